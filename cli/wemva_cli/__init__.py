@@ -1,0 +1,1 @@
+"""The wemva command: parse, call the library, print."""

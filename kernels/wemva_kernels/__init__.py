@@ -1,0 +1,1 @@
+"""Array back ends, FFT plans and fused kernels for wemva. Not a public API."""

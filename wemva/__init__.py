@@ -1,0 +1,1 @@
+"""Depth velocity models and depth images from 2-D seismic shot gathers."""

@@ -1,0 +1,1 @@
+"""Data with axes and units."""

@@ -1,0 +1,71 @@
+"""Regular sampling, and the straight line that positions are measured along."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wemva.core.errors import InputError
+
+
+@dataclass(frozen=True)
+class Axis:
+    """`count` samples, `step` apart, from `origin`; in metres, seconds or degrees."""
+
+    origin: float
+    step: float
+    count: int
+
+    def __post_init__(self) -> None:
+        finite = math.isfinite(self.origin) and math.isfinite(self.step)
+        if not (finite and self.step > 0 and self.count >= 1 and self.count % 1 == 0):
+            raise InputError(f"{self} needs a finite origin, a positive step and a whole count")
+        # NumPy's float64 scalars would promote the single-precision arrays they meet.
+        object.__setattr__(self, "origin", float(self.origin))
+        object.__setattr__(self, "step", float(self.step))
+        object.__setattr__(self, "count", int(self.count))
+
+    @classmethod
+    def covering(cls, first: float, last: float, step: float) -> "Axis":
+        """The shortest axis from `first` that reaches `last`."""
+        return cls(first, step, math.ceil((last - first) / step - 1e-6) + 1)
+
+    @classmethod
+    def centred(cls, step: float, count: int) -> "Axis":
+        """An axis whose sample `count // 2` is zero."""
+        return cls(-step * (count // 2), step, count)
+
+    @property
+    def values(self) -> NDArray[np.float64]:
+        return self.origin + self.step * np.arange(self.count, dtype=np.float64)
+
+    @property
+    def span(self) -> float:
+        """Distance from the first sample to the last."""
+        return self.step * (self.count - 1)
+
+    @property
+    def end(self) -> float:
+        """The last sample."""
+        return self.origin + self.span
+
+
+@dataclass(frozen=True)
+class Line:
+    """A straight line on the map. Position x lies at `origin + x * direction`, in metres.
+
+    The default is the map's X axis, so that x is the X coordinate itself.
+    """
+
+    origin: tuple[float, float] = (0.0, 0.0)
+    direction: tuple[float, float] = (1.0, 0.0)
+
+    def to_map(self, x: NDArray) -> tuple[NDArray, NDArray]:
+        """Map coordinates X and Y of positions along the line."""
+        return self.origin[0] + x * self.direction[0], self.origin[1] + x * self.direction[1]
+
+    def project(self, east: NDArray, north: NDArray) -> NDArray:
+        """Positions along the line of the points nearest to map coordinates X and Y."""
+        along_x, along_y = self.direction
+        return (east - self.origin[0]) * along_x + (north - self.origin[1]) * along_y

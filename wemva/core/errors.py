@@ -1,0 +1,13 @@
+"""What wemva raises and warns."""
+
+
+class WemvaError(Exception):
+    """A failure whose message is written for the user."""
+
+
+class InputError(WemvaError, ValueError):
+    """A file, array or setting cannot be used. The message names the cause and the cure."""
+
+
+class WemvaWarning(UserWarning):
+    """The work goes on, but the user should know what was assumed or left out."""

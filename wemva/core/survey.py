@@ -1,0 +1,102 @@
+"""A 2-D line of traces with their geometry."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wemva.core.axes import Axis, Line
+from wemva.core.errors import InputError
+
+
+class Traces(Protocol):
+    """Samples [trace, time] that may still be on disk. A NumPy array is one such thing."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    def __getitem__(self, rows: NDArray[np.intp], /) -> NDArray:
+        """The traces with these numbers, as an array. Safe to call from several threads."""
+        ...
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """Traces [trace, time] in any order, each with a source and a receiver position in metres.
+
+    Time zero is the centre of the source wavelet. `path` is the file the traces came from.
+    """
+
+    traces: Traces = field(repr=False)
+    time: Axis
+    source_x: NDArray = field(repr=False)
+    receiver_x: NDArray = field(repr=False)
+    line: Line = field(default_factory=Line)
+    path: Path | None = None
+
+    def __post_init__(self) -> None:
+        shape = self.traces.shape
+        if len(shape) != 2 or shape[0] == 0 or shape[1] != self.time.count:
+            raise InputError(
+                f"the traces have shape {shape}; expected (traces, {self.time.count} samples)"
+            )
+        for name in ("source_x", "receiver_x"):
+            positions = np.asarray(getattr(self, name), dtype=np.float64)
+            if positions.shape != shape[:1] or not np.isfinite(positions).all():
+                raise InputError(f"{name} needs one finite position for each of {shape[0]} traces")
+            object.__setattr__(self, name, positions)
+
+    @property
+    def offset(self) -> NDArray:
+        """Receiver position minus source position, in metres, for each trace."""
+        return self.receiver_x - self.source_x
+
+    @cached_property
+    def shots(self) -> list[NDArray[np.intp]]:
+        """The trace numbers of each shot. Shots, and receivers within them, run from low x."""
+        order = np.lexsort((self.receiver_x, self.source_x))
+        return np.split(order, np.flatnonzero(np.diff(self.source_x[order])) + 1)
+
+    def select(self, rows: NDArray[np.intp]) -> "Survey":
+        """The survey of these traces alone. No samples are read."""
+        return Survey(
+            _Selection(self.traces, rows),
+            self.time,
+            self.source_x[rows],
+            self.receiver_x[rows],
+            self.line,
+        )
+
+    def along(self, line: Line) -> "Survey":
+        """The same survey with its positions measured along another line, such as a model's."""
+        if line == self.line:
+            return self
+        return replace(
+            self,
+            source_x=line.project(*self.line.to_map(self.source_x)),
+            receiver_x=line.project(*self.line.to_map(self.receiver_x)),
+            line=line,
+        )
+
+    def write(self, path: str | PathLike[str]) -> None:
+        """Save the traces as SEG-Y or SU, as the extension says."""
+        from wemva.io.surveys import write_survey
+
+        write_survey(self, path)
+
+
+@dataclass(frozen=True)
+class _Selection:
+    traces: Traces
+    rows: NDArray[np.intp]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return len(self.rows), self.traces.shape[1]
+
+    def __getitem__(self, rows: NDArray[np.intp], /) -> NDArray:
+        return self.traces[self.rows[rows]]

@@ -1,0 +1,1 @@
+"""The update loop that every velocity method shares."""

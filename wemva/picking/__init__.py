@@ -1,0 +1,1 @@
+"""Measurements of what is wrong with an image."""

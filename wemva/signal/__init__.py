@@ -1,0 +1,1 @@
+"""Trace conditioning and wavelets."""

@@ -1,0 +1,1 @@
+"""One-way wave physics, written once for every back end."""
