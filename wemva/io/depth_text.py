@@ -1,0 +1,75 @@
+"""The SEG-Y text header of a depth section: its units, and its axes to full precision."""
+
+import math
+import re
+
+from wemva.core.axes import Axis, Line
+from wemva.io.stored import LAG_UNITS, StoredSection
+
+# The offset word is a whole number, so it counts small units: (name, how many in the lag's unit).
+LAG_WORD_UNITS = {
+    "time-lag": ("microseconds", 1e6),
+    "offset": ("millimetres", 1e3),
+    "angle": ("thousandths of a degree", 1e3),
+}
+_NUMBER = r"(-?\d+(?:\.\d+)?(?:E[-+]\d\d)?)"
+
+
+def compose(section: StoredSection) -> list[str]:
+    """The lines of the text header."""
+    cards = [
+        f"Depth section written by wemva. Content: {section.content}",
+        f"Depth step {section.z.step:g} m, in millimetres in the sample interval words",
+        "First depth in metres in the delay word (bytes 109-110, scalar 215-216)",
+        "CDP X and Y in metres (bytes 181-188, scalar 71-72)",
+        _axis_card("z", section.z, "m"),
+        _axis_card("x", section.x, "m"),
+        "Line origin {} {}".format(*map(float, section.line.origin)),
+        "Line direction {} {}".format(*map(float, section.line.direction)),
+    ]
+    if section.unit:
+        cards.append(f"Interval velocity in {section.unit}")
+    if section.lag:
+        cards += [
+            _axis_card("lag", section.lag, LAG_UNITS[section.content]),
+            "Gathers: all lags of one position, then those of the next",
+            f"Lag in {LAG_WORD_UNITS[section.content][0]} in the offset word (bytes 37-40)",
+        ]
+    return cards
+
+
+def speaks_of_depth(text: str) -> bool:
+    return bool(re.search(r"DEPTH (STEP|DOMAIN|INTERVAL|SAMPL|MODEL|IMAGE|SECTION)", text))
+
+
+def stated_content(text: str) -> str:
+    found = re.search(rf"WEMVA\. CONTENT: (VELOCITY|IMAGE|{'|'.join(LAG_UNITS).upper()})", text)
+    return found[1].lower() if found else ""
+
+
+def stated_unit(text: str) -> str:
+    """The unit of velocity, if the text names exactly one."""
+    spellings = {"m/s": "M|METRES|METERS", "ft/s": "FT|FEET", "km/s": "KM"}
+    units = [unit for unit, words in spellings.items() if re.search(rf"\b({words})/S", text)]
+    return units[0] if len(units) == 1 else ""
+
+
+def stated_axis(text: str, name: str) -> Axis | None:
+    found = re.search(rf" {name.upper()} \(\w+\) {_NUMBER} BY {_NUMBER} N (\d+) ", text)
+    if not found:
+        return None
+    origin, step, count = map(float, found.groups())
+    usable = math.isfinite(origin + step + count) and step > 0 and count > 0
+    return Axis(origin, step, int(count)) if usable else None
+
+
+def stated_line(text: str) -> Line | None:
+    origin = re.search(rf"LINE ORIGIN {_NUMBER} {_NUMBER}", text)
+    direction = re.search(rf"LINE DIRECTION {_NUMBER} {_NUMBER}", text)
+    if not (origin and direction):
+        return None
+    return Line((float(origin[1]), float(origin[2])), (float(direction[1]), float(direction[2])))
+
+
+def _axis_card(name: str, axis: Axis, unit: str) -> str:
+    return f"{name} ({unit}) {axis.origin} by {axis.step} n {axis.count}"

@@ -1,0 +1,80 @@
+"""Depth sections in HDF5, which keeps every axis and value exactly."""
+
+import math
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from wemva.core.axes import Axis, Line
+from wemva.core.errors import InputError
+from wemva.io.stored import LAG_UNITS, StoredSection
+
+FORMAT_VERSION = 1
+_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_MOST_COMPRESSION = 1100  # gzip's limit; a larger array is one that the file does not hold
+
+
+def is_hdf5(path: Path) -> bool:
+    with path.open("rb") as stream:
+        return stream.read(len(_SIGNATURE)) == _SIGNATURE
+
+
+def read_hdf5(path: Path) -> StoredSection:
+    try:
+        with h5py.File(path, "r", locking="best-effort") as file:
+            return _read(file, path.stat().st_size)
+    except InputError:
+        raise
+    except (KeyError, OSError, RuntimeError, TypeError, ValueError) as error:
+        raise InputError(f"truncated or damaged HDF5: {error}") from error
+
+
+def write_hdf5(section: StoredSection, path: Path) -> None:
+    axes = {"lag": section.lag, "z": section.z, "x": section.x}
+    with h5py.File(path, "w", locking="best-effort") as file:
+        file.attrs["format_version"] = FORMAT_VERSION
+        file.attrs["line_origin"] = section.line.origin
+        file.attrs["line_direction"] = section.line.direction
+        # Fixed-length strings sit in the attribute itself; the library can loop for ever on
+        # a damaged heap of variable-length ones.
+        file.attrs["content"] = np.bytes_(section.content)
+        values = file.create_dataset("values", data=section.values, fletcher32=True)
+        values.attrs["unit"] = np.bytes_(section.unit)
+        for name, axis in axes.items():
+            if axis:
+                scale = file.create_dataset(name, data=axis.values)
+                unit = LAG_UNITS[section.content] if name == "lag" else "m"
+                scale.attrs.update(origin=axis.origin, step=axis.step, unit=np.bytes_(unit))
+
+
+def _read(file: h5py.File, size: int) -> StoredSection:
+    if "format_version" not in file.attrs or not isinstance(file.get("values"), h5py.Dataset):
+        raise InputError(
+            "found HDF5 of another kind; expected a format_version attribute and a dataset "
+            "named values"
+        )
+    if (version := file.attrs["format_version"]) != FORMAT_VERSION:
+        raise InputError(f"found format version {version}; this wemva reads {FORMAT_VERSION}")
+    values, content = file["values"], _text(file.attrs["content"])
+    names = ("lag", "z", "x") if content in LAG_UNITS else ("z", "x")
+    if values.dtype.kind not in "biuf" or values.ndim != len(names):
+        raise InputError(
+            f"the values are {values.dtype} of shape {values.shape}; expected real numbers "
+            f"indexed [{', '.join(names)}]"
+        )
+    if math.prod(values.shape) * values.dtype.itemsize > _MOST_COMPRESSION * size:
+        raise InputError(f"values of shape {values.shape} cannot come from a file of {size} bytes")
+    axes = {
+        name: Axis(file[name].attrs["origin"], file[name].attrs["step"], count)
+        for name, count in zip(names, values.shape, strict=True)
+    }
+    east, north = map(float, file.attrs["line_origin"])
+    along_x, along_y = map(float, file.attrs["line_direction"])
+    line = Line((east, north), (along_x, along_y))
+    unit = _text(values.attrs.get("unit", ""))
+    return StoredSection(values[()], axes["z"], axes["x"], line, content, unit, axes.get("lag"))
+
+
+def _text(attribute: object) -> str:
+    return attribute.decode() if isinstance(attribute, bytes) else str(attribute)

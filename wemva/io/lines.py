@@ -1,0 +1,63 @@
+"""The straight line through points on the map."""
+
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wemva.core.axes import Line
+from wemva.core.errors import InputError
+from wemva.io.paths import announce
+
+_STRAIGHT_METRES = 2.0  # coordinates rounded to whole metres stray less than this
+# RMS distances as shares of the line's length. Points that fill a square lie 0.29 from their
+# line, and a right-angled bend 0.14; a feathered streamer stays within about 0.02 of its track.
+_MOST_BEND = 0.15
+_MOST_WIDTH = 0.025
+_TRACK_PIECES = 32
+
+
+def fit_line(points: NDArray, path: Path) -> Line:
+    """The line that best fits map points [X or Y, point]; x grows eastwards from the first.
+
+    Where Y is constant, x is the X coordinate itself.
+    """
+    if np.ptp(points[1]) == 0:
+        return Line()
+    # Each place counts once, however many traces it has.
+    places = np.unique(points[0] + 1j * points[1])
+    centre = places.mean()
+    direction = np.exp(0.5j * np.angle(np.sum((places - centre) ** 2)))
+    if np.ptp(points[0]) == 0:
+        direction = 1j
+    turned = (places - centre) / direction
+    _check_straight(turned.real, turned.imag, path)
+    origin = centre + turned.real.min() * direction
+    return Line(
+        (float(origin.real), float(origin.imag)), (float(direction.real), float(direction.imag))
+    )
+
+
+def spacing(positions: NDArray) -> float | None:
+    """The usual distance between neighbouring positions; None if there is only one."""
+    gaps = np.diff(np.unique(positions))
+    return float(np.median(gaps)) if len(gaps) else None
+
+
+def _check_straight(along: NDArray, across: NDArray, path: Path) -> None:
+    deviation, length = np.abs(across).max(), np.ptp(along)
+    if deviation <= _STRAIGHT_METRES:
+        return
+    # A crooked line follows one track; a 3-D survey is spread out on both sides of any track.
+    piece = np.unique(np.rint(along / length * _TRACK_PIECES), return_inverse=True)[1]
+    track = np.bincount(piece, across) / np.bincount(piece)
+    if across.std() > _MOST_BEND * length or (across - track[piece]).std() > _MOST_WIDTH * length:
+        raise InputError(
+            f"the positions cover {length:.0f} m by {np.ptp(across):.0f} m, as in a 3-D survey; "
+            "expected one 2-D line"
+        )
+    announce(
+        path,
+        f"the line is crooked: positions up to {deviation:.0f} m ({across.std():.0f} m RMS) from "
+        "the best straight line are projected onto it",
+    )

@@ -1,0 +1,79 @@
+"""Opening files so that every error and warning names the file."""
+
+import os
+import warnings
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from os import PathLike
+from pathlib import Path
+
+from wemva.core.atomic import replacing
+from wemva.core.errors import InputError, WemvaError, WemvaWarning
+
+FilePath = str | PathLike[str]
+
+
+@contextmanager
+def reading(name: FilePath) -> Iterator[Path]:
+    """Yield the path of a file that has content. Failures inside the block gain its name."""
+    path = Path(name)
+    with naming(path):
+        try:
+            if not path.exists():
+                raise InputError("no such file")
+            if path.is_dir():
+                raise InputError("found a folder; expected a file")
+            if not path.is_file():
+                raise InputError("found a pipe or device; expected a file on disk")
+            if path.stat().st_size == 0:
+                raise InputError("the file is empty")
+            yield path
+        except OSError as error:
+            raise InputError(f"cannot be read: {error.strerror or error}") from error
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[Path]:
+    """Yield a scratch path that replaces `path` once whole. Failures gain the name of `path`."""
+    try:
+        with naming(path), replacing(path) as scratch:
+            yield scratch
+    except OSError as error:
+        raise WemvaError(f"{path}: cannot be written: {error.strerror or error}") from error
+
+
+def check_destination(path: Path, extensions: Collection[str]) -> str:
+    """The extension of `path` in lower case, if it is one of these and the file can be made."""
+    extension = path.suffix.lower()
+    with naming(path):
+        if extension not in extensions:
+            found = f"the extension {path.suffix}" if extension else "a name with no extension"
+            raise InputError(f"{found} names no format; expected one of {', '.join(extensions)}")
+        if not path.parent.is_dir():
+            raise InputError(f"the folder {path.parent} does not exist")
+        if not os.access(path.parent, os.W_OK):
+            raise InputError(f"the folder {path.parent} is not writable")
+        if path.is_dir():
+            raise InputError("found a folder; expected the name of a file")
+    return extension
+
+
+def announce(path: Path, message: str) -> None:
+    """Tell the user what was assumed about a file, or left out of it."""
+    warnings.warn(f"{path}: {message}", WemvaWarning, stacklevel=2)
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Put the name of the file before the message of an input error."""
+    try:
+        yield
+    except InputError as error:
+        # Blocks nest when traces are read lazily; the innermost knows which file is at fault.
+        if isinstance(error, FileError):
+            raise
+        raise FileError(f"{path}: {error}") from error
+
+
+class FileError(InputError):
+    """An input error that already names its file."""

@@ -1,0 +1,27 @@
+"""What every depth format reads and writes: values with their axes and their meaning."""
+
+from dataclasses import dataclass
+
+from numpy.typing import NDArray
+
+from wemva.core.axes import Axis, Line
+
+LAG_UNITS = {"time-lag": "s", "offset": "m", "angle": "degrees"}
+
+
+@dataclass(frozen=True, eq=False)
+class StoredSection:
+    """Values [z, x], or [lag, z, x] for gathers, on axes in metres.
+
+    `content` is "velocity", "image" or a kind of gather, and `unit` is the unit of a velocity.
+    Either is empty where a file does not say. `in_feet` tells that the file's lengths were feet.
+    """
+
+    values: NDArray
+    z: Axis
+    x: Axis
+    line: Line
+    content: str = ""
+    unit: str = ""
+    lag: Axis | None = None
+    in_feet: bool = False

@@ -1,0 +1,188 @@
+"""Headers and samples of SEG-Y and SU files, read and written a bounded block at a time."""
+
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from wemva.core.errors import InputError
+from wemva.io.layout import IBM_FLOAT, IEEE_FLOAT, Layout, find_layout
+from wemva.io.paths import announce, reading
+from wemva.io.words import (
+    FILE_HEADER_BYTES,
+    FILE_WORDS,
+    FOOT,
+    LARGEST_UNSIGNED_WORD,
+    STANDARD_SCALARS,
+    TEXT_BYTES,
+    TRACE_HEADER_BYTES,
+    TRACE_WORDS,
+    Headers,
+    record_type,
+    scaled,
+)
+
+EXTENSIONS = {".sgy": "SEG-Y", ".segy": "SEG-Y", ".su": "SU"}
+_BLOCK_BYTES = 1 << 20  # long enough to hide the cost of a read, short enough to stay in cache
+_CARD_WIDTH = 80
+
+# The factor on an IBM float's 24-bit fraction, for each value of its sign and exponent byte.
+_IBM_FACTORS = np.outer([1, -1], 16.0 ** np.arange(-64, 64) / 2**24).ravel()
+
+
+@dataclass(frozen=True)
+class TraceFile:
+    """The samples [trace, sample] of a file on disk.
+
+    No handle is kept: each read opens its own, so threads and other processes can share this.
+    """
+
+    path: Path
+    layout: Layout
+    stamp: tuple[int, int]
+
+    @classmethod
+    def open(cls, path: Path) -> "TraceFile":
+        with path.open("rb") as stream:
+            return cls(path.resolve(), find_layout(stream), _stamp(stream.fileno()))
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.layout.traces, self.layout.samples
+
+    @property
+    def length_unit(self) -> float:
+        """Metres in the file's unit of length."""
+        return FOOT if self.layout.in_feet else 1.0
+
+    def __getitem__(self, rows: NDArray[np.intp], /) -> NDArray[np.float32]:
+        samples = np.empty((len(rows), self.layout.samples), np.float32)
+        for place, block in self._blocks(rows):
+            stored = block[:, self.layout.header_bytes :].view(self.layout.sample_type)
+            if self.layout.sample_format == IBM_FLOAT:
+                stored = (stored & 0xFFFFFF) * _IBM_FACTORS[stored >> 24]
+            with np.errstate(over="ignore", invalid="ignore"):
+                samples[place] = stored
+        return samples
+
+    def read_headers(self) -> Headers:
+        """Every word of `TRACE_WORDS` for every trace, in native byte order."""
+        layout = self.layout
+        words = TRACE_WORDS[layout.format]
+        record = record_type(words, layout.byte_order, layout.trace_bytes)
+        headers = {name: np.empty(layout.traces, kind) for name, (_, kind) in words.items()}
+        for place, block in self._blocks(np.arange(layout.traces)):
+            records = block.view(record)[:, 0]
+            for name, values in headers.items():
+                values[place] = records[name]
+        return headers
+
+    def _blocks(self, rows: NDArray[np.intp]) -> Iterator[tuple[slice, NDArray[np.uint8]]]:
+        """The bytes of these traces, a block at a time, and the part of `rows` each one holds."""
+        first_byte, size = self.layout.first_byte, self.layout.trace_bytes
+        with reading(self.path), self.path.open("rb") as stream:
+            if _stamp(stream.fileno()) != self.stamp:
+                raise InputError("the file has changed since its headers were read")
+            for place in batches(len(rows), size):
+                numbers = rows[place]
+                block = np.empty((len(numbers), size), np.uint8)
+                # Neighbours in the file are fetched by one read.
+                breaks = (np.flatnonzero(np.diff(numbers) != 1) + 1).tolist()
+                for start, stop in zip([0, *breaks], [*breaks, len(numbers)], strict=True):
+                    stream.seek(first_byte + int(numbers[start]) * size)
+                    if stream.readinto(block[start:stop].data) != (stop - start) * size:
+                        raise InputError("the file was truncated while it was being read")
+                yield place, block
+
+
+def batches(traces: int, trace_bytes: int) -> Iterator[slice]:
+    """Consecutive slices of the traces, each about one block long."""
+    step = max(_BLOCK_BYTES // trace_bytes, 1)
+    return (slice(start, min(start + step, traces)) for start in range(0, traces, step))
+
+
+def sample_interval(file: TraceFile, headers: Headers) -> float | None:
+    """The interval word, in microseconds or millimetres; None if no header gives one."""
+    values, counts = np.unique(headers["interval"][headers["interval"] > 0], return_counts=True)
+    in_traces = float(values[counts.argmax()]) if len(values) else 0
+    in_file = float(file.layout.interval)
+    interval = in_file or in_traces
+    if (np.abs(values - interval) >= 1).any():
+        found = ", ".join(str(value) for value in values[:4])
+        binary = f" and {in_file:g} in the binary header" if in_file else ""
+        announce(
+            file.path,
+            f"the sample interval is {found} in the trace headers{binary}; using {interval:g}",
+        )
+    return interval or None
+
+
+def delays(file: TraceFile, headers: Headers) -> NDArray[np.float64]:
+    """Where each trace starts, in milliseconds or in the file's unit of depth."""
+    scalars = headers.get("time_scalar", np.zeros_like(headers["delay"]))
+    # Before revision 1 the scalar's bytes were free for any use.
+    junk = ~np.isin(scalars, STANDARD_SCALARS)
+    if headers["delay"][junk].any():
+        announce(file.path, f"ignored the time scalar {scalars[junk][0]}; expected a power of ten")
+    return scaled(headers["delay"], np.where(junk, 1, scalars))
+
+
+def map_points(file: TraceFile, headers: Headers, name: str) -> NDArray[np.float64]:
+    """Map coordinates [X or Y, trace] in metres of the "source", "receiver" or "cdp"."""
+    absent = np.zeros_like(headers["source_x"])
+    words = np.stack([headers.get(f"{name}_{axis}", absent) for axis in "xy"])
+    return scaled(words, headers["coordinate_scalar"]) * file.length_unit
+
+
+def write_traces(
+    path: Path,
+    format: str,
+    shape: tuple[int, ...],
+    fetch: Callable[[NDArray[np.intp]], NDArray],
+    headers: Mapping[str, ArrayLike],
+    text: Sequence[str],
+) -> None:
+    """Write IEEE floats as big-endian SEG-Y revision 1, or as little-endian SU.
+
+    `fetch` gives the samples of some traces. `headers` holds one value for each word or for each
+    trace, with one "interval"; words and `text` that the format has no place for are left out.
+    """
+    traces, samples = shape
+    if samples > LARGEST_UNSIGNED_WORD:
+        raise InputError(f"a trace has {samples} samples; {format} holds {LARGEST_UNSIGNED_WORD}")
+    words = TRACE_WORDS[format] | {"values": (TRACE_HEADER_BYTES + 1, f"({samples},)f4")}
+    byte_order = ">" if format == "SEG-Y" else "<"
+    record = record_type(words, byte_order, TRACE_HEADER_BYTES + 4 * samples)
+    numbers = np.arange(traces)
+    given = {"sequence": numbers + 1, "samples": samples, "coordinate_unit": 1, **headers}
+    columns = {name: np.broadcast_to(given[name], traces) for name in given if name in words}
+    with path.open("wb") as stream:
+        if format == "SEG-Y":
+            stream.write(_file_header(text, samples, int(columns["interval"][0])))
+        for place in batches(traces, record.itemsize):
+            block = np.zeros(len(numbers[place]), record)
+            block["values"] = fetch(numbers[place])
+            for name, column in columns.items():
+                block[name] = column[place]
+            stream.write(block.view(np.uint8).data)
+
+
+def _file_header(text: Sequence[str], samples: int, interval: int) -> bytes:
+    closing = ["SEG Y REV1", "END TEXTUAL HEADER"]
+    blank = [""] * (TEXT_BYTES // _CARD_WIDTH - len(text) - len(closing))
+    cards = "".join(
+        f"C{number:2} {card.upper()}".ljust(_CARD_WIDTH)
+        for number, card in enumerate([*text, *blank, *closing], start=1)
+    )
+    header = np.zeros(1, record_type(FILE_WORDS, ">", FILE_HEADER_BYTES))
+    header["interval"], header["samples"], header["sample_format"] = interval, samples, IEEE_FLOAT
+    header["measurement_system"] = header["major_revision"] = header["fixed_length"] = 1
+    return cards.encode("cp037") + header.view(np.uint8)[TEXT_BYTES:].tobytes()
+
+
+def _stamp(descriptor: int) -> tuple[int, int]:
+    status = os.fstat(descriptor)
+    return status.st_size, status.st_mtime_ns
