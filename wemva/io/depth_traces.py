@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from wemva.core.axes import Axis, Line
 from wemva.core.errors import InputError
@@ -77,7 +77,7 @@ def _write(section: StoredSection, path: Path, format: str, words: dict) -> None
     values = section.values.reshape(-1, z.count, x.count)
     position, lag_number = np.divmod(np.arange(x.count * len(values)), len(values))
     points, scalar = with_scalar(section.line.to_map(x.values), np.int32, "coordinate in metres")
-    headers = words | {
+    headers: dict[str, ArrayLike] = words | {
         "cdp": position + 1,
         "coordinate_scalar": scalar,
         "interval": round(z.step * 1e3) if fits_interval_word(z.step * 1e3) else 0,

@@ -16,6 +16,8 @@ _ANGULAR_UNITS = {
     3: ("degrees", 360),
     4: ("degrees, minutes and seconds", 360_00_00),
 }
+_FAR_METRES = 20_000  # longer than any gap in a line
+_LONGEST_OFFSET_METRES = 100_000  # beyond any reflection survey, so a sign of junk
 _ROUNDING_METRES = 2.0  # an offset and two coordinates, each rounded to a whole metre
 _NOMINAL_OFFSET_SHARE = 0.02  # offset words often hold the planned distance, not the surveyed one
 
@@ -36,15 +38,19 @@ def locate(file: TraceFile, headers: Headers) -> tuple[NDArray, NDArray, Line]:
     differs = (offset != 0) & (np.abs(distance - np.abs(offset)) > tolerance)
     confirmed = bool(offset.any() and not differs.any())
     _require_lengths(file, headers, np.hstack([sources, receivers]), confirmed)
-    if differs.any() and not (sources.any() and receivers.any()):
-        missing = "receiver" if sources.any() else "source"
-        announce(file.path, f"there are no {missing} coordinates; using the offset words")
-        known = sources if sources.any() else receivers
-        line = fit_line(known, file.path)
-        x = line.project(*known)
-        if missing == "receiver":
-            return x, x + offset, line
+    # All zeros may be a true place, as for one shot at the origin, if nothing speaks against it.
+    is_lone_shot = not offset.any() and np.ptp(headers["record"]) == 0
+    if not receivers.any() and not confirmed:
+        x, line = _from_one_end(file, sources, offset, "receiver")
+        return x, x + offset, line
+    if not sources.any() and not (confirmed or is_lone_shot):
+        x, line = _from_one_end(file, receivers, offset, "source")
         return _one_place_per_record(x - offset, headers, _ROUNDING_METRES), x, line
+    if distance.max() > _LONGEST_OFFSET_METRES:
+        raise InputError(
+            f"the coordinates (bytes 71-88) put a receiver {distance.max() / 1e3:.0f} km from its "
+            f"source; expected under {_LONGEST_OFFSET_METRES / 1e3:.0f} km"
+        )
     if differs.any():
         first = differs.argmax()
         announce(
@@ -55,6 +61,30 @@ def locate(file: TraceFile, headers: Headers) -> tuple[NDArray, NDArray, Line]:
         )
     line = fit_line(np.hstack([sources, receivers]), file.path)
     return line.project(*sources), line.project(*receivers), line
+
+
+def lacks_coordinates(file: TraceFile, headers: Headers) -> NDArray[np.bool_]:
+    """Which traces have a source or receiver at (0, 0) while all the others are far from there."""
+    lacking = np.zeros(len(headers["offset"]), bool)
+    for name in ("source", "receiver"):
+        points = map_points(file, headers, name)
+        is_set = points.any(axis=0)
+        if is_set.any() and np.hypot(*points[:, is_set]).min() > _FAR_METRES:
+            lacking |= ~is_set
+    return lacking
+
+
+def _from_one_end(
+    file: TraceFile, known: NDArray, offset: NDArray, missing: str
+) -> tuple[NDArray, Line]:
+    line = fit_line(known, file.path)
+    if not offset.any():
+        raise InputError(
+            f"the {missing} coordinates and the offsets (bytes 37-40) are all zero; expected "
+            "prestack traces with their geometry"
+        )
+    announce(file.path, f"there are no {missing} coordinates; using the offset words")
+    return line.project(*known), line
 
 
 def _require_lengths(file: TraceFile, headers: Headers, points: NDArray, confirmed: bool) -> None:

@@ -143,7 +143,8 @@ def _segy_layout(stream: BinaryIO, size: int) -> Layout:
         and layout.traces >= max(words["traces"], 1)
         and layout.first_byte + layout.traces * layout.trace_bytes == end
     ]
-    for layout in whole:
+    # A count that steps over every other header recurs too, so the shortest traces win.
+    for layout in sorted(whole, key=lambda layout: -layout.traces):
         if _count_recurs(stream, layout, end):
             return layout
     if stated in whole:

@@ -49,12 +49,15 @@ def check_destination(path: Path, extensions: Collection[str]) -> str:
         if extension not in extensions:
             found = f"the extension {path.suffix}" if extension else "a name with no extension"
             raise InputError(f"{found} names no format; expected one of {', '.join(extensions)}")
-        if not path.parent.is_dir():
-            raise InputError(f"the folder {path.parent} does not exist")
-        if not os.access(path.parent, os.W_OK):
-            raise InputError(f"the folder {path.parent} is not writable")
-        if path.is_dir():
-            raise InputError("found a folder; expected the name of a file")
+        try:
+            if not path.parent.is_dir():
+                raise InputError(f"the folder {path.parent} does not exist")
+            if not os.access(path.parent, os.W_OK):
+                raise InputError(f"the folder {path.parent} is not writable")
+            if path.is_dir():
+                raise InputError("found a folder; expected the name of a file")
+        except OSError as error:
+            raise InputError(f"cannot be written: {error.strerror}") from error
     return extension
 
 

@@ -11,7 +11,7 @@ from wemva.core.axes import Axis
 from wemva.core.errors import InputError
 from wemva.core.survey import Survey
 from wemva.io.depth_traces import is_depth
-from wemva.io.geometry import locate
+from wemva.io.geometry import lacks_coordinates, locate
 from wemva.io.hdf5 import is_hdf5
 from wemva.io.lines import spacing
 from wemva.io.paths import FilePath, announce, check_destination, reading, writing
@@ -38,7 +38,7 @@ def read_survey(path: FilePath) -> Survey:
 
 def assemble_survey(file: TraceFile, headers: Headers) -> Survey:
     """The survey that the headers of an open file describe."""
-    rows = _live_rows(file, headers["identification"])
+    rows = _live_rows(file, headers)
     if len(rows) < file.layout.traces:
         headers = {name: values[rows] for name, values in headers.items()}
     interval = sample_interval(file, headers)
@@ -114,14 +114,17 @@ def _delay(traces: NDArray, fraction: float) -> NDArray:
     return scipy.fft.irfft(scipy.fft.rfft(traces, padded) * phase, padded)[:, :length]
 
 
-def _live_rows(file: TraceFile, identification: NDArray) -> NDArray[np.intp]:
-    dead, auxiliary = np.isin(identification, _DEAD), np.isin(identification, _AUXILIARY)
-    rows = np.flatnonzero(~(dead | auxiliary))
-    counts = f"{dead.sum()} dead and {auxiliary.sum()} auxiliary traces"
+def _live_rows(file: TraceFile, headers: Headers) -> NDArray[np.intp]:
+    dead = np.isin(headers["identification"], _DEAD)
+    auxiliary = np.isin(headers["identification"], _AUXILIARY)
+    unplaced = lacks_coordinates(file, headers) & ~(dead | auxiliary)
+    reasons = {"dead": dead, "auxiliary": auxiliary, "without coordinates": unplaced}
+    counts = ", ".join(f"{each.sum()} {reason}" for reason, each in reasons.items() if each.any())
+    rows = np.flatnonzero(~(dead | auxiliary | unplaced))
     if len(rows) == 0:
-        raise InputError(f"found only {counts} (bytes 29-30); expected live seismic traces")
-    if len(rows) < len(identification):
-        announce(file.path, f"dropped {counts} of {len(identification)}")
+        raise InputError(f"no trace is usable ({counts}); expected live seismic traces")
+    if counts:
+        announce(file.path, f"dropped {len(dead) - len(rows)} of {len(dead)} traces: {counts}")
     return rows
 
 
