@@ -1,0 +1,99 @@
+"""Small SEG-Y and SU files, packed byte by byte so that they owe nothing to wemva's writer."""
+
+import math
+import struct
+
+import numpy as np
+
+TRACE_WORDS = {
+    "record": (9, "i"),
+    "cdp": (21, "i"),
+    "identification": (29, "h"),
+    "offset": (37, "i"),
+    "scalar": (71, "h"),
+    "source_x": (73, "i"),
+    "source_y": (77, "i"),
+    "receiver_x": (81, "i"),
+    "receiver_y": (85, "i"),
+    "coordinate_unit": (89, "h"),
+    "delay": (109, "h"),
+    "samples": (115, "H"),
+    "interval": (117, "H"),
+    "cdp_x": (181, "i"),
+    "cdp_y": (185, "i"),
+    "d1": (181, "f"),
+    "d2": (189, "f"),
+    "f2": (193, "f"),
+    "time_scalar": (215, "h"),
+}
+FILE_WORDS = {
+    "interval": (3217, "H"),
+    "samples": (3221, "H"),
+    "format": (3225, "H"),
+    "measurement_system": (3255, "h"),
+    "revision": (3501, "B"),
+    "extended_texts": (3505, "h"),
+    "extensions": (3507, "H"),
+    "traces": (3513, "Q"),
+    "trailers": (3529, "i"),
+}
+SAMPLE_TYPES = {2: "i4", 3: "i2", 5: "f4", 6: "f8", 8: "i1"}
+
+# Three shots into four receivers each.
+RECORD = np.repeat([1, 2, 3], 4)
+SOURCE_X = 1000.0 + 100 * RECORD
+OFFSET = np.tile([50.0, 100, 150, 200], 3)
+RECEIVER_X = SOURCE_X + OFFSET
+GEOMETRY = {"record": RECORD, "source_x": SOURCE_X, "receiver_x": RECEIVER_X}
+VALUES = np.random.default_rng(0).integers(-100, 100, (12, 20)).astype(np.float32)
+
+
+def su_bytes(values=VALUES, order="<", sample_format=5, extensions=0, **words):
+    """Traces with these header words, each one number or one for every trace."""
+    words = {"samples": values.shape[1], "interval": 4000} | words
+    columns = {name: np.broadcast_to(word, len(values)) for name, word in words.items()}
+    return b"".join(
+        _pack(240 * (1 + extensions), TRACE_WORDS, order, {k: v[row] for k, v in columns.items()})
+        + _encode(trace, order, sample_format)
+        for row, trace in enumerate(values)
+    )
+
+
+def segy_bytes(values=VALUES, order=">", text="", binary=None, extended=b"", **words):
+    """A file header with the words in `binary`, any extended text, and then the traces."""
+    defaults = {"samples": values.shape[1], "interval": np.max(words.get("interval", 4000))}
+    binary = defaults | {"format": 5} | (binary or {})
+    header = text.ljust(3200).encode("cp037") + _pack(3600, FILE_WORDS, order, binary)[3200:]
+    traces = su_bytes(values, order, binary["format"], binary.get("extensions", 0), **words)
+    return header + extended + traces
+
+
+def saved(folder, content, name="file"):
+    path = folder / name
+    path.write_bytes(content)
+    return path
+
+
+def all_traces(survey):
+    return survey.traces[np.arange(survey.traces.shape[0])]
+
+
+def _pack(size, table, order, words):
+    header = bytearray(size)
+    for name, value in words.items():
+        first_byte, code = table[name]
+        number = value if code == "f" else round(value)
+        struct.pack_into(order + code, header, first_byte - 1, number)
+    return bytes(header)
+
+
+def _encode(trace, order, sample_format):
+    if sample_format != 1:
+        return trace.astype(order + SAMPLE_TYPES[sample_format]).tobytes()
+    return np.array([_unnormalised_ibm(float(value)) for value in trace], order + "u4").tobytes()
+
+
+def _unnormalised_ibm(value):
+    """One more than the least exponent, so that the fraction starts with a zero digit."""
+    exponent = math.ceil(math.frexp(value)[1] / 4) + 1
+    return (value < 0) << 31 | (exponent + 64) << 24 | round(abs(value) * 16.0 ** (6 - exponent))
