@@ -1,0 +1,82 @@
+"""FFTW plans that compiled kernels can execute without returning to Python.
+
+pyFFTW supplies the library. Its own plan objects are callable only from Python, so plans are made
+through FFTW's C interface. Measured plans are remembered in the user's cache folder: later runs
+start sooner and round in the same way.
+"""
+
+import contextlib
+import ctypes
+import os
+import platform
+import threading
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+_ALIGNMENT = 64  # Bytes. A plan may run only on arrays aligned like those it was made for.
+_FORWARD, _BACKWARD, _MEASURE = -1, 1, 0  # From fftw3.h.
+_PLANNER_LOCK = threading.Lock()  # Executing a plan is thread-safe; making one is not.
+
+
+class RowPlans(NamedTuple):
+    """Addresses of `fftwf_execute_dft` and of two out-of-place plans for one row."""
+
+    execute: int
+    forward: int
+    inverse: int
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: type) -> NDArray:
+    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    block = np.zeros(size + _ALIGNMENT, np.uint8)
+    start = -block.ctypes.data % _ALIGNMENT
+    return block[start : start + size].view(dtype).reshape(shape)
+
+
+def row_plans(width: int) -> RowPlans | None:
+    """Plans for complex64 rows of this width, or None where FFTW cannot be reached."""
+    with _PLANNER_LOCK:
+        return _row_plans(width)
+
+
+@cache
+def _row_plans(width: int) -> RowPlans | None:
+    library = _library()
+    if library is None or width * 8 % _ALIGNMENT:
+        return None
+    wisdom = _cache_folder() / f"fftw-{platform.node()}-{width}.wisdom"
+    known = library.fftwf_import_wisdom_from_filename(os.fsencode(wisdom))
+    source, target = (row.ctypes for row in aligned_zeros((2, width), np.complex64))
+    forward, inverse = (
+        library.fftwf_plan_dft_1d(width, source, target, sign, _MEASURE)
+        for sign in (_FORWARD, _BACKWARD)
+    )
+    if not known:
+        with contextlib.suppress(OSError):
+            wisdom.parent.mkdir(parents=True, exist_ok=True)
+            library.fftwf_export_wisdom_to_filename(os.fsencode(wisdom))
+    execute = ctypes.c_void_p.from_buffer(library.fftwf_execute_dft).value
+    assert execute is not None
+    return RowPlans(execute, forward, inverse)
+
+
+@cache
+def _library() -> ctypes.CDLL | None:
+    try:
+        from pyfftw import pyfftw
+
+        library = ctypes.CDLL(pyfftw.__file__)
+        library.fftwf_plan_dft_1d.restype = ctypes.c_void_p
+    except (ImportError, OSError, AttributeError):
+        return None
+    return library
+
+
+def _cache_folder() -> Path:
+    # Path.home() raises for a user with no home; os.path returns a path that cannot be written.
+    home = os.path.expanduser("~/.cache")  # noqa: PTH111
+    return Path(os.environ.get("XDG_CACHE_HOME") or home) / "wemva"

@@ -1,0 +1,90 @@
+"""What a few hundred traces say about a line: its band, first arrivals and balance."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import uniform_filter1d
+
+from wemva.core.axes import Axis
+from wemva.core.errors import InputError
+from wemva.core.survey import Survey
+from wemva.signal.tapers import Band
+
+_SAMPLE_TRACES = 500
+_BAND_EDGE = 0.07  # The band ends where amplitude above the noise floor is this part of the peak.
+_FIRST_ARRIVAL_VELOCITIES = np.geomspace(1400, 7000, 81)  # Slower events are surface waves.
+_FIRST_ARRIVAL_STRENGTH = 0.1  # Of a trace's strongest event, on at least half of the traces.
+_UNEVEN = 10.0  # The ratio of strong traces to weak ones that geometry alone does not explain.
+_BALANCE_PERIODS = 16  # The window of the gain control that balances traces.
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Live traces from all over a line. Which ones does not depend on their order in the file."""
+
+    traces: NDArray
+    time: Axis
+    distance: NDArray
+    gain: NDArray
+
+    @classmethod
+    def of(cls, survey: Survey, gain: float) -> "Sample":
+        rows = np.concatenate(survey.shots)
+        count = min(_SAMPLE_TRACES, len(rows))
+        rows = rows[np.random.default_rng(0).choice(len(rows), count, replace=False)]
+        traces = finite(survey.traces[rows], rows).astype(np.float64)
+        weights = survey.time.values.clip(0) ** gain
+        live = (traces * weights).any(axis=1)
+        if not live.any():
+            raise InputError(f"{survey.path or 'the survey'} holds no signal: its traces are zero")
+        return cls(traces[live], survey.time, np.abs(survey.offset[rows][live]), weights)
+
+    def band(self) -> Band:
+        traces = self.traces * self.gain
+        traces -= traces.mean(axis=1, keepdims=True)
+        traces /= np.linalg.norm(traces, axis=1, keepdims=True) + np.finfo(float).tiny
+        frequency = np.fft.rfftfreq(self.time.count, self.time.step)
+        power = (np.abs(np.fft.rfft(traces)) ** 2).mean(axis=0)
+        power = uniform_filter1d(power, 3)
+        peak = int(uniform_filter1d(power, 1 + len(power) // 25).argmax())
+        floor = np.percentile(power, 20)
+        weak = np.flatnonzero(power - floor < _BAND_EDGE**2 * (power[peak] - floor))
+        low = frequency[weak[weak < peak].max(initial=0)]
+        high = frequency[weak[weak > peak].min(initial=len(power) - 1)]
+        return Band(round(float(low), 1), math.floor(high * 10) / 10)
+
+    def first_arrival_velocity(self, band: Band) -> float:
+        """The speed of the strongest straight event from the source; infinity if there is none."""
+        window = max(1, round(1 / (band.centre * self.time.step)))
+        envelope = uniform_filter1d(np.abs(self.traces), window)
+        envelope /= envelope.max(axis=1, keepdims=True)
+        far = np.flatnonzero(self.distance >= np.median(self.distance))
+        times = self.distance[far] / _FIRST_ARRIVAL_VELOCITIES[:, None]
+        samples = np.rint((times - self.time.origin) / self.time.step).astype(int)
+        recorded = (samples >= 0) & (samples < self.time.count)
+        strength = np.median(envelope[far, samples * recorded] * recorded, axis=1)
+        if strength.max() < _FIRST_ARRIVAL_STRENGTH:
+            return math.inf
+        return float(_FIRST_ARRIVAL_VELOCITIES[strength.argmax()].round(-1))
+
+    def is_uneven(self) -> bool:
+        weak, strong = np.percentile(np.linalg.norm(self.traces * self.gain, axis=1), [5, 95])
+        return bool(strong > _UNEVEN * weak)
+
+
+def balanced(traces: NDArray, periods_per_sample: float) -> NDArray:
+    """Traces divided by their running RMS amplitude."""
+    window = max(1, round(_BALANCE_PERIODS / periods_per_sample))
+    power = uniform_filter1d(np.square(traces, dtype=np.float64), window).clip(0)
+    # The floor keeps muted and silent parts quiet.
+    return traces / np.sqrt(power + 1e-3 * power.mean(axis=1, keepdims=True) + np.finfo(float).tiny)
+
+
+def finite(traces: NDArray, rows: NDArray[np.intp]) -> NDArray:
+    """The traces, if they hold only numbers: one NaN would spread through a whole image."""
+    bad = ~np.isfinite(traces).all(axis=1)
+    if bad.any():
+        raise InputError(f"trace {rows[bad].min() + 1} of the data holds NaN or infinite samples")
+    return traces

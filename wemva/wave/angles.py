@@ -1,0 +1,41 @@
+"""Reflection-angle gathers from subsurface-offset gathers."""
+
+import numpy as np
+import scipy.fft
+from numpy.typing import NDArray
+
+from wemva.core.axes import Axis
+from wemva.core.operator import Operator
+from wemva.signal.tapers import ramp
+
+_TAPERED_OFFSETS = 0.3  # The outer part of the offset range, where truncation is softened.
+
+
+class SlantStack(Operator):
+    """r(angle, z) = sum over h of r(h, z - h tan(angle)), by phase shifts in depth.
+
+    Angles are in degrees, and positive where the receiver lies at a higher x than the source.
+    """
+
+    def __init__(self, offset: Axis, angle: Axis, z: Axis, columns: int) -> None:
+        self.input_shape = (offset.count, z.count, columns)
+        self.output_shape = (angle.count, z.count, columns)
+        h, slope = offset.values, np.tan(np.radians(angle.values))
+        reach = np.abs(h).max() + offset.step
+        self._length = scipy.fft.next_fast_len(z.count + int(reach * np.abs(slope).max() / z.step))
+        kh = 2 * np.pi * np.fft.rfftfreq(self._length, z.step)[:, None, None] * slope[:, None]
+        # Beyond the offsets' Nyquist wavenumber, one angle would repeat another.
+        unaliased = ramp((1 - np.abs(kh) * offset.step / np.pi) * 10)
+        taper = ramp((1 - np.abs(h) / reach) / _TAPERED_OFFSETS)
+        self._phases = (np.exp(-1j * kh * h) * unaliased * taper).astype(np.complex64)
+
+    def _forward(self, values: NDArray) -> NDArray:
+        return self._apply(self._phases, values)
+
+    def _adjoint(self, values: NDArray) -> NDArray:
+        return self._apply(self._phases.conj().swapaxes(1, 2), values)
+
+    def _apply(self, matrices: NDArray, values: NDArray) -> NDArray:
+        spectra = scipy.fft.rfft(values.astype(np.float32).swapaxes(0, 1), self._length, axis=0)
+        stacked = scipy.fft.irfft(matrices @ spectra, self._length, axis=0)
+        return stacked[: values.shape[1]].swapaxes(0, 1)

@@ -1,0 +1,100 @@
+"""Imaging conditions: from a pair of wavefields to gathers [lag, z, x], and back.
+
+With a the conjugate source field and b the receiver field,
+
+    time lags:  r(tau) = Re sum a(x) b(x) exp(2 i omega tau)       (Yang and Sava, eq. 4)
+    offsets:    r(h)   = Re sum a(x - h) b(x + h)
+
+summed over shots and frequencies. The ordinary image is the single offset zero.
+"""
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wemva.wave.units import RECEIVER, SOURCE, Unit
+from wemva_kernels.backend import Array, Backend
+
+
+@dataclass(frozen=True)
+class TimeLags:
+    """Lags in seconds. Each order of derivative in lag (eq. 9) gives a set of gathers in turn."""
+
+    lags: NDArray
+    orders: tuple[int, ...] = (0,)
+
+    def __len__(self) -> int:
+        return len(self.lags) * len(self.orders)
+
+    def on(self, backend: Backend, unit: Unit, gathers: NDArray | None = None) -> "_TimeLagImager":
+        rate = 2j * unit.spectrum.omega
+        shifts = np.concatenate([rate**n * np.exp(rate * self.lags[:, None]) for n in self.orders])
+        return _TimeLagImager(backend, unit, shifts.astype(np.complex64), gathers)
+
+
+@dataclass(frozen=True)
+class Offsets:
+    """Subsurface half-offsets, in columns."""
+
+    columns: tuple[int, ...] = (0,)
+
+    def __len__(self) -> int:
+        return len(self.columns)
+
+    def on(self, backend: Backend, unit: Unit, gathers: NDArray | None = None) -> "OffsetImager":
+        return OffsetImager(backend, unit, np.array(self.columns, np.int32), gathers)
+
+
+Condition: TypeAlias = TimeLags | Offsets
+
+
+class _TimeLagImager:
+    """Sums over shots at each frequency. All lags are then one matrix product over frequency."""
+
+    def __init__(self, backend: Backend, unit: Unit, shifts: NDArray, gathers: NDArray | None):
+        self._backend, self._shifts = backend, shifts
+        self._origins = backend.to_device(unit.windows.origins)
+        shape = (unit.levels, len(unit.spectrum), 2, unit.x.count)
+        if gathers is None:
+            self._spectra = backend.zeros(shape, np.float32)
+        else:
+            matrix = backend.to_device(shifts.view(np.float32).T)
+            self._spectra = (matrix @ backend.to_device(gathers.swapaxes(0, 1))).reshape(shape)
+
+    def correlate(self, a: Array, b: Array, depth: int, batch: slice) -> None:
+        self._backend.correlate(a, b, self._origins, self._spectra[depth, batch])
+
+    def spread(self, field: Array, side: int, depth: int, batch: slice, out: Array) -> None:
+        self._backend.spread(self._spectra[depth, batch], field, self._origins, out)
+
+    def gathers(self) -> NDArray:
+        levels, *_, columns = self._spectra.shape
+        matrix = self._backend.to_device(self._shifts.conj().view(np.float32))
+        product = matrix @ self._spectra.reshape(levels, -1, columns)
+        return self._backend.to_host(product).swapaxes(0, 1)
+
+
+class OffsetImager:
+    def __init__(self, backend: Backend, unit: Unit, offsets: NDArray, gathers: NDArray | None):
+        self._backend = backend
+        self._origins = backend.to_device(unit.windows.origins)
+        self._offsets = {SOURCE: backend.to_device(offsets), RECEIVER: backend.to_device(-offsets)}
+        if gathers is None:
+            self._gathers = backend.zeros((unit.levels, len(offsets), unit.x.count), np.float32)
+        else:
+            self._gathers = backend.to_device(gathers.swapaxes(0, 1))
+
+    def correlate(self, a: Array, b: Array, depth: int, batch: slice) -> None:
+        """Add the correlation of a and b to the gathers."""
+        offsets = self._offsets[SOURCE]
+        self._backend.correlate_offsets(a, b, self._origins, offsets, self._gathers[depth])
+
+    def spread(self, field: Array, side: int, depth: int, batch: slice, out: Array) -> None:
+        """Add to `out` the transpose of `correlate` in one `side`, given the other's `field`."""
+        offsets = self._offsets[side]
+        self._backend.spread_offsets(self._gathers[depth], field, self._origins, offsets, out)
+
+    def gathers(self) -> NDArray:
+        return self._backend.to_host(self._gathers).swapaxes(0, 1)

@@ -1,0 +1,31 @@
+"""Choices about wave propagation."""
+
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+from wemva.core.checks import require_choice, require_number
+
+Extrapolator = Literal["pspi", "split-step", "phase-shift"]
+Source = Literal["point", "line"]
+
+
+@dataclass(frozen=True)
+class Imaging:
+    """How waves are continued downward.
+
+    extrapolator: "pspi" blends several reference slownesses and suits any model; "split-step" has
+        one for each depth and suits mild lateral change; "phase-shift" ignores lateral change.
+    source: "point" for field data and 2.5-D synthetics, "line" for 2-D finite differences. The
+        wrong one turns the image's phase by 45 degrees.
+    aperture: how far beyond its spread a shot is imaged, in metres. By default it follows from
+        the model's depth; infinity uses the whole model.
+    """
+
+    extrapolator: Extrapolator = "pspi"
+    source: Source = "point"
+    aperture: float | None = None
+
+    def __post_init__(self) -> None:
+        require_choice("extrapolator", self.extrapolator, get_args(Extrapolator))
+        require_choice("source", self.source, get_args(Source))
+        require_number(self, "aperture", zero=True, infinite=True)
