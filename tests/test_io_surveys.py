@@ -57,7 +57,7 @@ def test_feet_become_metres(read):
 
 def test_constant_y_keeps_x_as_the_x_coordinate(read):
     survey = read(source_y=7000, receiver_y=7000, **GEOMETRY)
-    assert survey.line == Line()
+    assert survey.line == Line((0, 7000))
     assert_geometry(survey)
 
 

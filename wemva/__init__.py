@@ -1,1 +1,46 @@
-"""Depth velocity models and depth images from 2-D seismic shot gathers."""
+"""Depth velocity models and depth images from 2-D seismic shot gathers.
+
+These names are the whole public API; the modules beneath are private. Units are metres, seconds
+and hertz, and arrays on a depth grid are indexed [z, x].
+"""
+
+from wemva.core.axes import Axis
+from wemva.core.errors import InputError, WemvaError, WemvaWarning
+from wemva.core.sections import Gathers, Image, Model
+from wemva.core.survey import Survey
+from wemva.core.workers import Compute
+from wemva.inversion.settings import Inversion
+from wemva.io.sections import read_image, read_model
+from wemva.io.surveys import read_survey
+from wemva.runs.estimation import Run, estimate, resume
+from wemva.signal.conditioning import Conditioning
+from wemva.wave.migration import migrate, migrate_gathers
+from wemva.wave.modelling import model_shots
+from wemva.wave.operators import BornOperator, WemvaOperator
+from wemva.wave.settings import Imaging
+
+__all__ = [
+    "Axis",
+    "BornOperator",
+    "Compute",
+    "Conditioning",
+    "Gathers",
+    "Image",
+    "Imaging",
+    "InputError",
+    "Inversion",
+    "Model",
+    "Run",
+    "Survey",
+    "WemvaError",
+    "WemvaOperator",
+    "WemvaWarning",
+    "estimate",
+    "migrate",
+    "migrate_gathers",
+    "model_shots",
+    "read_image",
+    "read_model",
+    "read_survey",
+    "resume",
+]

@@ -71,9 +71,15 @@ class Backend:
         out[...] = spectrum * medium.shifts[:, rung, None] + (out if add else 0)
 
     def blend(
-        self, field: Array, medium: Medium, depth: int, rung: int, out: Array, add: bool,
+        self,
+        field: Array,
+        medium: Medium,
+        depth: int,
+        rung: int,
+        out: Array,
+        add: bool,
         derivative: bool = False,
-    ) -> None:  # fmt: skip
+    ) -> None:
         """Multiply by one rung's weight, the split-step screen and the taper.
 
         With `derivative`, multiply by that product's derivative with respect to delay.

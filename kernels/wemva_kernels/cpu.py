@@ -42,15 +42,11 @@ class _FusedStepper(Stepper):
     _UNWANTED = np.empty((0, 0, 0, 0), np.complex64)
 
     def __init__(self, medium: Medium, plans: RowPlans) -> None:
-        self._medium = medium
         width, rungs = len(medium.taper), int(medium.active.sum(axis=1).max())
+        # One flat tuple: Numba takes microseconds longer to type a named one, at every call.
         self._operands = (
-            medium.shifts,
-            medium.omega,
-            medium.damping,
-            medium.origins,
-            medium.taper,
-            tuple(plans),
+            *medium,
+            *plans,
             aligned_zeros((len(medium.omega), medium.layers.shape[-1]), np.complex64),
             aligned_zeros((rungs, 2, 2 * width), np.float32),
             np.zeros(rungs, np.int64),
@@ -59,9 +55,7 @@ class _FusedStepper(Stepper):
 
     def down(self, field: Array, depth: int, out: Array, sensitivity: Array = None) -> None:
         wanted = self._UNWANTED if sensitivity is None else sensitivity
-        layer, active = self._medium.layers[depth], self._medium.active[depth]
-        cpu_steps.step_down(field, out, wanted, layer, active, self._operands)
+        cpu_steps.step_down(field, out, wanted, depth, self._operands)
 
     def up(self, field: Array, depth: int, out: Array) -> None:
-        layer, active = self._medium.layers[depth], self._medium.active[depth]
-        cpu_steps.step_up(field, out, layer, active, self._operands)
+        cpu_steps.step_up(field, out, depth, self._operands)

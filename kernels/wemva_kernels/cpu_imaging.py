@@ -51,9 +51,13 @@ def correlate_offsets(
 
 @kernel
 def spread_offsets(
-    image: NDArray, field: NDArray, origins: NDArray, offsets: NDArray, out: NDArray,
+    image: NDArray,
+    field: NDArray,
+    origins: NDArray,
+    offsets: NDArray,
+    out: NDArray,
     scratch: NDArray,
-) -> None:  # fmt: skip
+) -> None:
     for shot, origin in enumerate(origins):
         for row, h in enumerate(offsets):
             count = max(field.shape[-1] - 2 * abs(h), 0)

@@ -16,17 +16,19 @@ from wemva_kernels.backend import DECAY, DELAY, RUNG, SLOPE
 from wemva_kernels.jit import kernel
 
 f32 = np.float32
+_SINE = tuple(f32((-1) ** n / math.factorial(2 * n + 1)) for n in range(7))
+_COSINE = tuple(f32((-1) ** n / math.factorial(2 * n)) for n in range(7))
 SCRATCH_ROWS = 5
 
 
 @kernel
 def step_down(
-    field: NDArray, out: NDArray, sensitivity: NDArray, layer: NDArray, active: NDArray,
-    operands: tuple[Any, ...],
-) -> None:  # fmt: skip
+    field: NDArray, out: NDArray, sensitivity: NDArray, depth: int, operands: tuple[Any, ...]
+) -> None:
     """`Stepper.down`. An empty `sensitivity` is not wanted."""
-    shifts, omega, damping, origins, taper, plans, screens, weights, used, rows = operands
-    execute, forward, inverse = plans
+    layers, activity, shifts, omega, damping, origins, taper = operands[:7]
+    execute, forward, inverse, screens, weights, used, rows = operands[7:]
+    layer, active = layers[depth], activity[depth]
     spectrum, shifted, moved, total, rise = rows[0], rows[1], rows[2], rows[3], rows[4]
     linearised = len(sensitivity) > 0
     _fill_screens(layer, omega, screens)
@@ -51,12 +53,11 @@ def step_down(
 
 
 @kernel
-def step_up(
-    field: NDArray, out: NDArray, layer: NDArray, active: NDArray, operands: tuple[Any, ...]
-) -> None:
+def step_up(field: NDArray, out: NDArray, depth: int, operands: tuple[Any, ...]) -> None:
     """`Stepper.up`."""
-    shifts, omega, _, origins, taper, plans, screens, weights, used, rows = operands
-    execute, forward, inverse = plans
+    layers, activity, shifts, omega, _, origins, taper = operands[:7]
+    execute, forward, inverse, screens, weights, used, rows = operands[7:]
+    layer, active = layers[depth], activity[depth]
     screened, weighted, spectrum, total = rows[0], rows[1], rows[2], rows[3]
     _fill_screens(layer, omega, screens)
     for shot, origin in enumerate(origins):
@@ -86,20 +87,21 @@ def _fill_screens(layer: NDArray, omega: NDArray, screens: NDArray) -> None:
             turns = rate * delay[x]
             half = (turns - np.floor(turns + f32(0.5))) * f32(math.pi)
             square = half * half
-            sine = cosine = f32(1)
-            for n in range(12, 0, -2):
-                sine = f32(1) - sine * square * f32(1 / (n * (n + 1)))
-                cosine = f32(1) - cosine * square * f32(1 / (n * (n - 1)))
-            sine *= half
+            sine, cosine = half * _horner(_SINE, square), _horner(_COSINE, square)
             screen[2 * x] = decay[x] * (f32(1) - f32(2) * sine * sine)
             screen[2 * x + 1] = decay[x] * f32(2) * sine * cosine
 
 
 @kernel
 def _fill_weights(
-    layer: NDArray, origin: int, active: NDArray, taper: NDArray, linearised: bool,
-    weights: NDArray, used: NDArray,
-) -> int:  # fmt: skip
+    layer: NDArray,
+    origin: int,
+    active: NDArray,
+    taper: NDArray,
+    linearised: bool,
+    weights: NDArray,
+    used: NDArray,
+) -> int:
     """List in `used` the rungs that matter in one window, and return how many they are.
 
     weights[n, 0] is the nth one's weight and weights[n, 1] its derivative, both tapered and with
@@ -159,3 +161,8 @@ def _transform(_: Any, execute: Any, plan: Any, source: Any, target: Any) -> Any
         return context.get_dummy_value()
 
     return types.void(execute, plan, source, target), generate
+
+
+@kernel
+def _horner(c: tuple[Any, ...], x: float) -> Any:
+    return c[0] + x * (c[1] + x * (c[2] + x * (c[3] + x * (c[4] + x * (c[5] + x * c[6])))))

@@ -62,6 +62,20 @@ class Weighting(Operator):
     _adjoint = _forward
 
 
+class Separable(Operator):
+    """One matrix applied along depth and another along x."""
+
+    def __init__(self, vertical: NDArray, lateral: NDArray) -> None:
+        self.vertical, self.lateral = vertical, lateral
+        self.output_shape, self.input_shape = zip(vertical.shape, lateral.shape, strict=True)
+
+    def _forward(self, values: NDArray) -> NDArray:
+        return self.vertical @ values @ self.lateral.T
+
+    def _adjoint(self, values: NDArray) -> NDArray:
+        return self.vertical.T @ values @ self.lateral
+
+
 class _Product(Operator):
     def __init__(self, second: Operator, first: Operator) -> None:
         self._second, self._first = second, first

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from wemva.core.axes import Axis, Line
 from wemva.core.errors import InputError
+from wemva.core.grids import resampling
 
 GatherKind = Literal["time-lag", "offset", "angle"]
 
@@ -44,9 +45,23 @@ class Model:
         """Velocity in m/s, indexed [z, x]."""
         return 1 / self.slowness
 
+    @property
+    def vertical_time(self) -> NDArray:
+        """One-way time in seconds straight down from the first depth, indexed [z, x]."""
+        return (self.slowness.cumsum(axis=0) - (self.slowness + self.slowness[0]) / 2) * self.z.step
+
     def resampled(self, z: Axis, x: Axis) -> "Model":
         """The model on another grid. Beyond the old grid its edges continue."""
-        return replace(self, slowness=resample(self.slowness, (self.z, self.x), (z, x)), z=z, x=x)
+        slowness = resampling((self.z, self.x), (z, x)).forward(self.slowness)
+        return replace(self, slowness=slowness, z=z, x=x)
+
+    def from_surface(self) -> "Model":
+        """The model on depths that begin at zero, where waves do."""
+        if self.z.end <= 0:
+            raise InputError(f"the model ends at depth {self.z.end:g} m; it must reach below zero")
+        if self.z.origin == 0:
+            return self
+        return self.resampled(Axis.covering(0, self.z.end, self.z.step), self.x)
 
     def write(self, path: str | PathLike[str]) -> None:
         """Save the velocity in m/s, in the format that the extension names."""
@@ -108,17 +123,6 @@ class Gathers:
         from wemva.io.sections import write_gathers
 
         write_gathers(self, path)
-
-
-def resample(values: NDArray, old: tuple[Axis, Axis], new: tuple[Axis, Axis]) -> NDArray:
-    """Interpolate [z, x] values linearly; onto a coarser grid, average under the same tent."""
-    return _tents(old[0], new[0]) @ values @ _tents(old[1], new[1]).T
-
-
-def _tents(old: Axis, new: Axis) -> NDArray:
-    positions = new.values.clip(old.origin, old.end)
-    weights = (1 - np.abs(positions[:, None] - old.values) / max(old.step, new.step)).clip(0)
-    return weights / weights.sum(axis=1, keepdims=True)
 
 
 def _shaped(values: ArrayLike, dtype: type, name: str, *axes: Axis) -> NDArray:

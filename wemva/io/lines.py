@@ -23,7 +23,7 @@ def fit_line(points: NDArray, path: Path) -> Line:
     Where Y is constant, x is the X coordinate itself.
     """
     if np.ptp(points[1]) == 0:
-        return Line()
+        return Line((0.0, float(points[1, 0])))
     # Each place counts once, however many traces it has.
     places = np.unique(points[0] + 1j * points[1])
     centre = places.mean()

@@ -16,7 +16,7 @@ _SAMPLE_TRACES = 500
 _BAND_EDGE = 0.07  # The band ends where amplitude above the noise floor is this part of the peak.
 _FIRST_ARRIVAL_VELOCITIES = np.geomspace(1400, 7000, 81)  # Slower events are surface waves.
 _FIRST_ARRIVAL_STRENGTH = 0.1  # Of a trace's strongest event, on at least half of the traces.
-_UNEVEN = 10.0  # The ratio of strong traces to weak ones that geometry alone does not explain.
+_UNEVEN = 15.0  # The ratio of strong traces to weak ones that geometry alone does not explain.
 _BALANCE_PERIODS = 16  # The window of the gain control that balances traces.
 
 
@@ -41,13 +41,20 @@ class Sample:
             raise InputError(f"{survey.path or 'the survey'} holds no signal: its traces are zero")
         return cls(traces[live], survey.time, np.abs(survey.offset[rows][live]), weights)
 
-    def band(self) -> Band:
+    def power_spectrum(self) -> tuple[NDArray, NDArray]:
+        """Frequencies and the mean power at each, every trace counting the same."""
         traces = self.traces * self.gain
         traces -= traces.mean(axis=1, keepdims=True)
         traces /= np.linalg.norm(traces, axis=1, keepdims=True) + np.finfo(float).tiny
-        frequency = np.fft.rfftfreq(self.time.count, self.time.step)
         power = (np.abs(np.fft.rfft(traces)) ** 2).mean(axis=0)
-        power = uniform_filter1d(power, 3)
+        return np.fft.rfftfreq(self.time.count, self.time.step), uniform_filter1d(power, 3)
+
+    def dominant_frequency(self, band: Band) -> float:
+        frequency, power = self.power_spectrum()
+        return float(np.average(frequency, weights=power * band.response(frequency) ** 2 + 1e-30))
+
+    def band(self) -> Band:
+        frequency, power = self.power_spectrum()
         peak = int(uniform_filter1d(power, 1 + len(power) // 25).argmax())
         floor = np.percentile(power, 20)
         weak = np.flatnonzero(power - floor < _BAND_EDGE**2 * (power[peak] - floor))

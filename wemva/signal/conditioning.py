@@ -46,10 +46,11 @@ class Conditioning:
         if self.balance not in (None, True, False):
             raise InputError(f"--balance must be true or false, not {self.balance!r}")
 
-    @property
-    def _band(self) -> Band:
-        assert self.fmin is not None and self.fmax is not None
-        return Band(self.fmin, self.fmax)
+
+def band_of(settings: Conditioning) -> Band:
+    """The pass band of settings that are complete."""
+    assert settings.fmin is not None and settings.fmax is not None
+    return Band(settings.fmin, settings.fmax)
 
 
 def complete(settings: Conditioning, survey: Survey) -> Conditioning:
@@ -73,7 +74,9 @@ def complete(settings: Conditioning, survey: Survey) -> Conditioning:
         "Band %g to %g Hz; %s; gain t^%g; traces %s",
         settings.fmin,
         settings.fmax,
-        "no mute" if settings.mute_velocity == math.inf else f"mute at {settings.mute_velocity:g} m/s",
+        "no mute"
+        if settings.mute_velocity == math.inf
+        else f"mute at {settings.mute_velocity:g} m/s",
         settings.gain,
         "balanced" if settings.balance else "not balanced",
     )
@@ -89,7 +92,7 @@ def condition(survey: Survey, settings: Conditioning) -> tuple[Survey, Band]:
     traces = _ConditionedTraces(
         survey.traces, survey.time, np.abs(survey.offset), _spread_taper(survey), settings
     )
-    return replace(survey, traces=traces), settings._band
+    return replace(survey, traces=traces), band_of(settings)
 
 
 @dataclass(frozen=True)
@@ -106,7 +109,7 @@ class _ConditionedTraces:
 
     def __getitem__(self, rows: NDArray[np.intp], /) -> NDArray:
         settings, t = self.settings, self.time.values.astype(np.float32)
-        period = 1 / settings._band.centre
+        period = 1 / band_of(settings).centre
         weights = ramp((t[-1] - t) / (_END_PERIODS * period)) * (t >= 0)
         if settings.mute_velocity not in (None, math.inf):
             arrival = (self.distance[rows, None] / settings.mute_velocity).astype(np.float32)

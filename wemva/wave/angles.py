@@ -1,14 +1,23 @@
 """Reflection-angle gathers from subsurface-offset gathers."""
 
+from dataclasses import replace
+
 import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
 from wemva.core.axes import Axis
 from wemva.core.operator import Operator
+from wemva.core.sections import Gathers
 from wemva.signal.tapers import ramp
 
+ANGLES = Axis.centred(2.0, 61)
 _TAPERED_OFFSETS = 0.3  # The outer part of the offset range, where truncation is softened.
+
+
+def angle_gathers(offsets: Gathers, angles: Axis = ANGLES) -> Gathers:
+    values = SlantStack(offsets.lag, angles, offsets.z, offsets.x.count).forward(offsets.values)
+    return replace(offsets, values=values, kind="angle", lag=angles)
 
 
 class SlantStack(Operator):

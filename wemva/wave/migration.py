@@ -16,16 +16,17 @@ from wemva.core.survey import Survey
 from wemva.core.workers import Compute, Workers
 from wemva.signal.conditioning import Conditioning, condition
 from wemva.signal.tapers import Band
-from wemva.wave.angles import SlantStack
+from wemva.wave.angles import ANGLES, angle_gathers
 from wemva.wave.conditions import Condition, Offsets, TimeLags
 from wemva.wave.propagator import Propagator
 from wemva.wave.settings import Imaging
 
 _TIME_LAGS = 65
 _OFFSETS = 41
-_ANGLES = Axis.centred(2.0, 61)
 _ILLUMINATION_SMOOTHING = 4.0  # Samples; enough to hide the interference of a few frequencies.
-_ILLUMINATION_FLOOR = 0.15  # Of a depth's brightest point. It keeps shadows from filling with noise.
+_ILLUMINATION_FLOOR = (
+    0.15  # Of a depth's brightest point. It keeps shadows from filling with noise.
+)
 
 
 def migrate(
@@ -72,6 +73,7 @@ def migrate_gathers(
     """
     require_choice("gathers", kind, get_args(GatherKind))
     survey, band = condition(survey, conditioning or Conditioning())
+    model = model.from_surface()
     _warn_if_coarse(model, band)
     lag = lag or default_lag(kind, model, band)
     if kind == "angle" and np.abs(lag.values).max() > 80:
@@ -89,7 +91,7 @@ def migrate_gathers(
     if compensate:
         values *= compensation(propagator.illumination())
     if kind == "angle":
-        values = SlantStack(imaged, lag, model.z, model.x.count).forward(values)
+        return angle_gathers(Gathers(values, "offset", imaged, model.z, model.x, model.line), lag)
     return Gathers(values, kind, lag, model.z, model.x, model.line)
 
 
@@ -97,7 +99,7 @@ def default_lag(kind: GatherKind, model: Model, band: Band) -> Axis:
     if kind == "time-lag":
         # A gather oscillates in lag at twice the data's frequency. Round to 0.1 ms.
         return Axis.centred(max(1, math.floor(2500 / band.high)) / 1e4, _TIME_LAGS)
-    return Axis.centred(model.x.step, _OFFSETS) if kind == "offset" else _ANGLES
+    return Axis.centred(model.x.step, _OFFSETS) if kind == "offset" else ANGLES
 
 
 def imaging_condition(kind: GatherKind, lag: Axis, model: Model) -> Condition:

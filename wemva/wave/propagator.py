@@ -164,12 +164,14 @@ def _check_grid(model: Model) -> None:
     if model.z.origin != 0 or model.z.count < 2:
         raise InputError(
             f"the model's depths run from {model.z.origin:g} to {model.z.end:g} m, but waves start "
-            "at depth 0 and need two depths or more; resample it with Model.resampled"
+            "at depth 0 and need two depths or more; use Model.from_surface()"
         )
 
 
 def _split(count: int, parts: int, scale: int = 1) -> list[slice]:
-    return [slice(count * n // parts * scale, count * (n + 1) // parts * scale) for n in range(parts)]
+    return [
+        slice(count * n // parts * scale, count * (n + 1) // parts * scale) for n in range(parts)
+    ]
 
 
 def _overlap(columns: range, count: int) -> tuple[slice, slice]:

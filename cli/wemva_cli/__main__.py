@@ -1,0 +1,3 @@
+from wemva_cli.main import main
+
+main()

@@ -1,0 +1,48 @@
+"""The commands. Each imports the library only when it runs, so that help comes at once."""
+
+from typing import Annotated
+
+import typer
+
+from wemva_cli import estimating, files, imaging, terminal
+
+app = typer.Typer(
+    help="Depth velocity models and depth images from 2-D seismic shot gathers.",
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+_COMMANDS = {
+    "Velocity": (estimating.demo, estimating.estimate, estimating.resume),
+    "Imaging": (imaging.migrate, imaging.model),
+    "Files": (files.info,),
+}
+for _group, _commands in _COMMANDS.items():
+    for _command in _commands:
+        app.command(rich_help_panel=_group)(_command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"wemva {version('wemva')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version."
+        ),
+    ] = False,
+) -> None:
+    pass
+
+
+def main(arguments: list[str] | None = None) -> None:
+    with terminal.guarded():
+        app(arguments, prog_name="wemva")

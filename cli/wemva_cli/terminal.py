@@ -1,0 +1,114 @@
+"""Progress, notes, warnings and errors on standard error, and the exit codes."""
+
+import logging
+import shlex
+import signal
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+
+def printable(text: object) -> str:
+    """Text with its control characters spelled out, since it may come from a file."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
+
+
+def say(text: object) -> None:
+    print(printable(text), file=sys.stderr)
+
+
+@contextmanager
+def guarded() -> Iterator[None]:
+    """Turn the library's errors into a message and an exit code."""
+    try:
+        yield
+    except MemoryError:
+        say("error: out of memory; use a coarser grid, a lower --fmax or fewer --threads")
+        sys.exit(FAILED)
+    except Exception as error:
+        from wemva import InputError, WemvaError
+
+        if not isinstance(error, WemvaError | OSError):
+            raise
+        say(f"error: {error}")
+        sys.exit(BAD_INPUT if isinstance(error, InputError) else FAILED)
+
+
+@contextmanager
+def working(run: Path | None = None) -> Iterator[None]:
+    """Show what the library is doing. If it is interrupted, say how to go on with `run`."""
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with _notes(), _bars():
+            yield
+    except KeyboardInterrupt:
+        if run and any(run.glob("checkpoints/*.h5")):
+            say(f"Interrupted. To continue: wemva resume {shlex.quote(str(run))}")
+        else:
+            say("Interrupted. Nothing was saved; give the same command to start again.")
+        sys.exit(INTERRUPTED)
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
+class _NoteHandler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage())
+
+
+@contextmanager
+def _notes() -> Iterator[None]:
+    seen = set()
+
+    def warn(message: Warning | str, *_: Any, **__: Any) -> None:
+        if str(message) not in seen:
+            seen.add(str(message))
+            say(f"warning: {message}")
+
+    log, handler = logging.getLogger("wemva"), _NoteHandler()
+    log.setLevel(logging.INFO)
+    log.addHandler(handler)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = warn
+            yield
+    finally:
+        log.removeHandler(handler)
+
+
+@contextmanager
+def _bars() -> Iterator[None]:
+    """Bars on a terminal. In a log file, the notes of each iteration serve instead."""
+    if not sys.stderr.isatty():
+        yield
+        return
+    from rich.console import Console
+    from rich.progress import Progress, TextColumn
+
+    from wemva.core.progress import shown_by
+
+    display = Progress(
+        *Progress.get_default_columns(),
+        TextColumn("left"),
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+        speed_estimate_period=86_400,  # One step of a long run can take hours.
+    )
+
+    @contextmanager
+    def bar(label: str, steps: int) -> Iterator[Callable[[], None]]:
+        task = display.add_task(label, total=steps)
+        display.advance(task, 0)  # With a sample at the start, one step gives an estimate.
+        try:
+            yield lambda: display.advance(task)
+        finally:
+            display.remove_task(task)
+
+    with display, shown_by(bar):
+        yield

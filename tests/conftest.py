@@ -1,0 +1,8 @@
+import pytest
+
+import wemva
+
+
+@pytest.fixture
+def compute():
+    return wemva.Compute()

@@ -1,0 +1,144 @@
+import json
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+import segyio
+
+import wemva
+from analytic import X, Z, constant, peak_of, reflections, spread
+from wemva_cli.main import main
+
+ESTIMATE = "estimate shots.sgy --start start.sgy --method time-lag --iterations 2 -o"
+
+
+@pytest.fixture(autouse=True)
+def line(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    reflections((300, 600), geometry=spread(range(600, 1801, 200))).write("shots.sgy")
+    constant(1850).write("start.sgy")
+
+
+@pytest.fixture
+def cli(capsys):
+    def run(command, code=0):
+        with pytest.raises(SystemExit) as stop:
+            main(command.split())
+        output = capsys.readouterr()
+        assert stop.value.code == code, output.err
+        return output
+
+    return run
+
+
+def spawn(command):
+    arguments = [sys.executable, "-m", "wemva_cli", *command.split()]
+    return subprocess.Popen(arguments, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
+
+
+def signal_after(path, process, number):
+    deadline = time.monotonic() + 120
+    while not path.exists() and process.poll() is None and time.monotonic() < deadline:
+        time.sleep(0.01)
+    process.send_signal(number)
+    return process.communicate()[1]
+
+
+def test_info_prints_json(cli):
+    facts = json.loads(cli("info shots.sgy --json").out)
+    assert (facts["traces"], facts["shots"], facts["dt"]) == (427, 7, 0.008)
+    assert "shot spacing        200" in cli("info shots.sgy").out
+
+
+def test_migrate_takes_a_constant_velocity(cli):
+    assert "Band" in cli("migrate shots.sgy --velocity 2000 --depth 450 --dz 5 -o image.sgy").err
+    image = wemva.read_image("image.sgy")
+    assert (image.z.step, image.z.end) == (5, 450)
+    assert peak_of(image.values[:, image.x.count // 2], image.z)[0] == pytest.approx(300, abs=3)
+
+
+@pytest.mark.parametrize("kind", ["time-lag", "offset", "angle"])
+def test_migrate_writes_gathers(cli, kind):
+    cli(f"migrate shots.sgy --velocity start.sgy --gathers {kind} --lags 5 -o gathers.sgy")
+    with segyio.open("gathers.sgy", ignore_geometry=True) as file:
+        assert file.trace.raw[:].shape == (5 * X.count, Z.count)
+
+
+def test_modelled_shots_migrate_to_the_models_interface(cli):
+    wemva.Model.from_velocity(np.where(Z.values < 400, 2000, 2500), Z, X).write("layers.sgy")
+    cli("model --velocity layers.sgy --shot-spacing 400 -o born.su")
+    cli("migrate born.su --velocity layers.sgy -o image.h5")
+    depth, phase = peak_of(wemva.read_image("image.h5").values[:, 60])
+    assert depth == pytest.approx(395, abs=5)
+    assert abs(phase) < 25
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_flags_override_the_config_file(cli, tmp_path, encoding):
+    text = "fmin = 5\r\n[conditioning]\r\nFmax = 20\r\nmute-velocity = inf\r\nwater_depth = 3\r\n"
+    (tmp_path / "run.toml").write_bytes(text.encode(encoding))
+    output = cli("migrate shots.sgy --velocity start.sgy --config run.toml --fmax 25 -o image.sgy")
+    assert "Band 5 to 25 Hz; no mute" in output.err
+
+
+@pytest.mark.parametrize(
+    ("command", "cause"),
+    [
+        ("migrate none.sgy --velocity 2000 -o x.sgy", "none.sgy: no such file"),
+        ("migrate cut.sgy --velocity 2000 -o x.sgy", "truncated"),
+        ("migrate shots.sgy --velocity nan.sgy -o x.sgy", "velocity is NaN"),
+        ("estimate shots.sgy --start zero.sgy -o x", "velocity is zero"),
+        ("estimate shots.sgy --start far.sgy -o x", "miss the model"),
+        ("estimate shots.sgy --start 0 -o x", "constant velocity"),
+        ("estimate shots.sgy --start 2000 --method magic -o x", "--method must be one of"),
+        ("estimate shots.sgy --start start.sgy --water-depth 5000 -o x", "free to change"),
+        ("migrate shots.sgy --velocity 2000 -o x.doc", "extension"),
+        ("migrate shots.sgy --velocity 2000 -o shots.sgy", "also an input"),
+        ("migrate shots.sgy --velocity 2000 --config bad.toml -o x.sgy", "'fmx' is not a setting"),
+        ("model --velocity start.sgy -o x.sgy", "nothing reflects"),
+        ("resume x", "no such run"),
+    ],
+)
+def test_bad_input_gets_one_line_and_exit_code_2(cli, tmp_path, command, cause):
+    (tmp_path / "cut.sgy").write_bytes((tmp_path / "shots.sgy").read_bytes()[:-100])
+    (tmp_path / "bad.toml").write_text("fmx = 3")
+    constant(x=wemva.Axis(90_000, 20, 50)).write("far.sgy")
+    for name, value in (("nan.sgy", np.nan), ("zero.sgy", 0)):
+        constant().write(name)
+        with segyio.open(name, "r+", ignore_geometry=True) as file:
+            file.trace[3] = np.full(Z.count, value, np.float32)
+    message = cli(command, code=2).err.splitlines()[-1]
+    assert message.startswith("error: ")
+    assert cause in message
+    assert not list(tmp_path.glob("x*"))
+
+
+def test_killed_run_resumes_to_the_model_of_an_unbroken_one(cli, tmp_path):
+    assert "report.html" in cli(f"{ESTIMATE} whole").out
+    report = (tmp_path / "whole/report.html").read_text()
+    assert "ran 2 iterations" in report
+    assert "data:image/png" in report
+    signal_after(tmp_path / "cut/checkpoints/0001.h5", spawn(f"{ESTIMATE} cut"), signal.SIGKILL)
+    assert not (tmp_path / "cut/report.html").exists()
+    (tmp_path / "cut").rename("moved")
+    cli("resume moved")
+    whole, resumed = (
+        wemva.read_model(f"{run}/velocity.sgy").velocity for run in ("whole", "moved")
+    )
+    assert abs(whole[30, 60] - 2000) < 50
+    np.testing.assert_allclose(resumed, whole, rtol=1e-4)
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_interrupt_says_how_to_resume(tmp_path, number):
+    process = spawn(f"{ESTIMATE} run")
+    assert "wemva resume run" in signal_after(tmp_path / "run/checkpoints/0000.h5", process, number)
+    assert process.returncode == 130
+
+
+def test_help_does_not_import_the_library():
+    code = "import sys, wemva_cli.main; print({'wemva', 'numpy'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

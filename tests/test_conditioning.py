@@ -1,0 +1,66 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import wemva
+from analytic import TIME, reflections, ricker_traces, spread
+from wemva import Conditioning
+from wemva.signal.conditioning import complete, condition
+
+
+def conditioned(survey, **settings):
+    return condition(survey, Conditioning(**settings))[0].traces[np.arange(len(survey.source_x))]
+
+
+@pytest.mark.parametrize("peak", [8, 20])
+def test_band_follows_the_wavelet(peak):
+    chosen = complete(Conditioning(), reflections(peak=peak))
+    assert chosen.fmin < 0.3 * peak
+    assert 2 * peak < chosen.fmax < 2.6 * peak
+
+
+@pytest.mark.parametrize("speed", [1500, 2400])
+def test_mute_finds_and_removes_the_direct_wave(speed):
+    survey = reflections((900,), geometry=spread(offsets=range(100, 1201, 20)))
+    direct = ricker_traces(survey.offset, velocity=speed)
+    both = replace(survey, traces=survey.traces + direct)
+    chosen = complete(Conditioning(), both)
+    assert chosen.mute_velocity == pytest.approx(speed, rel=0.03)
+    left = conditioned(replace(survey, traces=direct), **vars(chosen))
+    assert np.linalg.norm(left) < 0.03 * np.linalg.norm(direct * TIME.values)
+
+
+def test_data_without_first_arrivals_are_not_muted():
+    assert complete(Conditioning(), reflections((900,))).mute_velocity == np.inf
+
+
+def test_uneven_traces_are_balanced():
+    survey = reflections()
+    strength = 10 ** np.random.default_rng(0).uniform(0, 3, (len(survey.source_x), 1))
+    uneven = replace(survey, traces=survey.traces * strength)
+    assert not complete(Conditioning(), survey).balance
+    settings = vars(complete(Conditioning(), uneven))
+    np.testing.assert_allclose(
+        conditioned(uneven, **settings), conditioned(survey, **settings), atol=1e-3
+    )
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"fmin": 30, "fmax": 10}, "--fmin .* below --fmax"),
+        ({"fmax": 200}, "none above 62.5 Hz"),
+        ({"gain": "1"}, "--gain must be a number"),
+        ({"mute_velocity": float("nan")}, "--mute-velocity must be a number above zero"),
+    ],
+)
+def test_bad_settings_are_named(settings, message):
+    with pytest.raises(wemva.InputError, match=message):
+        complete(Conditioning(**settings), reflections())
+
+
+def test_silent_data_are_refused():
+    survey = reflections()
+    with pytest.raises(wemva.InputError, match="no signal"):
+        complete(Conditioning(), replace(survey, traces=0 * survey.traces))

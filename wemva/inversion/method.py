@@ -1,0 +1,59 @@
+"""What a velocity method must provide, and what it is given."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from numpy.typing import NDArray
+
+from wemva.core.panels import Panel
+from wemva.core.sections import Model
+from wemva.core.survey import Survey
+from wemva.core.workers import Compute
+from wemva.inversion.problems import Problem
+from wemva.inversion.settings import Inversion
+from wemva.signal.conditioning import Conditioning
+from wemva.wave.settings import Imaging
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """A method's inputs. The survey is unconditioned, and all its traces lie over the model."""
+
+    survey: Survey
+    start: Model  # The model that this method starts from.
+    free: NDArray  # [z, x]: true where the model may change.
+    conditioning: Conditioning  # Complete: nothing in it is None.
+    imaging: Imaging
+    inversion: Inversion
+    compute: Compute
+
+
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    """What is wrong with one model."""
+
+    misfit: float  # Positive; lower is better. Only compared within one stage of one method.
+    pose: Callable[[], Problem]  # Called only if the loop goes on from this model.
+    panels: tuple[Panel, ...] = ()
+
+
+class Method(ABC):
+    """A front end to the loop. It measures and poses problems; the loop does all the rest.
+
+    A resumed run builds the method anew from the same job and restores `state`, so whatever
+    changes from one iteration to the next belongs in there.
+    """
+
+    schedule: tuple[int, ...] = (10,)
+    """The most iterations at each stage, from coarse to fine."""
+
+    tolerance = 0.05
+    """A stage ends with the first iteration that lowers the misfit by less than this fraction."""
+
+    def __init__(self, job: Job) -> None:
+        self.job = job
+        self.state: dict[str, NDArray] = {}
+
+    @abstractmethod
+    def measure(self, model: Model, stage: int) -> Measurement: ...

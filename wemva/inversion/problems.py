@@ -1,0 +1,53 @@
+"""Problems that front ends pose, each with the solver that suits it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse.linalg import LinearOperator, lsqr
+
+from wemva.core import progress
+from wemva.core.operator import Operator
+
+
+class Problem(Protocol):
+    def solve(self) -> NDArray:
+        """The update: the change in the logarithm of slowness, [z, x] on the model's grid."""
+        ...
+
+
+@dataclass(frozen=True)
+class LeastSquares:
+    """Minimise |operator basis c - data|^2 + |damping c|^2 by LSQR; the update is basis c."""
+
+    operator: Operator
+    data: NDArray
+    basis: Operator
+    damping: float
+    iterations: int
+
+    def solve(self) -> NDArray:
+        system = (self.operator @ self.basis).to_scipy()
+        with progress.bar("Solving", 2 * self.iterations + 1) as advance:
+            counted = LinearOperator(
+                system.shape,
+                matvec=_counting(system.matvec, advance),
+                rmatvec=_counting(system.rmatvec, advance),
+                dtype=np.float64,
+            )
+            data = self.data.ravel().astype(np.float64)
+            coefficients = lsqr(counted, data, self.damping, iter_lim=self.iterations)[0]
+        return self.basis.forward(coefficients.reshape(self.basis.input_shape))
+
+
+def _counting(
+    apply: Callable[[NDArray], NDArray], advance: Callable[[], None]
+) -> Callable[[NDArray], NDArray]:
+    def counted(values: NDArray) -> NDArray:
+        result = apply(values)
+        advance()
+        return result
+
+    return counted

@@ -1,0 +1,103 @@
+"""Wave-equation velocity analysis with time-lag gathers (Yang and Sava).
+
+Migrate into time lags, pick the lag at which each event focuses, build the image perturbation
+that would move the focus to zero, and solve dr = L ds (eq. 7) by weighted least squares.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wemva.core.axes import Axis
+from wemva.core.errors import InputError
+from wemva.core.grids import resampling
+from wemva.core.operator import Weighting
+from wemva.core.panels import Panel
+from wemva.core.sections import Model
+from wemva.inversion.method import Job, Measurement, Method
+from wemva.inversion.problems import LeastSquares
+from wemva.methods.scales import Scales
+from wemva.picking.focusing import FocusingPicks, FocusShift, pick_focusing
+from wemva.signal.conditioning import band_of
+from wemva.wave.operators import WemvaOperator
+
+# Focusing shows the trend of the velocity, which needs neither the top of the band nor every shot.
+_HIGHEST_FREQUENCY = 1.7  # Times the dominant one.
+_SHOT_SPACING = 1.7  # Wavelengths.
+
+_LAG_STEP = 0.22  # Periods.
+_MOST_LAGS = 65
+_LAG_REACH = (0.4, 0.2, 0.15)  # By stage, of vertical time; an error e in slowness focuses at 2 e.
+_SOLVER_ITERATIONS = (2, 4, 5)
+_DAMPING = 0.01
+
+
+def focusing_perturbation(slope: NDArray, picks: FocusingPicks) -> NDArray:
+    """The change of the gathers that moves each event's focus to zero lag (eq. 8)."""
+    return slope * picks.along_streaks()
+
+
+class TimeLag(Method):
+    """The misfit is the mean focusing lag, as the percentage of velocity error that it implies."""
+
+    schedule = (4, 2, 3)
+    tolerance = 0.1
+
+    def __init__(self, job: Job) -> None:
+        super().__init__(job)
+        self._scales = Scales.of(job)
+        self._conditioning = self._scales.band_up_to(_HIGHEST_FREQUENCY)
+        self._fmax = band_of(self._conditioning).high
+        self._grid = self._scales.grid(self._fmax)
+        self._survey = self._scales.thinned_shots(_SHOT_SPACING)
+
+    def measure(self, model: Model, stage: int) -> Measurement:
+        coarse, lag = model.resampled(*self._grid), self._lags(stage)
+        wemva = WemvaOperator(
+            self._survey,
+            coarse,
+            "time-lag",
+            lag,
+            conditioning=self._conditioning,
+            imaging=self.job.imaging,
+            compute=self.job.compute,
+        )
+        gathers, slope = wemva.background_and_slope()
+        if not gathers.any():
+            raise InputError("nothing of the data is left to image; check --mute-velocity")
+        picks = pick_focusing(gathers, lag, coarse, self._scales.frequency, self._fmax)
+        time, x = picks.windows.centres
+        confidence = picks.confidence * self._scales.fold(x) ** 2
+        as_error = 1 / (2 * (time.values[:, None] + 2.5 * picks.period))
+        error = np.abs(picks.lag) * as_error
+        misfit = np.average(error, weights=confidence**2 + 1e-12)
+
+        def pose() -> LeastSquares:
+            # Cauchy weights keep a few wild picks from steering the update.
+            weights = confidence * np.sqrt(as_error / (1 + (error / (2 * misfit)) ** 2))
+            weights *= np.sqrt(np.median(as_error)) / np.linalg.norm(confidence)
+            compare = Weighting(weights) @ FocusShift(gathers, slope, picks)
+            change = resampling((model.z, model.x), self._grid) @ Weighting(model.slowness)
+            return LeastSquares(
+                compare @ wemva @ change,
+                compare.forward(focusing_perturbation(slope, picks)),
+                self._scales.basis(model, levels=2 + stage),
+                _DAMPING,
+                _SOLVER_ITERATIONS[stage],
+            )
+
+        trusted = np.where(
+            picks.in_depth(confidence) > 0.2, 1e3 * picks.in_depth(picks.lag), np.nan
+        )
+        panels = (
+            Panel("Focusing lag", trusted, *self._grid, unit="ms", centre=0),
+            Panel("Confidence of the picks", picks.in_depth(confidence), *self._grid),
+        )
+        return Measurement(100 * misfit, pose, panels)
+
+    def _lags(self, stage: int) -> Axis:
+        period = 1 / self._scales.frequency
+        reach = max(_LAG_REACH[stage] * np.median(self.job.start.vertical_time[-1]), 2.5 * period)
+        step = max(_LAG_STEP * period, 2 * reach / (_MOST_LAGS - 1))
+        return Axis.centred(step, 2 * math.ceil(reach / step) + 1)

@@ -1,0 +1,27 @@
+"""Peaks between samples."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.interpolate import make_interp_spline
+
+from wemva.core.axes import Axis
+
+_REFINEMENT = 4
+_SHARPNESS = 12
+
+
+def soft_peak(axis: Axis, values: NDArray) -> tuple[NDArray, NDArray]:
+    """Where non-negative values [axis, ...] peak along the axis, and the width of the peak.
+
+    The place is a mean, weighted by a high power of the values. Unlike an arg-max it never jumps,
+    so rounding cannot send a run down another path; two rival peaks show as a large width.
+    """
+    fine = np.linspace(axis.origin, axis.end, _REFINEMENT * (axis.count - 1) + 1)
+    relative = values / (values.max(axis=0) + np.finfo(np.float32).tiny)
+    smooth = make_interp_spline(axis.values, np.log(relative + 0.01), k=min(3, axis.count - 1))(
+        fine
+    )
+    weights = np.exp(_SHARPNESS * (smooth - smooth.max(axis=0)))
+    weights /= weights.sum(axis=0)
+    place = np.tensordot(fine, weights, 1)
+    return place, np.sqrt((np.tensordot(fine**2, weights, 1) - place**2).clip(0))

@@ -1,0 +1,1 @@
+"""Runs: the loop joined to its methods, its folder and its report."""

@@ -1,0 +1,108 @@
+"""A run's folder: its files, its checkpoints, and the lock that keeps a second writer out."""
+
+import re
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from os import PathLike
+from pathlib import Path
+from typing import IO
+
+from wemva.core.errors import InputError, WemvaError, WemvaWarning
+from wemva.inversion import checkpoint
+from wemva.inversion.state import State
+
+VELOCITY, IMAGE, SUMMARY, REPORT = "velocity.sgy", "image.sgy", "summary.json", "report.html"
+_OUTPUTS = (VELOCITY, IMAGE, SUMMARY, REPORT)
+
+
+class RunFolder:
+    def __init__(self, path: str | PathLike[str]) -> None:
+        self.path = Path(path)
+        self._checkpoints = self.path / "checkpoints"
+
+    def check_unused(self, also: tuple[str, ...] = ()) -> None:
+        if self.checkpoints():
+            raise InputError(
+                f"{self.path} already holds a run; continue it with `wemva resume`, choose another "
+                "folder, or replace it with --overwrite"
+            )
+        for name in (*_OUTPUTS, *also):
+            if (self.path / name).exists():
+                raise InputError(
+                    f"{self.path / name} exists; choose another folder, or replace it with "
+                    "--overwrite"
+                )
+
+    def clear(self) -> None:
+        """Remove an earlier run's files, newest first, and nothing else."""
+        for path in [*(self.path / name for name in _OUTPUTS), *reversed(self.checkpoints())]:
+            path.unlink(missing_ok=True)
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """Make the folder and hold it. The system drops the lock when the process dies."""
+        try:
+            self._checkpoints.mkdir(parents=True, exist_ok=True)
+            lock = (self._checkpoints / ".lock").open("a")
+        except OSError as error:
+            raise InputError(f"{self.path} cannot be a run's folder: {error.strerror}") from error
+        with lock:
+            if not _acquire(lock):
+                raise InputError(
+                    f"another process is working in {self.path}; wait for it or stop it"
+                )
+            for folder in (self.path, self._checkpoints):
+                for leftover in folder.glob(".*.partial"):
+                    leftover.unlink(missing_ok=True)
+            yield
+
+    def checkpoints(self) -> list[Path]:
+        """Oldest first."""
+        paths = [p for p in self._checkpoints.glob("*.h5") if re.fullmatch(r"\d+", p.stem)]
+        return sorted(paths, key=lambda path: int(path.stem))
+
+    def save(self, state: State) -> None:
+        path = self._checkpoints / f"{len(state.history):04d}.h5"
+        try:
+            checkpoint.save(state, path)
+        except OSError as error:
+            raise WemvaError(
+                f"{path} cannot be written: {error.strerror or error}. Earlier checkpoints are "
+                "whole; mend the cause and use `wemva resume`"
+            ) from error
+
+    def latest(self) -> State:
+        """The newest state that can be read."""
+        paths = self.checkpoints()
+        for path in reversed(paths):
+            try:
+                return checkpoint.load(path)
+            except checkpoint.DamagedCheckpoint as error:
+                warnings.warn(f"{error}; passing over it", WemvaWarning, stacklevel=2)
+        problem = "no checkpoint that can be read" if paths else "no checkpoint"
+        if not self.path.is_dir():
+            raise InputError(f"{self.path}: no such run folder")
+        raise InputError(f"{self.path} holds {problem}; start the run with `wemva estimate`")
+
+
+def _acquire(lock: IO[str]) -> bool:
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            msvcrt.locking(lock.fileno(), msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (BlockingIOError, PermissionError):
+        return False
+    except OSError:
+        warnings.warn(
+            "this file system has no locks: make sure that only one process uses the run's folder",
+            WemvaWarning,
+            stacklevel=2,
+        )
+    return True

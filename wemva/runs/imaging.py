@@ -1,0 +1,64 @@
+"""`wemva migrate`: choose the output's sampling, migrate and save."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, cast, get_args
+
+from wemva.core.axes import Axis
+from wemva.core.checks import require_choice, require_number
+from wemva.core.errors import InputError
+from wemva.core.sections import GatherKind, Model
+from wemva.core.survey import Survey
+from wemva.io.sections import check_output
+from wemva.runs.preparation import constant_model
+from wemva.signal.conditioning import Conditioning, band_of, complete
+from wemva.wave.migration import default_lag, migrate, migrate_gathers
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """The output's axes. Whatever is None follows from the model and the band."""
+
+    dx: float | None = None
+    dz: float | None = None
+    depth: float | None = None
+    gathers: str | None = None
+    lags: int | None = None
+    lag_step: float | None = None
+
+    def __post_init__(self) -> None:
+        require_number(self, "dx", "dz", "depth", "lag_step")
+        require_number(self, "lags", whole=True)
+        if self.gathers is not None:
+            require_choice("gathers", self.gathers, get_args(GatherKind))
+        elif self.lags or self.lag_step:
+            raise InputError("--lags and --lag-step need --gathers")
+
+    def regrid(self, model: Model) -> Model:
+        z = Axis.covering(0, self.depth or model.z.end, self.dz or model.z.step)
+        x = Axis.covering(model.x.origin, model.x.end, self.dx or model.x.step)
+        return model if (z, x) == (model.z, model.x) else model.resampled(z, x)
+
+
+def migrate_to_file(
+    survey: Survey,
+    model: Model | float,
+    path: Path,
+    sampling: Sampling,
+    compensate: bool,
+    conditioning: Conditioning,
+    **settings: Any,
+) -> None:
+    conditioning = complete(conditioning, survey)
+    if not isinstance(model, Model):
+        model = constant_model(model, survey, band_of(conditioning))
+    model = sampling.regrid(model.from_surface())
+    check_output(path, model.z)
+    settings |= {"compensate": compensate, "conditioning": conditioning}
+    if sampling.gathers is None:
+        migrate(survey, model, **settings).write(path)
+        return
+    kind = cast(GatherKind, sampling.gathers)
+    usual = default_lag(kind, model, band_of(conditioning))
+    lag = Axis.centred(sampling.lag_step or usual.step, sampling.lags or usual.count)
+    migrate_gathers(survey, model, kind, lag, **settings).write(path)

@@ -1,0 +1,95 @@
+"""From what the user gave to a recipe in which every choice is made."""
+
+import hashlib
+import logging
+from collections.abc import Sequence
+from dataclasses import astuple, replace
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from wemva.core.axes import Axis
+from wemva.core.checks import require_choice
+from wemva.core.errors import InputError
+from wemva.core.grids import resampling, round_step
+from wemva.core.sections import Image, Model
+from wemva.core.survey import Survey
+from wemva.inversion.settings import Inversion
+from wemva.methods import DEFAULT_CHAIN, METHODS
+from wemva.signal.analysis import finite
+from wemva.signal.tapers import Band
+
+_log = logging.getLogger(__name__)
+
+_SLOWEST_GRID_VELOCITY = 2000.0  # Shallow rock is rarely faster, whatever a constant start says.
+_USUAL_BOUNDS = (1400.0, 6500.0)
+
+
+def chain_of(method: str | Sequence[str] | None) -> tuple[str, ...]:
+    if method is None:
+        return DEFAULT_CHAIN
+    names = method.split(",") if isinstance(method, str) else method
+    chain = tuple(name.strip().lower() for name in names) or ("",)
+    for name in chain:
+        require_choice("method", name, METHODS)
+    return chain
+
+
+def constant_model(velocity: float, survey: Survey, band: Band) -> Model:
+    """A model under the whole line, as deep as the record reaches, on a grid that suits the band."""
+    if not 100 <= velocity <= 10_000:
+        raise InputError(f"a constant velocity must be from 100 to 10000 m/s, not {velocity:g}")
+    step = round_step(min(velocity, _SLOWEST_GRID_VELOCITY) / band.high / 2.5)
+    positions = np.concatenate([survey.source_x, survey.receiver_x])
+    x = Axis.covering(np.floor(positions.min() / step) * step, positions.max(), step)
+    z = Axis.covering(0, max(velocity * survey.time.end / 2, step), min(step / 2, 50))
+    _log.info("Grid: x %g to %g m by %g; z to %g m by %g", x.origin, x.end, x.step, z.end, z.step)
+    return Model.from_velocity(velocity, z, x, survey.line)
+
+
+def free_points(model: Model, water_depth: float, freeze: Image | ArrayLike | None) -> NDArray:
+    """[z, x]: true where the model may change."""
+    free = np.repeat(model.z.values[:, None] >= water_depth, model.x.count, axis=1)
+    if water_depth > 0:  # The sample on the sea floor may be water or rock; keep it.
+        free &= model.z.values[:, None] > water_depth
+    if freeze is not None:
+        free &= ~_frozen(freeze, model)
+    if not free.any():
+        raise InputError(
+            f"--water-depth and --freeze leave nothing of the model, which is {model.z.end:g} m "
+            "deep, free to change"
+        )
+    return free
+
+
+def with_bounds(inversion: Inversion, start: Model) -> Inversion:
+    vmin = inversion.vmin or min(_USUAL_BOUNDS[0], round(0.7 * start.velocity.min(), -1))
+    vmax = inversion.vmax or max(_USUAL_BOUNDS[1], round(1.1 * start.velocity.max(), -1))
+    _log.info("Velocity is kept between %g and %g m/s", vmin, vmax)
+    return replace(inversion, vmin=vmin, vmax=vmax)
+
+
+def fingerprint(survey: Survey) -> str:
+    """A digest of the geometry and every sample, whatever their order in the file."""
+    digest = hashlib.sha256(np.round(astuple(survey.time), 9).tobytes())
+    for rows in survey.shots:
+        positions = np.array([survey.source_x[rows], survey.receiver_x[rows]])
+        digest.update(np.rint(positions * 100).astype("<i8").tobytes())
+        digest.update(finite(survey.traces[rows], rows).astype("<f4").tobytes())
+    return digest.hexdigest()
+
+
+def _frozen(freeze: Image | ArrayLike, model: Model) -> NDArray:
+    if not isinstance(freeze, Image):
+        freeze = Image(np.asarray(freeze), model.z, model.x, model.line)
+    first = float(model.line.project(*freeze.line.to_map(np.array(freeze.x.origin))))
+    x = replace(freeze.x, origin=first)
+    slack = max(x.step, model.x.step), max(freeze.z.step, model.z.step)
+    if max(x.origin - model.x.origin, model.x.end - x.end) > slack[0] or (
+        model.z.end - freeze.z.end > slack[1]
+    ):
+        raise InputError(
+            f"the --freeze mask covers x = {x.origin:g} to {x.end:g} m and z to {freeze.z.end:g} m, "
+            f"but the model x = {model.x.origin:g} to {model.x.end:g} m and z to {model.z.end:g} m"
+        )
+    return resampling((freeze.z, x), (model.z, model.x)).forward(freeze.values != 0) >= 0.5
