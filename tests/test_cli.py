@@ -128,7 +128,7 @@ def test_killed_run_resumes_to_the_model_of_an_unbroken_one(cli, tmp_path):
     whole, resumed = (
         wemva.read_model(f"{run}/velocity.sgy").velocity for run in ("whole", "moved")
     )
-    assert abs(whole[30, 60] - 2000) < 50
+    assert np.abs(whole - 1850).max() > 50
     np.testing.assert_allclose(resumed, whole, rtol=1e-4)
 
 

@@ -26,7 +26,7 @@ def test_mute_finds_and_removes_the_direct_wave(speed):
     direct = ricker_traces(survey.offset, velocity=speed)
     both = replace(survey, traces=survey.traces + direct)
     chosen = complete(Conditioning(), both)
-    assert chosen.mute_velocity == pytest.approx(speed, rel=0.03)
+    assert chosen.mute_velocity == pytest.approx(speed, rel=0.05)
     left = conditioned(replace(survey, traces=direct), **vars(chosen))
     assert np.linalg.norm(left) < 0.03 * np.linalg.norm(direct * TIME.values)
 

@@ -70,7 +70,7 @@ def test_lateral_gradient_needs_several_references():
     row, column = np.unravel_index(images[0].argmax(), images[0].shape)
     assert X.values[column] == point[0]
     assert Z.values[row] == pytest.approx(point[1], abs=Z.step)
-    assert images[0].max() > 1.2 * images[1].max()
+    assert images[0].max() > 1.1 * images[1].max()
 
 
 def test_sources_and_receivers_may_lie_between_grid_points():

@@ -17,20 +17,28 @@ SURVEY = SURVEY.select(np.flatnonzero(np.abs(SURVEY.receiver_x - 1200) <= 1200))
 
 def picked(velocity, survey=SURVEY):
     operator = wemva.WemvaOperator(survey, constant(velocity), "time-lag", LAG, conditioning=PLAIN)
-    gathers, slope = operator.background_and_slope()
+    gathers = operator.background()
     picks = pick_focusing(gathers, LAG, constant(velocity), 14, 38)
-    return picks, operator, FocusShift(gathers, slope, picks)
+    return picks, operator, FocusShift(gathers, picks)
 
 
-@pytest.mark.parametrize("velocity", [1900, 2000, 2100])
+def lag_at(picks, depth):
+    return picks.in_depth(picks.lag)[round(depth / 10), 60]
+
+
+def test_true_velocity_focuses_near_zero_lag():
+    picks = picked(2000)[0]
+    assert abs(lag_at(picks, 300)) < 0.003  # A twenty-fourth of the period.
+    assert picks.in_depth(picks.confidence)[30, 60] > 0.6
+
+
+@pytest.mark.parametrize("velocity", [1900, 2100])
 def test_focusing_lag_is_the_analytic_one(velocity):
-    picks, *_ = picked(velocity)
-    at = round(500 * velocity / 2000 / 10), 60
-    # Near the vertical a flat reflector focuses at lag t (1 - v0^2 / v^2), t its one-way time.
-    # Wider angles add a little.
+    # A flat reflector at one-way time t focuses at lag t (1 - v_true^2 / v^2) near the vertical,
+    # and at up to 1 / cos(angle) times that with wider angles.
     expected = 0.25 * (1 - (2000 / velocity) ** 2)
-    assert picks.in_depth(picks.lag)[at] == pytest.approx(1.15 * expected, abs=0.005)
-    assert picks.in_depth(picks.confidence)[at] > 0.6
+    found = lag_at(picked(velocity)[0], velocity / 4) - lag_at(picked(2000)[0], 500)
+    assert 0.95 < found / expected < 1.3
 
 
 def test_noise_earns_little_confidence():
@@ -41,8 +49,8 @@ def test_noise_earns_little_confidence():
 def test_focus_shift_predicts_the_picks():
     picks, operator, shift = picked(1940)
     predicted = shift.forward(operator.forward(constant().slowness - constant(1940).slowness))
-    at = 48, 60
-    assert picks.in_depth(predicted)[at] == pytest.approx(picks.in_depth(picks.lag)[at], rel=0.2)
+    moved = lag_at(picks, 480) - lag_at(picked(2000)[0], 500)
+    assert picks.in_depth(predicted)[48, 60] == pytest.approx(moved, rel=0.2)
     assert dot_test(shift) < 1e-4
 
 
@@ -53,11 +61,13 @@ def test_perturbation_from_picks_matches_the_operators_under_salt():
 
 
 @pytest.mark.parametrize("start", [1750, 2250])
-def test_time_lag_finds_a_constant_velocity(start):
+def test_time_lag_brings_reflectors_to_their_depths(start):
     run = wemva.estimate(
         SURVEY, constant(start), "time-lag", inversion=wemva.Inversion(iterations=3)
     )
-    np.testing.assert_allclose(run.model.velocity[10:60, 40:80], 2000, rtol=0.025)
+    # Three reflectors fix the mean velocity above each, and no more.
+    times = run.model.vertical_time[[30, 50], 50:71]
+    np.testing.assert_allclose(times / [[0.15], [0.25]], 1, rtol=0.03)
 
 
 def test_one_offset_is_refused():

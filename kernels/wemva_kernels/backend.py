@@ -143,7 +143,7 @@ class Stepper:
         """Step down from level `depth`. `sensitivity` receives d(out)/d(delay), point by point."""
         backend, medium, work = self._backend, self._medium, self._work
         backend.fft(field, self._spectrum, inverse=False)
-        for count, rung in enumerate(np.flatnonzero(medium.active[depth])):
+        for count, rung in enumerate(np.flatnonzero(medium.active[depth]).tolist()):
             backend.shift(self._spectrum, medium, rung, work, add=False)
             backend.fft(work, work, inverse=True)
             backend.blend(work, medium, depth, rung, out, add=count > 0)
@@ -153,7 +153,7 @@ class Stepper:
     def up(self, field: Array, depth: int, out: Array) -> None:
         """The transpose of `down`. Shifts are even in wavenumber, so each is its own transpose."""
         backend, medium, work = self._backend, self._medium, self._work
-        for count, rung in enumerate(np.flatnonzero(medium.active[depth])):
+        for count, rung in enumerate(np.flatnonzero(medium.active[depth]).tolist()):
             backend.blend(field, medium, depth, rung, work, add=False)
             backend.fft(work, work, inverse=False)
             backend.shift(work, medium, rung, self._spectrum, add=count > 0)

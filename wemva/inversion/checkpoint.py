@@ -110,8 +110,9 @@ def _describe(panel: Panel) -> dict[str, Any]:
 
 
 def _panel(described: dict[str, Any], values: np.ndarray) -> Panel:
-    axes = {name: Axis(*described[name]) for name in ("vertical", "horizontal")}
-    return Panel(**described | axes | {"values": values, "labels": tuple(described["labels"])})
+    described |= {name: Axis(*described[name]) for name in ("vertical", "horizontal")}
+    described["labels"] = tuple(described["labels"])
+    return Panel(values=values, **described)
 
 
 def _plain(value: np.generic | np.ndarray) -> Any:

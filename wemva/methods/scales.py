@@ -84,5 +84,5 @@ class Scales:
         ]
         # Fewer waves cross the deep parts, and a solver would otherwise come to them last.
         time = model.vertical_time
-        emphasis = self.job.free * (0.3 + time / time.max())
+        emphasis = self.job.free * (0.5 + time / time.max())
         return Weighting(emphasis) @ SplinePyramid(model.z, model.x, pyramid)

@@ -69,7 +69,7 @@ class TimeLag(Method):
         picks = pick_focusing(gathers, lag, coarse, self._scales.frequency, self._fmax)
         time, x = picks.windows.centres
         confidence = picks.confidence * self._scales.fold(x) ** 2
-        as_error = 1 / (2 * (time.values[:, None] + 2.5 * picks.period))
+        as_error = 1 / (2 * (time.values[:, None] + 2.5 / self._scales.frequency))
         error = np.abs(picks.lag) * as_error
         misfit = np.average(error, weights=confidence**2 + 1e-12)
 
@@ -77,7 +77,7 @@ class TimeLag(Method):
             # Cauchy weights keep a few wild picks from steering the update.
             weights = confidence * np.sqrt(as_error / (1 + (error / (2 * misfit)) ** 2))
             weights *= np.sqrt(np.median(as_error)) / np.linalg.norm(confidence)
-            compare = Weighting(weights) @ FocusShift(gathers, slope, picks)
+            compare = Weighting(weights) @ FocusShift(gathers, picks)
             change = resampling((model.z, model.x), self._grid) @ Weighting(model.slowness)
             return LeastSquares(
                 compare @ wemva @ change,

@@ -12,13 +12,12 @@ from numpy.typing import NDArray
 from wemva.core.axes import Axis
 from wemva.core.operator import Operator
 from wemva.core.sections import Model
-from wemva.picking.peaks import soft_peak
+from wemva.picking.peaks import peak_derivative, soft_peak
 from wemva.picking.vertical_time import ToVerticalTime
-from wemva.picking.windows import Windows, derivative
+from wemva.picking.windows import Windows
 
 _WINDOW_PERIODS = 0.5  # In one-way time.
 _WINDOW_WAVELENGTHS = 1.0
-_FOCUS_PERIODS = 0.5
 _FAINT = 0.1  # Events with less than this part of the typical energy lose confidence.
 
 
@@ -31,14 +30,14 @@ class Shear(Operator):
         self.time = self.to_time.time
         self.input_shape, self.output_shape = self.to_time.input_shape, self.to_time.output_shape
         self.lag = lag
-        self.shifts = np.rint(lag.values / self.time.step).astype(int)
-        self.inside = _shifted(np.broadcast_to(self.to_time.inside, self.output_shape), self.shifts)
+        self._shifts = np.rint(lag.values / self.time.step).astype(int)
+        self.inside = _shifted(np.broadcast_to(self.to_time.inside, self.output_shape), self._shifts)
 
     def _forward(self, values: NDArray) -> NDArray:
-        return _shifted(self.to_time.forward(values), self.shifts)
+        return _shifted(self.to_time.forward(values), self._shifts)
 
     def _adjoint(self, values: NDArray) -> NDArray:
-        return self.to_time.adjoint(_shifted(values, -self.shifts))
+        return self.to_time.adjoint(_shifted(values, -self._shifts))
 
 
 @dataclass(frozen=True)
@@ -49,12 +48,6 @@ class FocusingPicks:
     confidence: NDArray
     shear: Shear
     windows: Windows
-    period: float
-
-    def near_focus(self) -> NDArray:
-        """Weights for sheared gathers that keep each focus and drop the artefacts far from it."""
-        distance = self.shear.lag.values[:, None, None] - self.windows.interpolate(self.lag)
-        return np.exp(-0.5 * (distance / (_FOCUS_PERIODS * self.period)) ** 2).astype(np.float32)
 
     def in_depth(self, values: NDArray) -> NDArray:
         """Values of the windows, such as `lag`, placed where the events lie at zero lag: [z, x]."""
@@ -84,45 +77,32 @@ def pick_focusing(
     prominence = 1 - np.maximum(*lowest) / peak
     strength = peak / (peak + _FAINT * np.median(peak) + 1e-4 * peak.max())
     narrowness = 1 / np.sqrt(1 + (width * frequency * 2) ** 2)
-    return FocusingPicks(picks, prominence * strength * narrowness, shear, windows, 1 / frequency)
+    return FocusingPicks(picks, prominence * strength * narrowness, shear, windows)
 
 
 class FocusShift(Operator):
     """How far a change of the gathers [lag, z, x] moves each window's focus toward lower lags.
 
-    A new velocity also moves reflectors, which picks know nothing of. So a change is measured
-    against the part of the derivative in lag that no shift in depth can explain.
+    Most of what a new velocity does to gathers is to move reflectors in depth, which picks know
+    nothing of. Comparing perturbations through this operator leaves that part out.
     """
 
-    def __init__(self, gathers: NDArray, slope: NDArray, picks: FocusingPicks) -> None:
-        shear, self._windows = picks.shear, picks.windows
-        self._shear, self._scale = shear, 1 / np.abs(slope).max()
-        self.input_shape, self.output_shape = shear.input_shape, picks.windows.output_shape
-        in_lag = shear.forward(slope * self._scale)
-        in_time = derivative(shear.to_time.forward(gathers * self._scale), shear.time.step)
-        in_depth = _shifted(in_time, shear.shifts)
-        self._patterns = np.array([in_lag, in_depth]) * picks.near_focus()
-        lag_lag, lag_depth = self._products(in_lag)
-        depth_depth = self._products(in_depth)[1]
-        shared = lag_depth / _guarded(depth_depth)
-        self._mix = np.array([np.ones_like(shared), -shared])
-        self._mix /= _guarded(lag_lag - shared * lag_depth)
-
-    def _products(self, sheared: NDArray) -> NDArray:
-        return self._windows.average(np.einsum("pltx,ltx->ptx", self._patterns, sheared))
+    def __init__(self, gathers: NDArray, picks: FocusingPicks) -> None:
+        self._shear, self._windows = picks.shear, picks.windows
+        self.input_shape, self.output_shape = gathers.shape, picks.windows.output_shape
+        scale = np.abs(gathers).max()
+        sheared = self._shear.forward(gathers / scale)
+        energy = self._windows.average(sheared**2)
+        self._energy_change = 2 * sheared / scale
+        self._focus_change = -peak_derivative(self._shear.lag, energy)
 
     def _forward(self, values: NDArray) -> NDArray:
-        return (self._mix * self._products(self._shear.forward(values * self._scale))).sum(axis=0)
+        change = self._windows.average(self._energy_change * self._shear.forward(values))
+        return (self._focus_change * change).sum(axis=0)
 
     def _adjoint(self, values: NDArray) -> NDArray:
-        weights = self._windows.scatter((self._mix * values).astype(np.float32))
-        return (
-            self._shear.adjoint(np.einsum("pltx,ptx->ltx", self._patterns, weights)) * self._scale
-        )
-
-
-def _guarded(energy: NDArray) -> NDArray:
-    return energy.clip(0) + 1e-3 * np.median(energy) + 1e-6 * energy.mean()
+        change = self._windows.scatter((self._focus_change * values).astype(np.float32))
+        return self._shear.adjoint(self._energy_change * change)
 
 
 def _shifted(values: NDArray, shifts: NDArray) -> NDArray:

@@ -25,3 +25,12 @@ def soft_peak(axis: Axis, values: NDArray) -> tuple[NDArray, NDArray]:
     weights /= weights.sum(axis=0)
     place = np.tensordot(fine, weights, 1)
     return place, np.sqrt((np.tensordot(fine**2, weights, 1) - place**2).clip(0))
+
+
+def peak_derivative(axis: Axis, values: NDArray) -> NDArray:
+    """How the peak's place changes with each value. A gentler power than the pick's steadies it."""
+    power, lifted = _SHARPNESS / 3, values + 0.01 * values.max(axis=0) + 1e-8 * values.max()
+    weights = (lifted / lifted.max(axis=0)) ** power
+    weights /= weights.sum(axis=0)
+    places = np.expand_dims(axis.values, tuple(range(1, values.ndim)))
+    return power * weights * (places - (weights * places).sum(axis=0)) / lifted

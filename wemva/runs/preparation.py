@@ -36,7 +36,7 @@ def chain_of(method: str | Sequence[str] | None) -> tuple[str, ...]:
 
 
 def constant_model(velocity: float, survey: Survey, band: Band) -> Model:
-    """A model under the whole line, as deep as the record reaches, on a grid that suits the band."""
+    """A model under the whole line, as deep as the record reaches, on a grid for the band."""
     if not 100 <= velocity <= 10_000:
         raise InputError(f"a constant velocity must be from 100 to 10000 m/s, not {velocity:g}")
     step = round_step(min(velocity, _SLOWEST_GRID_VELOCITY) / band.high / 2.5)
@@ -89,7 +89,7 @@ def _frozen(freeze: Image | ArrayLike, model: Model) -> NDArray:
         model.z.end - freeze.z.end > slack[1]
     ):
         raise InputError(
-            f"the --freeze mask covers x = {x.origin:g} to {x.end:g} m and z to {freeze.z.end:g} m, "
+            f"the --freeze covers x = {x.origin:g} to {x.end:g} m and z to {freeze.z.end:g} m, "
             f"but the model x = {model.x.origin:g} to {model.x.end:g} m and z to {model.z.end:g} m"
         )
     return resampling((freeze.z, x), (model.z, model.x)).forward(freeze.values != 0) >= 0.5

@@ -21,7 +21,7 @@ def angle_gathers(offsets: Gathers, angles: Axis = ANGLES) -> Gathers:
 
 
 class SlantStack(Operator):
-    """r(angle, z) = sum over h of r(h, z - h tan(angle)), by phase shifts in depth.
+    """r(angle, z) = sum over h of r(h, z + h tan(angle)), by phase shifts in depth.
 
     Angles are in degrees, and positive where the receiver lies at a higher x than the source.
     """
@@ -36,7 +36,7 @@ class SlantStack(Operator):
         # Beyond the offsets' Nyquist wavenumber, one angle would repeat another.
         unaliased = ramp((1 - np.abs(kh) * offset.step / np.pi) * 10)
         taper = ramp((1 - np.abs(h) / reach) / _TAPERED_OFFSETS)
-        self._phases = (np.exp(-1j * kh * h) * unaliased * taper).astype(np.complex64)
+        self._phases = (np.exp(1j * kh * h) * unaliased * taper).astype(np.complex64)
 
     def _forward(self, values: NDArray) -> NDArray:
         return self._apply(self._phases, values)

@@ -38,7 +38,7 @@ class _Part:
 
 
 class Propagator:
-    """Migration, its derivative and their adjoints, on the model's grid. Gathers are [lag, z, x]."""
+    """Migration, its derivative and their adjoints, on the model's grid."""
 
     def __init__(
         self,
