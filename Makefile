@@ -24,4 +24,5 @@ $(BIN)/pip:
 
 .venv/installed-dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[dev]'
+	command -v c++ >/dev/null || $(BIN)/pip install --quiet ziglang  # Compiles the CUDA for the host.
 	touch $@ .venv/installed

@@ -3,6 +3,6 @@ import pytest
 import wemva
 
 
-@pytest.fixture
-def compute():
-    return wemva.Compute()
+@pytest.fixture(params=["cpu", pytest.param("gpu", marks=pytest.mark.gpu)])
+def compute(request):
+    return wemva.Compute(device=request.param)

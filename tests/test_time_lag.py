@@ -62,9 +62,8 @@ def test_perturbation_from_picks_matches_the_operators_under_salt():
 
 @pytest.mark.parametrize("start", [1750, 2250])
 def test_time_lag_brings_reflectors_to_their_depths(start):
-    run = wemva.estimate(
-        SURVEY, constant(start), "time-lag", inversion=wemva.Inversion(iterations=3)
-    )
+    limits = wemva.Inversion(iterations=3)
+    run = wemva.estimate(SURVEY, constant(start), "time-lag", inversion=limits, conditioning=PLAIN)
     # Three reflectors fix the mean velocity above each, and no more.
     times = run.model.vertical_time[[30, 50], 50:71]
     np.testing.assert_allclose(times / [[0.15], [0.25]], 1, rtol=0.03)

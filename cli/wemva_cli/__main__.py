@@ -1,3 +1,4 @@
 from wemva_cli.main import main
 
-main()
+if __name__ == "__main__":  # A local cluster's workers import this module again.
+    main()

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from wemva_cli import estimating, files, imaging, terminal
+from wemva_cli import doctor, estimating, files, imaging, terminal
 
 app = typer.Typer(
     help="Depth velocity models and depth images from 2-D seismic shot gathers.",
@@ -17,6 +17,7 @@ _COMMANDS = {
     "Velocity": (estimating.demo, estimating.estimate, estimating.resume),
     "Imaging": (imaging.migrate, imaging.model),
     "Files": (files.info,),
+    "This machine": (doctor.doctor,),
 }
 for _group, _commands in _COMMANDS.items():
     for _command in _commands:

@@ -32,6 +32,7 @@ _GROUPS = {
         "extrapolator": _Flag(str, "NAME", "pspi (the default), split-step or phase-shift."),
         "source": _Flag(str, "KIND", "point (the default), or line for 2-D synthetics."),
         "aperture": _Flag(float, "METRES", "Reach beyond each spread. Default: from the depth."),
+        "encoding": _Flag(str, "KIND", "auto (the default), shots or plane-waves."),
     },
     "Inversion": {
         "iterations": _Flag(int, "N", "Iterations of each method. Default: until it converges."),
@@ -42,7 +43,12 @@ _GROUPS = {
         "node_spacing": _Flag(float, "METRES", "Finest lateral detail of updates."),
     },
     "Compute": {
+        "device": _Flag(str, "KIND", "auto (the default), cpu or gpu."),
         "threads": _Flag(int, "N", "CPU threads. Default: all cores."),
+        "memory": _Flag(
+            str, "SIZE", "The most to use, such as 4G. Default: 80 % of the machine's."
+        ),
+        "scheduler": _Flag(str, "ADDRESS", "A Dask scheduler, or local to start a cluster here."),
     },
 }
 _CONFIG = typer.Option(metavar="TOML", help="A file of the settings below. Flags override it.")

@@ -19,6 +19,8 @@ from numpy.typing import NDArray
 Array: TypeAlias = Any
 """An array that lives on the back end's device."""
 
+_CACHE_BYTES = 2**18  # Of wavefields. Tables and images share a core's L2 cache with them.
+
 DELAY, DECAY, RUNG, SLOPE = range(4)
 """The rows of a layer: vertical time across it; exp(-damping * delay); its place on the ladder of
 reference slownesses, as a fractional index; and that place's derivative with respect to delay."""
@@ -42,9 +44,18 @@ class Backend:
     xp: ModuleType = np
     name = "NumPy"
 
-    def batch_frequencies(self, field_bytes: int) -> int:
-        """How many frequencies to step at once, if the wavefields of one take `field_bytes`."""
-        return max(1, 2**18 // field_bytes)
+    unit_shape = (16, 32)
+    """Shots and frequencies in a unit of work: enough to share the cost of setting it up."""
+
+    def batch_frequencies(self, field_bytes: int, busy: int, stored: int) -> int:
+        """How many frequencies to step at once, if the wavefields of one take `field_bytes`.
+
+        The caller works on `busy` such arrays at each depth, and keeps `stored` more.
+        """
+        return max(1, _CACHE_BYTES // (field_bytes * busy))
+
+    def release_memory(self) -> None:
+        """Give back whatever is cached, after an allocation has failed."""
 
     def activated(self) -> AbstractContextManager[object]:
         """The context in which a thread uses this device."""

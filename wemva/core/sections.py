@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from wemva.core.axes import Axis, Line
 from wemva.core.errors import InputError
-from wemva.core.grids import resampling
+from wemva.core.grids import check_grid_size, resampling
 
 GatherKind = Literal["time-lag", "offset", "angle"]
 
@@ -33,6 +33,7 @@ class Model:
         cls, velocity: ArrayLike, z: Axis, x: Axis, line: Line | None = None
     ) -> "Model":
         """A model from velocities in m/s: an array [z, x], a column v(z) or one number."""
+        check_grid_size(z, x)
         values = np.asarray(velocity, dtype=np.float64)
         if values.shape in ((), (z.count,), (z.count, 1)):
             values = np.broadcast_to(values.reshape(-1, 1), (z.count, x.count))

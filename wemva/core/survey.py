@@ -100,3 +100,7 @@ class _Selection:
 
     def __getitem__(self, rows: NDArray[np.intp], /) -> NDArray:
         return self.traces[self.rows[rows]]
+
+    def __reduce__(self) -> tuple[object, ...]:
+        # Sent to another process, a selection arrives as its samples: that one may lack the file.
+        return np.asarray, (self.traces[self.rows],)

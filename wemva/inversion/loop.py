@@ -119,7 +119,8 @@ def _stage_is_over(state: State, method: Method) -> bool:
 
 
 def _stalled(record: Iteration, method: Method) -> bool:
-    return record.misfit >= (1 - method.tolerance) * record.misfit_before
+    tolerance = method.tolerance * (1 if record.stage + 1 == len(method.schedule) else 3)
+    return record.misfit >= (1 - tolerance) * record.misfit_before
 
 
 def _verdict(state: State, method: Method) -> str | None:

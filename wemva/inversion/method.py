@@ -49,7 +49,8 @@ class Method(ABC):
     """The most iterations at each stage, from coarse to fine."""
 
     tolerance = 0.05
-    """A stage ends with the first iteration that lowers the misfit by less than this fraction."""
+    """The last stage ends when an iteration lowers the misfit by less than this fraction. Earlier
+    stages, which only prepare the next, end at three times as much."""
 
     def __init__(self, job: Job) -> None:
         self.job = job

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from wemva.core.checks import require_number, require_order
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Inversion:
     """Limits on the updates. Whatever is None is chosen from the data and the starting model.
 

@@ -29,7 +29,7 @@ _SHOT_SPACING = 1.7  # Wavelengths.
 _LAG_STEP = 0.22  # Periods.
 _MOST_LAGS = 65
 _LAG_REACH = (0.4, 0.2, 0.15)  # By stage, of vertical time; an error e in slowness focuses at 2 e.
-_SOLVER_ITERATIONS = (2, 4, 5)
+_SOLVER_ITERATIONS = (3, 4, 5)
 _DAMPING = 0.01
 
 
@@ -41,7 +41,7 @@ def focusing_perturbation(slope: NDArray, picks: FocusingPicks) -> NDArray:
 class TimeLag(Method):
     """The misfit is the mean focusing lag, as the percentage of velocity error that it implies."""
 
-    schedule = (4, 2, 3)
+    schedule = (4, 2, 2)
     tolerance = 0.1
 
     def __init__(self, job: Job) -> None:

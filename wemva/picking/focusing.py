@@ -31,7 +31,9 @@ class Shear(Operator):
         self.input_shape, self.output_shape = self.to_time.input_shape, self.to_time.output_shape
         self.lag = lag
         self._shifts = np.rint(lag.values / self.time.step).astype(int)
-        self.inside = _shifted(np.broadcast_to(self.to_time.inside, self.output_shape), self._shifts)
+        self.inside = _shifted(
+            np.broadcast_to(self.to_time.inside, self.output_shape), self._shifts
+        )
 
     def _forward(self, values: NDArray) -> NDArray:
         return _shifted(self.to_time.forward(values), self._shifts)

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from wemva.core.errors import InputError
 from wemva.core.sections import Image, Model
 from wemva.core.survey import Survey
-from wemva.core.workers import Compute
+from wemva.core.workers import Compute, workers_for
 from wemva.inversion.loop import iterate
 from wemva.inversion.method import Job, Method
 from wemva.inversion.settings import Inversion
@@ -78,7 +78,9 @@ def estimate(
         _data_paths(survey, folder),
     )
     state, job = State(recipe, start, start), _job(recipe, survey, compute)
-    for name in chain:  # Let each method refuse the job before an earlier run is removed.
+    # Let the hardware and each method refuse the job before an earlier run is removed.
+    workers_for(compute)
+    for name in chain:
         METHODS[name](job)
     if folder is None:
         return _run(state, job, None)

@@ -21,7 +21,7 @@ _END_PERIODS = 3.0  # The length of the taper at the end of the record.
 _SPREAD_FRACTION = 0.1  # How much of a spread is tapered at each end.
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Conditioning:
     """How traces are prepared. Whatever is None is chosen from the data.
 

@@ -13,7 +13,7 @@ from wemva.core.checks import require_choice
 from wemva.core.errors import InputError, WemvaWarning
 from wemva.core.sections import GatherKind, Gathers, Image, Model
 from wemva.core.survey import Survey
-from wemva.core.workers import Compute, Workers
+from wemva.core.workers import Compute, workers_for
 from wemva.signal.conditioning import Conditioning, condition
 from wemva.signal.tapers import Band
 from wemva.wave.angles import ANGLES, angle_gathers
@@ -85,7 +85,7 @@ def migrate_gathers(
         band,
         imaging_condition(kind, imaged, model),
         imaging or Imaging(),
-        Workers(compute or Compute()),
+        workers_for(compute),
     )
     values = propagator.migrate()
     if compensate:

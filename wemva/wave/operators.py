@@ -12,7 +12,7 @@ from wemva.core.errors import InputError
 from wemva.core.operator import Operator
 from wemva.core.sections import Model
 from wemva.core.survey import Survey
-from wemva.core.workers import Compute, Workers
+from wemva.core.workers import Compute, workers_for
 from wemva.signal.conditioning import Conditioning, condition
 from wemva.signal.tapers import Band
 from wemva.wave.conditions import Condition, Offsets, TimeLags
@@ -57,7 +57,7 @@ class WemvaOperator(Operator):
             self.output_shape = (self.lag.count, *self.input_shape)
         elif lag is not None:
             raise InputError('lags need a kind of gathers, "time-lag" or "offset"')
-        workers = Workers(compute or Compute())
+        workers = workers_for(compute)
         self._propagator = Propagator(survey, model, band, self._condition, imaging, workers)
 
     def background(self) -> NDArray:
@@ -102,7 +102,7 @@ class BornOperator(Operator):
             raise InputError(f"the band, {fmin:g} to {fmax:g} Hz, must lie in 0 to {nyquist:g} Hz")
         self.input_shape, self.output_shape = model.slowness.shape, survey.traces.shape
         self._survey = survey
-        workers = Workers(compute or Compute())
+        workers = workers_for(compute)
         self._setting = (model, Band(fmin, fmax), Offsets(), imaging or Imaging(), workers)
 
     def _forward(self, values: NDArray) -> NDArray:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from wemva.core import progress
 from wemva.core.axes import Axis
 from wemva.core.errors import InputError
+from wemva.core.memory import require_memory
 from wemva.core.sections import Model
 from wemva.core.survey import Survey
 from wemva.core.workers import Workers
@@ -17,24 +18,15 @@ from wemva.signal.tapers import Band
 from wemva.wave import tasks
 from wemva.wave.conditions import Condition, TimeLags
 from wemva.wave.ladder import Ladder, between_levels, onto_levels
+from wemva.wave.partition import Footprint, Part, partition
+from wemva.wave.plane_waves import PlaneWaves
 from wemva.wave.settings import Imaging
-from wemva.wave.spectra import FREQUENCY_GROUP, Spectrum
-from wemva.wave.units import Unit
+from wemva.wave.spectra import Spectrum
+from wemva.wave.units import PlaneWaveUnit, ShotUnit
 from wemva.wave.windows import Windows, over_model
 
-_UNIT_SHOTS = 16  # Enough to share the cost of phase tables; few enough to stay in cache.
-_UNIT_FREQUENCIES = 32
 _ILLUMINATION_FREQUENCIES = 4
-
-
-@dataclass(frozen=True)
-class _Part:
-    """Which traces, shots, frequencies and model columns a unit has."""
-
-    rows: NDArray[np.intp]
-    shots: slice
-    frequencies: slice
-    columns: range
+_ENCODED_SHOTS = 16  # At a time.
 
 
 class Propagator:
@@ -59,6 +51,8 @@ class Propagator:
         largest_lag = np.abs(condition.lags).max() if isinstance(condition, TimeLags) else 0
         self._spectrum = Spectrum.of(survey.time, band, largest_lag)
         self._windows = Windows.of(self._survey, model, band, imaging.aperture)
+        self._plane_waves = self._choose_plane_waves()
+        self._encoded: NDArray | None = None
 
     def migrate(self, condition: Condition | None = None) -> NDArray:
         """Gathers; `condition` may ask for other derivatives of the same lags."""
@@ -69,7 +63,7 @@ class Propagator:
     def demigrate(self, gathers: NDArray) -> NDArray:
         traces = np.zeros((self._trace_count, self._survey.time.count), np.float32)
         for part, result in self._run("Modelling", tasks.demigrate, self._cutting(gathers)):
-            traces[self._rows[part.rows]] += result
+            traces[self._rows[self._rows_of(part)]] += result
         return traces
 
     def perturb(self, slowness: NDArray) -> NDArray:
@@ -102,56 +96,97 @@ class Propagator:
         self,
         label: str,
         task: Callable[..., NDArray],
-        operands: Callable[[_Part], tuple[object, ...]],
+        operands: Callable[[Part], tuple[object, ...]],
         spectrum: Spectrum | None = None,
-    ) -> Iterator[tuple[_Part, NDArray]]:
+    ) -> Iterator[tuple[Part, NDArray]]:
         spectrum = spectrum or self._spectrum
+        # Traces cannot be had from plane waves, and illumination costs little either way.
+        waves = None if task in (tasks.demigrate, tasks.illuminate) else self._plane_waves
+        windows = waves.windows if waves else self._windows
+        needed = waves.needed if waves else np.full(len(spectrum), len(windows.origins))
+        parts = partition(windows, needed, self._footprint(task), self._workers)
         ladder = Ladder.of(self._model, self._imaging.extrapolator, spectrum.damping)
-        parts = self._parts(len(spectrum))
-        jobs = ((self._unit(part, spectrum, ladder), *operands(part)) for part in parts)
+        make = self._plane_wave_unit if waves else self._shot_unit
+        jobs = ((task, make(part, spectrum, ladder), *operands(part)) for part in parts)
         with progress.bar(label, len(parts)) as advance:
-            for result, part in zip(self._workers.map(task, jobs), parts, strict=True):
+            for result, part in zip(self._workers.map(tasks.fitted, jobs), parts, strict=True):
                 yield part, result
                 advance()
 
-    def _parts(self, frequencies: int) -> list[_Part]:
-        shots, workers = self._survey.shots, self._workers.count
-        groups = frequencies // FREQUENCY_GROUP
-        shot_parts = math.ceil(len(shots) / _UNIT_SHOTS)
-        band_parts = math.ceil(frequencies / _UNIT_FREQUENCIES)
-        while shot_parts * band_parts % workers and band_parts < groups:
-            band_parts += 1
-        shot_parts = min(len(shots), max(shot_parts, math.ceil(workers / band_parts)))
-        parts = []
-        for some in _split(len(shots), shot_parts):
-            origins, rows = self._windows.origins[some], np.concatenate(shots[some])
-            columns = range(origins.min(), origins.max() + self._windows.width)
-            bands = _split(groups, band_parts, FREQUENCY_GROUP)
-            parts += [_Part(rows, some, band, columns) for band in bands]
-        return parts
-
-    def _unit(self, part: _Part, spectrum: Spectrum, ladder: Ladder) -> Unit:
-        x, first = self._model.x, part.columns.start
-        return Unit(
-            self._survey.select(part.rows),
-            spectrum[part.frequencies],
-            replace(ladder, layers=_continued(ladder.layers, part.columns)),
-            replace(self._windows, origins=self._windows.origins[part.shots] - first),
-            Axis(x.origin + first * x.step, x.step, len(part.columns)),
-            self._imaging.source,
+    def _footprint(self, task: Callable[..., NDArray]) -> Footprint:
+        lags, waves = len(self._condition), self._plane_waves
+        shared = self._model.slowness.size * 4 * (2 * lags + 12)
+        if waves:
+            shared += self._encoded_bytes(waves)
+        return Footprint(
+            self._model.z.count,
+            lags,
+            stored_fields={tasks.backproject: 2, tasks.demigrate: 1}.get(task, 0),
+            trace_bytes=4 * max(map(len, self._survey.shots)) * self._survey.time.count,
+            shared_bytes=shared,
         )
 
-    def _stack(self, results: Iterator[tuple[_Part, NDArray]], lags: int) -> NDArray:
+    def _choose_plane_waves(self) -> PlaneWaves | None:
+        if self._imaging.encoding == "shots":
+            return None
+        whole = Windows.of(self._survey, self._model, self._band, math.inf)
+        waves = PlaneWaves.of(self._survey, self._model, self._spectrum, whole)
+        fits = self._encoded_bytes(waves) < self._workers.budget / 2
+        chosen = self._imaging.encoding == "plane-waves" or (fits and waves.beat(self._windows))
+        return waves if chosen else None
+
+    def _encoded_bytes(self, waves: PlaneWaves) -> int:
+        return 16 * len(self._spectrum) * int(waves.needed.max()) * waves.windows.width
+
+    def _shot_unit(self, part: Part, spectrum: Spectrum, ladder: Ladder) -> ShotUnit:
+        survey = self._survey.select(self._rows_of(part))
+        frame = self._frame(part, spectrum, ladder, self._windows)
+        return ShotUnit(*frame, survey, self._imaging.source)
+
+    def _plane_wave_unit(self, part: Part, spectrum: Spectrum, ladder: Ladder) -> PlaneWaveUnit:
+        waves = self._plane_waves
+        assert waves is not None
+        if self._encoded is None:  # Once, however often a solver applies the operator.
+            self._encoded = self._encode(waves, ladder)
+        fields = self._encoded[:, part.frequencies, part.sources]
+        return PlaneWaveUnit(*self._frame(part, spectrum, ladder, waves.windows), fields)
+
+    def _encode(self, waves: PlaneWaves, ladder: Ladder) -> NDArray:
+        shape = (2, len(self._spectrum), waves.needed.max(), waves.windows.width)
+        encoded, positions = np.zeros(shape, np.complex64), np.unique(self._survey.source_x)
+        for first in range(0, len(positions), _ENCODED_SHOTS):
+            shots = slice(first, first + _ENCODED_SHOTS)
+            part = Part.of(self._windows, shots, slice(None))
+            fields = self._shot_unit(part, self._spectrum, ladder).surface(sides=2)
+            waves.encode(fields, self._windows.origins[shots], positions[shots], encoded)
+        return encoded
+
+    def _frame(
+        self, part: Part, spectrum: Spectrum, ladder: Ladder, windows: Windows
+    ) -> tuple[Spectrum, Ladder, Windows, Axis]:
+        x, first = self._model.x, part.columns.start
+        return (
+            spectrum[part.frequencies],
+            replace(ladder, layers=_continued(ladder.layers, part.columns)),
+            replace(windows, origins=windows.origins[part.sources] - first),
+            Axis(x.origin + first * x.step, x.step, len(part.columns)),
+        )
+
+    def _rows_of(self, part: Part) -> NDArray[np.intp]:
+        return np.concatenate(self._survey.shots[part.sources])
+
+    def _stack(self, results: Iterator[tuple[Part, NDArray]], lags: int) -> NDArray:
+        require_memory(8 * lags * self._model.slowness.size, f"gathers of {lags} lags")
         total = np.zeros((lags, *self._model.slowness.shape), np.float32)
         for part, result in results:
             there, here = _overlap(part.columns, self._model.x.count)
             total[..., there] += result[..., here]
         return total
 
-    def _cutting(self, gathers: NDArray) -> Callable[[_Part], tuple[object, ...]]:
+    def _cutting(self, gathers: NDArray) -> Callable[[Part], tuple[object, ...]]:
         """The adjoint of `_stack`, as the operands of each unit."""
 
-        def cut(part: _Part) -> tuple[object, ...]:
+        def cut(part: Part) -> tuple[object, ...]:
             there, here = _overlap(part.columns, self._model.x.count)
             piece = np.zeros((gathers.shape[1], len(gathers), len(part.columns)), np.float32)
             piece[..., here] = gathers[..., there].swapaxes(0, 1)
@@ -166,12 +201,6 @@ def _check_grid(model: Model) -> None:
             f"the model's depths run from {model.z.origin:g} to {model.z.end:g} m, but waves start "
             "at depth 0 and need two depths or more; use Model.from_surface()"
         )
-
-
-def _split(count: int, parts: int, scale: int = 1) -> list[slice]:
-    return [
-        slice(count * n // parts * scale, count * (n + 1) // parts * scale) for n in range(parts)
-    ]
 
 
 def _overlap(columns: range, count: int) -> tuple[slice, slice]:

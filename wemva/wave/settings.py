@@ -6,10 +6,11 @@ from typing import Literal, get_args
 from wemva.core.checks import require_choice, require_number
 
 Extrapolator = Literal["pspi", "split-step", "phase-shift"]
+Encoding = Literal["auto", "shots", "plane-waves"]
 Source = Literal["point", "line"]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Imaging:
     """How waves are continued downward.
 
@@ -19,13 +20,17 @@ class Imaging:
         wrong one turns the image's phase by 45 degrees.
     aperture: how far beyond its spread a shot is imaged, in metres. By default it follows from
         the model's depth; infinity uses the whole model.
+    encoding: "shots" are migrated one by one; "plane-waves" are sums of them, and fewer where shots
+        are dense. "auto" takes plane waves where they are cheaper and as accurate.
     """
 
     extrapolator: Extrapolator = "pspi"
     source: Source = "point"
     aperture: float | None = None
+    encoding: Encoding = "auto"
 
     def __post_init__(self) -> None:
         require_choice("extrapolator", self.extrapolator, get_args(Extrapolator))
         require_choice("source", self.source, get_args(Source))
+        require_choice("encoding", self.encoding, get_args(Encoding))
         require_number(self, "aperture", zero=True, infinite=True)

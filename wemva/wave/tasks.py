@@ -1,10 +1,28 @@
 """The depth loops. Each is a pure function of one unit, and units' results are summed."""
 
+from collections.abc import Callable
+
 from numpy.typing import NDArray
 
 from wemva.wave.conditions import Condition, Offsets
-from wemva.wave.units import RECEIVER, SOURCE, Unit, Wavefields
+from wemva.wave.units import RECEIVER, SOURCE, ShotUnit, Unit, Wavefields
 from wemva_kernels.backend import Array, Backend
+
+
+def fitted(
+    backend: Backend, task: Callable[..., NDArray], unit: Unit, *operands: object
+) -> NDArray:
+    """Run a task; if memory runs out, run it on each half of the unit's frequencies instead."""
+    try:
+        return task(backend, unit, *operands)
+    except MemoryError:
+        if len(unit.spectrum) == 1:
+            raise
+    # Only out here has the exception let go of the failed task's arrays.
+    backend.release_memory()
+    half = len(unit.spectrum) // 2
+    low, high = (unit.band(part) for part in (slice(half), slice(half, None)))
+    return fitted(backend, task, low, *operands) + fitted(backend, task, high, *operands)
 
 
 def migrate(backend: Backend, unit: Unit, condition: Condition) -> NDArray:
@@ -20,9 +38,9 @@ def migrate(backend: Backend, unit: Unit, condition: Condition) -> NDArray:
     return imager.gathers()
 
 
-def demigrate(backend: Backend, unit: Unit, condition: Condition, gathers: NDArray) -> NDArray:
+def demigrate(backend: Backend, unit: ShotUnit, condition: Condition, gathers: NDArray) -> NDArray:
     """Born modelling, the adjoint of `migrate`: traces [trace, time]."""
-    waves = Wavefields(backend, unit, sides=1, copies=2)
+    waves = Wavefields(backend, unit, sides=1, busy=2, stored=unit.levels)
     imager = condition.on(backend, unit, gathers)
     source, rising = waves.zeros(unit.levels), waves.zeros()
     surface = backend.zeros((len(unit.spectrum), *waves.shape[2:]))
@@ -40,7 +58,7 @@ def demigrate(backend: Backend, unit: Unit, condition: Condition, gathers: NDArr
 
 def perturb(backend: Backend, unit: Unit, condition: Condition, delays: NDArray) -> NDArray:
     """The change of the gathers when each layer's vertical time grows by `delays` [1, layer, x]."""
-    waves, imager = Wavefields(backend, unit, sides=2, copies=2), condition.on(backend, unit)
+    waves, imager = Wavefields(backend, unit, sides=2, busy=3), condition.on(backend, unit)
     scatterer = Offsets().on(backend, unit, delays)
     field, change, sensitivity = waves.zeros(3)
     scattering, scattered = _both_sides(sensitivity), _both_sides(change)
@@ -57,7 +75,7 @@ def perturb(backend: Backend, unit: Unit, condition: Condition, delays: NDArray)
 
 def backproject(backend: Backend, unit: Unit, condition: Condition, gathers: NDArray) -> NDArray:
     """The adjoint of `perturb`. It keeps the wavefields of one batch at all depths."""
-    waves = Wavefields(backend, unit, sides=2, copies=2)
+    waves = Wavefields(backend, unit, sides=2, busy=2, stored=2 * unit.levels)
     imager, gradient = condition.on(backend, unit, gathers), Offsets().on(backend, unit)
     field, sensitivity = waves.zeros(unit.levels), waves.zeros(unit.levels - 1)
     rising = waves.zeros()

@@ -1,8 +1,10 @@
 """A unit of work, some shots at some frequencies, and its wavefields on a device."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,22 +26,44 @@ _SOURCE_LAG: dict[Source, float] = {"line": np.pi / 2, "point": np.pi / 4}
 
 
 @dataclass(frozen=True)
-class Unit:
+class Unit(ABC):
     """All that a task needs. `ladder`, `windows` and results count columns along `x`."""
 
-    survey: Survey
     spectrum: Spectrum
     ladder: Ladder
     windows: Windows
     x: Axis
-    source: Source
 
     @property
     def levels(self) -> int:
         return len(self.ladder.layers) + 1
 
+    @abstractmethod
     def surface(self, sides: int) -> NDArray:
         """Wavefields at depth zero: the conjugate source field and, if asked, the recorded one."""
+
+    def band(self, frequencies: slice) -> Self:
+        """The unit of some of these frequencies."""
+        return replace(self, spectrum=self.spectrum[frequencies])
+
+
+@dataclass(frozen=True)
+class PlaneWaveUnit(Unit):
+    fields: NDArray
+
+    def surface(self, sides: int) -> NDArray:
+        return self.fields[:sides]
+
+    def band(self, frequencies: slice) -> Self:
+        return replace(super().band(frequencies), fields=self.fields[:, frequencies])
+
+
+@dataclass(frozen=True)
+class ShotUnit(Unit):
+    survey: Survey
+    source: Source
+
+    def surface(self, sides: int) -> NDArray:
         shots, width = len(self.windows.origins), self.windows.width
         fields = np.empty((sides, len(self.spectrum), shots, width), np.complex64)
         positions = np.array([self.survey.source_x[rows[0]] for rows in self.survey.shots])
@@ -69,13 +93,17 @@ class Unit:
 class Wavefields:
     """A unit on its device, cut into batches of frequencies of equal size.
 
-    `copies` is how many arrays of a batch's size the caller works on at each depth.
+    The caller works on `busy` arrays of a batch's size at each depth, and keeps `stored` more.
     """
 
-    def __init__(self, backend: Backend, unit: Unit, sides: int, copies: int = 1) -> None:
+    def __init__(
+        self, backend: Backend, unit: Unit, sides: int, busy: int = 1, stored: int = 0
+    ) -> None:
         self._backend, self._unit = backend, unit
         surface = unit.surface(sides)
-        most = backend.batch_frequencies(copies * surface[:, 0].nbytes)
+        most = min(
+            len(unit.spectrum), backend.batch_frequencies(surface[:, 0].nbytes, busy, stored)
+        )
         size = max(n for n in range(1, most + 1) if len(unit.spectrum) % n == 0)
         self.shape = (sides, size, *surface.shape[2:])
         self.origins = backend.to_device(unit.windows.origins)

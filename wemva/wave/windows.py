@@ -30,7 +30,7 @@ class Windows:
     @classmethod
     def of(cls, survey: Survey, model: Model, band: Band, aperture: float | None) -> "Windows":
         x = model.x
-        reach = _APERTURE_PER_DEPTH * model.z.span if aperture is None else aperture
+        reach = default_aperture(model) if aperture is None else aperture
         ends = np.array(
             [(survey.source_x[rows[0]], *survey.receiver_x[rows[[0, -1]]]) for rows in survey.shots]
         )
@@ -51,6 +51,10 @@ class Windows:
     @property
     def width(self) -> int:
         return len(self.taper)
+
+
+def default_aperture(model: Model) -> float:
+    return _APERTURE_PER_DEPTH * model.z.span
 
 
 def over_model(survey: Survey, model: Model) -> NDArray[np.intp]:

@@ -1,0 +1,26 @@
+"""The command that checks an installation."""
+
+import typer
+
+from wemva_cli.arguments import Settings
+from wemva_cli.options import with_settings
+from wemva_cli.terminal import FAILED, working
+
+_MARKS = {None: "", True: "  ok", False: "  FAILED"}
+
+
+@with_settings("Compute")
+def doctor(*, settings: Settings) -> None:
+    """List devices and libraries, test the operators on them, and measure their speed.
+
+    Example: wemva doctor
+    """
+    failed = False
+    with working():
+        from wemva.runs.doctor import examine
+
+        for finding in examine(settings["compute"]):
+            print(f"{finding.subject:34}{finding.text}{_MARKS[finding.passed]}", flush=True)
+            failed |= finding.passed is False
+    if failed:
+        raise typer.Exit(FAILED)

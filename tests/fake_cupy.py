@@ -1,0 +1,196 @@
+"""A strict stand-in for CuPy, to run the GPU back end where there is no GPU.
+
+It refuses host arrays, implicit conversions, double precision and arrays of another device. It
+counts allocations, transfers and launches, and has a limited memory.
+"""
+
+import operator
+import threading
+import weakref
+from collections import Counter
+from contextlib import contextmanager
+from types import SimpleNamespace
+
+import numpy as np
+import scipy.fft
+
+import host_cuda
+
+GUARD = 64  # Elements of NaN around each array, to show a kernel that reads or writes outside.
+
+
+class Machine:
+    def __init__(self, devices=1, memory=2**30, claimed=None):
+        """`claimed` is the free memory that is reported, when another program is about to take some."""
+        self.devices, self.memory, self.claimed = devices, memory, claimed
+        self.counts, self.used = Counter(), Counter()
+        self._thread = threading.local()
+        self.cupy = _module(self)
+
+    @property
+    def device(self):
+        return self._thread.device  # An error outside `with Device(...)`.
+
+    @contextmanager
+    def using(self, device):
+        before = vars(self._thread).copy()
+        self._thread.device = device
+        yield
+        self._thread.__dict__.pop("device")
+        self._thread.__dict__.update(before)
+
+    def allocate(self, values):
+        if values.dtype in (np.float64, np.complex128):
+            raise TypeError("double precision on the device")
+        if self.used[self.device] + values.nbytes > self.memory:
+            self.counts["out of memory"] += 1
+            raise MemoryError("out of device memory")
+        block = np.full(
+            values.size + 2 * GUARD, np.nan if values.dtype.kind in "fc" else 1, values.dtype
+        )
+        block[GUARD:-GUARD] = values.ravel()
+        self.counts["allocations"] += 1
+        self.used[self.device] += values.nbytes
+        weakref.finalize(block, self.used.subtract, {self.device: values.nbytes})
+        return ndarray(block[GUARD:-GUARD].reshape(values.shape), self, self.device)
+
+    def unwrap(self, value):
+        if isinstance(value, ndarray) and value._device == self.device:
+            return value._values
+        if isinstance(value, int | float | np.generic):
+            return value
+        raise TypeError(f"{type(value).__name__} is not on device {self.device}")
+
+    def elementwise(self, function):
+        def apply(*operands, out=None):
+            result = function(*map(self.unwrap, operands))
+            if out is None:
+                return self.allocate(np.asarray(result))
+            self.unwrap(out)[...] = result
+            return out
+
+        return apply
+
+
+class ndarray:
+    __array_ufunc__ = None
+
+    def __init__(self, values, machine, device):
+        self._values, self._machine, self._device = values, machine, device
+
+    shape = property(lambda self: self._values.shape)
+    size = property(lambda self: self._values.size)
+    real = property(lambda self: self._view(self._values.real))
+    imag = property(lambda self: self._view(self._values.imag))
+
+    def reshape(self, *shape):
+        assert self._values.flags.c_contiguous, "this reshape would copy"
+        return self._view(self._values.reshape(*shape))
+
+    def fill(self, value):
+        self._values.fill(value)
+
+    def __len__(self):
+        return len(self._values)
+
+    def __getitem__(self, index):
+        return self._view(self._values[_basic(index)])
+
+    def __setitem__(self, index, value):
+        self._values[_basic(index)] = self._machine.unwrap(value)
+
+    def __array__(self, *_, **__):
+        raise TypeError("implicit conversion to a host array")
+
+    def __bool__(self):
+        raise TypeError("implicit synchronisation")
+
+    def _view(self, values):
+        assert isinstance(values, np.ndarray), "indexing down to one element"
+        return ndarray(values, self._machine, self._device)
+
+
+def _basic(index):
+    for part in index if isinstance(index, tuple) else (index,):
+        assert isinstance(part, int | slice | type(...) | None), "an index array"
+    return index
+
+
+def _define(name):
+    apply = getattr(operator, name)
+    setattr(ndarray, f"__{name}__", lambda a, b: a._machine.elementwise(apply)(a, b))
+    if name != "gt":
+        setattr(ndarray, f"__r{name}__", lambda a, b: a._machine.elementwise(apply)(b, a))
+
+
+for _name in ("add", "sub", "mul", "truediv", "pow", "matmul", "gt"):
+    _define(_name)
+
+
+def _module(machine):
+    def asarray(values):
+        assert type(values) is np.ndarray
+        machine.counts["uploads"] += 1
+        return machine.allocate(values)
+
+    def asnumpy(array):
+        machine.counts["downloads"] += 1
+        return machine.unwrap(array).copy()
+
+    class RawModule:
+        def __init__(self, *, code):
+            self._code, self._device = code, machine.device
+
+        def get_function(self, name):
+            assert name in host_cuda.signatures(self._code)
+
+            def kernel(grid, block, args):
+                assert machine.device == self._device
+                machine.counts.update(["launches", f"launches on {machine.device}"])
+                values = [machine.unwrap(argument) for argument in args]
+                host_cuda.launch(self._code, name, grid, block, values)
+                for array in values:
+                    if isinstance(array, np.ndarray) and array.dtype.kind in "fc":
+                        assert np.isnan([array.base[:GUARD], array.base[-GUARD:]]).all()
+
+            return kernel
+
+    class Plan1d:
+        def __init__(self, nx, fft_type, batch):
+            assert fft_type == cufft.CUFFT_C2C
+            self._shape = batch, nx
+            self._work = machine.allocate(np.zeros(self._shape, np.complex64))
+
+        def fft(self, a, out, direction):
+            _, source, target = map(machine.unwrap, (self._work, a, out))
+            for array in (source, target):
+                assert array.dtype == np.complex64 and array.flags.c_contiguous
+                assert array.reshape(-1, array.shape[-1]).shape == self._shape
+            machine.counts["transforms"] += 1
+            if direction == cufft.CUFFT_FORWARD:
+                target[...] = scipy.fft.fft(source)
+            else:
+                target[...] = scipy.fft.ifft(source, norm="forward")
+
+    cufft = SimpleNamespace(Plan1d=Plan1d, CUFFT_C2C=0x29, CUFFT_FORWARD=-1, CUFFT_INVERSE=1)
+    runtime = SimpleNamespace(
+        getDeviceCount=lambda: machine.devices,
+        getDeviceProperties=lambda device: {"name": b"Stand-in"},
+        memGetInfo=lambda: (
+            machine.claimed or machine.memory - machine.used[machine.device],
+            machine.memory,
+        ),
+    )
+    pool = SimpleNamespace(free_bytes=lambda: 0, free_all_blocks=lambda: None)
+    functions = ("abs", "conjugate", "cos", "exp", "maximum", "sin", "sqrt", "where")
+    return SimpleNamespace(
+        **{name: machine.elementwise(getattr(np, name)) for name in functions},
+        ndarray=ndarray,
+        asarray=asarray,
+        asnumpy=asnumpy,
+        zeros=lambda shape, dtype: machine.allocate(np.zeros(shape, dtype)),
+        empty=lambda shape, dtype: machine.allocate(np.full(shape, np.nan, dtype)),
+        RawModule=RawModule,
+        get_default_memory_pool=lambda: pool,
+        cuda=SimpleNamespace(Device=machine.using, cufft=cufft, runtime=runtime),
+    )

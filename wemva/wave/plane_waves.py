@@ -1,0 +1,72 @@
+"""Shots summed into plane waves.
+
+Wave n is the sum of all shots, each multiplied by exp(i k_n x) on the source side and by its
+conjugate on the receiver side, with k_n = 2 pi n / period. Summed over all n, the products of
+different shots cancel, except for shots a whole period apart; and the period is longer than any
+shot's wavefields are wide. Waves with |k| > omega s do not propagate and are left out, which is
+where the saving lies: it grows as shots get denser and frequencies lower.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wemva.core.sections import Model
+from wemva.core.survey import Survey
+from wemva.wave.spectra import Spectrum
+from wemva.wave.windows import Windows, default_aperture
+
+_SPARE_WAVES = 2  # On each side of the critical wavenumber, which a finite line blurs.
+_WORTHWHILE = 0.7  # The share of the shots' cost that pays for the encoding too.
+
+
+@dataclass(frozen=True)
+class PlaneWaves:
+    wavenumbers: NDArray  # In order of size, so that each frequency takes the first few.
+    needed: NDArray  # How many, for each frequency.
+    windows: Windows
+    regular: bool  # Whether the shots lie on a regular grid, where the cancellation is exact.
+
+    @classmethod
+    def of(cls, survey: Survey, model: Model, spectrum: Spectrum, whole: Windows) -> "PlaneWaves":
+        """`whole` has windows that cover the whole model."""
+        positions = np.unique(survey.source_x)
+        gaps = np.diff(positions)
+        spacing = np.median(gaps) if len(gaps) else model.x.span
+        reach = np.abs(survey.offset).max() + 2 * default_aperture(model)
+        count = math.floor(min(reach, np.ptp(positions)) / spacing + 1e-6) + 1
+        order = np.arange(count)
+        wavenumbers = (order + 1) // 2 * (-1) ** order * 2 * np.pi / (count * spacing)
+        critical = spectrum.omega.real * model.slowness[0].max()
+        needed = (np.abs(wavenumbers) <= critical[:, None]).sum(axis=1) + 2 * _SPARE_WAVES
+        steps = (positions - positions[0]) / spacing
+        return cls(
+            wavenumbers,
+            needed.clip(max=count),
+            Windows(np.full(count, whole.origins[0]), whole.taper),
+            bool(np.abs(steps - steps.round()).max() < 0.05),
+        )
+
+    def beat(self, shots: Windows) -> bool:
+        """Whether these waves are as accurate as the shots, and cheaper."""
+        cost = self.needed.mean() * self.windows.width
+        return self.regular and cost < _WORTHWHILE * len(shots.origins) * shots.width
+
+    def encode(self, fields: NDArray, origins: NDArray, positions: NDArray, out: NDArray) -> None:
+        """Add shots' surface wavefields to `out` [side, frequency, wave, x].
+
+        `origins` are the shots' first columns in the model and `positions` their places in metres.
+        """
+        first, width = origins.min(), fields.shape[-1]
+        placed = np.zeros((*fields.shape[:-1], origins.max() - first + width), np.complex64)
+        for shot, origin in enumerate(origins - first):
+            placed[..., shot, origin : origin + width] = fields[..., shot, :]
+        phases = np.exp(1j * np.outer(self.wavenumbers[: out.shape[2]], positions))
+        phases /= np.sqrt(len(self.wavenumbers))
+        start = first - self.windows.origins[0]
+        low, high = max(start, 0), min(start + placed.shape[-1], out.shape[-1])
+        for side, code in enumerate((phases, phases.conj())):
+            shots = placed[side, ..., low - start : high - start]
+            out[side, ..., low:high] += code.astype(np.complex64) @ shots
