@@ -66,6 +66,7 @@ def watch_depth_loop(job):
     cpu.CpuBackend.stepper, cpu.CpuBackend.correlate = stepper, timed
     job()
     cpu.CpuBackend.stepper, cpu.CpuBackend.correlate = make, correlate
+    loops = [loop for loop in loops if loop[2]]  # Illumination is no part of it.
     transforms, width = 0, len(loops[0][0].taper)
     for medium, *_ in loops:
         for origin in medium.origins:
@@ -116,34 +117,31 @@ def main(case, repeats, scratch):
     width = 64 * int(np.ceil(1.2 * model.x.count / 64))
     count = 4 * len(survey.shots) * FREQUENCIES * model.z.count
     flags = ("--fmin", 3, "--fmax", 35, "--device", "cpu", "-o", scratch / "image.sgy")
-    jobs = {
-        "floor": bare_transforms(width, count, THREADS),
-        "lags": migration(),
-        "plain": migration(None),
-        "split": migration(extrapolator="split-step"),
-        "floor, one thread": bare_transforms(width, count, 1),
-        "one thread": migration(threads=1),
-        "forward": lambda: operator.forward(model.slowness),
-        "adjoint": lambda: operator.adjoint(gathers),
-        "command": command("migrate", data, "--velocity", case / "true.sgy", *flags),
-        "help": command("--help"),
+    floor, lags = bare_transforms(width, count, THREADS), migration()
+
+    def ratio(job, unit):
+        """The two take turns, so that a passing load on the machine slows both."""
+        times = np.array([[seconds(job), seconds(unit)] for _ in range(repeats)])
+        return np.median(times[:, 0] / times[:, 1])
+
+    line = command("migrate", data, "--velocity", case / "true.sgy", *flags)
+    figures = {
+        "Floor, seconds": lambda: seconds(floor),
+        "33 time lags, floors": lambda: ratio(lags, floor),
+        "Peak memory of that, MB": lambda: peak,
+        "Split-step, floors": lambda: ratio(migration(extrapolator="split-step"), floor),
+        "Time lags over plain image": lambda: ratio(lags, migration(None)),
+        "WEMVA forward, migrations": lambda: ratio(lambda: operator.forward(model.slowness), lags),
+        "WEMVA adjoint, migrations": lambda: ratio(lambda: operator.adjoint(gathers), lags),
+        f"One thread over {THREADS}": lambda: ratio(migration(threads=1), lags),
+        "The same for bare transforms": lambda: ratio(bare_transforms(width, count, 1), floor),
+        "All shots by command, floors": lambda: (
+            ratio(line, floor) * len(survey.shots) / len(whole.shots)
+        ),
+        "wemva --help, seconds": lambda: min(seconds(command("--help")) for _ in range(5)),
     }
-    # Jobs take turns, and each one's best time counts, so that a passing load hits no one ratio.
-    rounds = [[seconds(job) for job in jobs.values()] for _ in range(repeats)]
-    t = dict(zip(jobs, np.min(rounds, axis=0), strict=True))
-    line_floor = t["floor"] * len(whole.shots) / len(survey.shots)
-    print(
-        f"Floor: {t['floor']:.2f} s for {len(survey.shots)} shots, width {width}, {THREADS} threads"
-    )
-    print(f"33 time lags:                 {t['lags'] / t['floor']:.2f} floors, peak {peak:.0f} MB")
-    print(f"33 time lags, split-step:     {t['split'] / t['floor']:.2f} floors")
-    print(f"Time lags add:                {100 * (t['lags'] / t['plain'] - 1):.0f} %")
-    print(f"WEMVA forward:                {t['forward'] / t['lags']:.2f} migrations")
-    print(f"WEMVA adjoint:                {t['adjoint'] / t['lags']:.2f} migrations")
-    print(f"{THREADS} threads against one:        {t['one thread'] / t['lags']:.2f} times", end="")
-    print(f" (bare transforms: {t['floor, one thread'] / t['floor']:.2f})")
-    print(f"All shots, by command:        {t['command'] / line_floor:.2f} of their floors")
-    print(f"wemva --help:                 {t['help']:.2f} s")
+    for name, figure in figures.items():
+        print(f"{name + ':':30}{figure():.2f}", flush=True)
     for name in ("pspi", "split-step"):
         loops, bares = [], []
         for _ in range(repeats):
@@ -152,7 +150,9 @@ def main(case, repeats, scratch):
             bares.append(seconds(bare_transforms(*transforms, 1)))
         windowed, full = (migration(None, extrapolator=name, aperture=a)() for a in (None, np.inf))
         likeness = np.corrcoef(windowed.values.ravel(), full.values.ravel())[0, 1]
-        print(f"{name + ' depth loop:':30}{min(loops) / min(bares):.2f} times its own transforms")
+        print(
+            f"{name + ' depth loop:':30}{np.median(np.divide(loops, bares)):.2f} times its own transforms"
+        )
         print(f"{name + ' against full grid:':30}{likeness:.4f}")
 
 

@@ -21,7 +21,7 @@ GUARD = 64  # Elements of NaN around each array, to show a kernel that reads or 
 
 class Machine:
     def __init__(self, devices=1, memory=2**30, claimed=None):
-        """`claimed` is the free memory that is reported, when another program is about to take some."""
+        """`claimed` is the free memory reported, as when another program is about to take some."""
         self.devices, self.memory, self.claimed = devices, memory, claimed
         self.counts, self.used = Counter(), Counter()
         self._thread = threading.local()

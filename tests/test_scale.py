@@ -58,7 +58,7 @@ def test_budget_too_small_for_any_unit_is_refused():
 
 
 def test_impossible_grid_is_refused_before_it_is_made():
-    with pytest.raises(wemva.InputError, match="would need .* GB"):
+    with pytest.raises(wemva.InputError, match=r"would need .* GB"):
         constant().resampled(Axis(0, 0.001, 10**6), Axis(0, 0.001, 10**7))
 
 

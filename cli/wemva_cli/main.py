@@ -4,13 +4,15 @@ from typing import Annotated
 
 import typer
 
-from wemva_cli import doctor, estimating, files, imaging, terminal
+from wemva_cli import doctor, estimating, files, help, imaging, terminal
 
 app = typer.Typer(
     help="Depth velocity models and depth images from 2-D seismic shot gathers.",
+    cls=help.Group,
+    rich_markup_mode=None,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 
 _COMMANDS = {
@@ -21,7 +23,7 @@ _COMMANDS = {
 }
 for _group, _commands in _COMMANDS.items():
     for _command in _commands:
-        app.command(rich_help_panel=_group)(_command)
+        app.command(cls=help.Command, rich_help_panel=_group)(_command)
 
 
 def _print_version(wanted: bool) -> None:
