@@ -9,10 +9,12 @@ from wemva.core.errors import InputError, WemvaError, WemvaWarning
 from wemva.core.sections import Gathers, Image, Model
 from wemva.core.survey import Survey
 from wemva.core.workers import Compute
-from wemva.inversion.settings import Inversion
+from wemva.inversion.guides import Guides
+from wemva.inversion.settings import Inversion, MethodOptions
 from wemva.io.sections import read_image, read_model
 from wemva.io.surveys import read_survey
 from wemva.runs.estimation import Run, estimate, resume
+from wemva.runs.scanning import Scan, scan
 from wemva.signal.conditioning import Conditioning
 from wemva.wave.migration import migrate, migrate_gathers
 from wemva.wave.modelling import model_shots
@@ -25,12 +27,15 @@ __all__ = [
     "Compute",
     "Conditioning",
     "Gathers",
+    "Guides",
     "Image",
     "Imaging",
     "InputError",
     "Inversion",
+    "MethodOptions",
     "Model",
     "Run",
+    "Scan",
     "Survey",
     "WemvaError",
     "WemvaOperator",
@@ -43,4 +48,5 @@ __all__ = [
     "read_model",
     "read_survey",
     "resume",
+    "scan",
 ]

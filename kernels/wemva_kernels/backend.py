@@ -42,6 +42,7 @@ class Backend:
     """Plain NumPy: slow, and the definition that the other back ends are tested against."""
 
     xp: ModuleType = np
+    transforms: ModuleType = scipy.fft  # For transforms outside the depth loop.
     name = "NumPy"
 
     unit_shape = (16, 32)
@@ -136,6 +137,33 @@ class Backend:
         for row, h in enumerate(offsets):
             x = np.arange(abs(h), field.shape[-1] - abs(h))
             out[..., x - h] += image[row, origins[:, None] + x] * field[..., x + h]
+
+    def remap(
+        self,
+        spectrum: Array,
+        km: Array,
+        kh: Array,
+        table: Array,
+        out: Array,
+        gamma: float,
+        scale: float,
+        centre: float,
+    ) -> None:
+        """Residual Stolt's change of variable in a spectrum [kz, kh, km], by sinc interpolation.
+
+        Wavenumbers are in steps of kz, and output row n has kz = scale * n. Both spectra have their
+        depths centred; `centre` is the phase that this takes in one step of kz.
+        """
+        row, m, h = np.arange(len(spectrum))[:, None, None], np.abs(km), kh[:, None]
+        kz2 = (scale * row) ** 2
+        w2 = (kz2 > m * h) * (kz2 + m * m) * (kz2 + h * h) / np.maximum(kz2 * gamma**2, 1e-9)
+        old = sum(np.sqrt((w2 - k**2).clip(0)) for k in (m - h, m + h)) / 2
+        weights, total = table[np.rint(old % 1 * (len(table) - 1)).astype(int)], 0
+        for tap in range(8):
+            rows = np.floor(old).astype(int) + tap - 3
+            values = np.take_along_axis(spectrum, rows.clip(0, len(spectrum) - 1), axis=0)
+            total += values * weights[..., tap] * (rows >= 0) * (rows < len(spectrum))
+        out[...] = total * np.exp(1j * centre * (row - old)) * (w2 > (m + h) ** 2)
 
 
 class Stepper:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wemva_kernels import cpu_imaging, cpu_steps
+from wemva_kernels import cpu_imaging, cpu_steps, cpu_stolt
 from wemva_kernels.backend import Array, Backend, Medium, Stepper
 from wemva_kernels.fftw import RowPlans, aligned_zeros, row_plans
 
@@ -36,6 +36,19 @@ class CpuBackend(Backend):
     ) -> None:
         scratch = np.empty(2 * field.shape[-1], np.float32)
         cpu_imaging.spread_offsets(image, field, origins, offsets, out, scratch)
+
+    def remap(
+        self,
+        spectrum: Array,
+        km: Array,
+        kh: Array,
+        table: Array,
+        out: Array,
+        gamma: float,
+        scale: float,
+        centre: float,
+    ) -> None:
+        cpu_stolt.remap(spectrum, km, kh, table, out, gamma, scale, centre)
 
 
 class _FusedStepper(Stepper):

@@ -4,6 +4,7 @@ Everything is queued on the device's default stream; only `to_host` waits for it
 """
 
 import math
+import re
 from contextlib import AbstractContextManager
 from importlib.resources import files
 from types import ModuleType
@@ -15,7 +16,7 @@ from numpy.typing import NDArray
 from wemva_kernels.backend import Array, Backend, Medium, Stepper
 
 SOURCE = files("wemva_kernels").joinpath("kernels.cu").read_text(encoding="utf-8")
-_KERNELS = ("shift", "blend", "correlate", "spread", "correlate_offsets", "spread_offsets")
+_KERNELS = re.findall(r"^KERNEL (\w+)", SOURCE, re.MULTILINE)
 _BLOCK = 256
 _MOST_PLANS = 8  # A cuFFT plan holds a work area as large as its batch.
 _USABLE_MEMORY = 0.8  # Of what is free. The pool's fragments and cuFFT need the rest.
@@ -28,7 +29,7 @@ class CudaBackend(Backend):
 
     def __init__(self, cupy: ModuleType, device: int) -> None:
         self.xp, self._device = cupy, device
-        self._cufft = cupy.cuda.cufft
+        self.transforms, self._cufft = cupy.fft, cupy.cuda.cufft
         self._plans: dict[tuple[int, int], Any] = {}
         name = cupy.cuda.runtime.getDeviceProperties(device)["name"]
         self.name = f"GPU {device} ({name.decode()})"
@@ -104,6 +105,21 @@ class CudaBackend(Backend):
     ) -> None:
         arrays, sizes = (image, field, origins, offsets, out), (*out.shape, *image.shape[::-1])
         self._launch("spread_offsets", out.size, arrays, sizes)
+
+    def remap(
+        self,
+        spectrum: Array,
+        km: Array,
+        kh: Array,
+        table: Array,
+        out: Array,
+        gamma: float,
+        scale: float,
+        centre: float,
+    ) -> None:
+        sizes = (len(kh), len(out), len(km), len(table) - 1)
+        reals = map(np.float32, (gamma, scale, centre))
+        self._launch("remap", out.size, (spectrum, km, kh, table, out), sizes, *reals)
 
     def _launch(
         self,

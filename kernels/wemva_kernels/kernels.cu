@@ -109,3 +109,28 @@ KERNEL spread_offsets(const float* image, const float2* field, const int* origin
     }
     put(out + at.index, sum, 1);
 }
+
+KERNEL remap(const float2* spectrum, const float* km, const float* kh, const float* table,
+             float2* out, int offsets, int depths, int midpoints, int steps, float gamma,
+             float scale, float centre) {
+    Place at = place(offsets, midpoints);
+    if (at.outer >= depths) return;
+    float kz = scale * at.outer, m = fabsf(km[at.inner]), h = kh[at.middle];
+    float2 sum = make_float2(0.0f, 0.0f);
+    float w2 = kz * kz > m * h ? (kz * kz + m * m) * (kz * kz + h * h) / (kz * kz * gamma * gamma) : 0;
+    if (w2 > (m + h) * (m + h)) {
+        float old = 0.5f * (sqrtf(w2 - (m - h) * (m - h)) + sqrtf(w2 - (m + h) * (m + h)));
+        int below = (int)old;
+        const float* weights = table + 8 * (int)((old - below) * steps + 0.5f);
+        for (int tap = 0; tap < 8; tap++) {
+            long long n = below + tap - 3;
+            if (n < 0 || n >= depths) continue;
+            float2 value = spectrum[(n * offsets + at.middle) * midpoints + at.inner];
+            put(&sum, make_float2(weights[tap] * value.x, weights[tap] * value.y), 1);
+        }
+        float sine, cosine;
+        sincosf(centre * (at.outer - old), &sine, &cosine);
+        sum = times(sum, make_float2(cosine, sine));
+    }
+    out[at.index] = sum;
+}

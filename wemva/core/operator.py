@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from wemva.core.errors import InputError
 
 if TYPE_CHECKING:
+    from scipy.sparse import csr_array
     from scipy.sparse.linalg import LinearOperator
 
 
@@ -74,6 +75,20 @@ class Separable(Operator):
 
     def _adjoint(self, values: NDArray) -> NDArray:
         return self.vertical.T @ values @ self.lateral
+
+
+class Matrix(Operator):
+    """A sparse matrix that acts on the flattened values of arrays of `shape`."""
+
+    def __init__(self, matrix: "csr_array", shape: tuple[int, ...]) -> None:
+        self._matrix = matrix
+        self.input_shape, self.output_shape = shape, matrix.shape[:1]
+
+    def _forward(self, values: NDArray) -> NDArray:
+        return self._matrix @ values.ravel().astype(self._matrix.dtype)
+
+    def _adjoint(self, values: NDArray) -> NDArray:
+        return (self._matrix.T @ values.astype(self._matrix.dtype)).reshape(self.input_shape)
 
 
 class _Product(Operator):

@@ -1,7 +1,8 @@
-"""Pictures as data, so that methods can show their work without knowing how it is drawn."""
+"""Pictures and tables as data: methods show their work without drawing or writing files."""
 
 from dataclasses import dataclass, field
 
+import numpy as np
 from numpy.typing import NDArray
 
 from wemva.core.axes import Axis
@@ -9,7 +10,10 @@ from wemva.core.axes import Axis
 
 @dataclass(frozen=True, eq=False)
 class Panel:
-    """Values [vertical, horizontal]. Colours diverge from `centre`, if there is one."""
+    """Values [vertical, horizontal]. Colours diverge from `centre`, if there is one.
+
+    With one row only, it is a graph of the values along the horizontal axis.
+    """
 
     title: str
     values: NDArray = field(repr=False)
@@ -18,3 +22,28 @@ class Panel:
     unit: str = ""
     centre: float | None = None
     labels: tuple[str, str] = ("Depth (m)", "Position (m)")
+    curves: tuple[NDArray, ...] = field(default=(), repr=False)  # Each [horizontal or vertical, n].
+    grey: bool = False
+
+    @classmethod
+    def seismic(
+        cls, title: str, values: NDArray, vertical: Axis, horizontal: Axis, labels: tuple[str, str] = labels
+    ) -> "Panel":
+        return cls(title, values, vertical, horizontal, centre=0, labels=labels, grey=True)
+
+    @classmethod
+    def histogram(cls, name: str, values: NDArray, weights: NDArray) -> "Panel":
+        low, high = np.percentile(values, [1, 99])
+        counts, edges = np.histogram(values, 40, (low - 1e-3, high + 1e-3), weights=weights)
+        bins = Axis((edges[0] + edges[1]) / 2, edges[1] - edges[0], len(counts))
+        shares = 100 * counts[None] / (counts.sum() or 1)
+        return cls(f"{name} of the picks", shares, Axis(0, 1, 1), bins, labels=("Share (%)", name))
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Numbers [row, column] that a run saves as `name`.csv."""
+
+    name: str
+    columns: tuple[str, ...]
+    values: NDArray = field(repr=False)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,11 +24,19 @@ class Traces(Protocol):
         ...
 
 
+class Files(NamedTuple):
+    """How to read a survey again: absolute paths, and the reader's settings as plain values."""
+
+    paths: tuple[Path, ...]
+    reading: dict[str, Any]
+
+
 @dataclass(frozen=True, eq=False)
 class Survey:
     """Traces [trace, time] in any order, each with a source and a receiver position in metres.
 
-    Time zero is the centre of the source wavelet. `path` is the file the traces came from.
+    Time zero is the centre of the source wavelet. Elevations are in metres, up from sea level, and
+    a source's is that of the charge itself. `files` says where the traces came from.
     """
 
     traces: Traces = field(repr=False)
@@ -36,7 +44,9 @@ class Survey:
     source_x: NDArray = field(repr=False)
     receiver_x: NDArray = field(repr=False)
     line: Line = field(default_factory=Line)
-    path: Path | None = None
+    source_elevation: NDArray | None = field(default=None, repr=False, kw_only=True)
+    receiver_elevation: NDArray | None = field(default=None, repr=False, kw_only=True)
+    files: Files | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         shape = self.traces.shape
@@ -44,11 +54,16 @@ class Survey:
             raise InputError(
                 f"the traces have shape {shape}; expected (traces, {self.time.count} samples)"
             )
-        for name in ("source_x", "receiver_x"):
+        for name in self._per_trace():
             positions = np.asarray(getattr(self, name), dtype=np.float64)
             if positions.shape != shape[:1] or not np.isfinite(positions).all():
-                raise InputError(f"{name} needs one finite position for each of {shape[0]} traces")
+                raise InputError(f"{name} needs one finite value for each of {shape[0]} traces")
             object.__setattr__(self, name, positions)
+
+    @property
+    def name(self) -> str:
+        """What to call the survey in a message."""
+        return ", ".join(map(str, self.files.paths)) if self.files else "the survey"
 
     @property
     def offset(self) -> NDArray:
@@ -63,13 +78,8 @@ class Survey:
 
     def select(self, rows: NDArray[np.intp]) -> "Survey":
         """The survey of these traces alone. No samples are read."""
-        return Survey(
-            _Selection(self.traces, rows),
-            self.time,
-            self.source_x[rows],
-            self.receiver_x[rows],
-            self.line,
-        )
+        chosen = {name: getattr(self, name)[rows] for name in self._per_trace()}
+        return replace(self, traces=_Selection(self.traces, rows), files=None, **chosen)
 
     def along(self, line: Line) -> "Survey":
         """The same survey with its positions measured along another line, such as a model's."""
@@ -87,6 +97,10 @@ class Survey:
         from wemva.io.surveys import write_survey
 
         write_survey(self, path)
+
+    def _per_trace(self) -> list[str]:
+        names = "source_x", "receiver_x", "source_elevation", "receiver_elevation"
+        return [name for name in names if getattr(self, name) is not None]
 
 
 @dataclass(frozen=True)

@@ -11,16 +11,17 @@ import numpy as np
 from wemva.core.atomic import replacing
 from wemva.core.axes import Axis, Line
 from wemva.core.errors import InputError
-from wemva.core.panels import Panel
+from wemva.core.panels import Panel, Table
 from wemva.core.sections import Model
-from wemva.inversion.settings import Inversion
-from wemva.inversion.state import Iteration, Recipe, State
+from wemva.inversion.guides import Guides
+from wemva.inversion.settings import Inversion, MethodOptions
+from wemva.inversion.state import DataFiles, Iteration, Recipe, State
 from wemva.signal.conditioning import Conditioning
 from wemva.wave.settings import Imaging
 
 FORMAT_VERSION = 1
 _FORMAT = "wemva checkpoint"
-_SETTINGS = {"conditioning": Conditioning, "imaging": Imaging, "inversion": Inversion}
+_SETTINGS = {"conditioning": Conditioning, "imaging": Imaging, "inversion": Inversion, "options": MethodOptions}
 
 
 class DamagedCheckpoint(InputError):
@@ -33,7 +34,7 @@ def save(state: State, path: Path) -> None:
         "chain": recipe.chain,
         **settings_of(recipe),
         "fingerprint": recipe.fingerprint,
-        "data_paths": recipe.data_paths,
+        "data": recipe.data,
         "z": astuple(model.z),
         "x": astuple(model.x),
         "line": astuple(model.line),
@@ -41,6 +42,7 @@ def save(state: State, path: Path) -> None:
         "stage": state.stage,
         "history": [asdict(record) for record in state.history],
         "verdicts": state.verdicts,
+        "tables": {name: table.columns for name, table in state.tables.items()},
         "panels": [_describe(panel) for panel in state.panels],
     }
     arrays = {
@@ -49,6 +51,8 @@ def save(state: State, path: Path) -> None:
         "start_slowness": recipe.start.slowness,
         "method_start_slowness": state.method_start.slowness,
         "free": recipe.free,
+        **{f"tables/{name}": table.values for name, table in state.tables.items()},
+        **{f"guides/{name}": _guide(recipe.guides, name) for name in recipe.guides.given()},
         **{f"method_state/{name}": values for name, values in state.method_state.items()},
         **{f"panels/{n}": panel.values.astype(np.float32) for n, panel in enumerate(state.panels)},
     }
@@ -83,12 +87,16 @@ def _read(file: h5py.File) -> State:
     described = json.loads(file["description"][()].tobytes())
     origin, direction = described["line"]
     grid = Axis(*described["z"]), Axis(*described["x"]), Line(tuple(origin), tuple(direction))
+    guides = {name: values[()] for name, values in file.get("guides", {}).items()}
+    if "prior" in guides:
+        guides["prior"] = Model(guides["prior"], *grid)
     recipe = Recipe(
+        guides=Guides(**guides),
         chain=tuple(described["chain"]),
         start=Model(file["start_slowness"][()], *grid),
         free=file["free"][()],
         fingerprint=described["fingerprint"],
-        data_paths=tuple(described["data_paths"]),
+        data=described["data"] and DataFiles(*described["data"]),
         **{name: kind(**described[name]) for name, kind in _SETTINGS.items()},
     )
     return State(
@@ -100,8 +108,14 @@ def _read(file: h5py.File) -> State:
         tuple(Iteration(**record) for record in described["history"]),
         {name: values[()] for name, values in file.get("method_state", {}).items()},
         tuple(_panel(each, file[f"panels/{n}"][()]) for n, each in enumerate(described["panels"])),
+        {name: Table(name, tuple(columns), file[f"tables/{name}"][()]) for name, columns in described["tables"].items()},
         tuple(described["verdicts"]),
     )
+
+
+def _guide(guides: Guides, name: str) -> np.ndarray:
+    value = getattr(guides, name)
+    return value.slowness if isinstance(value, Model) else value
 
 
 def _describe(panel: Panel) -> dict[str, Any]:
@@ -112,6 +126,7 @@ def _describe(panel: Panel) -> dict[str, Any]:
 def _panel(described: dict[str, Any], values: np.ndarray) -> Panel:
     described |= {name: Axis(*described[name]) for name in ("vertical", "horizontal")}
     described["labels"] = tuple(described["labels"])
+    described["curves"] = tuple(map(np.array, described["curves"]))
     return Panel(values=values, **described)
 
 

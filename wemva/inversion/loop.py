@@ -63,9 +63,9 @@ def _iteration(
     update = before.pose().solve() * recipe.free
     if not np.isfinite(update).all():
         raise WemvaError(f"{recipe.chain[state.link]} gave an update that is not finite")
-    limit = recipe.inversion.max_step
+    limit = recipe.inversion.max_step if method.linearised else 1e9
     scale = limit / max(limit, np.percentile(np.abs(update[recipe.free]), _STEP_PERCENTILE))
-    for step in (scale * part for part in _RETREAT):
+    for step in (scale * part for part in (_RETREAT if method.linearised else _RETREAT[:1])):
         model = _updated(state.model, (step * update).clip(-limit, limit), recipe)
         after = method.measure(model, stage)
         if after.misfit < before.misfit:
@@ -95,6 +95,7 @@ def _iteration(
         history=(*state.history, record),
         method_state=copy.deepcopy(method.state),
         panels=after.panels,
+        tables=state.tables | {table.name: table for table in after.tables},
         verdicts=state.verdicts[: state.link],
     )
     return state, after

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 
 from numpy.typing import NDArray
 
-from wemva.core.panels import Panel
+from wemva.core.panels import Panel, Table
 from wemva.core.sections import Model
 from wemva.core.survey import Survey
 from wemva.core.workers import Compute
+from wemva.inversion.guides import Guides
 from wemva.inversion.problems import Problem
-from wemva.inversion.settings import Inversion
+from wemva.inversion.settings import Inversion, MethodOptions
 from wemva.signal.conditioning import Conditioning
 from wemva.wave.settings import Imaging
 
@@ -26,6 +27,8 @@ class Job:
     conditioning: Conditioning  # Complete: nothing in it is None.
     imaging: Imaging
     inversion: Inversion
+    options: MethodOptions
+    guides: Guides  # A prior is on the model's grid.
     compute: Compute
 
 
@@ -36,6 +39,7 @@ class Measurement:
     misfit: float  # Positive; lower is better. Only compared within one stage of one method.
     pose: Callable[[], Problem]  # Called only if the loop goes on from this model.
     panels: tuple[Panel, ...] = ()
+    tables: tuple[Table, ...] = ()
 
 
 class Method(ABC):
@@ -51,6 +55,12 @@ class Method(ABC):
     tolerance = 0.05
     """The last stage ends when an iteration lowers the misfit by less than this fraction. Earlier
     stages, which only prepare the next, end at three times as much."""
+
+    linearised = True
+    """Whether updates hold only near the model. If so, they are limited and may be shortened."""
+
+    guides: tuple[str, ...] = ()
+    """The fields of `Guides` that the method heeds."""
 
     def __init__(self, job: Job) -> None:
         self.job = job

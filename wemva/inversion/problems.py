@@ -20,16 +20,24 @@ class Problem(Protocol):
 
 @dataclass(frozen=True)
 class LeastSquares:
-    """Minimise |operator basis c - data|^2 + |damping c|^2 by LSQR; the update is basis c."""
+    """Minimise |operator basis c - data|^2 + |damping (c - preferred)|^2 by LSQR.
+
+    The update is basis c, taken to the model's grid by `output` if it is on another.
+    """
 
     operator: Operator
     data: NDArray
     basis: Operator
     damping: float
     iterations: int
+    preferred: NDArray | None = None
+    output: Operator | None = None
 
     def solve(self) -> NDArray:
         system = (self.operator @ self.basis).to_scipy()
+        data, centre = self.data.ravel().astype(np.float64), np.zeros(self.basis.input_shape)
+        if self.preferred is not None:
+            data, centre = data - system.matvec(self.preferred.ravel()), self.preferred
         with progress.bar("Solving", 2 * self.iterations + 1) as advance:
             counted = LinearOperator(
                 system.shape,
@@ -37,9 +45,9 @@ class LeastSquares:
                 rmatvec=_counting(system.rmatvec, advance),
                 dtype=np.float64,
             )
-            data = self.data.ravel().astype(np.float64)
-            coefficients = lsqr(counted, data, self.damping, iter_lim=self.iterations)[0]
-        return self.basis.forward(coefficients.reshape(self.basis.input_shape))
+            found = lsqr(counted, data, self.damping, iter_lim=self.iterations)[0]
+        update = self.basis.forward(centre + found.reshape(centre.shape))
+        return update if self.output is None else self.output.forward(update)
 
 
 def _counting(

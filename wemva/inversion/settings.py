@@ -1,8 +1,9 @@
 """Choices about how the model may change."""
 
 from dataclasses import dataclass
+from typing import Literal, get_args, get_type_hints
 
-from wemva.core.checks import require_number, require_order
+from wemva.core.checks import require_choice, require_number, require_order
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,3 +29,34 @@ class Inversion:
         require_number(self, "water_depth", zero=True)
         require_number(self, "vmin", "vmax", "max_step", "node_spacing")
         require_order(self, "vmin", "vmax")
+
+
+@dataclass(frozen=True, kw_only=True)
+class MethodOptions:
+    """Choices within single methods. docs/methods.md explains each.
+
+    smoothness: scales the smoothing of the two tomographies.
+    prior_weight: scales the pull of a prior model or of wells.
+    moveout: what `stolt-tomography` scans: residual migration, or the paper's vertical baseline.
+    gamma_picks: a search through the semblance, or the paper's fit to its peaks.
+    form: the objective of `differential-semblance`; "auto" judges by the sampling.
+    search: how `coherency` walks.
+    seed: of that walk.
+    objective: what `wave-moveout` lowers: picked moveout, or subsurface-offset energy.
+    """
+
+    smoothness: float = 1.0
+    prior_weight: float = 1.0
+    moveout: Literal["residual", "vertical"] = "residual"
+    gamma_picks: Literal["search", "peaks"] = "search"
+    form: Literal["auto", "ds-cr", "ds-cv", "combined", "classical"] = "auto"
+    search: Literal["annealing", "monte-carlo"] = "annealing"
+    seed: int = 0
+    objective: Literal["moveout", "dso"] = "moveout"
+
+    def __post_init__(self) -> None:
+        require_number(self, "smoothness", "prior_weight")
+        require_number(self, "seed", zero=True, whole=True)
+        for name, kind in get_type_hints(MethodOptions).items():
+            if get_args(kind):
+                require_choice(name, getattr(self, name), get_args(kind))

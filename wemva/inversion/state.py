@@ -1,12 +1,14 @@
 """All that there is to know about a run between two iterations."""
 
 from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from wemva.core.panels import Panel
+from wemva.core.panels import Panel, Table
 from wemva.core.sections import Model
-from wemva.inversion.settings import Inversion
+from wemva.inversion.guides import Guides
+from wemva.inversion.settings import Inversion, MethodOptions
 from wemva.signal.conditioning import Conditioning
 from wemva.wave.settings import Imaging
 
@@ -25,6 +27,14 @@ class Iteration:
     seconds: float
 
 
+class DataFiles(NamedTuple):
+    """Where to look for a run's data, and how to read them."""
+
+    paths: list[str]
+    from_folder: list[str]  # The same files, for when they and the run have moved together.
+    reading: dict[str, Any]
+
+
 @dataclass(frozen=True, eq=False)
 class Recipe:
     """What a run was asked to do."""
@@ -35,8 +45,10 @@ class Recipe:
     conditioning: Conditioning
     imaging: Imaging
     inversion: Inversion
+    options: MethodOptions
+    guides: Guides
     fingerprint: str
-    data_paths: tuple[str, ...]  # Where to look for the data: in full, and from the run's folder.
+    data: DataFiles | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,4 +61,5 @@ class State:
     history: tuple[Iteration, ...] = ()
     method_state: dict[str, NDArray] = field(default_factory=dict)
     panels: tuple[Panel, ...] = ()  # Of the latest measurement.
+    tables: dict[str, Table] = field(default_factory=dict)  # The latest of each name.
     verdicts: tuple[str, ...] = ()  # Why each method that has ended did so.

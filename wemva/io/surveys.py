@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from wemva.core.axes import Axis
 from wemva.core.errors import InputError
-from wemva.core.survey import Survey
+from wemva.core.survey import Files, Survey
 from wemva.io.depth_traces import is_depth
 from wemva.io.geometry import lacks_coordinates, locate
 from wemva.io.hdf5 import is_hdf5
@@ -57,7 +57,7 @@ def assemble_survey(file: TraceFile, headers: Headers) -> Survey:
     if np.array_equal(source_x, receiver_x):
         announce(file.path, "every offset is zero, as in a stacked section")
     traces = _LiveTraces(file, rows, shifts, time.count)
-    return Survey(traces, time, source_x, receiver_x, line, file.path)
+    return Survey(traces, time, source_x, receiver_x, line, files=Files((file.path,), {}))
 
 
 def check_survey_output(path: FilePath) -> None:

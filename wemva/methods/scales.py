@@ -54,6 +54,10 @@ class Scales:
             Axis.covering(start.x.origin, start.x.end, shortest / 1.8),
         )
 
+    def offsets(self, x: Axis, wavelengths: float) -> Axis:
+        """Subsurface half-offsets on a grid, out to this many wavelengths."""
+        return Axis.centred(x.step, 2 * math.ceil(wavelengths * self.wavelength / x.step) + 1)
+
     def thinned_shots(self, wavelengths: float) -> Survey:
         """Every nth shot, so that they are at most this many wavelengths apart."""
         survey = self.job.survey

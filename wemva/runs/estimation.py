@@ -13,10 +13,13 @@ from wemva.core.errors import InputError
 from wemva.core.sections import Image, Model
 from wemva.core.survey import Survey
 from wemva.core.workers import Compute, workers_for
+from wemva.inversion.guides import Guides
 from wemva.inversion.loop import iterate
 from wemva.inversion.method import Job, Method
-from wemva.inversion.settings import Inversion
-from wemva.inversion.state import Iteration, Recipe, State
+from wemva.inversion.settings import Inversion, MethodOptions
+from wemva.inversion.state import DataFiles, Iteration, Recipe, State
+from wemva.io.paths import FilePath
+from wemva.io.reading import Reading
 from wemva.io.sections import check_output
 from wemva.io.surveys import read_survey
 from wemva.methods import METHODS
@@ -41,30 +44,34 @@ class Run:
 
 def estimate(
     survey: Survey,
-    start: Model | float,
+    start: Model | float | None = None,
     method: str | Sequence[str] | None = None,
     folder: str | PathLike[str] | None = None,
     *,
     freeze: Image | ArrayLike | None = None,
     overwrite: bool = False,
+    guides: Guides | None = None,
     inversion: Inversion | None = None,
+    options: MethodOptions | None = None,
     conditioning: Conditioning | None = None,
     imaging: Imaging | None = None,
     compute: Compute | None = None,
 ) -> Run:
     """Improve a velocity model, and image the survey with it.
 
-    start: a model, or a constant velocity in m/s.
+    start: a model, a constant velocity in m/s, or None to work from the data alone.
     method: a name, or several that run in turn, each from the model that the last one left.
     folder: receives checkpoints, results and a report; with None, nothing is written. A run that
         is there already is replaced only with `overwrite`.
     freeze: a mask, [z, x] if an array, that is not zero where the model must stay as it is.
     """
-    chain, inversion = preparation.chain_of(method), inversion or Inversion()
+    chain, inversion = preparation.chain_of(method, start is not None), inversion or Inversion()
     if folder is not None and not overwrite:
         RunFolder(folder).check_unused()
     conditioning = complete(conditioning or Conditioning(), survey)
-    if not isinstance(start, Model):
+    if start is None:
+        start = preparation.guessed_model(survey, conditioning, inversion.water_depth)
+    elif not isinstance(start, Model):
         start = preparation.constant_model(start, survey, band_of(conditioning))
     start = start.from_surface()
     recipe = Recipe(
@@ -74,8 +81,10 @@ def estimate(
         conditioning,
         imaging or Imaging(),
         preparation.with_bounds(inversion, start),
+        options or MethodOptions(),
+        preparation.checked_guides(guides or Guides(), chain, start),
         preparation.fingerprint(survey),
-        _data_paths(survey, folder),
+        _data(survey, folder),
     )
     state, job = State(recipe, start, start), _job(recipe, survey, compute)
     # Let the hardware and each method refuse the job before an earlier run is removed.
@@ -96,13 +105,13 @@ def resume(
     folder: str | PathLike[str],
     iterations: int | None = None,
     *,
-    survey: Survey | None = None,
+    survey: Survey | FilePath | Sequence[FilePath] | None = None,
     compute: Compute | None = None,
 ) -> Run:
     """Continue a run from its newest checkpoint, with the settings stored there.
 
     iterations: a new total for the method under way and those after it, counting what is done.
-    survey: needed if the data have moved or never were in a file. It must be the same data.
+    survey: the same data, or their files, if they have moved or never were in a file.
     """
     run_folder = RunFolder(folder)
     if not run_folder.checkpoints():
@@ -110,15 +119,17 @@ def resume(
     with run_folder.locked():
         state = run_folder.latest()
         recipe = state.recipe
-        survey = survey or read_survey(_find_data(recipe, run_folder.path))
+        if not isinstance(survey, Survey):
+            moved = [survey] if isinstance(survey, str | PathLike) else survey or []
+            survey = _read_again(recipe.data, moved, run_folder.path)
         if preparation.fingerprint(survey) != recipe.fingerprint:
             raise InputError(
-                f"{survey.path or 'the survey'} is not the data that {folder} was started with: "
+                f"{survey.name} is not the data that {folder} was started with: "
                 "samples or positions differ. Give the original with --data, or start a new run"
             )
         if iterations is not None:
             recipe = replace(recipe, inversion=replace(recipe.inversion, iterations=iterations))
-        recipe = replace(recipe, data_paths=_data_paths(survey, folder) or recipe.data_paths)
+        recipe = replace(recipe, data=_data(survey, folder) or recipe.data)
         state = replace(state, recipe=recipe)
         run_folder.save(state)
         return _run(state, _job(recipe, survey, compute), run_folder)
@@ -145,22 +156,28 @@ def _job(recipe: Recipe, survey: Survey, compute: Compute | None) -> Job:
         recipe.conditioning,
         recipe.imaging,
         recipe.inversion,
+        recipe.options,
+        recipe.guides,
         compute or Compute(),
     )
 
 
-def _data_paths(survey: Survey, folder: str | PathLike[str] | None) -> tuple[str, ...]:
-    if survey.path is None or folder is None:
-        return ()
+def _data(survey: Survey, folder: str | PathLike[str] | None) -> DataFiles | None:
+    if survey.files is None or folder is None:
+        return None
+    paths = relative = [str(path) for path in survey.files.paths]
     with suppress(ValueError):  # There is no relative path between two drives.
-        return str(survey.path), os.path.relpath(survey.path, Path(folder).resolve())
-    return (str(survey.path),)
+        relative = [os.path.relpath(path, Path(folder).resolve()) for path in paths]
+    return DataFiles(paths, relative, survey.files.reading)
 
 
-def _find_data(recipe: Recipe, folder: Path) -> Path:
-    if not recipe.data_paths:
+def _read_again(data: DataFiles | None, moved: Sequence[FilePath], folder: Path) -> Survey:
+    reading = Reading(**data.reading) if data else None
+    if moved:
+        return read_survey(moved, reading)
+    if data is None:
         raise InputError(f"{folder} was started from arrays; give the same traces with --data")
-    for path in recipe.data_paths:
-        if (folder / path).is_file():
-            return folder / path
-    raise InputError(f"the data, {recipe.data_paths[0]}, are gone; say where they are with --data")
+    for paths in (data.paths, data.from_folder):
+        if all((folder / path).is_file() for path in paths):
+            return read_survey([folder / path for path in paths], reading)
+    raise InputError(f"the data, {', '.join(data.paths)}, are gone; say where they are with --data")

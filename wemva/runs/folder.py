@@ -14,7 +14,7 @@ from wemva.inversion import checkpoint
 from wemva.inversion.state import State
 
 VELOCITY, IMAGE, SUMMARY, REPORT = "velocity.sgy", "image.sgy", "summary.json", "report.html"
-_OUTPUTS = (VELOCITY, IMAGE, SUMMARY, REPORT)
+_OUTPUTS = (VELOCITY, IMAGE, SUMMARY, REPORT, "rms-velocity.csv", "layers.csv")
 
 
 class RunFolder:

@@ -6,6 +6,8 @@ from dataclasses import asdict, replace
 from importlib.metadata import version
 from typing import Any
 
+import numpy as np
+
 from wemva.core.sections import Gathers, Image, Model
 from wemva.inversion.checkpoint import settings_of
 from wemva.inversion.method import Job
@@ -30,6 +32,9 @@ def finish(state: State, job: Job, folder: RunFolder | None) -> Image:
         return migrate_gathers(job.survey, model, "offset", **settings)
 
     state.model.write(folder.path / VELOCITY)
+    for table in state.tables.values():
+        with writing(folder.path / f"{table.name}.csv") as scratch:
+            np.savetxt(scratch, table.values, "%.7g", ",", header=",".join(table.columns), comments="")
     after = gathers(state.model)
     after.image.write(folder.path / IMAGE)
     summary = _summary(state)
@@ -50,7 +55,7 @@ def _summary(state: State) -> dict[str, Any]:
     }
     return {
         "wemva": version("wemva"),
-        "data": recipe.data_paths[0] if recipe.data_paths else None,
+        "data": recipe.data and recipe.data.paths,
         "methods": list(recipe.chain),
         "verdicts": list(state.verdicts),
         "iterations": len(state.history),

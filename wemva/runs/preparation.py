@@ -14,20 +14,25 @@ from wemva.core.errors import InputError
 from wemva.core.grids import resampling, round_step
 from wemva.core.sections import Image, Model
 from wemva.core.survey import Survey
+from wemva.inversion.guides import Guides
 from wemva.inversion.settings import Inversion
-from wemva.methods import DEFAULT_CHAIN, METHODS
+from wemva.methods import DEFAULT_CHAIN, FROM_NOTHING, METHODS
 from wemva.signal.analysis import finite
+from wemva.signal.conditioning import Conditioning, band_of
 from wemva.signal.tapers import Band
 
 _log = logging.getLogger(__name__)
 
 _SLOWEST_GRID_VELOCITY = 2000.0  # Shallow rock is rarely faster, whatever a constant start says.
+_WATER_VELOCITY = 1500.0
+_USUAL_GRADIENT = 0.5  # Of velocity in depth, in compacting sediments.
+_USEFUL_RECORD = 0.8  # Later reflections lose their far offsets off the end of the record.
 _USUAL_BOUNDS = (1400.0, 6500.0)
 
 
-def chain_of(method: str | Sequence[str] | None) -> tuple[str, ...]:
+def chain_of(method: str | Sequence[str] | None, has_start: bool) -> tuple[str, ...]:
     if method is None:
-        return DEFAULT_CHAIN
+        return DEFAULT_CHAIN if has_start else FROM_NOTHING + DEFAULT_CHAIN
     names = method.split(",") if isinstance(method, str) else method
     chain = tuple(name.strip().lower() for name in names) or ("",)
     for name in chain:
@@ -39,12 +44,30 @@ def constant_model(velocity: float, survey: Survey, band: Band) -> Model:
     """A model under the whole line, as deep as the record reaches, on a grid for the band."""
     if not 100 <= velocity <= 10_000:
         raise InputError(f"a constant velocity must be from 100 to 10000 m/s, not {velocity:g}")
-    step = round_step(min(velocity, _SLOWEST_GRID_VELOCITY) / band.high / 2.5)
+    grid = _grid(survey, min(velocity, _SLOWEST_GRID_VELOCITY) / band.high, velocity * survey.time.end / 2)
+    return Model.from_velocity(velocity, *grid, survey.line)
+
+
+def guessed_model(survey: Survey, conditioning: Conditioning, water_depth: float) -> Model:
+    """For want of a start: the first arrivals' velocity, growing with depth as is usual."""
+    heard = conditioning.mute_velocity or np.inf
+    top = _WATER_VELOCITY if water_depth else float(np.clip(heard, _WATER_VELOCITY, 2000))
+    below = max(_USEFUL_RECORD * survey.time.end / 2 - water_depth / top, 0.1)
+    # In the deep, velocity stops growing.
+    depth = water_depth + min(top * np.expm1(_USUAL_GRADIENT * below) / _USUAL_GRADIENT, 3500 * below)
+    z, x = _grid(survey, _SLOWEST_GRID_VELOCITY / band_of(conditioning).high, depth)
+    _log.info("No start was given: beginning with %g m/s, plus %g m/s a metre", top, _USUAL_GRADIENT)
+    velocity = np.minimum(top + _USUAL_GRADIENT * (z.values - water_depth).clip(0), 5000)
+    return Model.from_velocity(velocity, z, x, survey.line)
+
+
+def _grid(survey: Survey, wavelength: float, depth: float) -> tuple[Axis, Axis]:
+    step = round_step(wavelength / 2.5)
     positions = np.concatenate([survey.source_x, survey.receiver_x])
     x = Axis.covering(np.floor(positions.min() / step) * step, positions.max(), step)
-    z = Axis.covering(0, max(velocity * survey.time.end / 2, step), min(step / 2, 50))
+    z = Axis.covering(0, max(depth, step), min(step / 2, 50))
     _log.info("Grid: x %g to %g m by %g; z to %g m by %g", x.origin, x.end, x.step, z.end, z.step)
-    return Model.from_velocity(velocity, z, x, survey.line)
+    return z, x
 
 
 def free_points(model: Model, water_depth: float, freeze: Image | ArrayLike | None) -> NDArray:
@@ -69,6 +92,25 @@ def with_bounds(inversion: Inversion, start: Model) -> Inversion:
     return replace(inversion, vmin=vmin, vmax=vmax)
 
 
+def checked_guides(guides: Guides, chain: tuple[str, ...], start: Model) -> Guides:
+    """The guides, with a prior on the start's grid. One that no method would heed is refused."""
+    for guide in guides.given():
+        if not any(guide in METHODS[name].guides for name in chain):
+            users = " or ".join(name for name, method in METHODS.items() if guide in method.guides)
+            raise InputError(f"--{guide} is used only by --method {users}")
+    prior = guides.prior
+    if prior is None:
+        return guides
+    moved = replace(prior, x=_along(prior, start), line=start.line)
+    return replace(guides, prior=moved.resampled(start.z, start.x))
+
+
+def _along(section: Model | Image, model: Model) -> Axis:
+    """A section's x axis, measured along the model's line."""
+    first = model.line.project(*section.line.to_map(np.array(section.x.origin)))
+    return replace(section.x, origin=float(first))
+
+
 def fingerprint(survey: Survey) -> str:
     """A digest of the geometry and every sample, whatever their order in the file."""
     digest = hashlib.sha256(np.round(astuple(survey.time), 9).tobytes())
@@ -82,8 +124,7 @@ def fingerprint(survey: Survey) -> str:
 def _frozen(freeze: Image | ArrayLike, model: Model) -> NDArray:
     if not isinstance(freeze, Image):
         freeze = Image(np.asarray(freeze), model.z, model.x, model.line)
-    first = float(model.line.project(*freeze.line.to_map(np.array(freeze.x.origin))))
-    x = replace(freeze.x, origin=first)
+    x = _along(freeze, model)
     slack = max(x.step, model.x.step), max(freeze.z.step, model.z.step)
     if max(x.origin - model.x.origin, model.x.end - x.end) > slack[0] or (
         model.z.end - freeze.z.end > slack[1]

@@ -38,7 +38,7 @@ class Sample:
         weights = survey.time.values.clip(0) ** gain
         live = (traces * weights).any(axis=1)
         if not live.any():
-            raise InputError(f"{survey.path or 'the survey'} holds no signal: its traces are zero")
+            raise InputError(f"{survey.name} holds no signal: its traces are zero")
         return cls(traces[live], survey.time, np.abs(survey.offset[rows][live]), weights)
 
     def power_spectrum(self) -> tuple[NDArray, NDArray]:

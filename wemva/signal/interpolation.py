@@ -19,7 +19,7 @@ def sinc_matrix(positions: NDArray, count: int, first: NDArray | int = 0) -> csr
     """
     below = np.floor(positions)
     samples = below.astype(np.int32)[:, None] + np.arange(1 - HALF_LENGTH, HALF_LENGTH + 1)
-    weights = _table()[np.rint((positions - below) * _TABLE_STEPS).astype(np.intp)]
+    weights = sinc_table()[np.rint((positions - below) * _TABLE_STEPS).astype(np.intp)]
     weights[(samples < 0) | (samples >= count)] = 0
     columns = samples.clip(0, count - 1) + np.reshape(first, (-1, 1))
     starts = np.arange(len(positions) + 1) * 2 * HALF_LENGTH
@@ -28,7 +28,8 @@ def sinc_matrix(positions: NDArray, count: int, first: NDArray | int = 0) -> csr
 
 
 @cache
-def _table() -> NDArray:
+def sinc_table() -> NDArray:
+    """[fraction, tap]: weights of the samples from three before a position to four after it."""
     fractions = np.linspace(0, 1, _TABLE_STEPS + 1)
     distance = np.arange(1 - HALF_LENGTH, HALF_LENGTH + 1) - fractions[:, None]
     window = np.i0(_KAISER_SHAPE * np.sqrt(1 - (distance / HALF_LENGTH) ** 2))

@@ -29,14 +29,9 @@ class SlantStack(Operator):
     def __init__(self, offset: Axis, angle: Axis, z: Axis, columns: int) -> None:
         self.input_shape = (offset.count, z.count, columns)
         self.output_shape = (angle.count, z.count, columns)
-        h, slope = offset.values, np.tan(np.radians(angle.values))
-        reach = np.abs(h).max() + offset.step
-        self._length = scipy.fft.next_fast_len(z.count + int(reach * np.abs(slope).max() / z.step))
-        kh = 2 * np.pi * np.fft.rfftfreq(self._length, z.step)[:, None, None] * slope[:, None]
-        # Beyond the offsets' Nyquist wavenumber, one angle would repeat another.
-        unaliased = ramp((1 - np.abs(kh) * offset.step / np.pi) * 10)
-        taper = ramp((1 - np.abs(h) / reach) / _TAPERED_OFFSETS)
-        self._phases = (np.exp(1j * kh * h) * unaliased * taper).astype(np.complex64)
+        reach = np.abs(offset.values).max() * np.abs(np.tan(np.radians(angle.values))).max()
+        self._length = scipy.fft.next_fast_len(z.count + int(reach / z.step) + 1, real=True)
+        self._phases = slant_phases(offset, angle, 2 * np.pi * np.fft.rfftfreq(self._length, z.step))
 
     def _forward(self, values: NDArray) -> NDArray:
         return self._apply(self._phases, values)
@@ -48,3 +43,12 @@ class SlantStack(Operator):
         spectra = scipy.fft.rfft(values.astype(np.float32).swapaxes(0, 1), self._length, axis=0)
         stacked = scipy.fft.irfft(matrices @ spectra, self._length, axis=0)
         return stacked[: values.shape[1]].swapaxes(0, 1)
+
+
+def slant_phases(offset: Axis, angle: Axis, kz: NDArray) -> NDArray:
+    """The slant stack as one matrix for each depth wavenumber: [kz, angle, offset]."""
+    h, kh = offset.values, kz[:, None, None] * np.tan(np.radians(angle.values))[:, None]
+    # Beyond the offsets' Nyquist wavenumber, one angle would repeat another.
+    unaliased = ramp((1 - np.abs(kh) * offset.step / np.pi) * 10)
+    taper = ramp((1 - np.abs(h) / (np.abs(h).max() + offset.step)) / _TAPERED_OFFSETS)
+    return (np.exp(1j * kh * h) * unaliased * taper).astype(np.complex64)

@@ -1,0 +1,48 @@
+"""What the user knows beyond the data."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wemva.core.errors import InputError
+from wemva.core.sections import Model
+
+TABLES = ("wells", "reflectors", "horizons")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Guides:
+    """Tables have a row for each point, and positions along the line in metres.
+
+    prior: a model that `semblance-tomography` stays near.
+    wells: rows of x, depth and velocity in m/s, which it also stays near.
+    reflectors: rows of reflector number, x and depth in the starting model; it then uses only those.
+    horizons: rows of horizon number, x and zero-offset time in seconds, for `coherency`.
+    """
+
+    prior: Model | None = None
+    wells: NDArray | None = field(default=None, repr=False)
+    reflectors: NDArray | None = field(default=None, repr=False)
+    horizons: NDArray | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        for name in TABLES:
+            if getattr(self, name) is None:
+                continue
+            table = np.asarray(getattr(self, name), dtype=float)
+            if table.ndim != 2 or table.shape[1] != 3 or not len(table) or not np.isfinite(table).all():
+                raise InputError(f"{name} needs rows of three finite numbers, not shape {table.shape}")
+            if (table[:, 2] <= 0).any():
+                raise InputError(f"the last column of {name} must be above zero")
+            object.__setattr__(self, name, table)
+
+    def given(self) -> list[str]:
+        return [name for name, value in vars(self).items() if value is not None]
+
+
+def curves(table: NDArray) -> list[tuple[NDArray, NDArray]]:
+    """Rows of (label, place, value) as one curve for each label, in order of label and place."""
+    ordered = table[np.lexsort((table[:, 1], table[:, 0]))]
+    parts = np.split(ordered, np.flatnonzero(np.diff(ordered[:, 0])) + 1)
+    return [(part[:, 1], part[:, 2]) for part in parts]

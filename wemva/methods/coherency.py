@@ -1,0 +1,157 @@
+"""Coherency inversion of a layered model (Landa, Beydoun and Tarantola).
+
+One layer at a time, from the top: for each trial velocity, convert the horizon's zero-offset times
+to depth (eq. 2), trace two-point rays, and take the semblance along their times (eq. 1).
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import gaussian_filter1d
+
+from wemva.core.axes import Axis
+from wemva.core.panels import Panel, Table
+from wemva.core.sections import Model
+from wemva.inversion.annealing import Annealing, error_bars, packed, unpacked
+from wemva.inversion.guides import curves
+from wemva.inversion.method import Job, Measurement, Method
+from wemva.methods.cmp_setting import cmp_gathers, cmp_panels, in_time, velocity_scan
+from wemva.methods.scales import Scales
+from wemva.picking import horizons
+from wemva.picking.reflectors import require_reflectors
+from wemva.ray.cmp import squared_slowness, stretch_mute
+from wemva.ray.layers import DepthConversion, Layers, node_basis
+
+_MOST_TRACES = 24  # In a gather.
+_NODE_SPREADS = 0.6  # Between velocity nodes, unless --node-spacing says otherwise.
+_WINDOW_PERIODS = 0.5  # On either side of the traveltime.
+_SCAN_RATIO = 1.025
+_COLUMNS = ("layer", "x_m", "base_depth_m", "velocity_m_s", "error_m_s")
+
+
+class Coherency(Method):
+    """Each stage is a layer. The misfit is one minus the mean semblance of all the horizons.
+
+    The state holds each solved layer's velocity nodes and error bars, and the random generator.
+    """
+
+    guides = ("horizons",)
+    linearised = False
+    tolerance = 1.0  # One walk settles a layer.
+
+    def __init__(self, job: Job) -> None:
+        super().__init__(job)
+        self._scales = Scales.of(job)
+        self._period = 1 / self._scales.frequency
+        self._all_gathers = cmp_gathers(self._scales)
+        self._gathers = self._all_gathers.thinned(_MOST_TRACES)
+        self._bounds = job.inversion.vmin or 1.0, job.inversion.vmax or math.inf
+        self._speeds = np.exp(np.arange(*np.log(self._bounds), np.log(_SCAN_RATIO)))
+        midpoints, x = self._gathers.midpoints, job.start.x
+        self._x = Axis.covering(x.origin, x.end + x.step, self._scales.wavelength / 12)
+        spacing = job.inversion.node_spacing or _NODE_SPREADS * self._scales.spread
+        self._nodes, self._depth_nodes = (
+            np.linspace(midpoints[0], midpoints[-1], min(round(np.ptp(midpoints) / step) + 1, len(midpoints)))
+            for step in (spacing, spacing / 2)
+        )
+        self._basis = node_basis(self._nodes, self._x.values)
+        self._horizons = self._find_horizons()
+        self.schedule = (1,) * len(self._horizons)
+        self.state["random"] = packed(np.random.default_rng(job.options.seed))
+
+    def measure(self, model: Model, stage: int) -> Measurement:
+        layers, coherence, rows = Layers.surface(self._x), [], []
+        for number, nodes in enumerate(self.state.get("velocity", ())):
+            layers = self._conversion(layers, number).layers(self._velocity(nodes))
+            coherence.append(self._semblance(layers))
+            base = np.interp(self._nodes, self._x.values, layers.depths[-1])
+            rows += zip([number + 1] * len(nodes), self._nodes, base, nodes, self.state["error"][number], strict=True)
+        return Measurement(
+            1 - sum(coherence) / len(self._horizons),
+            lambda: self._pose(model, stage),
+            self._panels(model, layers),
+            (Table("layers", _COLUMNS, np.reshape(rows, (-1, len(_COLUMNS)))),),
+        )
+
+    def _pose(self, model: Model, number: int) -> Annealing:
+        above, solved = Layers.surface(self._x), list(self.state.get("velocity", ()))
+        for n, nodes in enumerate(solved[:number]):
+            above = self._conversion(above, n).layers(self._velocity(nodes))
+        conversion, random = self._conversion(above, number), unpacked(self.state["random"])
+
+        def objective(nodes: NDArray) -> float:
+            return self._semblance(conversion.layers(self._velocity(nodes)))
+
+        def finish(nodes: NDArray) -> NDArray:
+            errors = [*self.state.get("error", ())[:number], error_bars(objective, nodes)]
+            velocity = np.array([*solved[:number], nodes])
+            self.state.update(velocity=velocity, error=np.array(errors), random=packed(random))
+            return np.log(self._gridded(conversion.layers(self._velocity(nodes)), model) / model.slowness)
+
+        start = solved[number] if number < len(solved) else self._best_constant(objective)
+        return Annealing(objective, start, self._bounds, random, self.job.options.search == "monte-carlo", finish)
+
+    def _best_constant(self, objective: Callable[[NDArray], float]) -> NDArray:
+        """As in the paper's example II. Smoothing favours the middle of a layer's velocities."""
+        values = [objective(np.full(len(self._nodes), speed)) for speed in self._speeds]
+        return np.full(len(self._nodes), self._speeds[gaussian_filter1d(values, 1).argmax()])
+
+    def _velocity(self, nodes: NDArray) -> NDArray:
+        return (self._basis @ nodes).clip(*self._bounds)
+
+    def _conversion(self, above: Layers, number: int) -> DepthConversion:
+        return DepthConversion(above, self._depth_nodes, self._gathers.midpoints, self._horizons[number])
+
+    def _semblance(self, layers: Layers) -> float:
+        from wemva_kernels.layered_rays import semblance
+
+        gathers, live = self._gathers, self._live[len(layers.slowness) - 1]
+        times = layers.reflections(gathers.midpoints, gathers.offsets)[0] / gathers.time.step
+        out = np.empty(len(times))
+        semblance(gathers.traces, times, live, round(_WINDOW_PERIODS * self._period / gathers.time.step), out)
+        return float(out.mean())
+
+    @cached_property
+    def _live(self) -> NDArray:
+        """[horizon, gather, trace]. The mute must not move with the trials, so the start sets it."""
+        gathers, start = self._gathers, self.job.start
+        squared = squared_slowness(in_time(start.velocity, start, gathers))
+        samples = np.rint(self._horizons / gathers.time.step).astype(int)
+        moveout = (squared[np.arange(len(squared)), samples] / self._horizons**2)[..., None] * gathers.offsets**2
+        nearest = np.arange(gathers.offsets.shape[1]) < _MOST_TRACES // 4
+        return gathers.live & (nearest | (stretch_mute(np.sqrt(1 + 0.6 * moveout)) > 0.5))
+
+    def _find_horizons(self) -> NDArray:
+        gathers, given = self._gathers, self.job.guides.horizons
+        if given is not None:
+            return horizons.at_midpoints(curves(given), gathers.midpoints, gathers.time)
+        scan = velocity_scan(gathers, self._speeds[::2], self._period)
+        strength = horizons.event_strength(*scan, round(self._period / gathers.time.step))
+        found = horizons.track(strength, gathers.time, gathers.midpoints, self._period)
+        require_reflectors(len(found) > 0)
+        return found
+
+    def _gridded(self, layers: Layers, model: Model) -> NDArray:
+        """Slowness on the model's grid. The last layer goes on down, and steps are rounded off."""
+        depths, slowness = (
+            np.array([np.interp(model.x.values, self._x.values, row) for row in rows])
+            for rows in (layers.depths, layers.slowness)
+        )
+        layer = (model.z.values[:, None, None] >= depths[1:-1]).sum(axis=1)
+        width = min(0.2 * np.median(np.diff(depths, axis=0)), self._scales.wavelength) / model.z.step
+        return gaussian_filter1d(np.take_along_axis(slowness, layer, 0), width, axis=0, mode="nearest")
+
+    def _panels(self, model: Model, layers: Layers) -> tuple[Panel, ...]:
+        gathers = self._all_gathers
+        squared = squared_slowness(in_time(model.velocity, model, gathers))
+        stack = cmp_panels(gathers, squared, gathers.semblance(squared, self._period)[1], self._period)[-1]
+        picks = tuple(np.array([gathers.midpoints, times]) for times in self._horizons)
+        bases = tuple(np.array([self._x.values, depth])[:, ::8] for depth in layers.depths[1:])
+        return (
+            replace(stack, title="Stack and horizons", curves=picks),
+            Panel("Layers", model.velocity, model.z, model.x, "m/s", curves=bases),
+        )

@@ -1,0 +1,155 @@
+"""Interval velocity from CMP gathers by differential semblance (Wang).
+
+The unknowns are the logarithms of interval velocity on nodes in zero-offset time and midpoint.
+"""
+
+import logging
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.interpolate import make_interp_spline
+
+from wemva.core.panels import Table
+from wemva.core.sections import Model
+from wemva.inversion.bounded import Objective, RenewedDescent
+from wemva.inversion.method import Job, Measurement, Method
+from wemva.methods.cmp_setting import cmp_gathers, cmp_panels, in_time
+from wemva.methods.scales import Scales
+from wemva.picking import nmo_objectives
+from wemva.picking.reflectors import require_reflectors
+from wemva.ray.cmp import onto_velocity, squared_slowness
+from wemva.signal.conditioning import band_of
+
+_log = logging.getLogger(__name__)
+
+_NODE_PERIODS = 3.5  # Between nodes in time.
+_NODE_SPREADS = 0.6  # Between nodes along the line; NMO cannot resolve less than a spread.
+_ENVELOPE = 3.0  # The factor within which a node stays of the starting model.
+_SAMPLING_ERROR = 0.05  # The thesis's bound for conditions 3.20 and 3.21.
+_REACH = 0.12
+_ROUNDS = 14
+_CURVATURE, _LATERAL = 0.02, 0.1  # Weights of the penalties on the nodes.
+
+
+class DifferentialSemblance(Method):
+    """One v(t0) for the line, then lateral change. The misfit is one minus the mean semblance."""
+
+    schedule = (2, 2)
+    tolerance = 0.005
+    linearised = False
+
+    def __init__(self, job: Job) -> None:
+        super().__init__(job)
+        self._scales = Scales.of(job)
+        self._period = 1 / self._scales.frequency
+        self._gathers = cmp_gathers(self._scales)
+        self._form: str | None = None if job.options.form == "auto" else job.options.form
+
+    def measure(self, model: Model, stage: int) -> Measurement:
+        gathers = self._gathers
+        squared = squared_slowness(in_time(model.velocity, model, gathers))
+        semblance, stack = gathers.semblance(squared, self._period)
+        if stage > 0:
+            require_reflectors(np.percentile(semblance, 99) > 0.2)
+        t0, midpoints = np.meshgrid(gathers.time.values, gathers.midpoints)
+        every = np.s_[:, :: max(1, round(0.02 / gathers.time.step))]
+        rows = np.stack([midpoints[every], t0[every], squared[every] ** -0.5], -1).reshape(-1, 3)
+        return Measurement(
+            1 - semblance.mean(),
+            lambda: self._pose(model, lateral=stage > 0),
+            cmp_panels(gathers, squared, stack, self._period),
+            (Table("rms-velocity", ("x_m", "t0_s", "v_rms_m_s"), rows),),
+        )
+
+    def objective(self, reference: NDArray) -> nmo_objectives.Objective:
+        """The chosen form, with its mute fixed at the reference's RMS slowness squared."""
+        self._form = self._form or self._choose_form()
+        if self._form == "ds-cv":
+            return nmo_objectives.corrected_differences(self._gathers, reference)
+        if self._form == "classical":
+            return nmo_objectives.stack_power(self._gathers, reference)
+        return nmo_objectives.chain_rule(self._gathers, reference, self._period, self._form == "combined")
+
+    def _choose_form(self) -> str:
+        start, band = self.job.start, band_of(self.job.conditioning)
+        squared = squared_slowness(in_time(start.velocity, start, self._gathers))
+
+        def errors(frequency: float) -> tuple[float, float]:
+            return nmo_objectives.sampling_errors(self._gathers, squared, frequency, self.job.survey.time.step)
+
+        frequencies = np.linspace(1, band.high, 100)
+        safe = max((f for f in frequencies if max(errors(f)) <= _SAMPLING_ERROR), default=0)
+        form = "ds-cr" if safe == band.high else "combined"
+        _log.info(
+            "Differential semblance: at %g Hz, sampling errs by %.2g in time and %.2g in offset "
+            "(conditions 3.20, 3.21), and is within %g up to %.0f Hz; so %s",
+            *(band.high, *errors(band.high), _SAMPLING_ERROR, safe),
+            "DS-CR is used" if form == "ds-cr" else "DS-CR is anchored on DS-CV, which keeps the band",
+        )
+        return form
+
+    def _pose(self, model: Model, lateral: bool) -> RenewedDescent:
+        job, gathers = self.job, self._gathers
+        time, midpoints = gathers.time, gathers.midpoints
+        spacing = max(job.inversion.node_spacing or 0, _NODE_SPREADS * self._scales.spread)
+        times = np.linspace(0, time.end, math.ceil(time.end / (_NODE_PERIODS * self._period)) + 1)
+        places = np.linspace(midpoints[0], midpoints[-1], round(np.ptp(midpoints) / spacing) * lateral + 1)
+        down, along = _tents(times, time.values), _tents(places, midpoints)
+        current = in_time(model.velocity, model, gathers)
+        free = in_time(job.free * 1.0, model, gathers) > 0.5
+
+        def velocity_of(nodes: NDArray) -> NDArray:
+            return np.where(free, along @ np.exp(nodes) @ down.T, current)
+
+        def nodes_of(velocity: NDArray) -> NDArray:
+            cover = along.T @ (free + 1e-6) @ down
+            return np.log(along.T @ (velocity * (free + 1e-6)) @ down / cover)
+
+        def build(reference: NDArray) -> Objective:
+            misfit = self.objective(squared_slowness(velocity_of(reference)))
+
+            def objective(nodes: NDArray) -> tuple[float, NDArray]:
+                velocity = velocity_of(nodes)
+                value, gradient = misfit(squared_slowness(velocity))
+                gradient = along.T @ (free * onto_velocity(gradient, velocity)) @ down
+                penalty, pull = _roughness(nodes, job.options.smoothness)
+                return value + penalty, gradient * np.exp(nodes) + pull
+
+            return objective
+
+        def finish(nodes: NDArray) -> NDArray:
+            columns = _tents(places, model.x.values) @ np.exp(nodes) @ down.T
+            return np.log(model.velocity / _to_depth(columns, time.values, model, job.free))
+
+        centre = nodes_of(in_time(job.start.velocity, job.start, gathers))
+        limits = np.log([job.inversion.vmin or 1, job.inversion.vmax or np.inf])
+        low, high = ((centre + side * np.log(_ENVELOPE)).clip(*limits) for side in (-1, 1))
+        return RenewedDescent(build, nodes_of(current), (low, high), _REACH, _ROUNDS, finish)
+
+
+def _tents(nodes: NDArray, places: NDArray) -> NDArray:
+    """[place, node]: linear interpolation, level beyond the ends."""
+    if len(nodes) == 1:
+        return np.ones((len(places), 1))
+    return make_interp_spline(nodes, np.eye(len(nodes)), k=1)(places.clip(nodes[0], nodes[-1]))
+
+
+def _roughness(nodes: NDArray, smoothness: float) -> tuple[float, NDArray]:
+    """A penalty on curvature in time and on change along the line, and its gradient."""
+    in_time = np.diff(np.eye(nodes.shape[1]), 2, axis=0) * _CURVATURE**0.5
+    lateral = np.diff(np.eye(len(nodes)), axis=0) * _LATERAL**0.5
+    pull = (nodes @ in_time.T @ in_time + lateral.T @ lateral @ nodes) * smoothness**2 / nodes.size
+    return 0.5 * float(np.vdot(pull, nodes)), pull
+
+
+def _to_depth(columns: NDArray, times: NDArray, model: Model, free: NDArray) -> NDArray:
+    """Interval velocity [x, t0] as [z, x], going down a level at a time past the frozen parts."""
+    velocity, t0, across = model.velocity, np.zeros(model.x.count), np.arange(model.x.count)
+    for level in range(model.z.count):
+        place = np.minimum(t0 / times[1], len(times) - 1.001)
+        early = place.astype(int)
+        found = columns[across, early] + place % 1 * (columns[across, early + 1] - columns[across, early])
+        velocity[level] = np.where(free[level], found, velocity[level])
+        t0 += 2 * model.z.step / velocity[level]
+    return velocity

@@ -1,0 +1,137 @@
+"""Semblance over gamma in constant-offset images, and its link to the model (Etgen, chapter 4).
+
+Residual NMO moves a level event to z(h)^2 = z0^2 + (gamma^2 - 1) h^2, h being the half-offset.
+Residual DMO is what dip adds. Both follow from one fact: scaling the model changes no ray, and
+each pair's time in proportion. So h^2 becomes
+
+    z (t / cos(angle) - t0) / (2 s cos(dip)),
+
+which is exactly h^2 for a level reflector in constant velocity.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.signal
+from numpy.typing import NDArray
+from scipy.ndimage import gaussian_filter, map_coordinates
+from scipy.sparse import csr_array
+
+from wemva.core.axes import Axis
+from wemva.core.sections import Model
+from wemva.core.workers import Compute, on_threads
+from wemva.picking.reflectors import Points
+from wemva.ray.pairs import Coverage, RayPairs, trace_pairs
+
+_FAN = np.radians(np.arange(0, 56, 2.5))
+_REFINEMENT = 4
+_POINTS_AT_ONCE = 128
+
+
+@dataclass(frozen=True)
+class Moveout:
+    """Ray pairs from each point to each offset class. Arrays are [point, class]."""
+
+    points: Points
+    pairs: RayPairs
+    weight: NDArray  # How well each pair is recorded.
+    reach: NDArray  # The h^2 of the formula above.
+    per_second: NDArray  # Metres of depth for each second of a pair's time.
+    fates: NDArray
+
+    @classmethod
+    def of(
+        cls, points: Points, offsets: NDArray, model: Model, coverage: Coverage, compute: Compute
+    ) -> "Moveout":
+        places = points.x, points.z, points.dip
+        fan = trace_pairs(model, *places, _FAN, compute)
+        # Offset grows with angle up to the first ray that fails or folds back.
+        usable = np.logical_and.accumulate((fan.fate == 0) & (np.diff(fan.offset, prepend=-1) > 0), 1)
+        angles = np.array(
+            [
+                np.interp(offsets, reached[ok], _FAN[ok], right=np.nan) if ok.any() else offsets * np.nan
+                for reached, ok in zip(fan.offset, usable, strict=True)
+            ]
+        ).reshape(len(points), -1)
+        found = np.isfinite(angles)
+        pairs = trace_pairs(model, *places, np.where(found, angles, 0), compute, paths=True)
+        grid = points.z / model.z.step, (points.x - model.x.origin) / model.x.step
+        slowness = map_coordinates(model.slowness, grid, order=1, mode="nearest")
+        per_second = 1 / (2 * (slowness * np.cos(points.dip))[:, None] * np.cos(pairs.angle))
+        reach = points.z[:, None] * per_second * (pairs.time - fan.time[:, :1] * np.cos(pairs.angle))
+        weight = coverage.weight(pairs) * found * np.cos(pairs.angle)
+        return cls(points, pairs, weight, reach, per_second, coverage.fates(fan))
+
+    def leverage(self) -> NDArray:
+        """The spread in depth, in metres over the recorded offsets, that a unit of gamma gives."""
+        return np.sqrt(self._mean(self._centred() ** 2)[:, 0])
+
+    def operators(self) -> tuple[csr_array, csr_array]:
+        """G: from slowness [z * x] to each point's gamma, and to its depth at zero offset.
+
+        Ray tomography gives the change of depth at each offset. Its least-squares fit by the
+        moveout curve has two coefficients, and these are they.
+        """
+        share = self.weight / (self.weight.sum(axis=1, keepdims=True) + 1e-12)
+        gamma = share * self._centred() / (self.leverage()[:, None] ** 2 + 1e-6)
+        depth = share - gamma * self._mean(self.reach / self.points.z[:, None])
+        return self._combine(gamma), self._combine(depth)
+
+    def _mean(self, values: NDArray) -> NDArray:
+        total = self.weight.sum(axis=1, keepdims=True) + 1e-12
+        return (self.weight * values).sum(axis=1, keepdims=True) / total
+
+    def _centred(self) -> NDArray:
+        slope = self.reach / self.points.z[:, None]
+        return slope - self._mean(slope)
+
+    def _combine(self, factors: NDArray) -> csr_array:
+        points, classes = factors.shape
+        entries = (factors * self.per_second).ravel(), np.arange(factors.size), np.arange(points + 1) * classes
+        return csr_array(entries, shape=(points, factors.size)) @ self.pairs.lengths
+
+
+def semblance(
+    images: NDArray,
+    grid: tuple[Axis, Axis],
+    moveout: Moveout,
+    anchor: NDArray,
+    gamma: Axis,
+    wavelength: float,
+    compute: Compute,
+) -> NDArray:
+    """Semblance [point, gamma] of images [class, z, x].
+
+    `anchor` weighs the classes as they were stacked to find the points; every trial curve passes
+    through its point at their mean.
+    """
+    from wemva_kernels.kirchhoff import stack_along
+
+    (z, x), points = grid, moveout.points
+    # Strength that varies with offset would count against semblance, and so bias it.
+    power = gaussian_filter(images**2, (0, 1.5 * wavelength / z.step, wavelength / x.step))
+    even = images / np.sqrt(power + 0.02 * power.mean(axis=0) + 1e-4 * power.mean() + 1e-35)
+    fine = scipy.signal.resample(even, _REFINEMENT * z.count, axis=1).swapaxes(1, 2)
+    fine, step = np.ascontiguousarray(fine, np.float32), z.step / _REFINEMENT
+    columns = max(1, round(0.4 * wavelength / x.step))
+    window = np.outer(np.hanning(2 * columns + 3)[1:-1], np.hanning(9)[1:-1])
+    places = np.stack(
+        [
+            np.rint((points.x - x.origin) / x.step),
+            np.tan(points.dip) * x.step / step,
+            wavelength / 9 / step / np.cos(points.dip),
+        ],
+        axis=1,
+    )
+    weights = np.stack([moveout.weight, 1 / np.cos(moveout.pairs.angle)], axis=1)
+    held = anchor * moveout.weight + 1e-6 * moveout.weight + 1e-12
+    reach = moveout.reach - np.average(moveout.reach, 1, held, keepdims=True)
+    out = np.empty((len(points), gamma.count))
+
+    def run(first: int) -> None:
+        some = slice(first, first + _POINTS_AT_ONCE)
+        squares = points.z[some, None, None] ** 2 + (gamma.values[:, None] ** 2 - 1) * reach[some, None]
+        stack_along(fine, places[some], np.sqrt(squares.clip(0)) / step, weights[some], window, out[some])
+
+    on_threads(run, range(0, len(points), _POINTS_AT_ONCE), compute)
+    return out

@@ -1,0 +1,111 @@
+"""Dips and reflection points, taken from an image."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+import scipy.fft
+from numpy.typing import NDArray
+from scipy.ndimage import gaussian_filter, map_coordinates, maximum_filter1d
+
+from wemva.core.errors import InputError
+from wemva.core.sections import Image
+
+_STEEPEST = np.radians(55)
+_LEAST_LINEARITY = 0.6
+
+
+@dataclass(frozen=True)
+class Points:
+    """Reflection points: metres, radians (deepening toward +x), and a weight from 0 to 1."""
+
+    x: NDArray
+    z: NDArray
+    dip: NDArray
+    weight: NDArray
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    def __getitem__(self, chosen: NDArray) -> "Points":
+        return Points(*(getattr(self, field.name)[chosen] for field in fields(self)))
+
+
+@dataclass(frozen=True)
+class Structure:
+    """Fields [z, x] on an image's grid."""
+
+    image: Image
+    wavelength: float
+    envelope: NDArray
+    dip: NDArray
+    linearity: NDArray  # 1 where the image is locally one plane event, 0 where it has no direction.
+
+    @classmethod
+    def of(cls, image: Image, wavelength: float) -> "Structure":
+        """Dips come from the structure tensor of the analytic image, over about a wavelength."""
+        steps = np.array([image.z.step, image.x.step])
+        signal = analytic(image.values / (np.abs(image.values).max() or 1))
+        down, along = (derivative(signal, axis, steps[axis]) for axis in (0, 1))
+        window = wavelength * np.array([0.3, 0.7]) / steps
+        zz, zx, xx = (
+            gaussian_filter((a * b.conj()).real, window)
+            for a, b in ((down, down), (down, along), (along, along))
+        )
+        zz += 1e-4 * zz.mean() + 1e-30  # Where there is nothing, beds are level.
+        dip = -0.5 * np.arctan2(2 * zx, zz - xx)
+        envelope = gaussian_filter(np.abs(signal), (0, 0.3 * window[1]))
+        return cls(image, wavelength, envelope, dip, np.hypot(2 * zx, zz - xx) / (zz + xx))
+
+    def strength(self) -> NDArray:
+        """From 0 to 1: an event's envelope against those near it and against the whole image."""
+        steps = np.array([self.image.z.step, self.image.x.step])
+        nearby = gaussian_filter(self.envelope**2, 2.5 * self.wavelength / steps)
+        return self.envelope**2 / (self.envelope**2 + 0.3 * nearby + 0.01 * nearby.mean() + 1e-30)
+
+    def peaks(self, spacing: float) -> Points:
+        """The envelope's peaks in depth, in columns `spacing` metres apart."""
+        z, x = self.image.z, self.image.x
+        reach = 2 * max(1, round(0.25 * self.wavelength / z.step)) + 1
+        chosen = self.envelope == maximum_filter1d(self.envelope, reach, axis=0)
+        chosen &= np.arange(x.count) % max(1, round(spacing / x.step)) == 0
+        chosen &= (z.values[:, None] > self.wavelength) & (z.values[:, None] < z.end - z.step)
+        rows, columns = np.nonzero(chosen & (self.envelope > 0))
+        above, at, below = (self.envelope[rows + n, columns] for n in (-1, 0, 1))
+        between = 0.5 * (above - below) / (above - 2 * at + below - 1e-12)
+        return self.at(x.values[columns], z.values[rows] + between * z.step)
+
+    def at(self, x: NDArray, z: NDArray) -> Points:
+        """Reflection points at these places, less those where the image shows no reflector."""
+        linear = ((self.linearity - _LEAST_LINEARITY) / (1 - _LEAST_LINEARITY)).clip(0)
+        gentle = ((_STEEPEST - np.abs(self.dip)) / np.radians(10)).clip(0, 1)
+        weight = self.read(self.strength() * linear * gentle, x, z)
+        points = Points(x, z, self.read(self.dip, x, z), (weight - 0.1) / 0.9)
+        return points[points.weight > 0]
+
+    def read(self, field: NDArray, x: NDArray, z: NDArray) -> NDArray:
+        grid = self.image
+        places = (z - grid.z.origin) / grid.z.step, (x - grid.x.origin) / grid.x.step
+        return map_coordinates(field, places, order=1, mode="nearest")
+
+
+def require_reflectors(found: bool) -> None:
+    if not found:
+        raise InputError(
+            "no coherent reflector is seen over a range of offsets, so velocity cannot be "
+            "measured; check the geometry, --mute-velocity and the starting model"
+        )
+
+
+def analytic(values: NDArray) -> NDArray:
+    """The analytic signal of [..., vertical, x] values, along the vertical."""
+    count = values.shape[-2]
+    length = scipy.fft.next_fast_len(count + 16)
+    spectra = scipy.fft.rfft(values, length, axis=-2)
+    spectra[..., 1 : (length + 1) // 2, :] *= 2
+    return scipy.fft.ifft(spectra, length, axis=-2)[..., :count, :]
+
+
+def derivative(values: NDArray, axis: int, step: float) -> NDArray:
+    """The exact derivative of a band-limited complex [z, x] field."""
+    rate = np.expand_dims(2j * np.pi * np.fft.fftfreq(values.shape[axis], step), 1 - axis)
+    return scipy.fft.ifft(scipy.fft.fft(values, axis=axis) * rate, axis=axis)

@@ -1,0 +1,1 @@
+"""Ray physics: traveltimes, ray paths, Kirchhoff migration and moveout."""

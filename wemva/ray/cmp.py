@@ -1,0 +1,151 @@
+"""Common-midpoint gathers, and hyperbolic moveout in them."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import scipy.fft
+from numpy.typing import NDArray
+from scipy.ndimage import uniform_filter1d
+
+from wemva.core.axes import Axis
+from wemva.core.memory import require_memory
+from wemva.core.survey import Survey
+from wemva.signal.analysis import balanced
+from wemva.signal.tapers import Band, ramp
+
+_SAMPLES_PER_PERIOD = 4.5  # At the top of the band, for cubic interpolation.
+_MOST_GATHERS = 200
+_LEAST_FOLD = 0.5  # Of the fullest gathers.
+_STRETCH = (1.2, 1.35)  # Ratios of t to t0 over which the stretch mute closes.
+
+
+@dataclass(frozen=True)
+class CmpGathers:
+    """traces [gather, trace, time], from time zero, with absolute offsets [gather, trace].
+
+    Offsets ascend. A gather with fewer traces than others ends in dead ones, at its last offset.
+    """
+
+    traces: NDArray
+    offsets: NDArray
+    live: NDArray
+    midpoints: NDArray
+    time: Axis
+
+    @classmethod
+    def of(cls, survey: Survey, band: Band, spacing: float) -> Self:
+        """Supergathers about `spacing` metres apart, band-passed and with their strength evened.
+
+        Each offset is interpolated from the midpoints on either side, so that dip cancels.
+        """
+        distance, midpoint = np.abs(survey.offset), (survey.source_x + survey.receiver_x) / 2
+        step = _offset_step(survey)
+        bins = np.rint((distance - distance.min()) / step).astype(int)
+        order = np.lexsort((midpoint, bins))
+        gaps = np.diff(midpoint[order])[np.diff(bins[order]) == 0]
+        reach = float(np.percentile(gaps[gaps > 0.1], 75)) if (gaps > 0.1).any() else math.inf
+        count = 1 if reach == math.inf else min(round(np.ptp(midpoint) / spacing), _MOST_GATHERS) or 1
+        centres = midpoint.min() + np.ptp(midpoint) * (np.arange(count) + 0.5) / count
+        reach = max(reach, 0.3 * spacing)
+
+        resampler = _Resampler(survey.time, band)
+        shape = (count, bins.max() + 1, resampler.time.count)
+        require_memory(60 * math.prod(shape), "the CMP gathers")
+        traces, offsets = np.zeros(shape, np.float32), np.zeros(shape[:2])
+        for gather, centre in enumerate(centres):
+            rows = order[np.abs(midpoint[order] - centre) < reach]
+            shares = np.zeros((shape[1], len(rows)), np.float32)
+            shares[bins[rows], np.arange(len(rows))] = 1 - np.abs(midpoint[rows] - centre) / reach
+            shares = shares[shares.sum(axis=1) > 0.3]
+            if len(shares):
+                shares /= shares.sum(axis=1, keepdims=True)
+                traces[gather, : len(shares)] = resampler.apply(shares @ survey.traces[rows])
+                offsets[gather, : len(shares)] = shares @ distance[rows]
+        live = traces.any(axis=2)
+        fold = live.sum(axis=1)
+        kept = np.flatnonzero(fold >= _LEAST_FOLD * fold.max())
+        first_live = np.argsort(~live[kept], axis=1, kind="stable")[:, : max(fold.max(), 1)]
+        chosen = kept[:, None], first_live
+        even = balanced(traces[chosen], resampler.time.step * band.centre).astype(np.float32)
+        ascending = np.maximum.accumulate(offsets[chosen] * live[chosen], axis=1)
+        return cls(even, ascending, live[chosen], centres[kept], resampler.time)
+
+    def thinned(self, most: int) -> Self:
+        """At most this many traces in each gather."""
+        every = np.s_[:, :: math.ceil(self.traces.shape[1] / most)]
+        traces, offsets, live = (np.ascontiguousarray(a[every]) for a in (self.traces, self.offsets, self.live))
+        return replace(self, traces=traces, offsets=offsets, live=live)
+
+    def __getitem__(self, gathers: slice) -> Self:
+        arrays = (a[gathers] for a in (self.traces, self.offsets, self.live, self.midpoints))
+        return type(self)(*arrays, self.time)  # type: ignore[call-arg]
+
+    def corrected(self, squared: NDArray) -> tuple[NDArray, NDArray]:
+        """NMO with RMS slowness squared [gather, t0], and each value's derivative in that."""
+        from wemva_kernels.moveout import correct
+
+        out, change = np.empty((2, *self.traces.shape), np.float32)
+        correct(self.traces, self.offsets / self.time.step, np.ascontiguousarray(squared), out, change)
+        return out, change
+
+    def mute(self, squared: NDArray) -> NDArray:
+        """Weights for the corrected gathers: zero where NMO stretches, and on dead traces."""
+        t0 = self.time.values.clip(1e-6)
+        moveout = (squared / t0**2).astype(np.float32)[:, None] * self.offsets[..., None].astype(np.float32) ** 2
+        return stretch_mute(np.sqrt(1 + moveout)) * self.live[..., None]
+
+    def semblance(self, squared: NDArray, period: float) -> tuple[NDArray, NDArray]:
+        """Semblance and stack, [gather, t0]. Semblance is scaled so that noise gives about 0."""
+        corrected = self.corrected(squared)[0]
+        mute = self.mute(squared) * (corrected != 0)
+        fold, stack = mute.sum(axis=1), (mute * corrected).sum(axis=1)
+        own = ((mute * corrected) ** 2).sum(axis=1)
+        most = fold * (mute * corrected**2).sum(axis=1)
+        window = max(1, round(period / self.time.step))
+        cross, limit = (uniform_filter1d(values - own, window) for values in (stack**2, most))
+        return cross / (limit.clip(0) + 0.02 * limit.mean() + 1e-20), stack / (fold + 1)
+
+
+def stretch_mute(stretch: NDArray) -> NDArray:
+    return ramp((_STRETCH[1] - stretch) / (_STRETCH[1] - _STRETCH[0]))
+
+
+def squared_slowness(velocity: NDArray) -> NDArray:
+    """RMS slowness squared, from interval velocity [..., t0] on regular samples from zero."""
+    return np.arange(1, velocity.shape[-1] + 1) / np.cumsum(velocity**2, axis=-1)
+
+
+def onto_velocity(gradient: NDArray, velocity: NDArray) -> NDArray:
+    """A gradient in `squared_slowness(velocity)` as one in velocity."""
+    inner = gradient * squared_slowness(velocity) / np.cumsum(velocity**2, axis=-1)
+    return -2 * velocity * np.cumsum(inner[..., ::-1], axis=-1)[..., ::-1]
+
+
+def _offset_step(survey: Survey) -> float:
+    """The usual step of offset within a shot or, if shots are single traces, over all of them."""
+    gaps = np.concatenate([np.diff(survey.offset[rows]) for rows in survey.shots])
+    if not (gaps > 0.1).any():
+        gaps = np.diff(np.unique(np.abs(survey.offset)))
+        return float(np.percentile(gaps[gaps > 0.1], 10))
+    return float(np.median(gaps[gaps > 0.1]))
+
+
+class _Resampler:
+    """Band-passes traces onto samples that begin at time zero and suit the band."""
+
+    def __init__(self, time: Axis, band: Band) -> None:
+        self._padded = scipy.fft.next_fast_len(2 * time.count + int(abs(time.origin) / time.step), real=True)
+        duration = self._padded * time.step
+        self._length = scipy.fft.next_fast_len(int(duration * band.high * _SAMPLES_PER_PERIOD), real=True)
+        self.time = Axis.covering(0, time.end, duration / self._length)
+        frequency = np.fft.rfftfreq(self._padded, time.step)
+        self._response = band.response(frequency) * np.exp(-2j * np.pi * frequency * time.origin)
+
+    def apply(self, traces: NDArray) -> NDArray:
+        spectra = scipy.fft.rfft(traces, self._padded) * self._response
+        filtered = scipy.fft.irfft(spectra, self._length)[:, : self.time.count]
+        # The filter's tails must not fill a mute.
+        first = (traces != 0).argmax(axis=1) * self._length / self._padded
+        return filtered * (np.arange(self.time.count) >= first[:, None])

@@ -1,0 +1,125 @@
+"""Anti-aliased Kirchhoff depth migration into constant-offset sections."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.fft
+from numpy.typing import NDArray
+
+from wemva.core import progress
+from wemva.core.sections import Model
+from wemva.core.survey import Survey
+from wemva.core.workers import Compute, on_threads
+from wemva.ray.traveltimes import Tables
+from wemva.signal.tapers import Band, ramp
+
+_STEEPEST_DIP = math.radians(65)
+_APERTURE_PER_DEPTH = 0.6
+_SAMPLES_PER_PERIOD = 14  # At the top of the band; enough to take the nearest sample.
+_COPY_RATIO = 1.3  # Between the cut-off frequencies of a trace's low-passed copies.
+_SLOPES = 64
+_TRACES_AT_ONCE = 128
+_MOST_CLASSES = 30
+
+
+@dataclass(frozen=True)
+class OffsetClasses:
+    """Traces grouped by absolute offset, into sections that each cover the line without gaps."""
+
+    rows: list[NDArray[np.intp]]
+    offsets: NDArray  # Each class's RMS offset.
+    spacing: float  # The usual distance between midpoints within a class.
+
+    @classmethod
+    def of(cls, survey: Survey) -> "OffsetClasses":
+        distance = np.abs(survey.offset)
+        # A midpoint meets the same offset again two shot intervals on, at most.
+        interval = 2 * _usual_gap(survey.source_x)
+        width = min(max(interval, np.ptp(distance) / _MOST_CLASSES), np.ptp(distance) / 5) or 1
+        number = ((distance - distance.min()) / width + 1e-6).astype(int)
+        midpoints = (survey.source_x + survey.receiver_x) / 2
+        rows = [np.flatnonzero(number == n) for n in np.unique(number)]
+        rows = [each[np.lexsort((survey.source_x[each], midpoints[each]))] for each in rows]
+        offsets = np.array([np.sqrt(np.mean(distance[each] ** 2)) for each in rows])
+        return cls(rows, offsets, float(np.median([_usual_gap(midpoints[each]) for each in rows])))
+
+
+def migrate_offsets(
+    survey: Survey, band: Band, model: Model, classes: OffsetClasses, turn: float, compute: Compute
+) -> NDArray:
+    """Images [class, z, x] on the model's grid.
+
+    `turn` is the phase in radians by which the data lag those of a point source.
+    """
+    from wemva_kernels.kirchhoff import smear
+
+    z, x = model.z, model.x
+    aperture = _APERTURE_PER_DEPTH * z.span
+    tables = Tables.of(model, aperture + np.abs(survey.offset).max() / 2 + x.step, compute)
+    steepest = 2 * math.sin(_STEEPEST_DIP) * np.median(model.slowness[0])
+    filters = _Filters.of(survey, band, steepest * classes.spacing, turn)
+    places = (np.stack([survey.source_x, survey.receiver_x], axis=1) - x.origin) / x.step
+    cone = x.step / z.step / math.tan(_STEEPEST_DIP + 0.1)
+    scales = (filters.rate, survey.time.origin, steepest * x.step, aperture / x.step, cone)
+    scales += (float(filters.length),)
+
+    def section(rows: NDArray[np.intp]) -> NDArray:
+        image = np.zeros((x.count, z.count), np.float32)
+        scratch = np.empty((2, z.count), np.uint32), np.empty(z.count, np.float32)
+        for some in np.array_split(rows, math.ceil(len(rows) / _TRACES_AT_ONCE)):
+            banks = filters.apply(survey.traces[some])
+            smear(banks, places[some], tables.values, tables.firsts, scales, filters.copy_of, *scratch, image)
+        advance()
+        return image.T
+
+    with progress.bar("Migrating by offset", len(classes.rows)) as advance:
+        return np.array(on_threads(section, classes.rows, compute))
+
+
+@dataclass(frozen=True)
+class _Filters:
+    """Makes finely sampled copies of traces, one for each range of the operator's slope."""
+
+    responses: NDArray  # [copy, frequency]
+    spreading: NDArray
+    padded: int
+    length: int
+    rate: float
+    copy_of: NDArray
+
+    @classmethod
+    def of(cls, survey: Survey, band: Band, largest_step: float, turn: float) -> "_Filters":
+        """`largest_step` is the steepest operator's change of time from one midpoint to the next."""
+        time = survey.time
+        padded = scipy.fft.next_fast_len(time.count + 32, real=True)
+        duration = padded * time.step
+        length = scipy.fft.next_fast_len(int(duration * band.high * _SAMPLES_PER_PERIOD), real=True)
+        frequency = np.fft.rfftfreq(padded, time.step)
+        frequency = frequency[frequency <= band.high]
+        alias = 0.5 / (np.linspace(0, largest_step, _SLOPES) + 1e-9)
+        copy = np.ceil(np.log(band.high / alias) / np.log(_COPY_RATIO)).clip(0, 8).astype(int)
+        cutoffs = band.high / _COPY_RATIO ** np.arange(copy.max() + 1)[:, None]
+        # Summing along diffraction curves integrates by half an order, which this undoes.
+        shaping = band.response(frequency) * np.sqrt(frequency) * np.exp(1j * (turn - np.pi / 4))
+        responses = shaping * ramp((1.2 - frequency / cutoffs) / 0.4) ** (cutoffs < band.high)
+        spreading = 1 / np.sqrt(time.values.clip(1 / band.centre))
+        return cls(
+            responses.astype(np.complex64),
+            spreading.astype(np.float32),
+            padded,
+            length,
+            length / duration,
+            (copy * length).astype(np.uint32),
+        )
+
+    def apply(self, traces: NDArray) -> NDArray:
+        spectra = scipy.fft.rfft(traces * self.spreading, self.padded)[:, : self.responses.shape[1]]
+        copies = scipy.fft.irfft(spectra[:, None].astype(np.complex64) * self.responses, self.length)
+        copies[..., [0, -1]] = 0
+        return copies.reshape(len(traces), -1)
+
+
+def _usual_gap(positions: NDArray) -> float:
+    gaps = np.diff(np.unique(positions.round(1)))
+    return float(np.median(gaps)) if len(gaps) else 0.0

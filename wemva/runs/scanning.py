@@ -1,0 +1,129 @@
+"""`wemva scan`: how far a model is from flattening its gathers."""
+
+import json
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from wemva.core.axes import Axis
+from wemva.core.errors import InputError
+from wemva.core.panels import Panel
+from wemva.core.sections import Image, Model
+from wemva.core.survey import Survey
+from wemva.core.workers import Compute, workers_for
+from wemva.inversion.guides import Guides
+from wemva.inversion.method import Job
+from wemva.inversion.settings import Inversion, MethodOptions
+from wemva.io.paths import writing
+from wemva.methods.gamma_scan import GammaScan
+from wemva.methods.ray_setting import RaySetting
+from wemva.methods.scales import Scales
+from wemva.runs.preparation import constant_model
+from wemva.signal.conditioning import Conditioning, band_of, complete
+from wemva.wave.migration import migrate_gathers
+from wemva.wave.settings import Imaging
+from wemva.wave.stolt import residual_migration
+from wemva.wave.windows import over_model
+
+GAMMAS = Axis(0.9, 0.01, 21)
+FILES = ("gamma.sgy", "refocused.sgy", "scan.png", "summary.json")
+_OFFSET_REACH = 3.0  # Wavelengths.
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """Gamma is migration velocity over true velocity: below 1, the model is too slow.
+
+    `refocused` is `image` after residual migration with that gamma. `median` is weighted by
+    `confidence`, which is zero where gamma is only interpolated.
+    """
+
+    gamma: Image
+    confidence: Image
+    image: Image
+    refocused: Image
+    median: float
+
+
+def scan(
+    survey: Survey,
+    model: Model | float,
+    gammas: Axis = GAMMAS,
+    *,
+    options: MethodOptions | None = None,
+    conditioning: Conditioning | None = None,
+    imaging: Imaging | None = None,
+    compute: Compute | None = None,
+) -> Scan:
+    """Check a model by residual Stolt migration over a range of gamma."""
+    if gammas.count < 4 or gammas.origin < 0.5 or gammas.end > 2:
+        raise InputError(f"a scan needs four gammas or more, from 0.5 to 2; not {gammas}")
+    conditioning = complete(conditioning or Conditioning(), survey)
+    if not isinstance(model, Model):
+        model = constant_model(model, survey, band_of(conditioning))
+    model, survey = model.from_surface(), survey.along(model.line)
+    job = Job(
+        survey.select(over_model(survey, model)),
+        model,
+        np.ones(model.slowness.shape, bool),
+        conditioning,
+        imaging or Imaging(),
+        Inversion(),
+        options or MethodOptions(),
+        Guides(),
+        compute or Compute(),
+    )
+    scales = Scales.of(job)
+    gathers = migrate_gathers(
+        job.survey,
+        model,
+        "offset",
+        scales.offsets(model.x, _OFFSET_REACH),
+        conditioning=conditioning,
+        imaging=imaging,
+        compute=compute,
+    )
+    found, image = GammaScan.of(gathers, model, gammas, scales, RaySetting(scales)), gathers.image
+    gamma = found.gamma.clip(gammas.origin, gammas.end)
+    refocused = np.zeros_like(image.values)
+    trials = gammas.values[np.abs(gammas.values - gammas.values.clip(gamma.min(), gamma.max())) < gammas.step]
+    for number, block, values in residual_migration(gathers, trials, workers_for(compute)):
+        share = (1 - np.abs(gamma[:, block] - trials[number]) / gammas.step).clip(0)
+        refocused[:, block] += share * values[gathers.lag.count // 2]
+    median = float(np.quantile(gamma, 0.5, weights=found.confidence.clip(0), method="inverted_cdf"))
+    gamma, confidence, refocused = (replace(image, values=v) for v in (gamma, found.confidence, refocused))
+    return Scan(gamma, confidence, image, refocused, median)
+
+
+def check_folder(folder: Path, overwrite: bool) -> None:
+    for name in () if overwrite else FILES:
+        if (folder / name).exists():
+            raise InputError(f"{folder / name} exists; choose another folder, or replace it with --overwrite")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder} cannot be made: {error.strerror}") from error
+
+
+def save(result: Scan, folder: Path) -> None:
+    from wemva.report import figures
+
+    gamma, weights = result.gamma.values, result.confidence.values.clip(0)
+    grid = result.gamma.z, result.gamma.x
+    trusted = np.where(weights > 0.15 * np.percentile(weights, 90), gamma, np.nan)
+    picture = figures.panels(
+        [
+            Panel("Gamma, where it is measured", trusted, *grid, centre=1),
+            Panel.histogram("Gamma", gamma[weights > 0], weights[weights > 0]),
+            Panel.seismic("Image", result.image.values, *grid),
+            Panel.seismic("Refocused image", result.refocused.values, *grid),
+        ]
+    )
+    quartiles = np.quantile(gamma, [0.25, 0.75], weights=weights, method="inverted_cdf")
+    summary = {"gamma_median": result.median, "gamma_quartiles": quartiles.tolist()}
+    result.gamma.write(folder / FILES[0])
+    result.refocused.write(folder / FILES[1])
+    for name, content in zip(FILES[2:], (picture, json.dumps(summary, indent=2).encode() + b"\n"), strict=True):
+        with writing(folder / name) as scratch:
+            scratch.write_bytes(content)

@@ -1,0 +1,119 @@
+"""Prestack residual Stolt migration of subsurface-offset gathers (Clapp, eqs. 6 and 7).
+
+With gamma the migration velocity over the true one and w^2 = (kz0^2 + km^2)(kz0^2 + kh^2) / kz0^2,
+
+    kz = (sqrt(gamma^2 w^2 - (km - kh)^2) + sqrt(gamma^2 w^2 - (km + kh)^2)) / 2
+
+moves events to their depths in the new velocity, and kz / gamma leaves level events where they
+are. The paper prints gamma^2 and its reciprocal in each other's places.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.fft
+from numpy.typing import NDArray
+
+from wemva.core import progress
+from wemva.core.axes import Axis
+from wemva.core.errors import InputError
+from wemva.core.sections import Gathers
+from wemva.core.workers import Workers
+from wemva.signal.interpolation import sinc_table
+from wemva.wave.angles import slant_phases
+from wemva_kernels.backend import Backend
+
+_DEPTH_PADDING = 1.6  # The sinc interpolation in kz is accurate for depths within two thirds.
+_OVERLAP = 0.25  # Of the depth: how far sideways dipping events may move.
+_GAMMAS_IN_A_UNIT = 6
+
+
+def residual_migration(
+    gathers: Gathers, gammas: NDArray, workers: Workers, angles: Axis | None = None, stay: bool = True
+) -> Iterator[tuple[int, slice, NDArray]]:
+    """Yield a gamma's number, some columns, and the gathers [lag, z, x] there.
+
+    They are offset gathers, or angle gathers if `angles` is given. Offsets of both signs are
+    averaged first, as reciprocity allows. With `stay`, level events keep their depths.
+    """
+    offsets, z, x = gathers.lag, gathers.z, gathers.x
+    folded = (gathers.values + gathers.values[::-1])[offsets.count // 2 :] / 2
+    transform = _Transform(offsets, z, x.step, angles, stay)
+    margin = math.ceil(_OVERLAP * z.span / x.step)
+    per_column = 4 * z.count * (50 * len(folded) + 3 * _GAMMAS_IN_A_UNIT * (angles or offsets).count)
+    width = int(workers.budget / 2 / workers.sharing / per_column) - 2 * margin
+    if width < 8:
+        raise InputError("residual migration does not fit in memory; raise --memory or use fewer --threads")
+    blocks = [slice(first, min(first + width, x.count)) for first in range(0, x.count, width)]
+    groups = np.array_split(
+        np.arange(len(gammas)), min(len(gammas), workers.count * math.ceil(len(gammas) / _GAMMAS_IN_A_UNIT / workers.count))
+    )
+    units = [(block, group) for block in blocks for group in groups]
+    padded = np.pad(folded, ((0, 0), (0, 0), (margin, margin)))
+    jobs = (
+        (transform, padded[..., block.start : block.stop + 2 * margin], gammas[group], margin)
+        for block, group in units
+    )
+    with progress.bar("Scanning gamma", len(units)) as advance:
+        for results, (block, group) in zip(workers.map(_migrate_block, jobs), units, strict=True):
+            for number, values in zip(group, results, strict=True):
+                yield int(number), block, values
+            advance()
+
+
+def remigrated(gathers: Gathers, gamma: float, workers: Workers, stay: bool = True) -> Gathers:
+    """Offset gathers after residual migration with one gamma."""
+    values = np.empty_like(gathers.values)
+    for _, block, part in residual_migration(gathers, np.array([gamma]), workers, stay=stay):
+        values[..., block] = part
+    return replace(gathers, values=values)
+
+
+@dataclass(frozen=True)
+class _Transform:
+    offsets: Axis
+    z: Axis
+    dx: float
+    angles: Axis | None
+    stay: bool
+
+
+def _migrate_block(
+    backend: Backend, transform: _Transform, folded: NDArray, gammas: NDArray, margin: int
+) -> list[NDArray]:
+    offsets, z = transform.offsets, transform.z
+    half, levels, columns = folded.shape
+    depths = scipy.fft.next_fast_len(int(_DEPTH_PADDING * levels), real=True)
+    midpoints = scipy.fft.next_fast_len(columns)
+    kz = 2 * np.pi * np.fft.rfftfreq(depths, z.step)
+    # A cosine transform over offset, with room for events to spread beyond the last.
+    count = half + half // 2
+    kh = np.pi * (np.arange(count) + 0.5) / (count * offsets.step)
+    analysis = np.cos(np.outer(kh, np.arange(half) * offsets.step)) * np.where(np.arange(half), 2, 1)
+    synthesis = np.cos(np.outer(offsets.values, kh))[None] / count
+    if transform.angles is not None:
+        synthesis = slant_phases(offsets, transform.angles, kz) @ synthesis
+    # Interpolation needs the depths centred on zero.
+    centring = np.exp(1j * kz * z.span / 2)[:, None, None]
+    analysis, synthesis, km, kh, table = (
+        backend.to_device(values.astype(np.complex64 if values.ndim == 3 else np.float32))
+        for values in (
+            analysis * centring,
+            synthesis / centring,
+            2 * np.pi * np.fft.fftfreq(midpoints, transform.dx) / kz[1],
+            kh / kz[1],
+            sinc_table(),
+        )
+    )
+    fft = backend.transforms
+    image = backend.to_device(folded.swapaxes(0, 1))
+    spectrum = analysis @ fft.fft(fft.rfft(image, depths, 0), midpoints, 2)
+    moved, results = backend.zeros(spectrum.shape), []
+    for gamma in gammas:
+        scale = gamma if transform.stay else 1.0
+        backend.remap(spectrum, km, kh, table, moved, gamma, scale, kz[1] * z.span / 2)
+        along = fft.ifft(synthesis @ moved, midpoints, 2)[..., margin : columns - margin]
+        results.append(backend.to_host(fft.irfft(along, depths, 0)[:levels]).swapaxes(0, 1))
+    return results
