@@ -166,7 +166,7 @@ def test_threads_read_any_rows_after_a_change_of_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     survey = read_survey(path.name)
     monkeypatch.undo()
-    assert survey.path == path.resolve()
+    assert survey.files == ((path.resolve(),), {})
     requests = np.random.default_rng(2).integers(0, 12, (50, 9))
     with ThreadPoolExecutor(4) as pool:
         np.testing.assert_array_equal(
@@ -188,7 +188,7 @@ def test_reading_a_survey_leaves_its_samples_on_disk(tmp_path):
 
 def test_file_that_changes_under_a_survey_is_noticed(read):
     survey = read(**GEOMETRY)
-    survey.path.write_bytes(segy_bytes(VALUES[:, :10], **GEOMETRY))
+    survey.files.paths[0].write_bytes(segy_bytes(VALUES[:, :10], **GEOMETRY))
     with pytest.raises(InputError, match="has changed"):
         all_traces(survey)
 

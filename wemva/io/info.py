@@ -15,6 +15,8 @@ from wemva.io.hdf5 import is_hdf5, read_hdf5
 from wemva.io.layout import BYTE_ORDERS, IBM_FLOAT
 from wemva.io.lines import spacing
 from wemva.io.paths import FilePath, reading
+from wemva.io.reading import Reading
+from wemva.io.recordings import Recording
 from wemva.io.stored import StoredSection
 from wemva.io.surveys import assemble_survey
 from wemva.io.trace_files import TraceFile, batches, delays, sample_interval
@@ -66,7 +68,9 @@ def _describe_traces(path: Path) -> Facts:
     try:
         if in_depth:
             return facts | _grid(assemble_section(file, headers))
-        return facts | _geometry(assemble_survey(file, headers))
+        return facts | _geometry(
+            assemble_survey([Recording.of(file, headers, Reading())], Reading(), str(path))
+        )
     except InputError as error:
         if not in_depth:
             interval = sample_interval(file, headers)

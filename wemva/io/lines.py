@@ -1,13 +1,11 @@
 """The straight line through points on the map."""
 
-from pathlib import Path
-
 import numpy as np
 from numpy.typing import NDArray
 
 from wemva.core.axes import Line
 from wemva.core.errors import InputError
-from wemva.io.paths import announce
+from wemva.io.paths import FilePath, announce
 
 _STRAIGHT_METRES = 2.0  # coordinates rounded to whole metres stray less than this
 # RMS distances as shares of the line's length. Points that fill a square lie 0.29 from their
@@ -17,7 +15,7 @@ _MOST_WIDTH = 0.025
 _TRACK_PIECES = 32
 
 
-def fit_line(points: NDArray, path: Path) -> Line:
+def fit_line(points: NDArray, path: FilePath) -> Line:
     """The line that best fits map points [X or Y, point]; x grows eastwards from the first.
 
     Where Y is constant, x is the X coordinate itself.
@@ -44,7 +42,7 @@ def spacing(positions: NDArray) -> float | None:
     return float(np.median(gaps)) if len(gaps) else None
 
 
-def _check_straight(along: NDArray, across: NDArray, path: Path) -> None:
+def _check_straight(along: NDArray, across: NDArray, path: FilePath) -> None:
     deviation, length = np.abs(across).max(), np.ptp(along)
     if deviation <= _STRAIGHT_METRES:
         return

@@ -61,13 +61,13 @@ def check_destination(path: Path, extensions: Collection[str]) -> str:
     return extension
 
 
-def announce(path: Path, message: str) -> None:
+def announce(path: FilePath, message: str) -> None:
     """Tell the user what was assumed about a file, or left out of it."""
     warnings.warn(f"{path}: {message}", WemvaWarning, stacklevel=2)
 
 
 @contextmanager
-def naming(path: Path) -> Iterator[None]:
+def naming(path: FilePath) -> Iterator[None]:
     """Put the name of the file before the message of an input error."""
     try:
         yield

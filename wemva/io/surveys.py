@@ -1,63 +1,78 @@
 """Prestack traces in SEG-Y and SU."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from os import PathLike
 from pathlib import Path
 
 import numpy as np
-import scipy.fft
 from numpy.typing import NDArray
 
 from wemva.core.axes import Axis
 from wemva.core.errors import InputError
 from wemva.core.survey import Files, Survey
+from wemva.io import paths
+from wemva.io.alignment import AlignedTraces
 from wemva.io.depth_traces import is_depth
-from wemva.io.geometry import lacks_coordinates, locate
+from wemva.io.elevations import elevations
+from wemva.io.geometry import locate
 from wemva.io.hdf5 import is_hdf5
 from wemva.io.lines import spacing
-from wemva.io.paths import FilePath, announce, check_destination, reading, writing
-from wemva.io.trace_files import EXTENSIONS, TraceFile, delays, sample_interval, write_traces
-from wemva.io.words import Headers, fits_interval_word, is_whole, with_scalar
-
-# Trace identification codes. Auxiliary: time break, uphole, sweep, gun and vibrator signals.
-_DEAD = (2, 3)
-_AUXILIARY = (*range(4, 11), *range(18, 23))
-_MOST_DELAY_SPREAD = 10  # record lengths; delays further apart than this are junk
+from wemva.io.paths import FilePath, announce, check_destination, naming, writing
+from wemva.io.reading import Reading
+from wemva.io.recordings import Recording, open_traces
+from wemva.io.trace_files import EXTENSIONS, write_traces
+from wemva.io.words import fits_interval_word, with_scalar
 
 
-def read_survey(path: FilePath) -> Survey:
-    """The live traces of a SEG-Y or SU file, in file order. Samples stay on disk until used."""
-    with reading(path) as source:
-        if is_hdf5(source):
-            raise InputError("found HDF5; expected prestack traces in SEG-Y or SU")
-        file = TraceFile.open(source)
-        headers = file.read_headers()
-        if is_depth(file, headers):
-            raise InputError("found a depth section; expected prestack traces in time")
-        return assemble_survey(file, headers)
+def read_survey(
+    path_or_paths: FilePath | Sequence[FilePath], reading: Reading | None = None
+) -> Survey:
+    """The live traces of one line, from one or more SEG-Y or SU files, in the order given.
+
+    Samples stay on disk until used. `reading` overrules headers that are missing or wrong.
+    """
+    reading = reading or Reading()
+    sources = distinct_paths(path_or_paths)
+    recordings = [_open(source, reading) for source in sources]
+    name = str(sources[0]) + (f" and {len(sources) - 1} more" if len(sources) > 1 else "")
+    with naming(name):
+        return assemble_survey(recordings, reading, name)
 
 
-def assemble_survey(file: TraceFile, headers: Headers) -> Survey:
-    """The survey that the headers of an open file describe."""
-    rows = _live_rows(file, headers)
-    if len(rows) < file.layout.traces:
-        headers = {name: values[rows] for name, values in headers.items()}
-    interval = sample_interval(file, headers)
-    if interval is None:
-        raise InputError("the sample interval is zero in every header; expected microseconds")
-    start = delays(file, headers)
-    shifts = (start - start.min()) * 1e3 / interval
-    if shifts.max() > _MOST_DELAY_SPREAD * file.layout.samples:
-        raise InputError(
-            f"the delays run from {start.min():g} to {start.max():g} ms; expected them within "
-            f"{_MOST_DELAY_SPREAD} record lengths of each other"
-        )
-    added = Axis.covering(0, shifts.max(), 1).count - 1
-    time = Axis(start.min() / 1e3, interval / 1e6, file.layout.samples + added)
-    source_x, receiver_x, line = locate(file, headers)
+def distinct_paths(path_or_paths: FilePath | Sequence[FilePath]) -> list[Path]:
+    """One or more files, of which none is another under a second name."""
+    names = [path_or_paths] if isinstance(path_or_paths, str | PathLike) else path_or_paths
+    seen: dict[object, Path] = {}
+    for name in names:
+        with paths.reading(name) as path:
+            status = path.stat()
+            # Some network file systems give every file the inode number zero.
+            identity = (status.st_dev, status.st_ino) if status.st_ino else path.resolve()
+            if identity in seen:
+                raise InputError(f"this file is given twice, first as {seen[identity]}")
+            seen[identity] = path
+    if not seen:
+        raise InputError("no file is given; expected one or more SEG-Y or SU files")
+    return list(seen.values())
+
+
+def assemble_survey(recordings: Sequence[Recording], reading: Reading, name: str) -> Survey:
+    """The survey that open files describe. Warnings call them `name`."""
+    traces = AlignedTraces.of(recordings)
+    source_x, receiver_x, line = locate(recordings, reading, name)
     if np.array_equal(source_x, receiver_x):
-        announce(file.path, "every offset is zero, as in a stacked section")
-    traces = _LiveTraces(file, rows, shifts, time.count)
-    return Survey(traces, time, source_x, receiver_x, line, files=Files((file.path,), {}))
+        announce(name, "every offset is zero, as in a stacked section")
+    source_elevation, receiver_elevation = elevations(recordings, source_x, receiver_x, name)
+    return Survey(
+        traces,
+        traces.time,
+        source_x,
+        receiver_x,
+        line,
+        source_elevation=source_elevation,
+        receiver_elevation=receiver_elevation,
+        files=Files(tuple(file.path for file in traces.files), reading.given()),
+    )
 
 
 def check_survey_output(path: FilePath) -> None:
@@ -73,59 +88,31 @@ def write_survey(survey: Survey, path: FilePath) -> None:
         "Prestack traces written by wemva",
         f"Sample interval {survey.time.step * 1e3:g} ms, first at {survey.time.origin * 1e3:g} ms",
         "Coordinates in metres: source in bytes 73-80, receiver 81-88, CDP 181-188",
+        "Elevations in metres: receiver in bytes 41-44, source 45-48",
     ]
     with writing(destination) as scratch:
         headers = _time_words(survey.time, format) | _geometry_words(survey)
+        headers |= _elevation_words(survey)
         write_traces(scratch, format, survey.traces.shape, survey.traces.__getitem__, headers, text)
 
 
-@dataclass(frozen=True, eq=False)
-class _LiveTraces:
-    """Some rows of a file, each moved later by its shift in samples onto one time axis."""
-
-    file: TraceFile
-    rows: NDArray[np.intp]
-    shifts: NDArray
-    samples: int
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return len(self.rows), self.samples
-
-    def __getitem__(self, rows: NDArray[np.intp], /) -> NDArray[np.float32]:
-        recorded = self.file[self.rows[rows]]
-        length = recorded.shape[1]
-        if length == self.samples:
-            return recorded
-        shifts = self.shifts[rows]
-        aligned = np.zeros((len(recorded), self.samples), np.float32)
-        for shift in np.unique(shifts):
-            chosen, whole = shifts == shift, round(shift)
-            moved = recorded[chosen] if is_whole(shift) else _delay(recorded[chosen], shift - whole)
-            aligned[chosen, whole : whole + length] = moved
-        return aligned
+def _open(path: Path, reading: Reading) -> Recording:
+    with paths.reading(path):
+        if is_hdf5(path):
+            raise InputError("found HDF5; expected prestack traces in SEG-Y or SU")
+        file, headers = open_traces(path, reading)
+        if is_depth(file, headers) and not reading.regular_geometry:
+            raise InputError("found a depth section; expected prestack traces in time")
+        return Recording.of(file, headers, reading)
 
 
-def _delay(traces: NDArray, fraction: float) -> NDArray:
-    """Delay by part of a sample. A phase shift keeps the high frequencies that lines would dull."""
-    length = traces.shape[1]
-    padded = scipy.fft.next_fast_len(2 * length, real=True)
-    phase = np.exp(-2j * np.pi * fraction * scipy.fft.rfftfreq(padded)).astype(np.complex64)
-    return scipy.fft.irfft(scipy.fft.rfft(traces, padded) * phase, padded)[:, :length]
-
-
-def _live_rows(file: TraceFile, headers: Headers) -> NDArray[np.intp]:
-    dead = np.isin(headers["identification"], _DEAD)
-    auxiliary = np.isin(headers["identification"], _AUXILIARY)
-    unplaced = lacks_coordinates(file, headers) & ~(dead | auxiliary)
-    reasons = {"dead": dead, "auxiliary": auxiliary, "without coordinates": unplaced}
-    counts = ", ".join(f"{each.sum()} {reason}" for reason, each in reasons.items() if each.any())
-    rows = np.flatnonzero(~(dead | auxiliary | unplaced))
-    if len(rows) == 0:
-        raise InputError(f"no trace is usable ({counts}); expected live seismic traces")
-    if counts:
-        announce(file.path, f"dropped {len(dead) - len(rows)} of {len(dead)} traces: {counts}")
-    return rows
+def _elevation_words(survey: Survey) -> dict[str, NDArray | int]:
+    """A survey knows only where each charge was, so that goes in as a surface shot."""
+    ends = np.zeros((2, len(survey.source_x)))
+    for row, values in zip(ends, (survey.source_elevation, survey.receiver_elevation), strict=True):
+        row[:] = 0 if values is None else values
+    (source, receiver), scalar = with_scalar(ends, np.int32, "elevation in metres")
+    return {"source_elevation": source, "receiver_elevation": receiver, "elevation_scalar": scalar}
 
 
 def _time_words(time: Axis, format: str) -> dict[str, NDArray | int]:

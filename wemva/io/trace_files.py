@@ -68,17 +68,21 @@ class TraceFile:
                 samples[place] = stored
         return samples
 
-    def read_headers(self) -> Headers:
-        """Every word of `TRACE_WORDS` for every trace, in native byte order."""
+    def read_headers(self, moved: Mapping[str, tuple[int, str] | None] | None = None) -> Headers:
+        """Every word of `TRACE_WORDS` for every trace, in native byte order.
+
+        `moved` gives some words another first byte and type, or None to read them as zero.
+        """
         layout = self.layout
-        words = TRACE_WORDS[layout.format]
+        places = {**TRACE_WORDS[layout.format], **(moved or {})}
+        words = {name: place for name, place in places.items() if place}
         record = record_type(words, layout.byte_order, layout.trace_bytes)
         headers = {name: np.empty(layout.traces, kind) for name, (_, kind) in words.items()}
         for place, block in self._blocks(np.arange(layout.traces)):
             records = block.view(record)[:, 0]
             for name, values in headers.items():
                 values[place] = records[name]
-        return headers
+        return headers | {name: np.zeros(layout.traces, "i4") for name in places.keys() - words}
 
     def _blocks(self, rows: NDArray[np.intp]) -> Iterator[tuple[slice, NDArray[np.uint8]]]:
         """The bytes of these traces, a block at a time, and the part of `rows` each one holds."""
@@ -104,7 +108,7 @@ def batches(traces: int, trace_bytes: int) -> Iterator[slice]:
     return (slice(start, min(start + step, traces)) for start in range(0, traces, step))
 
 
-def sample_interval(file: TraceFile, headers: Headers) -> float | None:
+def sample_interval(file: TraceFile, headers: Headers, cure: str = "") -> float | None:
     """The interval word, in microseconds or millimetres; None if no header gives one."""
     values, counts = np.unique(headers["interval"][headers["interval"] > 0], return_counts=True)
     in_traces = float(values[counts.argmax()]) if len(values) else 0
@@ -115,7 +119,8 @@ def sample_interval(file: TraceFile, headers: Headers) -> float | None:
         binary = f" and {in_file:g} in the binary header" if in_file else ""
         announce(
             file.path,
-            f"the sample interval is {found} in the trace headers{binary}; using {interval:g}",
+            f"the sample interval is {found} in the trace headers{binary}; "
+            f"using {interval:g}{cure}",
         )
     return interval or None
 

@@ -42,6 +42,10 @@ _SHARED_WORDS: Words = {
     "cdp": (21, "i4"),
     "identification": (29, "i2"),
     "offset": (37, "i4"),
+    "receiver_elevation": (41, "i4"),
+    "source_elevation": (45, "i4"),
+    "source_depth": (49, "i4"),
+    "elevation_scalar": (69, "i2"),
     "coordinate_scalar": (71, "i2"),
     "source_x": (73, "i4"),
     "source_y": (77, "i4"),
@@ -59,6 +63,13 @@ TRACE_WORDS: dict[str, Words] = {
     "SU": _SHARED_WORDS
     | {"d1": (181, "f4"), "f1": (185, "f4"), "d2": (189, "f4"), "f2": (193, "f4")},
 }
+
+# The others give the size of a trace, have a flag of their own, or are only written.
+MOVABLE_WORDS = [
+    name
+    for name in TRACE_WORDS["SEG-Y"]
+    if name not in ("sequence", "channel", "samples", "interval")
+]
 
 # One array for each word, with one value for each trace.
 Headers = dict[str, NDArray]
