@@ -83,4 +83,4 @@ def test_damaged_file_is_read_or_refused(originals, number, patches, length):
     with suppress(InputError):
         read_model(path)
     with suppress(InputError):
-        json.dumps(describe(path), allow_nan=False)
+        json.dumps(describe(path)[0], allow_nan=False)

@@ -57,7 +57,7 @@ def test_missing_whole_traces_are_noticed_when_the_header_counts_them(tmp_path):
 
 
 def test_description_of_shots_gives_sampling_and_geometry(tmp_path):
-    facts = describe(saved(tmp_path, segy_bytes(order="<", delay=-100, **GEOMETRY)))
+    facts, _ = describe(saved(tmp_path, segy_bytes(order="<", delay=-100, **GEOMETRY)))
     expected = {
         "kind": "prestack",
         "format": "SEG-Y",
@@ -77,7 +77,7 @@ def test_description_of_shots_gives_sampling_and_geometry(tmp_path):
 
 
 def test_traces_with_no_interval_are_still_described(tmp_path):
-    facts = describe(saved(tmp_path, su_bytes(interval=0)))
+    facts, _ = describe(saved(tmp_path, su_bytes(interval=0)))
     assert (facts["kind"], facts["traces"], facts["dt"], facts["t0"]) == ("traces", 12, None, 0)
     assert "interval" in facts["problem"]
 
@@ -85,6 +85,6 @@ def test_traces_with_no_interval_are_still_described(tmp_path):
 def test_description_counts_nan_and_stays_valid_json(tmp_path):
     values = np.full((12, 20), 2.0)
     values[3] = np.nan
-    facts = describe(saved(tmp_path, segy_bytes(values, **GEOMETRY)))
+    facts, _ = describe(saved(tmp_path, segy_bytes(values, **GEOMETRY)))
     assert (facts["rms"], facts["non_finite_samples"]) == (2, 20)
     json.dumps(facts, allow_nan=False)

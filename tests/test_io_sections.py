@@ -30,7 +30,7 @@ def foreign(tmp_path):
     return read
 
 
-@pytest.mark.parametrize("name", ["model.sgy", "model.su", "model.h5"])
+@pytest.mark.parametrize("name", ["model.sgy", "model.su", "model.h5", "model.rsf"])
 @pytest.mark.parametrize("z", [Axis(0, 7.62, 5), Axis(-120.5, 8.03, 5), Axis(1234.56, 50, 5)])
 def test_model_and_its_axes_survive_a_round_trip(tmp_path, name, z):
     Model.from_velocity(VELOCITY, z, Axis(-312.5, 6.25, 7)).write(tmp_path / name)
@@ -39,7 +39,7 @@ def test_model_and_its_axes_survive_a_round_trip(tmp_path, name, z):
     np.testing.assert_allclose(model.velocity, VELOCITY)
 
 
-@pytest.mark.parametrize("name", ["image.sgy", "image.h5"])
+@pytest.mark.parametrize("name", ["image.sgy", "image.h5", "image.rsf"])
 def test_angled_line_and_awkward_axes_survive_exactly(tmp_path, name):
     image = Image(VELOCITY - 2000, Axis(-100 / 3, 10, 5), Axis(-1e-5 / 3, 25 / 3, 7), ANGLED)
     image.write(tmp_path / name)
@@ -142,7 +142,7 @@ def test_unusable_model_is_refused_with_the_cause(foreign, words, cause):
         foreign(**words)
 
 
-@pytest.mark.parametrize("name", ["model.sgy", "model.su", "model.h5"])
+@pytest.mark.parametrize("name", ["model.sgy", "model.su", "model.h5", "model.rsf"])
 def test_model_given_as_data_is_refused(tmp_path, name):
     Model.from_velocity(VELOCITY, Z, X).write(tmp_path / name)
     with pytest.raises(InputError, match="expected prestack traces"):
@@ -175,9 +175,9 @@ def test_impossible_output_is_refused_beforehand(tmp_path, name, cause):
 def test_gathers_run_through_every_lag_of_each_position(tmp_path):
     values = np.arange(3 * 5 * 7).reshape(3, 5, 7)
     gathers = Gathers(values, "time-lag", Axis.centred(0.008, 3), Z, X)
-    for name in ("gathers.sgy", "gathers.h5"):
+    for name in ("gathers.sgy", "gathers.h5", "gathers.rsf"):
         gathers.write(tmp_path / name)
-        assert describe(tmp_path / name)["lag"] == {"origin": -0.008, "step": 0.008, "count": 3}
+        assert describe(tmp_path / name)[0]["lag"] == {"origin": -0.008, "step": 0.008, "count": 3}
         with pytest.raises(InputError, match="found time-lag gathers"):
             read_image(tmp_path / name)
     with segyio.open(tmp_path / "gathers.sgy", ignore_geometry=True) as file:
@@ -188,10 +188,10 @@ def test_gathers_run_through_every_lag_of_each_position(tmp_path):
         np.testing.assert_array_equal(file["values"], values)
 
 
-@pytest.mark.parametrize("name", ["model.sgy", "model.su", "model.h5"])
+@pytest.mark.parametrize("name", ["model.sgy", "model.su", "model.h5", "model.rsf"])
 def test_description_of_a_model_gives_its_grid_and_range(tmp_path, name):
     Model.from_velocity(VELOCITY, Z, X).write(tmp_path / name)
-    facts = describe(tmp_path / name)
+    facts, _ = describe(tmp_path / name)
     assert (facts["kind"], facts["traces"], facts["samples"], facts["dt"]) == ("depth", 7, 5, None)
     assert facts["z"] == {"origin": 0, "step": 12.5, "count": 5}
     assert facts["value_range"] == pytest.approx([1500, 3160])

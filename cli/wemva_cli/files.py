@@ -1,32 +1,131 @@
 """Commands about files."""
 
+import inspect
 import json
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from wemva_cli.terminal import printable, working
+from wemva_cli.arguments import check_distinct
+from wemva_cli.reading_flags import MODEL_AXES, READING
+from wemva_cli.terminal import printable, say, working
+
+if TYPE_CHECKING:
+    from wemva.core.survey import Survey
 
 
+def _with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Spell out the command's `**flags` as the fields of Reading and Grid."""
+    *parameters, _ = inspect.signature(command).parameters.values()
+    for name, (kind, metavar, text) in (READING | MODEL_AXES).items():
+        option = typer.Option(metavar=metavar, help=text, rich_help_panel="Reading")
+        annotation = command.__annotations__[name] = Annotated[kind | None, option]
+        parameters.append(
+            inspect.Parameter(
+                name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
+            )
+        )
+    command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    return command
+
+
+@_with_reading_flags
 def info(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="Traces, a model or an image.")],
+    files: Annotated[
+        list[Path],
+        typer.Argument(metavar="FILE...", help="A model, an image, or the traces of one line."),
+    ],
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")] = False,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="PICTURE.png", help="Draw the geometry and one shot.")
+    ] = None,
+    **flags: Any,
 ) -> None:
     """Describe a file, in metres and seconds.
 
-    Example: wemva info shots.sgy
+    Example: wemva info shots.sgy --plot shots.png
     """
     with working():
-        from wemva.io.info import describe
+        from wemva.io.info import collected_warnings, describe
+        from wemva.io.paths import check_destination
 
-        facts = describe(file)
-    if as_json:
-        print(json.dumps(facts, indent=2))
-        return
+        if plot:
+            check_destination(plot, [".png"])
+            check_distinct(plot, *files)
+        with collected_warnings() as warnings:
+            facts, survey = describe(files, **_settings(flags))
+            if survey:
+                facts |= _forecast(survey)
+        for message in warnings:
+            say(f"warning: {message}")
+        if as_json:
+            print(json.dumps(facts | {"warnings": warnings}, indent=2))
+        else:
+            _print_lines(facts)
+        if plot:
+            _draw(survey, files[0], plot)
+
+
+@_with_reading_flags
+def convert(
+    source: Annotated[Path, typer.Argument(metavar="IN", help="Traces, a model or an image.")],
+    output: Annotated[
+        Path,
+        typer.Argument(
+            metavar="OUT", help="Its extension picks the format: .sgy .su .h5 .rsf .npy .bin .csv"
+        ),
+    ],
+    **flags: Any,
+) -> None:
+    """Save a file in another format, in metres and m/s.
+
+    Example: wemva convert vp.bin vp.sgy --model-axes nz=201,dz=10,nx=801,dx=12.5
+    """
+    with working():
+        from wemva.io import conversion
+
+        content = conversion.convert(source, output, **_settings(flags))
+    print(printable(f"Wrote {content} to {output}"))
+
+
+def _settings(flags: dict[str, Any]) -> dict[str, Any]:
+    from wemva.io.reading import Grid, Reading
+
+    return {
+        "reading": Reading(**{name: flags[name] for name in READING}),
+        "layout": Grid(**{name: flags[name] for name in MODEL_AXES}),
+    }
+
+
+def _forecast(survey: "Survey") -> dict[str, object]:
+    from wemva import InputError
+    from wemva.runs.forecast import forecast
+
+    try:
+        return forecast(survey)
+    except InputError as error:
+        return {"problem": str(error)}
+
+
+def _draw(survey: "Survey | None", source: Path, picture: Path) -> None:
+    from wemva import InputError
+    from wemva.io.paths import writing
+
+    if survey is None:
+        raise InputError(f"{source}: --plot needs prestack traces with a usable geometry")
+    from wemva.report.geometry import geometry_picture
+
+    with writing(picture) as scratch:
+        scratch.write_bytes(geometry_picture(survey))
+
+
+def _print_lines(facts: dict[str, object]) -> None:
+    width = max(map(len, facts)) + 2
     for name, value in facts.items():
         if value is not None:
-            print(f"{name.replace('_', ' '):20}{printable(_text(value))}")
+            print(f"{name.replace('_', ' '):{width}}{printable(_text(value))}")
 
 
 def _text(value: object) -> str:

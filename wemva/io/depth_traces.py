@@ -10,7 +10,8 @@ from wemva.core.errors import InputError
 from wemva.io import depth_text
 from wemva.io.lines import fit_line
 from wemva.io.paths import announce
-from wemva.io.stored import LAG_UNITS, StoredSection
+from wemva.io.reading import GridValues
+from wemva.io.stored import LAG_UNITS, StoredSection, require_room
 from wemva.io.trace_files import TraceFile, delays, map_points, sample_interval, write_traces
 from wemva.io.words import SU_DEPTH_TRACE, Headers, fits_interval_word, with_scalar
 
@@ -32,19 +33,21 @@ def is_depth(file: TraceFile, headers: Headers) -> bool:
     return has_only_depth_step or headers["identification"][0] == SU_DEPTH_TRACE
 
 
-def read_depth_traces(path: Path) -> StoredSection:
+def read_depth_traces(path: Path, grid: GridValues) -> StoredSection:
     file = TraceFile.open(path)
-    return assemble_section(file, file.read_headers())
+    return assemble_section(file, file.read_headers(), grid)
 
 
-def assemble_section(file: TraceFile, headers: Headers) -> StoredSection:
-    """The section that the headers of an open file describe, with x increasing."""
+def assemble_section(file: TraceFile, headers: Headers, grid: GridValues) -> StoredSection:
+    """The section that an open file describes, with x increasing. `grid` fills gaps in headers."""
+    require_room(file.shape)
     text = file.layout.text
     content = depth_text.stated_content(text)
     lag = _lag_axis(file, headers, content) if content in LAG_UNITS else None
     lags = lag.count if lag else 1
-    x, line, order = _positions(file, {name: words[::lags] for name, words in headers.items()})
-    z = _depth_axis(file, headers)
+    first_lags = {name: words[::lags] for name, words in headers.items()}
+    x, line, order = _positions(file, first_lags, grid)
+    z = _depth_axis(file, headers, grid)
     values = file[(order[:, None] * lags + np.arange(lags)).ravel()]
     values = values.reshape(x.count, lags, z.count).transpose(1, 2, 0)
     unit, in_feet = depth_text.stated_unit(text), file.layout.in_feet
@@ -110,13 +113,15 @@ def _lag_axis(file: TraceFile, headers: Headers, kind: str) -> Axis:
     return lag
 
 
-def _depth_axis(file: TraceFile, headers: Headers) -> Axis:
+def _depth_axis(file: TraceFile, headers: Headers, grid: GridValues) -> Axis:
     count = file.layout.samples
     if axis := _su_axis(headers, 1, count):
         return axis
     word = sample_interval(file, headers)
     if word is None:
-        raise InputError("the sample interval is zero; expected the depth step in millimetres")
+        if grid.dz:
+            return Axis(grid.z0, grid.dz, count)
+        raise InputError("the sample interval is zero; give the depth step with --model-axes dz=10")
     origins = delays(file, headers) * file.length_unit
     if np.ptp(origins):
         raise InputError(
@@ -136,7 +141,9 @@ def _depth_axis(file: TraceFile, headers: Headers) -> Axis:
     return Axis(origins[0], step, count)
 
 
-def _positions(file: TraceFile, headers: Headers) -> tuple[Axis, Line, NDArray[np.intp]]:
+def _positions(
+    file: TraceFile, headers: Headers, grid: GridValues
+) -> tuple[Axis, Line, NDArray[np.intp]]:
     """The x axis, its line, and the order that puts the traces on it."""
     count = len(headers["cdp"])
     in_file_order = np.arange(count)
@@ -148,10 +155,12 @@ def _positions(file: TraceFile, headers: Headers) -> tuple[Axis, Line, NDArray[n
         points = next((each for each in choices if each.any()), choices[0])
         if axis := _su_axis(headers, 2, count):
             return axis, Line(), in_file_order
+        if count > 1 and grid.dx:
+            return Axis(grid.x0, grid.dx, count), Line(), in_file_order
         if count > 1:
             raise InputError(
                 f"all {count} traces have one position; expected CDP X (bytes 181-184), source X "
-                "or receiver X to change from trace to trace"
+                "or receiver X to change from trace to trace. Or give --model-axes dx=12.5"
             )
     x, line = (
         depth_text.stated_axis(file.layout.text, "x"),

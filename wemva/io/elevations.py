@@ -22,9 +22,8 @@ def elevations(
     if not values.any():
         return None, None
     surface, depth = values[:2], values[2]
-    unset = np.hstack([np.broadcast_to(~each.any(axis=1)[:, None], each.shape) for each in parts])[
-        :2
-    ]
+    empty_words = np.array([~each[:2].any(axis=1) for each in parts]).T
+    unset = np.repeat(empty_words, [len(each.rows) for each in recordings], axis=1)
     # At sea, zero is the surface itself. On land, a word that is zero throughout was never set.
     if unset.any() and not unset.all() and np.median(surface[~unset]) > 0:
         x = np.stack([source_x, receiver_x])

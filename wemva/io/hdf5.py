@@ -8,7 +8,7 @@ import numpy as np
 
 from wemva.core.axes import Axis, Line
 from wemva.core.errors import InputError
-from wemva.io.stored import LAG_UNITS, StoredSection
+from wemva.io.stored import LAG_UNITS, StoredSection, require_room
 
 FORMAT_VERSION = 1
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -65,6 +65,7 @@ def _read(file: h5py.File, size: int) -> StoredSection:
         )
     if math.prod(values.shape) * values.dtype.itemsize > _MOST_COMPRESSION * size:
         raise InputError(f"values of shape {values.shape} cannot come from a file of {size} bytes")
+    require_room(values.shape)
     axes = {
         name: Axis(file[name].attrs["origin"], file[name].attrs["step"], count)
         for name, count in zip(names, values.shape, strict=True)

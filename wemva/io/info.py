@@ -1,89 +1,136 @@
 """What a file holds, as plain values ready for JSON."""
 
 import math
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from wemva.core.axes import Axis, Line
-from wemva.core.errors import InputError
+from wemva.core.errors import InputError, WemvaWarning
 from wemva.core.survey import Survey
-from wemva.io.depth_traces import assemble_section, is_depth
-from wemva.io.hdf5 import is_hdf5, read_hdf5
+from wemva.io import paths
+from wemva.io.arrays import numpy_values
+from wemva.io.depth_traces import is_depth
+from wemva.io.formats import TRACES, format_of, read_section
 from wemva.io.layout import BYTE_ORDERS, IBM_FLOAT
-from wemva.io.lines import spacing
-from wemva.io.paths import FilePath, reading
-from wemva.io.reading import Reading
-from wemva.io.recordings import Recording
+from wemva.io.lines import cmp_fold, receiver_spacing, spacing
+from wemva.io.paths import FilePath
+from wemva.io.reading import Grid, GridValues, Reading
+from wemva.io.recordings import interval_of, open_traces, starts_of
 from wemva.io.stored import StoredSection
-from wemva.io.surveys import assemble_survey
-from wemva.io.trace_files import TraceFile, batches, delays, sample_interval
+from wemva.io.surveys import distinct_paths, read_survey
+from wemva.io.trace_files import TraceFile, batches
 
 Facts = dict[str, object]
 
 
-def describe(path: FilePath) -> Facts:
-    """The format, sampling, amplitudes and geometry of a file, in metres and seconds.
+def describe(
+    path_or_paths: FilePath | Sequence[FilePath],
+    reading: Reading | None = None,
+    layout: Grid | None = None,
+) -> tuple[Facts, Survey | None]:
+    """The format, sampling, amplitudes and geometry of a file, or of one line in several.
 
-    `kind` is "prestack" or "depth"; or "traces" if the headers give no usable geometry, and then
-    `problem` says why. `dt` and `t0` are None for a depth file.
+    `kind` is "prestack", and then the survey comes too; or "depth"; or "traces" if the headers give
+    no usable geometry, and then `problem` says why. `dt` and `t0` are None for a depth file.
     """
-    with reading(path) as source:
-        return _describe_hdf5(source) if is_hdf5(source) else _describe_traces(source)
+    sources, grid = distinct_paths(path_or_paths), (layout or Grid()).values()
+    if len(sources) == 1:
+        with paths.reading(sources[0]) as path:
+            if (format := format_of(path, grid)) != TRACES:
+                return {"format": format, **_describe_array(path, format, grid)}, None
+    return _describe_traces(sources, reading or Reading(), grid)
 
 
-def _describe_hdf5(path: Path) -> Facts:
-    section = read_hdf5(path)
-    values = section.values
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Yield a list that, once the block ends, holds each of its warnings once."""
+    messages: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", WemvaWarning)
+        yield messages
+    messages += dict.fromkeys(str(each.message) for each in caught)
+
+
+def _describe_array(path: Path, format: str, grid: GridValues) -> Facts:
+    if format == "NumPy" and not grid.dz:
+        values = numpy_values(path)
+        depths = len(values)
+        facts: Facts = {"kind": "traces", "dt": None, "t0": None}
+        facts["problem"] = "NumPy files keep no axes; give them with --model-axes dz=10,dx=12.5"
+    else:
+        section = read_section(path, grid)
+        values, depths, facts = section.values, section.z.count, _grid(section)
     return {
-        "format": "HDF5",
-        "byte_order": BYTE_ORDERS.get(values.dtype.str[0]),
+        "byte_order": BYTE_ORDERS.get(values.dtype.str[0]) if format == "HDF5" else None,
         "sample_format": values.dtype.name,
-        "traces": values.size // section.z.count,
-        "samples": section.z.count,
+        "traces": values.size // depths,
+        "samples": depths,
         **_amplitudes([values]),
-        **_grid(section),
+        **facts,
     }
 
 
-def _describe_traces(path: Path) -> Facts:
-    file = TraceFile.open(path)
-    layout, headers = file.layout, file.read_headers()
-    is_ibm = layout.sample_format == IBM_FLOAT
-    rows = np.arange(layout.traces)
-    facts: Facts = {
-        "format": layout.format,
-        "byte_order": BYTE_ORDERS[layout.byte_order],
-        "sample_format": "ibm32" if is_ibm else layout.sample_type.name,
-        "traces": layout.traces,
-        "samples": layout.samples,
-        "dt": None,
-        "t0": None,
-        **_amplitudes(file[rows[place]] for place in batches(layout.traces, layout.trace_bytes)),
-        "length_unit": "feet" if layout.in_feet else "metres",
-    }
-    in_depth = is_depth(file, headers)
+def _describe_traces(
+    sources: list[Path], reading: Reading, grid: GridValues
+) -> tuple[Facts, Survey | None]:
+    opened = []
+    for path in sources:
+        with paths.reading(path):
+            opened.append(open_traces(path, reading))
+    facts = _storage([file for file, _ in opened])
+    file, headers = opened[0]
+    says_depth = is_depth(file, headers) and not reading.regular_geometry
+    in_depth = len(sources) == 1 and (says_depth or grid != GridValues())
     try:
         if in_depth:
-            return facts | _grid(assemble_section(file, headers))
-        return facts | _geometry(
-            assemble_survey([Recording.of(file, headers, Reading())], Reading(), str(path))
-        )
+            return facts | _grid(read_section(sources[0], grid)), None
+        survey = read_survey(sources, reading)
     except InputError as error:
         if not in_depth:
-            interval = sample_interval(file, headers)
-            facts["dt"] = interval and interval / 1e6
-            facts["t0"] = float(delays(file, headers).min()) / 1e3
-        return facts | {"kind": "traces", "problem": str(error)}
+            facts["dt"] = interval_of(file, headers, reading)
+            facts["t0"] = float(starts_of(file, headers, reading).min())
+        return facts | {"kind": "traces", "problem": str(error)}, None
+    return facts | _geometry(survey), survey
+
+
+def _storage(files: list[TraceFile]) -> Facts:
+    layouts = [file.layout for file in files]
+
+    def listed(names: Iterable[str]) -> str:
+        return ", ".join(dict.fromkeys(names))
+
+    blocks = (
+        file[np.arange(place.start, place.stop)]
+        for file in files
+        for place in batches(file.layout.traces, file.layout.trace_bytes)
+    )
+    return {
+        "format": listed(each.format for each in layouts),
+        "byte_order": listed(BYTE_ORDERS[each.byte_order] for each in layouts),
+        "sample_format": listed(
+            "ibm32" if each.sample_format == IBM_FLOAT else each.sample_type.name
+            for each in layouts
+        ),
+        "traces": sum(each.traces for each in layouts),
+        "samples": max(each.samples for each in layouts),
+        "dt": None,
+        "t0": None,
+        **_amplitudes(blocks),
+        "length_unit": listed("feet" if each.in_feet else "metres" for each in layouts),
+    }
 
 
 def _amplitudes(blocks: Iterable[NDArray]) -> Facts:
     """Statistics of the finite samples; JSON has no way to write the others."""
     energy, count, skipped, low, high = 0.0, 0, 0, math.inf, -math.inf
     for block in blocks:
-        finite = block[np.isfinite(block)].astype(np.float64)
+        # Larger values, in a damaged file of doubles, would overflow the sum of squares.
+        finite = block[np.abs(block) <= np.finfo(np.float32).max].astype(np.float64)
         energy += float(np.square(finite).sum())
         count, skipped = count + finite.size, skipped + block.size - finite.size
         low, high = finite.min(initial=low), finite.max(initial=high)
@@ -95,7 +142,11 @@ def _amplitudes(blocks: Iterable[NDArray]) -> Facts:
 
 
 def _geometry(survey: Survey) -> Facts:
-    steps = [step for rows in survey.shots if (step := spacing(survey.receiver_x[rows]))]
+    midpoints, fold = cmp_fold(survey)
+    elevations = {
+        "source_elevation_range": survey.source_elevation,
+        "receiver_elevation_range": survey.receiver_elevation,
+    }
     return {
         "kind": "prestack",
         "dt": survey.time.step,
@@ -106,7 +157,11 @@ def _geometry(survey: Survey) -> Facts:
         "receiver_x_range": _range(survey.receiver_x),
         "offset_range": _range(survey.offset),
         "shot_spacing": spacing(survey.source_x),
-        "receiver_spacing": float(np.median(steps)) if steps else None,
+        "receiver_spacing": receiver_spacing(survey),
+        "cmp_spacing": spacing(midpoints),
+        "cmps": len(midpoints),
+        "fold": {"median": float(np.median(fold)), "most": int(fold.max())},
+        **{name: _range(values) for name, values in elevations.items() if values is not None},
         **_line(survey.line),
     }
 

@@ -1,10 +1,11 @@
-"""The straight line through points on the map."""
+"""The straight line through points on the map, and how they are spaced along it."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from wemva.core.axes import Line
 from wemva.core.errors import InputError
+from wemva.core.survey import Survey
 from wemva.io.paths import FilePath, announce
 
 _STRAIGHT_METRES = 2.0  # coordinates rounded to whole metres stray less than this
@@ -40,6 +41,25 @@ def spacing(positions: NDArray) -> float | None:
     """The usual distance between neighbouring positions; None if there is only one."""
     gaps = np.diff(np.unique(positions))
     return float(np.median(gaps)) if len(gaps) else None
+
+
+def receiver_spacing(survey: Survey) -> float | None:
+    """The usual distance between the receivers of one shot."""
+    steps = [step for rows in survey.shots if (step := spacing(survey.receiver_x[rows]))]
+    return float(np.median(steps)) if steps else None
+
+
+def cmp_step(survey: Survey) -> float:
+    """Half the receiver spacing; where no shot has two receivers, the spacing of the midpoints."""
+    return (receiver_spacing(survey) or 0) / 2 or spacing(survey.source_x + survey.offset / 2) or 1
+
+
+def cmp_fold(survey: Survey) -> tuple[NDArray, NDArray]:
+    """The centre of each common-midpoint bin that has traces, and how many it has."""
+    midpoint, step = survey.source_x + survey.offset / 2, cmp_step(survey)
+    # Midpoints that lie on the edge between two bins must all fall to the same side.
+    bins, fold = np.unique(np.floor((midpoint - midpoint.min()) / step + 0.49), return_counts=True)
+    return midpoint.min() + step * bins, fold
 
 
 def _check_straight(along: NDArray, across: NDArray, path: FilePath) -> None:

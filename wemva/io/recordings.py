@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wemva.core.errors import InputError
+from wemva.io.depth_traces import is_depth
 from wemva.io.paths import announce
 from wemva.io.reading import Reading
 from wemva.io.trace_files import TraceFile, delays, map_points, sample_interval
@@ -59,6 +60,18 @@ def open_traces(path: Path, reading: Reading) -> tuple[TraceFile, Headers]:
     if reading.coordinate_scalar:
         headers["coordinate_scalar"] = np.full(file.layout.traces, reading.coordinate_scalar)
     return file, headers
+
+
+def holds_prestack(file: TraceFile, headers: Headers, reading: Reading) -> bool:
+    """Whether these are recordings in time, not a section that fails to say that it is in depth."""
+    if reading.regular_geometry:
+        return True
+    # A model may number its traces in the offset word, but no recording stays above zero.
+    if is_depth(file, headers) or (file[np.array([0, file.layout.traces // 2])] > 0).all():
+        return False
+    points = [map_points(file, headers, name) for name in ("source", "receiver", "cdp")]
+    are_apart = points[0].any() and points[1].any() and not np.array_equal(points[0], points[1])
+    return bool(headers["offset"].any() or are_apart or not np.any(points) or reading.given())
 
 
 def interval_of(file: TraceFile, headers: Headers, reading: Reading) -> float | None:

@@ -1,79 +1,84 @@
 """Velocity models, images and gathers, in every depth format."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from wemva.core.axes import Axis
+from wemva.core.axes import Axis, Line
 from wemva.core.errors import InputError
 from wemva.core.sections import Gathers, Image, Model
-from wemva.io.depth_traces import check_depth_step, read_depth_traces, write_segy, write_su
-from wemva.io.hdf5 import is_hdf5, read_hdf5, write_hdf5
+from wemva.io.arrays import axes_text, write_numpy, write_raw
+from wemva.io.depth_traces import check_depth_step, write_segy, write_su
+from wemva.io.formats import read_section
+from wemva.io.hdf5 import write_hdf5
 from wemva.io.paths import FilePath, announce, check_destination, naming, reading, writing
+from wemva.io.reading import Grid
+from wemva.io.rsf import write_rsf
 from wemva.io.stored import StoredSection
-from wemva.io.words import FOOT
+from wemva.io.tables import write_profile
+from wemva.io.velocity_units import METRES_PER_SECOND, velocity_unit
+
+_WRITERS = {
+    ".h5": write_hdf5,
+    ".hdf5": write_hdf5,
+    ".sgy": write_segy,
+    ".segy": write_segy,
+    ".su": write_su,
+    ".rsf": write_rsf,
+    ".npy": write_numpy,
+    ".bin": write_raw,
+    ".raw": write_raw,
+}
+_MODEL_WRITERS = _WRITERS | {".csv": write_profile}
 
 
-@dataclass(frozen=True)
-class _Format:
-    extensions: tuple[str, ...]
-    read: Callable[[Path], StoredSection]
-    write: Callable[[StoredSection, Path], None]
-    recognises: Callable[[Path], bool] = lambda path: True
+def read_model(path: FilePath, layout: Grid | None = None) -> Model:
+    """A velocity model in m/s, km/s or ft/s, in any depth format or as a v(z) table.
 
-
-# Reading takes the first format that recognises the content. SEG-Y and SU have no signature, so
-# they come last, and their one reader tells them apart.
-_FORMATS = (
-    _Format((".h5", ".hdf5"), read_hdf5, write_hdf5, is_hdf5),
-    _Format((".sgy", ".segy"), read_depth_traces, write_segy),
-    _Format((".su",), read_depth_traces, write_su),
-)
-_WRITERS = {extension: each.write for each in _FORMATS for extension in each.extensions}
-
-_METRES_PER_SECOND = {"m/s": 1.0, "km/s": 1e3, "ft/s": FOOT}
-_SLOWEST_SOIL, _FASTEST_ROCK = 100, 9000  # m/s
-_WATER_IN_FEET = 4600  # ft/s, for the slowest water
-
-
-def read_model(path: FilePath) -> Model:
-    """A velocity model in m/s, km/s or ft/s, from SEG-Y, SU or HDF5."""
+    `layout` gives the axes of a file that has none. A table gives a model of one position.
+    """
     with reading(path) as source:
-        section = _read_plane(source)
-        z, x, line = section.z, section.x, section.line
-        # Built before the unit is judged, so that a NaN or a zero is reported as what it is.
+        return as_model(_read_plane(source, layout), source)
+
+
+def as_model(section: StoredSection, path: Path) -> Model:
+    """The model that the section of this file holds, whatever its unit."""
+    z, x, line = section.z, section.x, section.line
+    # Built before the unit is judged, so that a NaN or a zero is reported as what it is.
+    with np.errstate(over="ignore", invalid="ignore"):
         as_stored = Model.from_velocity(section.values, z, x, line)
-        unit = _velocity_unit(section)
-        if unit == "m/s":
-            return as_stored
-        low, high = section.values.min(), section.values.max()
-        announce(source, f"velocities from {low:g} to {high:g} are taken as {unit}")
-        return Model(as_stored.slowness / _METRES_PER_SECOND[unit], z, x, line)
+    unit = velocity_unit(section.values, section.unit, section.in_feet)
+    if unit == "m/s":
+        return as_stored
+    low, high = section.values.min(), section.values.max()
+    announce(path, f"velocities from {low:g} to {high:g} are taken as {unit}")
+    return Model(as_stored.slowness / METRES_PER_SECOND[unit], z, x, line)
 
 
-def read_image(path: FilePath) -> Image:
+def read_image(path: FilePath, layout: Grid | None = None) -> Image:
     """Any values on a depth grid, such as an image or a mask, just as they are stored."""
     with reading(path) as source:
-        section = _read_plane(source)
+        section = _read_plane(source, layout)
         return Image(section.values, section.z, section.x, section.line)
 
 
 def write_model(model: Model, path: FilePath) -> None:
     """Save the velocity in m/s, in the format that the extension names."""
-    _write(StoredSection(model.velocity, model.z, model.x, model.line, "velocity", "m/s"), path)
+    write_section(
+        StoredSection(model.velocity, model.z, model.x, model.line, "velocity", "m/s"), path
+    )
 
 
 def write_image(image: Image, path: FilePath) -> None:
     """Save an image, in the format that the extension names."""
-    _write(StoredSection(image.values, image.z, image.x, image.line, "image"), path)
+    write_section(StoredSection(image.values, image.z, image.x, image.line, "image"), path)
 
 
 def write_gathers(gathers: Gathers, path: FilePath) -> None:
     """Save gathers, in the format that the extension names."""
     z, x, line = gathers.z, gathers.x, gathers.line
-    _write(StoredSection(gathers.values, z, x, line, gathers.kind, lag=gathers.lag), path)
+    write_section(StoredSection(gathers.values, z, x, line, gathers.kind, lag=gathers.lag), path)
 
 
 def check_output(path: FilePath, z: Axis | None = None) -> None:
@@ -84,33 +89,34 @@ def check_output(path: FilePath, z: Axis | None = None) -> None:
             check_depth_step(z)
 
 
-def _write(section: StoredSection, path: FilePath) -> None:
+def write_section(section: StoredSection, path: FilePath) -> None:
+    """Save any section, and say what the format that the extension names cannot keep."""
     destination = Path(path)
-    write = _WRITERS[check_destination(destination, _WRITERS)]
+    writers = _MODEL_WRITERS if section.content == "velocity" else _WRITERS
+    write = writers[check_destination(destination, writers)]
+    if write is write_profile:
+        section = _averaged(section, destination)
     with writing(destination) as scratch:
         write(section, scratch)
+    if write in (write_numpy, write_raw):
+        lost = "axes" if section.line == Line() else "axes or place on the map"
+        announce(destination, f"this format keeps no {lost}; use --model-axes {axes_text(section)}")
 
 
-def _read_plane(path: Path) -> StoredSection:
-    section = next(each for each in _FORMATS if each.recognises(path)).read(path)
+def _averaged(section: StoredSection, path: Path) -> StoredSection:
+    """The mean slowness at each depth, which keeps the mean vertical time."""
+    if change := np.ptp(section.values, axis=1).max():
+        announce(
+            path,
+            f"a table holds one v(z), so this is the mean of a model that varies by up to "
+            f"{change:.0f} m/s along x",
+        )
+    values = 1 / np.mean(1 / section.values, axis=1, keepdims=True)
+    return replace(section, values=values, x=Axis(0, 1, 1))
+
+
+def _read_plane(path: Path, layout: Grid | None) -> StoredSection:
+    section = read_section(path, (layout or Grid()).values())
     if section.lag:
         raise InputError(f"found {section.content} gathers; expected one trace for each position")
     return section
-
-
-def _velocity_unit(section: StoredSection) -> str:
-    """The unit that the file states, if the values allow it; otherwise the one they suggest."""
-    low, high = float(section.values.min()), float(section.values.max())
-    if _SLOWEST_SOIL <= high * 1e3 <= 2 * _FASTEST_ROCK:
-        return "km/s"
-    if not _SLOWEST_SOIL <= high <= _FASTEST_ROCK / FOOT:
-        raise InputError(
-            f"the values run from {low:g} to {high:g}; expected velocities in m/s, km/s or ft/s"
-        )
-    if section.unit in ("m/s", "ft/s"):
-        return section.unit
-    if section.in_feet:
-        return "ft/s" if high >= _WATER_IN_FEET else "m/s"
-    # No section is all faster than salt, and none but a spike is faster than the mantle.
-    too_fast = low >= _WATER_IN_FEET or np.percentile(section.values, 95) > _FASTEST_ROCK
-    return "ft/s" if too_fast else "m/s"

@@ -1,12 +1,15 @@
 """What every depth format reads and writes: values with their axes and their meaning."""
 
+import math
 from dataclasses import dataclass
 
 from numpy.typing import NDArray
 
 from wemva.core.axes import Axis, Line
+from wemva.core.memory import require_memory
 
 LAG_UNITS = {"time-lag": "s", "offset": "m", "angle": "degrees"}
+_BYTES_A_VALUE = 32  # as stored, as velocity and as slowness, with one copy in passing
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,3 +28,8 @@ class StoredSection:
     unit: str = ""
     lag: Axis | None = None
     in_feet: bool = False
+
+
+def require_room(shape: tuple[int, ...]) -> None:
+    """Refuse, before any is read, more values than this machine can hold."""
+    require_memory(_BYTES_A_VALUE * math.prod(shape), f"{' by '.join(map(str, shape))} values")

@@ -14,9 +14,9 @@ from wemva.io import paths
 from wemva.io.alignment import AlignedTraces
 from wemva.io.depth_traces import is_depth
 from wemva.io.elevations import elevations
+from wemva.io.formats import TRACES, format_of
 from wemva.io.geometry import locate
-from wemva.io.hdf5 import is_hdf5
-from wemva.io.lines import spacing
+from wemva.io.lines import cmp_step
 from wemva.io.paths import FilePath, announce, check_destination, naming, writing
 from wemva.io.reading import Reading
 from wemva.io.recordings import Recording, open_traces
@@ -36,7 +36,7 @@ def read_survey(
     recordings = [_open(source, reading) for source in sources]
     name = str(sources[0]) + (f" and {len(sources) - 1} more" if len(sources) > 1 else "")
     with naming(name):
-        return assemble_survey(recordings, reading, name)
+        return _assemble(recordings, reading, name)
 
 
 def distinct_paths(path_or_paths: FilePath | Sequence[FilePath]) -> list[Path]:
@@ -54,25 +54,6 @@ def distinct_paths(path_or_paths: FilePath | Sequence[FilePath]) -> list[Path]:
     if not seen:
         raise InputError("no file is given; expected one or more SEG-Y or SU files")
     return list(seen.values())
-
-
-def assemble_survey(recordings: Sequence[Recording], reading: Reading, name: str) -> Survey:
-    """The survey that open files describe. Warnings call them `name`."""
-    traces = AlignedTraces.of(recordings)
-    source_x, receiver_x, line = locate(recordings, reading, name)
-    if np.array_equal(source_x, receiver_x):
-        announce(name, "every offset is zero, as in a stacked section")
-    source_elevation, receiver_elevation = elevations(recordings, source_x, receiver_x, name)
-    return Survey(
-        traces,
-        traces.time,
-        source_x,
-        receiver_x,
-        line,
-        source_elevation=source_elevation,
-        receiver_elevation=receiver_elevation,
-        files=Files(tuple(file.path for file in traces.files), reading.given()),
-    )
 
 
 def check_survey_output(path: FilePath) -> None:
@@ -98,12 +79,31 @@ def write_survey(survey: Survey, path: FilePath) -> None:
 
 def _open(path: Path, reading: Reading) -> Recording:
     with paths.reading(path):
-        if is_hdf5(path):
-            raise InputError("found HDF5; expected prestack traces in SEG-Y or SU")
+        if (format := format_of(path)) != TRACES:
+            raise InputError(f"found {format}; expected prestack traces in {TRACES}")
         file, headers = open_traces(path, reading)
         if is_depth(file, headers) and not reading.regular_geometry:
             raise InputError("found a depth section; expected prestack traces in time")
         return Recording.of(file, headers, reading)
+
+
+def _assemble(recordings: Sequence[Recording], reading: Reading, name: str) -> Survey:
+    """The survey that open files describe. Warnings call them `name`."""
+    traces = AlignedTraces.of(recordings)
+    source_x, receiver_x, line = locate(recordings, reading, name)
+    if np.array_equal(source_x, receiver_x):
+        announce(name, "every offset is zero, as in a stacked section")
+    source_elevation, receiver_elevation = elevations(recordings, source_x, receiver_x, name)
+    return Survey(
+        traces,
+        traces.time,
+        source_x,
+        receiver_x,
+        line,
+        source_elevation=source_elevation,
+        receiver_elevation=receiver_elevation,
+        files=Files(tuple(file.path for file in traces.files), reading.given()),
+    )
 
 
 def _elevation_words(survey: Survey) -> dict[str, NDArray | int]:
@@ -137,14 +137,12 @@ def _geometry_words(survey: Survey) -> dict[str, NDArray | int]:
     record, channel = np.empty((2, len(midpoint)), np.int32)
     for number, rows in enumerate(survey.shots, start=1):
         record[rows], channel[rows] = number, np.arange(1, len(rows) + 1)
-    longest = max(survey.shots, key=len)
-    cdp_step = (spacing(survey.receiver_x[longest]) or 0) / 2 or spacing(midpoint) or 1
     names = [f"{point}_{axis}" for point in ("source", "receiver", "cdp") for axis in "xy"]
     return {
         "identification": 1,
         "record": record,
         "channel": channel,
-        "cdp": np.rint((midpoint - midpoint.min()) / cdp_step) + 1,
+        "cdp": np.rint((midpoint - midpoint.min()) / cmp_step(survey)) + 1,
         "offset": np.rint(survey.offset),
         "coordinate_scalar": scalar,
         **dict(zip(names, coordinates.reshape(len(names), -1), strict=True)),

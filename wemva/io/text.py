@@ -1,6 +1,7 @@
 """Text files as editors and spreadsheets save them."""
 
 import codecs
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ from wemva.core.errors import InputError
 from wemva.io.paths import FilePath, reading
 
 _MOST_BYTES = 50_000_000
+_SNIFFED_BYTES = 4096  # reaches past a SEG-Y text header, to the zeros of the binary one
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -21,7 +23,23 @@ def read_text(path: Path) -> str:
     """The text, in any common encoding, with plain spaces, minus signs and line ends."""
     if path.stat().st_size > _MOST_BYTES:
         raise InputError(f"found {path.stat().st_size} bytes; expected a small text file")
-    raw = path.read_bytes()
+    return _decode(path.read_bytes())
+
+
+def is_table(path: Path) -> bool:
+    """Whether the file begins as several lines of text with numbers among them."""
+    with path.open("rb") as stream:
+        start = stream.read(_SNIFFED_BYTES)
+    try:
+        text = _decode(start)
+    except InputError:
+        return False
+    return (
+        "\n" in text and bool(re.search("[0-9]", text)) and not re.search("[\1-\10\16-\37]", text)
+    )
+
+
+def _decode(raw: bytes) -> str:
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in raw[:2]:
         encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from wemva.core.errors import InputError
+from wemva.core.memory import require_memory
 from wemva.io.layout import IBM_FLOAT, IEEE_FLOAT, Layout, find_layout
 from wemva.io.paths import announce, reading
 from wemva.io.words import (
@@ -28,6 +29,7 @@ from wemva.io.words import (
 EXTENSIONS = {".sgy": "SEG-Y", ".segy": "SEG-Y", ".su": "SU"}
 _BLOCK_BYTES = 1 << 20  # long enough to hide the cost of a read, short enough to stay in cache
 _CARD_WIDTH = 80
+_BYTES_A_HEADER = 400  # its words, and the positions worked out from them
 
 # The factor on an IBM float's 24-bit fraction, for each value of its sign and exponent byte.
 _IBM_FACTORS = np.outer([1, -1], 16.0 ** np.arange(-64, 64) / 2**24).ravel()
@@ -74,6 +76,7 @@ class TraceFile:
         `moved` gives some words another first byte and type, or None to read them as zero.
         """
         layout = self.layout
+        require_memory(_BYTES_A_HEADER * layout.traces, f"the headers of {layout.traces} traces")
         places = {**TRACE_WORDS[layout.format], **(moved or {})}
         words = {name: place for name, place in places.items() if place}
         record = record_type(words, layout.byte_order, layout.trace_bytes)
