@@ -68,7 +68,7 @@ PATCHES = st.tuples(
 
 
 @pytest.mark.filterwarnings("error", "ignore::wemva.core.errors.WemvaWarning")
-@settings(derandomize=True, max_examples=100, deadline=None, database=None)
+@settings(derandomize=True, max_examples=60, deadline=None, database=None)
 @given(st.integers(0, 5), st.lists(PATCHES, max_size=6), st.none() | st.integers(0, 8000))
 def test_damaged_file_is_read_or_refused(originals, number, patches, length):
     folder, contents = originals

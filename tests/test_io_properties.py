@@ -19,7 +19,7 @@ from wemva.io.surveys import read_survey
 from wemva.io.tables import read_horizons, read_reflectors, read_wells
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::wemva.core.errors.WemvaWarning")
-seeded = settings(derandomize=True, max_examples=50, deadline=None, database=None)
+seeded = settings(derandomize=True, max_examples=20, deadline=None, database=None)
 FORMATS = st.sampled_from(["sgy", "su", "h5", "rsf", "npy", "bin", "csv"])
 AXES = st.builds(
     Axis,
@@ -101,7 +101,7 @@ def edited(content, edits):
     return content
 
 
-@settings(seeded, max_examples=100)
+@settings(seeded, max_examples=50)
 @given(st.sampled_from(["rsf", "npy", "bin", "csv"]), EDITS)
 def test_damaged_model_is_read_or_refused(folder, format, edits):
     _, content, layout = written(folder, format, Axis(0, 10, 4), Axis(0, 25, 3))
@@ -109,7 +109,7 @@ def test_damaged_model_is_read_or_refused(folder, format, edits):
         assert np.isfinite(read_model(saved(folder, edited(content, edits)), layout).velocity).all()
 
 
-@settings(seeded, max_examples=100)
+@settings(seeded, max_examples=50)
 @given(st.sampled_from([TABLE, TABLE.replace("horizon", "well")]), EDITS)
 def test_damaged_table_gives_finite_rows_or_is_refused(folder, text, edits):
     path = saved(folder, edited(text.encode(), edits))

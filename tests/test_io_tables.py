@@ -22,6 +22,7 @@ SAVED = {
     "joined": PLAIN.replace("2,0,", "horizon,x_m,t0_s\n2,0,"),
     "names and quotes": 'TWT [ms],"Horizon name",X (km)\n400,"Top, é",0\n450,"TOP, é","1,5"\n'
     '"1,250",Base,0\n"1,300",Base,"1,5"',
+    "cell units": 'horizon,x,"Time\n(ms)"\n1,0 km,4.000e2\n1,1.5km,450 ms\n2,0,1250\n2,1.5,1300',
     "wide": "X (m);Top (ms);Base (s)\n0;400;1,250\n1.500;450;1,3",
     "wide with gaps": "x,y,a,b\nm,m,s,s\n0,7,0.4,1.25\n9,7,,#N/A\n1 500,7,0.45,1.3",
 }
@@ -57,12 +58,20 @@ def test_times_without_a_unit_are_settled_by_their_size(tmp_path):
         ("horizon,x,t0_s\na,0,1\na,0,2", "line 3: .* second value"),
         ("horizon,x,t0_s\na,0,1\n,9,2", "line 3: .* empty"),
         ("horizon,x,t0_s,twt_ms\na,0,1,1000", "one column for t0"),
+        ("x,t0_s\n0,1\n#DIV/0!,2", "line 3: '#DIV/0!'"),
+        ("x,t0_s\n0,400 ms", "both s and ms"),
         ("horizon,x,t0_s\n", "rows of numbers"),
     ],
 )
 def test_doubtful_table_is_refused_with_its_line_and_value(tmp_path, text, cause):
     with pytest.raises(InputError, match=rf"picks\.csv: .*{cause}"):
         read_horizons(saved(tmp_path, text.encode(), "picks.csv"))
+
+
+def test_row_of_totals_is_not_a_horizon(tmp_path):
+    with pytest.warns(WemvaWarning, match="left out line 6"):
+        table = read_horizons(saved(tmp_path, (PLAIN + "Total,3000,3.4").encode()))
+    np.testing.assert_allclose(table, HORIZONS)
 
 
 def test_wells_are_converted_to_metres_and_null_readings_left_out(tmp_path):

@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import logging
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -103,6 +104,8 @@ def _forecast(survey: "Survey") -> dict[str, object]:
     from wemva import InputError
     from wemva.runs.forecast import forecast
 
+    # Its notes tell of a run, and none is starting. `working` sets the level for each command.
+    logging.getLogger("wemva").setLevel(logging.WARNING)
     try:
         return forecast(survey)
     except InputError as error:

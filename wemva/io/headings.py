@@ -3,8 +3,9 @@
 import re
 import unicodedata
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from wemva.core.errors import InputError
 from wemva.io.velocity_units import FASTEST_ROCK, METRES_PER_SECOND, SLOWEST_SOIL
 from wemva.io.words import FOOT
 
@@ -42,6 +43,12 @@ class Heading:
         if found := re.fullmatch(r"(.+?)[(\[](.*)[)\]]", plain):
             return cls(text, _words(found[1]), found[2].strip())
         return cls(text, words, "")
+
+    def with_unit(self, unit: str) -> "Heading":
+        """With a unit that the table names further down, if it does."""
+        if unit and self.unit and unit != self.unit:
+            raise InputError(f"the column {self.text!r} is in both {self.unit} and {unit}")
+        return replace(self, unit=unit) if unit and not self.unit else self
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,8 +8,8 @@ _MISSING = re.compile(r"|-+|#?n/?a|nan|null|none|-999[.,]250*", re.IGNORECASE)
 _TWO_READINGS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _FORMS = {
     mark: re.compile(
-        rf"[-+]?(\d+|[1-9]\d{{0,2}}([{other} '\u2019]\d{{3}})+|(?=[{mark}]\d))([{mark}]\d*)?"
-        r"(e[-+]?\d+)?",
+        rf"[-+]?((\d+|(?=[{mark}]\d))([{mark}]\d*)?(e[-+]?\d+)?"
+        rf"|[1-9]\d{{0,2}}([{other} '\u2019]\d{{3}})+([{mark}]\d*)?)",
         re.IGNORECASE | re.ASCII,
     )
     for mark, other in (".,", ",.")

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,10 +19,14 @@ from wemva.io.text import read_text
 
 # Commas and blanks also occur within cells, so they are tried last.
 _SEPARATORS = ("\t", ";", "|", ",", " ")
-_COMMENT = re.compile(r"\s*\"?(#(?!N/A|\d+[\t;|,])|%|//|!)+")
+# A spreadsheet's #N/A or #DIV/0!, or a horizon called #1, starts no comment.
+_COMMENT = re.compile(r"\s*\"?(#(?!N/A|[A-Z/0]+[!?]|\d+[\t;|,])|%|//|!)+")
 _TRAILING_COMMENT = re.compile(r"\s+(#|//)\s.*")
-_BLANK = re.compile(r"[\s,;|\"=+_-]*")  # Spreadsheets save an empty row as its separators.
+_BLANK = re.compile(r"[\s,;|\"=+_`-]*")  # Spreadsheets save an empty row as its separators.
 _BETWEEN_BLANKS = re.compile(r'"[^"]*"|\S+(?:\s+[(\[][^)\]]*[)\]])?')
+_QUOTED_CELL = re.compile(r'(?<![^\n\t;|,])"[^"]{0,200}"(?![^\n\t;|,])')
+_WITH_UNIT = re.compile(r"(.*\d) ?([a-z/]+)", re.IGNORECASE)
+_SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
 _MOST_TITLE_LINES = 200
 
 
@@ -106,11 +111,7 @@ def read_sheet(path: Path, needed: Sequence[Quantity], usual: str) -> Sheet:
 
     `usual` is the header of the documented form, which a table without one is taken to have.
     """
-    lines = [
-        (number, text)
-        for number, text in enumerate(read_text(path).split("\n"), start=1)
-        if not _BLANK.fullmatch(text)
-    ]
+    lines = list(_lines(read_text(path)))
     for index, (_, text) in enumerate(lines[:_MOST_TITLE_LINES]):
         for separator in _SEPARATORS:
             # NumPy and gnuplot put the header in a comment.
@@ -124,6 +125,16 @@ def read_sheet(path: Path, needed: Sequence[Quantity], usual: str) -> Sheet:
     return _headless(path, lines, usual)
 
 
+def _lines(text: str) -> Iterator[tuple[int, str]]:
+    """The lines that are not blank, with their numbers. A quoted cell may span several."""
+    plain = unicodedata.normalize("NFKC", text)
+    number = 1
+    for line in _QUOTED_CELL.sub(lambda cell: cell[0].replace("\n", "\r"), plain).split("\n"):
+        if not _BLANK.fullmatch(line):
+            yield number, line.replace("\r", " ")
+        number += 1 + line.count("\r")
+
+
 def _names_all(header: list[str], needed: Sequence[Quantity]) -> bool:
     headings = [Heading.of(cell) for cell in header]
     return all(any(map(quantity.is_named_by, headings)) for quantity in needed)
@@ -135,17 +146,39 @@ def _headed(
     """None if no numbers follow, as when a title happens to name the quantities."""
     headings, first = [Heading.of(cell) for cell in header], next(rows, None)
     if first and _is_units(first.cells):
-        units = first.cells + [""] * len(header)
-        headings = [Heading.of(f"{a} {b}".strip()) for a, b in zip(header, units, strict=False)]
+        for column, cell in enumerate(first.cells[: len(headings)]):
+            headings[column] = headings[column].with_unit(Heading.of(cell).unit)
         first = next(rows, None)
-    is_named = any(map(key.is_named_by, headings))
-    if not (first and is_named and any(map(readings, first.cells))) or _names_all(
-        first.cells, [key]
-    ):
+    if not first or _names_all(first.cells, [key]) or not any(map(_is_numeric, first.cells)):
         return None
-    # Tables that were joined end to end repeat their header.
-    body = [row for row in (first, *rows) if row.cells != header]
-    return Sheet(path, separator, headings, _padded(body, len(header), separator))
+    body = []
+    for row in (first, *rows):
+        if row.cells and _SUMMARY.fullmatch(row.cells[0]):
+            announce(path, f"left out line {row.line}, {row.cells[0]!r}")
+        elif row.cells != header:  # Tables that were joined end to end repeat their header.
+            body.append(row)
+    body = _padded(body, len(header), separator)
+    for column, heading in enumerate(headings):
+        headings[column] = _lift_units(heading, column, body)
+    return Sheet(path, separator, headings, body)
+
+
+def _is_numeric(cell: str) -> bool:
+    return bool(readings(_number_and_unit(cell)[0]))
+
+
+def _number_and_unit(cell: str) -> tuple[str, str]:
+    found = _WITH_UNIT.fullmatch(cell)
+    suffix = Heading.of(found[2]) if found and readings(found[1]) else None
+    return (found[1], suffix.unit) if found and suffix and not suffix.name else (cell, "")
+
+
+def _lift_units(heading: Heading, column: int, rows: list[Row]) -> Heading:
+    """Move a unit that is typed beside the numbers of a column to its heading."""
+    for _, cells in rows:
+        cells[column], unit = _number_and_unit(cells[column])
+        heading = heading.with_unit(unit)
+    return heading
 
 
 def _headless(path: Path, lines: list[tuple[int, str]], usual: str) -> Sheet:
@@ -185,7 +218,8 @@ def _split(line: str, separator: str) -> list[str]:
 
 def _is_units(cells: list[str]) -> bool:
     headings = [Heading.of(cell) for cell in cells]
-    return any(each.unit for each in headings) and not any(each.name for each in headings)
+    has_unit = any(each.unit and not each.name for each in headings)
+    return has_unit and not any(map(_is_numeric, cells))
 
 
 def _padded(rows: list[Row], width: int, separator: str) -> list[Row]:

@@ -1,6 +1,7 @@
 """Horizons, wells, reflectors and v(z), from CSV files as people save them."""
 
 import re
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -118,6 +119,9 @@ def _labels(sheet: Sheet, rows: NDArray[np.intp]) -> NDArray:
     if all(re.fullmatch(r"\d{1,9}([.,]0+)?", name, re.ASCII) for name in names):
         return np.array([float(name.replace(",", ".")) for name in names])
     numbers = {name: number for number, name in enumerate(dict.fromkeys(names), start=1)}
+    lone = [name for name, count in Counter(names).items() if count == 1]
+    if 0 < len(lone) < len(numbers):
+        announce(sheet.path, f"only one point is named {lone[0]!r}; check its spelling")
     return np.array([numbers[name] for name in names], float)
 
 

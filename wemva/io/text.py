@@ -11,6 +11,9 @@ from wemva.io.paths import FilePath, reading
 
 _MOST_BYTES = 50_000_000
 _SNIFFED_BYTES = 4096  # reaches past a SEG-Y text header, to the zeros of the binary one
+_WINDOWS_LETTERS = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)
+}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -43,11 +46,12 @@ def _decode(raw: bytes) -> str:
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in raw[:2]:
         encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    try:
-        text = raw.decode(encoding)
-    except UnicodeDecodeError:
+    if encoding != "utf-8-sig":
+        text = raw.decode(encoding, errors="replace")
+    else:
         # Numbers and the names that matter are ASCII, so any code page gives the same values.
-        text = raw.decode("cp1252", errors="replace")
+        # Only the bytes that are not UTF-8 are taken from one, as files get edited in both.
+        text = raw.decode("utf-8", errors="surrogateescape").translate(_WINDOWS_LETTERS)
     if "\0" in text:
         raise InputError("found binary data; expected text")
     plain = text.translate({0xA0: " ", 0x202F: " ", 0x2212: "-", 0x1A: None, 0xFEFF: None})
