@@ -11,8 +11,10 @@ from wemva.core.survey import Survey
 from wemva.core.workers import Compute
 from wemva.inversion.guides import Guides
 from wemva.inversion.settings import Inversion, MethodOptions
+from wemva.io.reading import Grid, Reading
 from wemva.io.sections import read_image, read_model
 from wemva.io.surveys import read_survey
+from wemva.io.tables import read_horizons, read_reflectors, read_wells
 from wemva.runs.estimation import Run, estimate, resume
 from wemva.runs.scanning import Scan, scan
 from wemva.signal.conditioning import Conditioning
@@ -27,6 +29,7 @@ __all__ = [
     "Compute",
     "Conditioning",
     "Gathers",
+    "Grid",
     "Guides",
     "Image",
     "Imaging",
@@ -34,6 +37,7 @@ __all__ = [
     "Inversion",
     "MethodOptions",
     "Model",
+    "Reading",
     "Run",
     "Scan",
     "Survey",
@@ -44,9 +48,12 @@ __all__ = [
     "migrate",
     "migrate_gathers",
     "model_shots",
+    "read_horizons",
     "read_image",
     "read_model",
+    "read_reflectors",
     "read_survey",
+    "read_wells",
     "resume",
     "scan",
 ]

@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 if TYPE_CHECKING:
-    from wemva import Model
+    from wemva import Guides, Image, Model, Survey
 
 Settings = dict[str, Any]
-Data = Annotated[Path, typer.Argument(metavar="DATA", help="Shot gathers, as SEG-Y or SU.")]
+Data = Annotated[
+    list[Path], typer.Argument(metavar="DATA...", help="Shot gathers of one line, as SEG-Y or SU.")
+]
 Velocity = Annotated[
     str, typer.Option(metavar="MODEL", help="A model file, or a constant velocity in m/s.")
 ]
@@ -20,17 +22,50 @@ Folder = Annotated[Path, typer.Option("-o", "--output", metavar="RUN", help="The
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace a run that is there.")]
 
 
-def number(metavar: str, help: str, panel: str) -> Any:
+def option(metavar: str, help: str, panel: str) -> Any:
     return typer.Option(metavar=metavar, help=help, rich_help_panel=panel)
 
 
-def model_or_velocity(text: str) -> "Model | float":
-    from wemva import read_model
+class Inputs:
+    """Reads a command's files. It takes the settings that concern reading out of `settings`."""
 
-    try:
-        return float(text)
-    except ValueError:
-        return read_model(text)
+    def __init__(self, settings: Settings) -> None:
+        self._reading, self._layout = settings.pop("reading"), settings.pop("layout")
+
+    def survey(self, paths: Path | list[Path]) -> "Survey":
+        from wemva import read_survey
+
+        return read_survey(paths, self._reading)
+
+    def model(self, text: str | Path) -> "Model":
+        from wemva import read_model
+
+        return read_model(text, self._layout)
+
+    def model_or_velocity(self, text: str) -> "Model | float":
+        try:
+            return float(text)
+        except ValueError:
+            return self.model(text)
+
+    def image(self, path: Path | None) -> "Image | None":
+        from wemva import read_image
+
+        return read_image(path, self._layout) if path else None
+
+    def guides(self, prior: Path | None, *tables: Path | None) -> "Guides":
+        """`tables` are the files of wells, reflectors and horizons."""
+        import wemva
+
+        readers = {
+            "wells": wemva.read_wells,
+            "reflectors": wemva.read_reflectors,
+            "horizons": wemva.read_horizons,
+        }
+        given = {
+            name: readers[name](path) for name, path in zip(readers, tables, strict=True) if path
+        }
+        return wemva.Guides(prior=self.model(prior) if prior else None, **given)
 
 
 def check_distinct(output: Path, *inputs: str | Path | None) -> None:

@@ -8,10 +8,11 @@ import typer
 from wemva_cli.arguments import (
     Data,
     Folder,
+    Inputs,
     Overwrite,
     Settings,
     check_distinct,
-    model_or_velocity,
+    option,
 )
 from wemva_cli.options import with_settings
 from wemva_cli.terminal import printable, say, working
@@ -20,25 +21,51 @@ if TYPE_CHECKING:
     from wemva import Run
 
 
-@with_settings("Inversion", "Conditioning", "Imaging", "Compute")
+ESTIMATE_GROUPS = "Inversion", "Conditioning", "Imaging", "Options", "Reading", "Layout", "Compute"
+METHOD_NAMES = (
+    "time-lag, wave-moveout, stolt-tomography, semblance-tomography, differential-semblance, "
+    "coherency"
+)
+
+Start = Annotated[
+    str | None,
+    typer.Option(
+        metavar="MODEL", help="A model file or a velocity in m/s. Default: from the data."
+    ),
+]
+Freeze = Annotated[
+    Path | None,
+    typer.Option(metavar="MASK", help="A depth file; where it is not 0, the model is kept."),
+]
+Prior = Annotated[Path | None, option("MODEL", "semblance-tomography stays near it.", "Guides")]
+Wells = Annotated[Path | None, option("CSV", "x, depth, velocity; likewise.", "Guides")]
+Reflectors = Annotated[
+    Path | None, option("CSV", "reflector, x, depth; it uses only these.", "Guides")
+]
+Horizons = Annotated[Path | None, option("CSV", "horizon, x, t0; for coherency.", "Guides")]
+
+
+@with_settings(*ESTIMATE_GROUPS)
 def estimate(
     data: Data,
-    start: Annotated[
-        str, typer.Option(metavar="MODEL", help="A model file, or a constant velocity in m/s.")
-    ],
     output: Folder,
+    start: Start = None,
     method: Annotated[
-        str | None, typer.Option(metavar="A,B,...", help="Methods to run in turn: time-lag.")
+        str | None,
+        typer.Option(
+            metavar="A,B,...", help=f"To run in turn: {METHOD_NAMES}. Default: the best chain."
+        ),
     ] = None,
-    freeze: Annotated[
-        Path | None,
-        typer.Option(metavar="MASK", help="A depth file; where it is not 0, the model is kept."),
-    ] = None,
+    freeze: Freeze = None,
+    prior: Prior = None,
+    wells: Wells = None,
+    reflectors: Reflectors = None,
+    horizons: Horizons = None,
     overwrite: Overwrite = False,
     *,
     settings: Settings,
 ) -> None:
-    """Improve a velocity model, and image the line with it.
+    """Estimate a velocity model, and image the line with it.
 
     Example: wemva estimate shots.sgy --start start.sgy --water-depth 200 -o run
     """
@@ -47,13 +74,15 @@ def estimate(
         from wemva.runs.folder import IMAGE, VELOCITY
 
         for name in (VELOCITY, IMAGE):
-            check_distinct(output / name, data, start, freeze)
+            check_distinct(output / name, *data, start, freeze, prior)
+        read = Inputs(settings)
         run = wemva.estimate(
-            wemva.read_survey(data),
-            model_or_velocity(start),
+            read.survey(data),
+            None if start is None else read.model_or_velocity(start),
             method,
             output,
-            freeze=wemva.read_image(freeze) if freeze else None,
+            freeze=read.image(freeze),
+            guides=read.guides(prior, wells, reflectors, horizons),
             overwrite=overwrite,
             **settings,
         )
@@ -67,7 +96,8 @@ def resume(
         int | None, typer.Option(metavar="N", help="A new total, counting those already done.")
     ] = None,
     data: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="The run's data, if they have moved.")
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="The data, if they have moved; once for each file."),
     ] = None,
     *,
     settings: Settings,
@@ -79,8 +109,7 @@ def resume(
     with working(folder):
         import wemva
 
-        survey = wemva.read_survey(data) if data else None
-        run = wemva.resume(folder, iterations, survey=survey, **settings)
+        run = wemva.resume(folder, iterations, survey=data, **settings)
     _print(run)
 
 

@@ -9,30 +9,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from wemva_cli.arguments import check_distinct
-from wemva_cli.reading_flags import MODEL_AXES, READING
+from wemva_cli.arguments import Settings, check_distinct
+from wemva_cli.options import with_settings
 from wemva_cli.terminal import printable, say, working
 
 if TYPE_CHECKING:
     from wemva.core.survey import Survey
 
 
-def _with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """Spell out the command's `**flags` as the fields of Reading and Grid."""
-    *parameters, _ = inspect.signature(command).parameters.values()
-    for name, (kind, metavar, text) in (READING | MODEL_AXES).items():
-        option = typer.Option(metavar=metavar, help=text, rich_help_panel="Reading")
-        annotation = command.__annotations__[name] = Annotated[kind | None, option]
-        parameters.append(
-            inspect.Parameter(
-                name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
-            )
-        )
-    command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    return command
-
-
-@_with_reading_flags
+@with_settings("Reading", "Layout")
 def info(
     files: Annotated[
         list[Path],
@@ -42,7 +27,8 @@ def info(
     plot: Annotated[
         Path | None, typer.Option(metavar="PICTURE.png", help="Draw the geometry and one shot.")
     ] = None,
-    **flags: Any,
+    *,
+    settings: Settings,
 ) -> None:
     """Describe a file, in metres and seconds.
 
@@ -56,7 +42,7 @@ def info(
             check_destination(plot, [".png"])
             check_distinct(plot, *files)
         with collected_warnings() as warnings:
-            facts, survey = describe(files, **_settings(flags))
+            facts, survey = describe(files, **settings)
             if survey:
                 facts |= _forecast(survey)
         for message in warnings:
@@ -69,7 +55,7 @@ def info(
             _draw(survey, files[0], plot)
 
 
-@_with_reading_flags
+@with_settings("Reading", "Layout")
 def convert(
     source: Annotated[Path, typer.Argument(metavar="IN", help="Traces, a model or an image.")],
     output: Annotated[
@@ -78,7 +64,8 @@ def convert(
             metavar="OUT", help="Its extension picks the format: .sgy .su .h5 .rsf .npy .bin .csv"
         ),
     ],
-    **flags: Any,
+    *,
+    settings: Settings,
 ) -> None:
     """Save a file in another format, in metres and m/s.
 
@@ -87,17 +74,8 @@ def convert(
     with working():
         from wemva.io import conversion
 
-        content = conversion.convert(source, output, **_settings(flags))
+        content = conversion.convert(source, output, **settings)
     print(printable(f"Wrote {content} to {output}"))
-
-
-def _settings(flags: dict[str, Any]) -> dict[str, Any]:
-    from wemva.io.reading import Grid, Reading
-
-    return {
-        "reading": Reading(**{name: flags[name] for name in READING}),
-        "layout": Grid(**{name: flags[name] for name in MODEL_AXES}),
-    }
 
 
 def _forecast(survey: "Survey") -> dict[str, object]:

@@ -1,4 +1,4 @@
-"""Commands that migrate and model with a given velocity."""
+"""Commands that migrate, scan and model with a given velocity."""
 
 from pathlib import Path
 from typing import Annotated
@@ -7,18 +7,20 @@ import typer
 
 from wemva_cli.arguments import (
     Data,
+    Folder,
+    Inputs,
     Output,
+    Overwrite,
     Settings,
     Velocity,
     check_distinct,
-    model_or_velocity,
-    number,
+    option,
 )
 from wemva_cli.options import with_settings
 from wemva_cli.terminal import printable, working
 
 
-@with_settings("Conditioning", "Imaging", "Compute")
+@with_settings("Conditioning", "Imaging", "Reading", "Layout", "Compute")
 def migrate(
     data: Data,
     velocity: Velocity,
@@ -27,11 +29,11 @@ def migrate(
         str | None, typer.Option(metavar="KIND", help="Write time-lag, offset or angle gathers.")
     ] = None,
     compensate: Annotated[bool, typer.Option(help="Even out the illumination.")] = True,
-    dx: Annotated[float | None, number("METRES", "Default: the model's.", "Grid")] = None,
-    dz: Annotated[float | None, number("METRES", "Default: the model's.", "Grid")] = None,
-    depth: Annotated[float | None, number("METRES", "Default: the model's.", "Grid")] = None,
-    lags: Annotated[int | None, number("N", "Lags, offsets or angles.", "Grid")] = None,
-    lag_step: Annotated[float | None, number("STEP", "In s, m or degrees.", "Grid")] = None,
+    dx: Annotated[float | None, option("METRES", "Default: the model's.", "Grid")] = None,
+    dz: Annotated[float | None, option("METRES", "Default: the model's.", "Grid")] = None,
+    depth: Annotated[float | None, option("METRES", "Default: the model's.", "Grid")] = None,
+    lags: Annotated[int | None, option("N", "Lags, offsets or angles.", "Grid")] = None,
+    lag_step: Annotated[float | None, option("STEP", "In s, m or degrees.", "Grid")] = None,
     *,
     settings: Settings,
 ) -> None:
@@ -40,17 +42,17 @@ def migrate(
     Example: wemva migrate shots.sgy --velocity model.sgy -o image.sgy
     """
     with working():
-        from wemva import read_survey
         from wemva.runs.imaging import Sampling, migrate_to_file
 
-        check_distinct(output, data, velocity)
+        check_distinct(output, *data, velocity)
         sampling = Sampling(dx, dz, depth, gathers, lags, lag_step)
-        survey, model = read_survey(data), model_or_velocity(velocity)
+        read = Inputs(settings)
+        survey, model = read.survey(data), read.model_or_velocity(velocity)
         migrate_to_file(survey, model, output, sampling, compensate, **settings)
     print(printable(output))
 
 
-@with_settings("Imaging", "Compute")
+@with_settings("Imaging", "Reading", "Layout", "Compute")
 def model(
     velocity: Velocity,
     output: Output,
@@ -61,15 +63,15 @@ def model(
     like: Annotated[
         Path | None, typer.Option(metavar="DATA", help="Take geometry and times from these traces.")
     ] = None,
-    shot_spacing: Annotated[float | None, number("METRES", "Default: 4 dx.", "Survey")] = None,
-    receiver_spacing: Annotated[float | None, number("METRES", "Default: dx.", "Survey")] = None,
+    shot_spacing: Annotated[float | None, option("METRES", "Default: 4 dx.", "Survey")] = None,
+    receiver_spacing: Annotated[float | None, option("METRES", "Default: dx.", "Survey")] = None,
     max_offset: Annotated[
-        float | None, number("METRES", "On both sides. Default: the depth.", "Survey")
+        float | None, option("METRES", "On both sides. Default: the depth.", "Survey")
     ] = None,
-    duration: Annotated[float | None, number("SECONDS", "Default: by depth.", "Survey")] = None,
-    dt: Annotated[float | None, number("SECONDS", "Default: by frequency.", "Survey")] = None,
+    duration: Annotated[float | None, option("SECONDS", "Default: by depth.", "Survey")] = None,
+    dt: Annotated[float | None, option("SECONDS", "Default: by frequency.", "Survey")] = None,
     peak_frequency: Annotated[
-        float | None, number("HZ", "Of the Ricker wavelet. Default: by the grid.", "Survey")
+        float | None, option("HZ", "Of the Ricker wavelet. Default: by the grid.", "Survey")
     ] = None,
     *,
     settings: Settings,
@@ -79,16 +81,48 @@ def model(
     Example: wemva model --velocity model.sgy -o shots.sgy
     """
     with working():
-        from wemva import read_image, read_survey
         from wemva.runs.synthetics import Acquisition, model_to_file
 
         check_distinct(output, velocity, reflectivity, like)
+        read = Inputs(settings)
         model_to_file(
-            model_or_velocity(velocity),
-            read_image(reflectivity) if reflectivity else None,
+            read.model_or_velocity(velocity),
+            read.image(reflectivity),
             Acquisition(shot_spacing, receiver_spacing, max_offset, duration, dt, peak_frequency),
-            read_survey(like) if like else None,
+            read.survey(like) if like else None,
             output,
             **settings,
         )
     print(printable(output))
+
+
+@with_settings("Conditioning", "Imaging", "Options", "Reading", "Layout", "Compute")
+def scan(
+    data: Data,
+    velocity: Velocity,
+    output: Folder,
+    gamma_min: Annotated[float, option("RATIO", "The scan's first gamma.", "Scan")] = 0.9,
+    gamma_max: Annotated[float, option("RATIO", "Its last.", "Scan")] = 1.1,
+    gammas: Annotated[int, option("N", "How many.", "Scan")] = 21,
+    overwrite: Overwrite = False,
+    *,
+    settings: Settings,
+) -> None:
+    """Check a model: map the velocity ratio that would flatten its gathers.
+
+    Example: wemva scan shots.sgy --velocity model.sgy -o check
+    """
+    with working():
+        from wemva.runs import scanning
+
+        axis, read = scanning.gamma_axis(gamma_min, gamma_max, gammas), Inputs(settings)
+        scanning.check_folder(output, overwrite)
+        result = scanning.scan(
+            read.survey(data), read.model_or_velocity(velocity), axis, **settings
+        )
+        scanning.save(result, output)
+    sense = "slow" if result.median < 1 else "fast"
+    print(
+        f"Median gamma {result.median:.3f}: the model is {abs(result.median - 1):.1%} too {sense}"
+    )
+    print("Picture:", printable(output / "scan.png"))

@@ -17,8 +17,8 @@ app = typer.Typer(
 
 _COMMANDS = {
     "Velocity": (estimating.demo, estimating.estimate, estimating.resume),
-    "Imaging": (imaging.migrate, imaging.model),
-    "Files": (files.info,),
+    "Imaging": (imaging.migrate, imaging.scan, imaging.model),
+    "Files": (files.info, files.convert),
     "This machine": (doctor.doctor,),
 }
 for _group, _commands in _COMMANDS.items():

@@ -13,7 +13,7 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from wemva_kernels.backend import DECAY, DELAY, RUNG, SLOPE
-from wemva_kernels.jit import kernel
+from wemva_kernels.jit import inlined, kernel
 
 f32 = np.float32
 _SINE = tuple(f32((-1) ** n / math.factorial(2 * n + 1)) for n in range(7))
@@ -130,7 +130,7 @@ def _fill_weights(
     return count
 
 
-@kernel
+@inlined
 def _multiply(a: NDArray, b: NDArray, out: NDArray, add: bool) -> None:
     if add:
         for x in range(len(out)):
@@ -140,7 +140,7 @@ def _multiply(a: NDArray, b: NDArray, out: NDArray, add: bool) -> None:
             out[x] = a[x] * b[x]
 
 
-@kernel
+@inlined
 def _weigh(row: NDArray, doubled_weight: NDArray, out: NDArray, add: bool) -> None:
     _multiply(row.view(f32), doubled_weight, out.view(f32), add)
 
@@ -163,6 +163,6 @@ def _transform(_: Any, execute: Any, plan: Any, source: Any, target: Any) -> Any
     return types.void(execute, plan, source, target), generate
 
 
-@kernel
+@inlined
 def _horner(c: tuple[Any, ...], x: float) -> Any:
     return c[0] + x * (c[1] + x * (c[2] + x * (c[3] + x * (c[4] + x * (c[5] + x * c[6])))))

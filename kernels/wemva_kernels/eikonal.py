@@ -8,18 +8,18 @@ import math
 
 from numpy.typing import NDArray
 
-from wemva_kernels.jit import kernel
+from wemva_kernels.jit import inlined, kernel
 
 _UNKNOWN = 1e3  # Seconds a metre.
-_SETTLED = 2e-4  # The relative change in one sweep below which no more are needed.
-_MOST_SWEEPS = 12
+_SETTLED = 2e-3  # The relative change in one sweep below which no more are needed.
+_MOST_SWEEPS = 8
 
 
 @kernel
 def traveltimes(
     slowness: NDArray, dz: float, dx: float, source: int, mean: NDArray, time: NDArray
 ) -> None:
-    """Fill time [z, x] for a source at depth zero in column `source`. `mean` is scratch."""
+    """Fill time [z, x] for a source at depth zero in column `source`. `mean` gets time over distance."""
     levels, columns = slowness.shape
     mean[:], time[:] = _UNKNOWN, 1e9
     mean[0, source], time[0, source] = slowness[0, source], 0
@@ -37,7 +37,7 @@ def traveltimes(
             return
 
 
-@kernel
+@inlined
 def _relax(
     slowness: float, dz: float, dx: float, z: int, x: int, source: int, mean: NDArray, time: NDArray
 ) -> float:

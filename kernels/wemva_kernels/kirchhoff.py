@@ -65,7 +65,12 @@ def smear(
 
 @kernel
 def stack_along(
-    images: NDArray, points: NDArray, depths: NDArray, weights: NDArray, window: NDArray, out: NDArray
+    images: NDArray,
+    points: NDArray,
+    depths: NDArray,
+    weights: NDArray,
+    window: NDArray,
+    out: NDArray,
 ) -> None:
     """Semblance over offset for each point and trial, out [point, trial].
 

@@ -9,7 +9,7 @@ import math
 
 from numpy.typing import NDArray
 
-from wemva_kernels.jit import kernel
+from wemva_kernels.jit import inlined, kernel
 from wemva_kernels.moveout import read
 
 _MOST_STEPS = 12
@@ -67,7 +67,9 @@ def _bend(depths: NDArray, slowness: NDArray, dx: float, work: NDArray) -> float
             diagonal[k] += (a_more - 2 * here + a_less) / h**2
             diagonal[k + 1] += (b_more - 2 * here + b_less) / h**2
         # Solve the tridiagonal system. The floor keeps it positive in a syncline's focus.
-        floor = 0.2 * _at(slowness[layers - 1], x[layers] / dx) / _at(depths[layers], x[layers] / dx)
+        floor = (
+            0.2 * _at(slowness[layers - 1], x[layers] / dx) / _at(depths[layers], x[layers] / dx)
+        )
         gain = 0.0
         for k in range(1, last):
             if k > 1:
@@ -85,7 +87,7 @@ def _bend(depths: NDArray, slowness: NDArray, dx: float, work: NDArray) -> float
     return time
 
 
-@kernel
+@inlined
 def _leg(leg: tuple[NDArray, NDArray, NDArray, float], a: float, b: float) -> float:
     start, end, slowness, dx = leg
     drop = _at(end, b / dx) - _at(start, a / dx)
@@ -96,7 +98,7 @@ def _leg(leg: tuple[NDArray, NDArray, NDArray, float], a: float, b: float) -> fl
     return math.sqrt(drop * drop + (b - a) ** 2) * mean * (1 - min(bending**2, 1.0) / 24)
 
 
-@kernel
+@inlined
 def _at(values: NDArray, place: float) -> float:
     inside = min(max(place, 0.0), len(values) - 1.000001)
     n = int(inside)

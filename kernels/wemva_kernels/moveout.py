@@ -9,17 +9,21 @@ import math
 
 from numpy.typing import NDArray
 
-from wemva_kernels.jit import kernel
+from wemva_kernels.jit import inlined, kernel
 
 
-@kernel
+@inlined
 def read(trace: NDArray, place: float) -> tuple[float, float]:
     """A trace's value and slope between samples, by cubic convolution; zero beyond its ends."""
     if not 1 <= place < len(trace) - 2:
         return 0.0, 0.0
     n = int(place)
     x, a, b, c, d = place - n, trace[n - 1], trace[n], trace[n + 1], trace[n + 2]
-    first, second, third = 0.5 * (c - a), a - 2.5 * b + 2 * c - 0.5 * d, 0.5 * (d - a) + 1.5 * (b - c)
+    first, second, third = (
+        0.5 * (c - a),
+        a - 2.5 * b + 2 * c - 0.5 * d,
+        0.5 * (d - a) + 1.5 * (b - c),
+    )
     return b + x * (first + x * (second + x * third)), first + x * (2 * second + 3 * x * third)
 
 
@@ -78,7 +82,7 @@ def slope_misfit(
     return total
 
 
-@kernel
+@inlined
 def _invert(row: NDArray, offset2: float, t: int, j: int) -> tuple[int, float, float]:
     """The latest zero-offset sample, from j down, whose event arrives by time t; or -1.
 

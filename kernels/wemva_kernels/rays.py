@@ -4,7 +4,7 @@ import math
 
 from numpy.typing import NDArray
 
-from wemva_kernels.jit import kernel
+from wemva_kernels.jit import inlined, kernel
 
 ARRIVED, TURNED, LEFT = range(3)
 _FLATTEST = 0.15  # The cosine of the angle from the vertical at which a ray counts as turning.
@@ -58,18 +58,18 @@ def trace(
         ends[ray, 0], ends[ray, 1], ends[ray, 2] = x, time, fate
 
 
-@kernel
+@inlined
 def _vertical(slowness: float, horizontal: float) -> float:
     return math.sqrt(max(slowness**2 - horizontal**2, (0.5 * _FLATTEST * slowness) ** 2))
 
 
-@kernel
+@inlined
 def _cell(place: float, count: int) -> tuple[int, float]:
     index = min(max(int(place), 0), count - 2)
     return index, min(max(place - index, 0.0), 1.0)
 
 
-@kernel
+@inlined
 def _read(model: NDArray, z: float, x: float) -> tuple[float, float]:
     (i, down), (j, right) = _cell(z, model.shape[1]), _cell(x, model.shape[2])
     a, b, c, d = (1 - down) * (1 - right), (1 - down) * right, down * (1 - right), down * right
@@ -80,7 +80,7 @@ def _read(model: NDArray, z: float, x: float) -> tuple[float, float]:
     )
 
 
-@kernel
+@inlined
 def _deposit(
     nodes: NDArray, lengths: NDArray, level: int, x: float, columns: int, length: float
 ) -> None:

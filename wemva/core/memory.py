@@ -11,7 +11,7 @@ from wemva.core.errors import InputError
 
 _UNITS = {"": 1, "k": 2**10, "m": 2**20, "g": 2**30, "t": 2**40}
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
-_INTERPRETER = 320 * 2**20  # Python, NumPy, SciPy and Numba, before any data.
+INTERPRETER = 320 * 2**20  # Python, NumPy, SciPy and Numba, before any data.
 
 
 def parse_size(size: int | float | str) -> int:
@@ -40,7 +40,7 @@ def machine_memory() -> float:
 def array_budget(memory: int | str | None) -> float:
     """How much of the process's memory arrays may take. A tiny limit still leaves them a part."""
     limit = 0.8 * machine_memory() if memory is None else parse_size(memory)
-    return max(limit - _INTERPRETER, limit / 4)
+    return max(limit - INTERPRETER, limit / 4)
 
 
 def require_memory(size: float, what: str) -> None:

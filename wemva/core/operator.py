@@ -63,6 +63,20 @@ class Weighting(Operator):
     _adjoint = _forward
 
 
+class Centring(Operator):
+    """Subtracts the mean along one axis, weighted by `weights`."""
+
+    def __init__(self, weights: NDArray, axis: int) -> None:
+        self._share, self._axis = weights / (weights.sum(axis, keepdims=True) + 1e-12), axis
+        self.input_shape = self.output_shape = weights.shape
+
+    def _forward(self, values: NDArray) -> NDArray:
+        return values - (self._share * values).sum(self._axis, keepdims=True)
+
+    def _adjoint(self, values: NDArray) -> NDArray:
+        return values - self._share * values.sum(self._axis, keepdims=True)
+
+
 class Separable(Operator):
     """One matrix applied along depth and another along x."""
 
@@ -80,15 +94,19 @@ class Separable(Operator):
 class Matrix(Operator):
     """A sparse matrix that acts on the flattened values of arrays of `shape`."""
 
-    def __init__(self, matrix: "csr_array", shape: tuple[int, ...]) -> None:
+    def __init__(
+        self, matrix: "csr_array", shape: tuple[int, ...], output_shape: tuple[int, ...] = ()
+    ) -> None:
         self._matrix = matrix
-        self.input_shape, self.output_shape = shape, matrix.shape[:1]
+        self.input_shape, self.output_shape = shape, output_shape or matrix.shape[:1]
 
     def _forward(self, values: NDArray) -> NDArray:
-        return self._matrix @ values.ravel().astype(self._matrix.dtype)
+        return (self._matrix @ values.ravel().astype(self._matrix.dtype)).reshape(self.output_shape)
 
     def _adjoint(self, values: NDArray) -> NDArray:
-        return (self._matrix.T @ values.astype(self._matrix.dtype)).reshape(self.input_shape)
+        return (self._matrix.T @ values.ravel().astype(self._matrix.dtype)).reshape(
+            self.input_shape
+        )
 
 
 class _Product(Operator):

@@ -27,7 +27,12 @@ class Panel:
 
     @classmethod
     def seismic(
-        cls, title: str, values: NDArray, vertical: Axis, horizontal: Axis, labels: tuple[str, str] = labels
+        cls,
+        title: str,
+        values: NDArray,
+        vertical: Axis,
+        horizontal: Axis,
+        labels: tuple[str, str] = labels,
     ) -> "Panel":
         return cls(title, values, vertical, horizontal, centre=0, labels=labels, grey=True)
 

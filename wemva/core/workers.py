@@ -104,7 +104,9 @@ def workers_for(compute: Compute | None) -> Workers:
     return ClusterWorkers(compute)
 
 
-def on_threads(work: Callable[[Any], Result], items: Iterable[Any], compute: Compute) -> list[Result]:
+def on_threads(
+    work: Callable[[Any], Result], items: Iterable[Any], compute: Compute
+) -> list[Result]:
     """`work(item)` for each item, on this machine's CPU. It should release the GIL."""
     workers = Workers(Compute(device="cpu", threads=compute.threads))
     return list(workers.map(lambda _, item: work(item), ((item,) for item in items)))

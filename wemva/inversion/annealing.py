@@ -41,7 +41,9 @@ class Annealing:
                     move = step * self.start.mean() * direction / np.linalg.norm(direction)
                     trial = (point + move).clip(*self.bounds)
                     reached, luck = self.objective(trial), self.random.random()
-                    chance = np.exp(beta * max(1 - reached, 1e-6) ** _POWER * min(reached - value, 0))
+                    chance = np.exp(
+                        beta * max(1 - reached, 1e-6) ** _POWER * min(reached - value, 0)
+                    )
                     if reached >= value or (not self.greedy and luck < chance):
                         point, value = trial, reached
                     if value > highest:
@@ -53,7 +55,9 @@ class Annealing:
 def error_bars(objective: Callable[[NDArray], float], point: NDArray) -> NDArray:
     """From the Hessian's diagonal: how far each unknown alone may move at little loss."""
     here, steps = objective(point), 0.01 * point
-    drops = [2 * here - objective(point + step) - objective(point - step) for step in np.diag(steps)]
+    drops = [
+        2 * here - objective(point + step) - objective(point - step) for step in np.diag(steps)
+    ]
     return np.minimum(steps * np.sqrt(2 * _INDIFFERENCE * here / np.maximum(drops, 1e-12)), point)
 
 

@@ -48,5 +48,12 @@ class RenewedDescent:
 
         low, high = (((bound - start) / self.reach).clip(-1, 1).ravel() for bound in self.bounds)
         options = {"maxiter": _ITERATIONS, "ftol": 1e-9, "gtol": 1e-8}
-        found = minimize(flat, np.zeros(start.size), jac=True, method="L-BFGS-B", bounds=Bounds(low, high), options=options)
+        found = minimize(
+            flat,
+            np.zeros(start.size),
+            jac=True,
+            method="L-BFGS-B",
+            bounds=Bounds(low, high),
+            options=options,
+        )
         return start + self.reach * found.x.reshape(start.shape)

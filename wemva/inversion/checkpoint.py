@@ -21,7 +21,12 @@ from wemva.wave.settings import Imaging
 
 FORMAT_VERSION = 1
 _FORMAT = "wemva checkpoint"
-_SETTINGS = {"conditioning": Conditioning, "imaging": Imaging, "inversion": Inversion, "options": MethodOptions}
+_SETTINGS = {
+    "conditioning": Conditioning,
+    "imaging": Imaging,
+    "inversion": Inversion,
+    "options": MethodOptions,
+}
 
 
 class DamagedCheckpoint(InputError):
@@ -108,7 +113,10 @@ def _read(file: h5py.File) -> State:
         tuple(Iteration(**record) for record in described["history"]),
         {name: values[()] for name, values in file.get("method_state", {}).items()},
         tuple(_panel(each, file[f"panels/{n}"][()]) for n, each in enumerate(described["panels"])),
-        {name: Table(name, tuple(columns), file[f"tables/{name}"][()]) for name, columns in described["tables"].items()},
+        {
+            name: Table(name, tuple(columns), file[f"tables/{name}"][()])
+            for name, columns in described["tables"].items()
+        },
         tuple(described["verdicts"]),
     )
 

@@ -31,8 +31,15 @@ class Guides:
             if getattr(self, name) is None:
                 continue
             table = np.asarray(getattr(self, name), dtype=float)
-            if table.ndim != 2 or table.shape[1] != 3 or not len(table) or not np.isfinite(table).all():
-                raise InputError(f"{name} needs rows of three finite numbers, not shape {table.shape}")
+            if (
+                table.ndim != 2
+                or table.shape[1] != 3
+                or not len(table)
+                or not np.isfinite(table).all()
+            ):
+                raise InputError(
+                    f"{name} needs rows of three finite numbers, not shape {table.shape}"
+                )
             if (table[:, 2] <= 0).any():
                 raise InputError(f"the last column of {name} must be above zero")
             object.__setattr__(self, name, table)

@@ -135,6 +135,8 @@ def _verdict(state: State, method: Method) -> str | None:
         return f"stopped after {count}: no further step lowers the misfit"
     if asked is not None:
         return f"ran {count}, as asked" if len(records) >= asked else None
+    if at_last_stage and max(method.schedule) == 1:
+        return f"went through all its stages in {count}"
     if at_last_stage and _stalled(records[-1], method):
         return f"converged after {count}: the last gained under {100 * method.tolerance:g} %"
     if at_last_stage and _stage_is_over(state, method):

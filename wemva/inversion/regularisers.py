@@ -10,7 +10,9 @@ from wemva.core.operator import Operator
 from wemva.core.sections import Model
 
 
-def differences(z: Axis, x: Axis, free: NDArray, dip: NDArray | float = 0.0) -> tuple[sparse.csr_array, sparse.csr_array]:
+def differences(
+    z: Axis, x: Axis, free: NDArray, dip: NDArray | float = 0.0
+) -> tuple[sparse.csr_array, sparse.csr_array]:
     """Derivatives, a metre, along the dip and in depth. None spans the edge of a frozen part."""
     index = np.arange(z.count * x.count).reshape(z.count, x.count)
     drop = np.broadcast_to(np.tan(dip) * x.step / z.step, index.shape)[:, :-1]
@@ -21,22 +23,35 @@ def differences(z: Axis, x: Axis, free: NDArray, dip: NDArray | float = 0.0) -> 
     return along / x.step, _stencil(free, [index[:-1], index[1:]], [-1, 1]) / z.step
 
 
+def curvature(z: Axis, free: NDArray) -> sparse.csr_array:
+    """The second derivative in depth, likewise."""
+    index = np.arange(free.size).reshape(free.shape)
+    return _stencil(free, [index[:-2], index[1:-1], index[2:]], [1, -2, 1]) / z.step**2
+
+
 class Steering(Operator):
     """The inverse of A = 1 + roughness: it smooths along dips (Clapp, eq. 4).
 
     `lengths` are the reaches of the smoothing along the dip and in depth, in metres.
     """
 
-    def __init__(self, z: Axis, x: Axis, free: NDArray, dip: NDArray, lengths: tuple[float, float]) -> None:
+    def __init__(
+        self, z: Axis, x: Axis, free: NDArray, dip: NDArray, lengths: tuple[float, float]
+    ) -> None:
         self.input_shape = self.output_shape = free.shape
         self._along, self._down = (
-            length**2 * (d.T @ d) for d, length in zip(differences(z, x, free, dip), lengths, strict=True)
+            length**2 * (d.T @ d)
+            for d, length in zip(differences(z, x, free, dip), lengths, strict=True)
         )
-        self._factors = splu(sparse.csc_array(sparse.eye_array(free.size) + self._along + self._down))
+        self._factors = splu(
+            sparse.csc_array(sparse.eye_array(free.size) + self._along + self._down)
+        )
 
     def roughness(self, model: NDArray, start: NDArray) -> NDArray:
         """A's roughness terms on the whole model. In depth the start's own trend is not rough."""
-        return (self._along @ model.ravel() + self._down @ (model - start).ravel()).reshape(model.shape)
+        return (self._along @ model.ravel() + self._down @ (model - start).ravel()).reshape(
+            model.shape
+        )
 
     def _forward(self, values: NDArray) -> NDArray:
         return self._factors.solve(values.ravel().astype(float)).reshape(values.shape)
@@ -66,5 +81,9 @@ class AtFixedTime(Operator):
 def _stencil(free: NDArray, nodes: list[NDArray], weights: list[NDArray | int]) -> sparse.csr_array:
     kept = np.all([free.ravel()[each] for each in nodes], axis=0)
     values = np.stack([kept * np.asarray(weight, float) for weight in weights], axis=-1)
-    entries = values.ravel(), np.stack(nodes, axis=-1).ravel(), np.arange(kept.size + 1) * len(nodes)
+    entries = (
+        values.ravel(),
+        np.stack(nodes, axis=-1).ravel(),
+        np.arange(kept.size + 1) * len(nodes),
+    )
     return sparse.csr_array(entries, shape=(kept.size, free.size))

@@ -6,9 +6,11 @@ from wemva.methods.differential_semblance import DifferentialSemblance
 from wemva.methods.semblance_tomography import SemblanceTomography
 from wemva.methods.stolt_tomography import StoltTomography
 from wemva.methods.time_lag import TimeLag
+from wemva.methods.wave_moveout import WaveMoveout
 
 METHODS: dict[str, type[Method]] = {
     "time-lag": TimeLag,
+    "wave-moveout": WaveMoveout,
     "stolt-tomography": StoltTomography,
     "semblance-tomography": SemblanceTomography,
     "differential-semblance": DifferentialSemblance,

@@ -18,7 +18,9 @@ _SCANNED = 60
 
 def cmp_gathers(scales: Scales) -> CmpGathers:
     job = scales.job
-    gathers = CmpGathers.of(*condition(job.survey, job.conditioning), _GATHER_SPACING * scales.wavelength)
+    gathers = CmpGathers.of(
+        *condition(job.survey, job.conditioning), _GATHER_SPACING * scales.wavelength
+    )
     if gathers.live.sum(axis=1).max() < _LEAST_TRACES:
         raise InputError(
             f"no midpoint has {_LEAST_TRACES} different offsets with signal; velocity can be "
@@ -31,29 +33,51 @@ def in_time(values: NDArray, model: Model, gathers: CmpGathers) -> NDArray:
     """Values [z, x] on the model's grid as [gather, t0], continued below its bottom."""
     columns = np.rint((gathers.midpoints - model.x.origin) / model.x.step).astype(int)
     times = 2 * model.vertical_time
-    return np.array([np.interp(gathers.time.values, times[:, n], values[:, n]) for n in columns.clip(0, model.x.count - 1)])
+    return np.array(
+        [
+            np.interp(gathers.time.values, times[:, n], values[:, n])
+            for n in columns.clip(0, model.x.count - 1)
+        ]
+    )
 
 
-def velocity_scan(gathers: CmpGathers, velocities: NDArray, period: float) -> tuple[NDArray, NDArray]:
+def velocity_scan(
+    gathers: CmpGathers, velocities: NDArray, period: float
+) -> tuple[NDArray, NDArray]:
     """Semblance and stack [velocity, gather, t0] for constant RMS velocities."""
     shape = len(gathers.midpoints), gathers.time.count
-    semblance, stack = zip(*(gathers.semblance(np.full(shape, v**-2.0), period) for v in velocities), strict=True)
+    semblance, stack = zip(
+        *(gathers.semblance(np.full(shape, v**-2.0), period) for v in velocities), strict=True
+    )
     return np.array(semblance), np.array(stack)
 
 
-def cmp_panels(gathers: CmpGathers, squared: NDArray, stack: NDArray, period: float) -> tuple[Panel, ...]:
+def cmp_panels(
+    gathers: CmpGathers, squared: NDArray, stack: NDArray, period: float
+) -> tuple[Panel, ...]:
     """The middle gather's semblance with the model's curve, that gather around NMO, and the stack."""
     middle = len(gathers.midpoints) // 2
     one, time, rms = gathers[middle : middle + 1], gathers.time, squared[middle] ** -0.5
-    speeds = Axis(0.75 * rms.min(), (1.25 * rms.max() - 0.75 * rms.min()) / (_SCANNED - 1), _SCANNED)
+    speeds = Axis(
+        0.75 * rms.min(), (1.25 * rms.max() - 0.75 * rms.min()) / (_SCANNED - 1), _SCANNED
+    )
     scan = velocity_scan(one, speeds.values, period)[0][:, 0].T.clip(0)
     corrected = one.corrected(squared[middle, None])[0] * one.mute(squared[middle, None])
     offsets, midpoints = _regular(one.offsets[0]), _regular(gathers.midpoints)
     where, t0 = f"at {one.midpoints[0]:.0f} m", "Zero-offset time (s)"
     curve = np.array([rms, time.values])[:, ::8]
     return (
-        Panel(f"Semblance {where}", scan, time, speeds, labels=(t0, "RMS velocity (m/s)"), curves=(curve,)),
-        Panel.seismic(f"Gather {where}", one.traces[0].T, time, offsets, ("Time (s)", "Offset (m)")),
+        Panel(
+            f"Semblance {where}",
+            scan,
+            time,
+            speeds,
+            labels=(t0, "RMS velocity (m/s)"),
+            curves=(curve,),
+        ),
+        Panel.seismic(
+            f"Gather {where}", one.traces[0].T, time, offsets, ("Time (s)", "Offset (m)")
+        ),
         Panel.seismic("After NMO", corrected[0].T, time, offsets, (t0, "Offset (m)")),
         Panel.seismic("Stack", stack.T, time, midpoints, (t0, "Midpoint (m)")),
     )

@@ -29,6 +29,8 @@ from wemva.ray.layers import DepthConversion, Layers, node_basis
 _MOST_TRACES = 24  # In a gather.
 _NODE_SPREADS = 0.6  # Between velocity nodes, unless --node-spacing says otherwise.
 _WINDOW_PERIODS = 0.5  # On either side of the traveltime.
+# Some undulations of velocity are hidden by undulations of depth; this prefers to have neither.
+_STIFFNESS = 0.3
 _SCAN_RATIO = 1.025
 _COLUMNS = ("layer", "x_m", "base_depth_m", "velocity_m_s", "error_m_s")
 
@@ -41,7 +43,6 @@ class Coherency(Method):
 
     guides = ("horizons",)
     linearised = False
-    tolerance = 1.0  # One walk settles a layer.
 
     def __init__(self, job: Job) -> None:
         super().__init__(job)
@@ -55,7 +56,11 @@ class Coherency(Method):
         self._x = Axis.covering(x.origin, x.end + x.step, self._scales.wavelength / 12)
         spacing = job.inversion.node_spacing or _NODE_SPREADS * self._scales.spread
         self._nodes, self._depth_nodes = (
-            np.linspace(midpoints[0], midpoints[-1], min(round(np.ptp(midpoints) / step) + 1, len(midpoints)))
+            np.linspace(
+                midpoints[0],
+                midpoints[-1],
+                min(round(np.ptp(midpoints) / step) + 1, len(midpoints)),
+            )
             for step in (spacing, spacing / 2)
         )
         self._basis = node_basis(self._nodes, self._x.values)
@@ -69,7 +74,14 @@ class Coherency(Method):
             layers = self._conversion(layers, number).layers(self._velocity(nodes))
             coherence.append(self._semblance(layers))
             base = np.interp(self._nodes, self._x.values, layers.depths[-1])
-            rows += zip([number + 1] * len(nodes), self._nodes, base, nodes, self.state["error"][number], strict=True)
+            rows += zip(
+                [number + 1] * len(nodes),
+                self._nodes,
+                base,
+                nodes,
+                self.state["error"][number],
+                strict=True,
+            )
         return Measurement(
             1 - sum(coherence) / len(self._horizons),
             lambda: self._pose(model, stage),
@@ -84,16 +96,22 @@ class Coherency(Method):
         conversion, random = self._conversion(above, number), unpacked(self.state["random"])
 
         def objective(nodes: NDArray) -> float:
-            return self._semblance(conversion.layers(self._velocity(nodes)))
+            bends = np.sum(np.diff(np.log(nodes), 2) ** 2) / len(nodes)
+            penalty = _STIFFNESS * self.job.options.smoothness**2 * bends
+            return self._semblance(conversion.layers(self._velocity(nodes))) - penalty
 
         def finish(nodes: NDArray) -> NDArray:
             errors = [*self.state.get("error", ())[:number], error_bars(objective, nodes)]
             velocity = np.array([*solved[:number], nodes])
             self.state.update(velocity=velocity, error=np.array(errors), random=packed(random))
-            return np.log(self._gridded(conversion.layers(self._velocity(nodes)), model) / model.slowness)
+            return np.log(
+                self._gridded(conversion.layers(self._velocity(nodes)), model) / model.slowness
+            )
 
         start = solved[number] if number < len(solved) else self._best_constant(objective)
-        return Annealing(objective, start, self._bounds, random, self.job.options.search == "monte-carlo", finish)
+        return Annealing(
+            objective, start, self._bounds, random, self.job.options.search == "monte-carlo", finish
+        )
 
     def _best_constant(self, objective: Callable[[NDArray], float]) -> NDArray:
         """As in the paper's example II. Smoothing favours the middle of a layer's velocities."""
@@ -104,7 +122,9 @@ class Coherency(Method):
         return (self._basis @ nodes).clip(*self._bounds)
 
     def _conversion(self, above: Layers, number: int) -> DepthConversion:
-        return DepthConversion(above, self._depth_nodes, self._gathers.midpoints, self._horizons[number])
+        return DepthConversion(
+            above, self._depth_nodes, self._gathers.midpoints, self._horizons[number]
+        )
 
     def _semblance(self, layers: Layers) -> float:
         from wemva_kernels.layered_rays import semblance
@@ -112,7 +132,13 @@ class Coherency(Method):
         gathers, live = self._gathers, self._live[len(layers.slowness) - 1]
         times = layers.reflections(gathers.midpoints, gathers.offsets)[0] / gathers.time.step
         out = np.empty(len(times))
-        semblance(gathers.traces, times, live, round(_WINDOW_PERIODS * self._period / gathers.time.step), out)
+        semblance(
+            gathers.traces,
+            times,
+            live,
+            round(_WINDOW_PERIODS * self._period / gathers.time.step),
+            out,
+        )
         return float(out.mean())
 
     @cached_property
@@ -121,7 +147,9 @@ class Coherency(Method):
         gathers, start = self._gathers, self.job.start
         squared = squared_slowness(in_time(start.velocity, start, gathers))
         samples = np.rint(self._horizons / gathers.time.step).astype(int)
-        moveout = (squared[np.arange(len(squared)), samples] / self._horizons**2)[..., None] * gathers.offsets**2
+        moveout = (squared[np.arange(len(squared)), samples] / self._horizons**2)[
+            ..., None
+        ] * gathers.offsets**2
         nearest = np.arange(gathers.offsets.shape[1]) < _MOST_TRACES // 4
         return gathers.live & (nearest | (stretch_mute(np.sqrt(1 + 0.6 * moveout)) > 0.5))
 
@@ -142,13 +170,19 @@ class Coherency(Method):
             for rows in (layers.depths, layers.slowness)
         )
         layer = (model.z.values[:, None, None] >= depths[1:-1]).sum(axis=1)
-        width = min(0.2 * np.median(np.diff(depths, axis=0)), self._scales.wavelength) / model.z.step
-        return gaussian_filter1d(np.take_along_axis(slowness, layer, 0), width, axis=0, mode="nearest")
+        width = (
+            min(0.2 * np.median(np.diff(depths, axis=0)), self._scales.wavelength) / model.z.step
+        )
+        return gaussian_filter1d(
+            np.take_along_axis(slowness, layer, 0), width, axis=0, mode="nearest"
+        )
 
     def _panels(self, model: Model, layers: Layers) -> tuple[Panel, ...]:
         gathers = self._all_gathers
         squared = squared_slowness(in_time(model.velocity, model, gathers))
-        stack = cmp_panels(gathers, squared, gathers.semblance(squared, self._period)[1], self._period)[-1]
+        stack = cmp_panels(
+            gathers, squared, gathers.semblance(squared, self._period)[1], self._period
+        )[-1]
         picks = tuple(np.array([gathers.midpoints, times]) for times in self._horizons)
         bases = tuple(np.array([self._x.values, depth])[:, ::8] for depth in layers.depths[1:])
         return (

@@ -25,17 +25,20 @@ _log = logging.getLogger(__name__)
 
 _NODE_PERIODS = 3.5  # Between nodes in time.
 _NODE_SPREADS = 0.6  # Between nodes along the line; NMO cannot resolve less than a spread.
-_ENVELOPE = 3.0  # The factor within which a node stays of the starting model.
+_ENVELOPE = 4.0  # The factor within which a node stays of the starting model.
 _SAMPLING_ERROR = 0.05  # The thesis's bound for conditions 3.20 and 3.21.
 _REACH = 0.12
 _ROUNDS = 14
-_CURVATURE, _LATERAL = 0.02, 0.1  # Weights of the penalties on the nodes.
+_CURVATURE, _LATERAL = 0.05, 0.1  # Weights of the penalties on the nodes.
+_RISE = 0.1  # And of that on change with time, which rules where there are no events.
+_KINK = 0.1  # A larger bend is penalised only in proportion, so that real steps survive.
+_WIDE_GAP = 0.1  # Of the spread.
 
 
 class DifferentialSemblance(Method):
     """One v(t0) for the line, then lateral change. The misfit is one minus the mean semblance."""
 
-    schedule = (2, 2)
+    schedule = (1, 2)
     tolerance = 0.005
     linearised = False
 
@@ -57,26 +60,30 @@ class DifferentialSemblance(Method):
         rows = np.stack([midpoints[every], t0[every], squared[every] ** -0.5], -1).reshape(-1, 3)
         return Measurement(
             1 - semblance.mean(),
-            lambda: self._pose(model, lateral=stage > 0),
+            lambda: self._pose(model, fine=stage > 0),
             cmp_panels(gathers, squared, stack, self._period),
             (Table("rms-velocity", ("x_m", "t0_s", "v_rms_m_s"), rows),),
         )
 
-    def objective(self, reference: NDArray) -> nmo_objectives.Objective:
+    def objective(self, reference: NDArray, fine: bool) -> nmo_objectives.Objective:
         """The chosen form, with its mute fixed at the reference's RMS slowness squared."""
         self._form = self._form or self._choose_form()
         if self._form == "ds-cv":
             return nmo_objectives.corrected_differences(self._gathers, reference)
         if self._form == "classical":
             return nmo_objectives.stack_power(self._gathers, reference)
-        return nmo_objectives.chain_rule(self._gathers, reference, self._period, self._form == "combined")
+        anchored = self._form == "combined"
+        gap = max(1, round(_WIDE_GAP * self._gathers.traces.shape[1])) if fine and anchored else 1
+        return nmo_objectives.chain_rule(self._gathers, reference, self._period, anchored, gap)
 
     def _choose_form(self) -> str:
         start, band = self.job.start, band_of(self.job.conditioning)
         squared = squared_slowness(in_time(start.velocity, start, self._gathers))
 
         def errors(frequency: float) -> tuple[float, float]:
-            return nmo_objectives.sampling_errors(self._gathers, squared, frequency, self.job.survey.time.step)
+            return nmo_objectives.sampling_errors(
+                self._gathers, squared, frequency, self.job.survey.time.step
+            )
 
         frequencies = np.linspace(1, band.high, 100)
         safe = max((f for f in frequencies if max(errors(f)) <= _SAMPLING_ERROR), default=0)
@@ -85,16 +92,20 @@ class DifferentialSemblance(Method):
             "Differential semblance: at %g Hz, sampling errs by %.2g in time and %.2g in offset "
             "(conditions 3.20, 3.21), and is within %g up to %.0f Hz; so %s",
             *(band.high, *errors(band.high), _SAMPLING_ERROR, safe),
-            "DS-CR is used" if form == "ds-cr" else "DS-CR is anchored on DS-CV, which keeps the band",
+            "DS-CR is used"
+            if form == "ds-cr"
+            else "DS-CR is anchored on DS-CV, which keeps the band",
         )
         return form
 
-    def _pose(self, model: Model, lateral: bool) -> RenewedDescent:
+    def _pose(self, model: Model, fine: bool) -> RenewedDescent:
         job, gathers = self.job, self._gathers
         time, midpoints = gathers.time, gathers.midpoints
         spacing = max(job.inversion.node_spacing or 0, _NODE_SPREADS * self._scales.spread)
         times = np.linspace(0, time.end, math.ceil(time.end / (_NODE_PERIODS * self._period)) + 1)
-        places = np.linspace(midpoints[0], midpoints[-1], round(np.ptp(midpoints) / spacing) * lateral + 1)
+        places = np.linspace(
+            midpoints[0], midpoints[-1], round(np.ptp(midpoints) / spacing) * fine + 1
+        )
         down, along = _tents(times, time.values), _tents(places, midpoints)
         current = in_time(model.velocity, model, gathers)
         free = in_time(job.free * 1.0, model, gathers) > 0.5
@@ -107,7 +118,7 @@ class DifferentialSemblance(Method):
             return np.log(along.T @ (velocity * (free + 1e-6)) @ down / cover)
 
         def build(reference: NDArray) -> Objective:
-            misfit = self.objective(squared_slowness(velocity_of(reference)))
+            misfit = self.objective(squared_slowness(velocity_of(reference)), fine)
 
             def objective(nodes: NDArray) -> tuple[float, NDArray]:
                 velocity = velocity_of(nodes)
@@ -137,10 +148,15 @@ def _tents(nodes: NDArray, places: NDArray) -> NDArray:
 
 def _roughness(nodes: NDArray, smoothness: float) -> tuple[float, NDArray]:
     """A penalty on curvature in time and on change along the line, and its gradient."""
-    in_time = np.diff(np.eye(nodes.shape[1]), 2, axis=0) * _CURVATURE**0.5
-    lateral = np.diff(np.eye(len(nodes)), axis=0) * _LATERAL**0.5
-    pull = (nodes @ in_time.T @ in_time + lateral.T @ lateral @ nodes) * smoothness**2 / nodes.size
-    return 0.5 * float(np.vdot(pull, nodes)), pull
+    second, first = np.diff(np.eye(nodes.shape[1]), 2, axis=0), np.diff(np.eye(len(nodes)), axis=0)
+    bends, steps = nodes @ second.T, first @ nodes
+    size = np.hypot(bends, _KINK)
+    value = _CURVATURE * _KINK * np.sum(size - _KINK) + _LATERAL * np.sum(steps**2) / 2
+    gradient = _CURVATURE * _KINK * (bends / size) @ second + _LATERAL * first.T @ steps
+    rises = np.diff(nodes)
+    value += _RISE * np.sum(rises**2) / 2
+    gradient -= _RISE * np.diff(rises, prepend=0, append=0)
+    return float(value) * smoothness**2 / nodes.size, gradient * smoothness**2 / nodes.size
 
 
 def _to_depth(columns: NDArray, times: NDArray, model: Model, free: NDArray) -> NDArray:
@@ -149,7 +165,9 @@ def _to_depth(columns: NDArray, times: NDArray, model: Model, free: NDArray) -> 
     for level in range(model.z.count):
         place = np.minimum(t0 / times[1], len(times) - 1.001)
         early = place.astype(int)
-        found = columns[across, early] + place % 1 * (columns[across, early + 1] - columns[across, early])
+        found = columns[across, early] + place % 1 * (
+            columns[across, early + 1] - columns[across, early]
+        )
         velocity[level] = np.where(free[level], found, velocity[level])
         t0 += 2 * model.z.step / velocity[level]
     return velocity

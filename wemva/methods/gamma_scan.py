@@ -36,7 +36,9 @@ class GammaScan:
     cover: NDArray
 
     @classmethod
-    def of(cls, gathers: Gathers, model: Model, gammas: Axis, scales: Scales, rays: RaySetting) -> "GammaScan":
+    def of(
+        cls, gathers: Gathers, model: Model, gammas: Axis, scales: Scales, rays: RaySetting
+    ) -> "GammaScan":
         job, grid = scales.job, (gathers.z, gathers.x)
         structure = Structure.of(gathers.image, scales.wavelength)
         windows = Windows(grid, (_WINDOW[0] * scales.wavelength, _WINDOW[1] * scales.wavelength))
@@ -53,24 +55,36 @@ class GammaScan:
             stack = np.einsum("azx,azx->zx", even, cover[..., block])
             power = np.einsum("azx,azx,azx->zx", even, even, cover[..., block]) * fold[:, block]
             for sums, values in ((coherent, stack**2), (total, power)):
-                sums[number] += windows.vertical @ values @ windows.lateral[:, block].T
+                sums[number] += windows.average(values, columns=block)
         semblance = coherent / (total + 1e-6 * total.mean() + 1e-30)
         strength = windows.average(structure.strength() * (fold / 3 - 0.5).clip(0, 1))
         weight = picking.confidence(semblance, strength)
-        require_reflectors(weight.any() and np.average(semblance.max(axis=0), weights=weight) > _LEAST_SEMBLANCE)
+        require_reflectors(
+            weight.any() and np.average(semblance.max(axis=0), weights=weight) > _LEAST_SEMBLANCE
+        )
         pick = picking.search if job.options.gamma_picks == "search" else picking.fit_peaks
         to_grid = resampling(windows.centres, grid).forward
         return cls(to_grid(pick(semblance, gammas, weight)), to_grid(weight), structure, cover)
 
 
 def angle_cover(
-    structure: Structure, windows: Windows, angles: Axis, model: Model, scales: Scales, rays: RaySetting
+    structure: Structure,
+    windows: Windows,
+    angles: Axis,
+    model: Model,
+    scales: Scales,
+    rays: RaySetting,
 ) -> NDArray:
     """[angle, z, x], from 0 to 1: how well the survey records each reflection angle."""
-    z, x = (each.ravel() for each in np.meshgrid(*(axis.values for axis in windows.centres), indexing="ij"))
+    z, x = (
+        each.ravel()
+        for each in np.meshgrid(*(axis.values for axis in windows.centres), indexing="ij")
+    )
     weight = structure.strength() * structure.linearity**2 + 1e-6
     dip = (windows.average(structure.dip * weight) / windows.average(weight)).ravel()
-    pairs = trace_pairs(rays.smooth(model), x, z, dip, np.radians(angles.values), scales.job.compute)
+    pairs = trace_pairs(
+        rays.smooth(model), x, z, dip, np.radians(angles.values), scales.job.compute
+    )
     coarse = rays.coverage.weight(pairs).T.reshape(-1, *windows.output_shape).astype(np.float32)
     return windows.interpolate(coarse)
 
@@ -78,7 +92,9 @@ def angle_cover(
 def _even_weights(gathers: Gathers, cover: NDArray, wavelength: float) -> NDArray:
     """Weights that give all angles the same strength, so that semblance sees only moveout."""
     z, x = gathers.z, gathers.x
-    angles = SlantStack(gathers.lag, ANGLES, z, x.count).forward(gathers.values + gathers.values[::-1])
+    angles = SlantStack(gathers.lag, ANGLES, z, x.count).forward(
+        gathers.values + gathers.values[::-1]
+    )
     power = gaussian_filter(angles**2, (0, 1.5 * wavelength / z.step, wavelength / x.step))
     return 1 / np.sqrt(power + 0.05 * (power * cover).max(axis=0) + 1e-4 * power.mean() + 1e-35)
 
@@ -86,8 +102,14 @@ def _even_weights(gathers: Gathers, cover: NDArray, wavelength: float) -> NDArra
 def _vertical_moveout(gathers: Gathers, gammas: NDArray) -> Iterator[tuple[int, slice, NDArray]]:
     """The paper's baseline: gathers shifted in depth as if every reflector were level."""
     z = gathers.z
-    angles = SlantStack(gathers.lag, ANGLES, z, gathers.x.count).forward(gathers.values + gathers.values[::-1])
+    angles = SlantStack(gathers.lag, ANGLES, z, gathers.x.count).forward(
+        gathers.values + gathers.values[::-1]
+    )
     for number, gamma in enumerate(gammas):
         factors = np.sqrt((1 + (1 - gamma**-2) * np.tan(np.radians(ANGLES.values)) ** 2).clip(0))
         shifts = (sinc_matrix(factor * np.arange(z.count), z.count) for factor in factors)
-        yield number, slice(None), np.array([shift @ a for shift, a in zip(shifts, angles, strict=True)])
+        yield (
+            number,
+            slice(None),
+            np.array([shift @ a for shift, a in zip(shifts, angles, strict=True)]),
+        )

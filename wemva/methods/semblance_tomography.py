@@ -5,6 +5,7 @@ predicted gammas gather the most semblance (eq. 4.2). No peak is picked.
 """
 
 import logging
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,15 +13,17 @@ from scipy.ndimage import gaussian_filter1d
 
 from wemva.core.axes import Axis
 from wemva.core.errors import InputError
-from wemva.core.operator import Matrix, Weighting
+from wemva.core.operator import Centring
 from wemva.core.sections import Image, Model
 from wemva.inversion.guides import curves
 from wemva.inversion.method import Job, Measurement, Method
-from wemva.inversion.partan import CurveClimb, Penalty
-from wemva.inversion.regularisers import differences
+from wemva.inversion.partan import CurveClimb
+from wemva.inversion.prior import Prior
+from wemva.inversion.robust import RobustFit, weighted_median
 from wemva.methods.ray_setting import RaySetting
 from wemva.methods.scales import Scales
 from wemva.picking.offset_semblance import Moveout, semblance
+from wemva.picking.offset_shifts import follow_events
 from wemva.picking.peaks import soft_peak
 from wemva.picking.reflectors import Points, Structure, require_reflectors
 from wemva.ray.kirchhoff import OffsetClasses, migrate_offsets
@@ -29,23 +32,23 @@ from wemva.signal.conditioning import condition
 
 _log = logging.getLogger(__name__)
 
-# By stage.
-_GAMMA_REACH = (0.3, 0.1, 0.06)
-_GAMMA_SMOOTHING = ((0.06, 0.03, 0.012), (0.015, 0.005), (0.006, 0.002))
-_STACKED_OFFSETS = (0.3, 0.6, 1.0)  # The part of the spread in the image where points are found.
-_DAMPING = (0.03, 0.01, 0.004)
-
-_GAMMAS = 41
+_GAMMAS = Axis(0.76, 0.012, 41)
+_STACKED_OFFSETS = (0.3, 0.6)  # By stage: the part of the spread in which points are found.
 _POINT_SPACING = 0.6  # Wavelengths.
-_LEAST_SEMBLANCE = 0.5
+_FINER_COLUMNS = 1.0
+_LEAST_SEMBLANCE = (0.5, 0.3)  # By stage.
 _CLIMB_ITERATIONS = 40
-_ROUGHNESS = 0.004
+_EXPECTED_DEPARTURE = 0.05  # Of the model from its start.
+_LEAST_NOISE = 0.002  # Of gamma, and of moveout in wavelengths.
 
 
 class SemblanceTomography(Method):
-    """The misfit is the mean distance of the semblance peaks from gamma = 1, in per cent."""
+    """First the paper's method, with the semblance peaks' mean distance from gamma = 1, in per
+    cent, as its misfit. Then each offset's own shift, in metres, which shows narrower anomalies.
+    """
 
-    schedule = (5, 4, 4)
+    schedule = (5, 6)
+    tolerance = 0.02
     guides = ("prior", "wells", "reflectors")
 
     def __init__(self, job: Job) -> None:
@@ -54,49 +57,70 @@ class SemblanceTomography(Method):
         self._rays = RaySetting(self._scales)
         self._survey, self._band = condition(job.survey, job.conditioning)
         self._classes = OffsetClasses.of(job.survey)
-        self._grid = self._scales.grid(0.85 * self._band.high)
-        self._prior = self._prior_penalty()
+        z, x = self._scales.grid(0.85 * self._band.high)
+        self._grid = z, Axis.covering(x.origin, x.end, x.step / _FINER_COLUMNS)
+        self._known = self._known_slowness()
 
     def measure(self, model: Model, stage: int) -> Measurement:
-        job, wavelength = self.job, self._scales.wavelength
+        job, rays, wavelength = self.job, self._rays, self._scales.wavelength
         turn = np.pi / 4 * (job.imaging.source == "line")
-        smooth = self._rays.smooth(model, self._grid)
+        smooth = rays.smooth(model, self._grid)
         images = migrate_offsets(self._survey, self._band, smooth, self._classes, turn, job.compute)
-        offsets = self._classes.offsets
-        anchor = self._stack_weights(smooth, stage)
-        structure = Structure.of(Image((anchor * images).sum(axis=0), *self._grid), wavelength)
+        stacking = self._stack_weights(smooth, stage)
+        structure = Structure.of(Image((stacking * images).sum(axis=0), *self._grid), wavelength)
         points = self._points(structure, smooth)
         require_reflectors(len(points) > 0)
-        moveout = Moveout.of(points, offsets, self._rays.smooth(model), self._rays.coverage, job.compute)
-        gamma = Axis(1 - _GAMMA_REACH[stage], 2 * _GAMMA_REACH[stage] / (_GAMMAS - 1), _GAMMAS)
-        held = np.transpose([structure.read(each, points.x, points.z) for each in anchor])
-        cube = semblance(images, self._grid, moveout, held, gamma, wavelength, job.compute)
+        moveout = Moveout.of(
+            points, self._classes.offsets, rays.smooth(model), rays.coverage, job.compute
+        )
+        anchor = np.transpose([structure.read(each, points.x, points.z) for each in stacking])
+        trials = moveout.curves(anchor, _GAMMAS.values)
+        cube = semblance(images, self._grid, moveout, trials, wavelength, job.compute)
+        best, (peaks, widths) = cube.max(axis=1), soft_peak(_GAMMAS, cube.T)
+        weight = points.weight * (best - _LEAST_SEMBLANCE[stage]).clip(0) * _enough(moveout.weight)
+        require_reflectors(
+            np.sum(points.weight * (best > 0.9) * _enough(moveout.weight - 0.2))
+            > 0.02 * points.weight.sum()
+        )
+        # A point with little leverage, or with rival peaks, says little about gamma.
+        trust = (
+            weight
+            / (0.1 + (wavelength / (moveout.leverage() + 1e-3)) ** 2)
+            / (1 + (widths / 0.03) ** 2)
+        )
+        panels = rays.gamma_panels(points, peaks, trust)
 
-        # A peak's sharpness grows with its leverage. Evening that out keeps shallow points, with
-        # their wide angles, from drowning the deep ones.
-        leverage = moveout.leverage() / wavelength
-        coherent = ((cube.max(axis=1) - _LEAST_SEMBLANCE) / (1 - _LEAST_SEMBLANCE)).clip(0)
-        weight = points.weight * coherent * (moveout.weight.sum(axis=1) - 1.5).clip(0, 1)
-        require_reflectors(np.average(cube.max(axis=1), weights=points.weight) > 0.6 and weight.sum() > 3)
-        peaks, trust = soft_peak(gamma, cube.T)[0], weight * leverage**2 / (1 + leverage**2)
-        misfit = np.average(np.abs(peaks - 1), weights=trust)
-
-        def pose() -> CurveClimb:
+        def prior(errors: NDArray, weights: NDArray) -> Prior:
             _log.info("Ray pairs: %s", tally(moveout.fates))
-            smoothed = [gaussian_filter1d(cube, w / gamma.step, mode="nearest") for w in _GAMMA_SMOOTHING[stage]]
-            # Scaled so that near its peak the sum falls as half the mean square error of gamma.
-            sharpness = [np.abs(np.diff(table, 2)).max(axis=1) / gamma.step**2 for table in smoothed]
+            return self._prior(model, structure, weighted_median(np.abs(errors), weights))
+
+        def climb() -> CurveClimb:
+            gamma = rays.relative(moveout.operators()[0], model)
+            shifts = replace(_GAMMAS, origin=_GAMMAS.origin - 1)
+            curves = _graduated(cube, trust, weighted_median(np.abs(peaks - 1), trust))
             return CurveClimb(
-                [table * (weight / (weight @ k))[:, None] for table, k in zip(smoothed, sharpness, strict=True)],
-                Axis(gamma.origin - 1, gamma.step, gamma.count),
-                self._rays.relative(moveout.operators()[0], model) @ self._rays.from_model,
-                self._penalties(model),
-                self._scales.basis(model, levels=2 + stage),
-                _DAMPING[stage],
-                _CLIMB_ITERATIONS,
+                curves, shifts, gamma, prior(peaks - 1, trust), rays.to_model, _CLIMB_ITERATIONS
             )
 
-        return Measurement(100 * misfit, pose, self._rays.gamma_panels(points, peaks, trust))
+        if stage == 0:
+            return Measurement(100 * np.average(np.abs(peaks - 1), weights=trust), climb, panels)
+
+        curve = moveout.curves(anchor, peaks[:, None])[:, 0]
+        depths, shares = follow_events(images, self._grid, moveout, curve, wavelength)
+        centre = Centring(shares, axis=1)
+        shifts = centre.forward(depths) / wavelength
+        shares *= (weight * _enough(shares) / (shares.sum(axis=1) + 1e-9))[:, None]
+        shares /= shares.sum()
+
+        def fit() -> RobustFit:
+            rows = centre @ rays.relative(moveout.depth_rows() / wavelength, model, shifts.shape)
+            return RobustFit(
+                rows, shifts, shares, _LEAST_NOISE, prior(shifts, shares), rays.to_model
+            )
+
+        # The geometric mean is steady where a few picks jump from one event to another.
+        usual = np.exp(np.sum(shares * np.log(np.abs(shifts) + _LEAST_NOISE)))
+        return Measurement(wavelength * usual, fit, panels)
 
     def _stack_weights(self, model: Model, stage: int) -> NDArray:
         """[class, z, x]: the near offsets while moveout is large, and never the stretched ones."""
@@ -121,20 +145,23 @@ class SemblanceTomography(Method):
             raise InputError("no event of the starting model's image lies along the --reflectors")
         return points[near]
 
-    def _penalties(self, model: Model) -> list[Penalty]:
-        """Eqs. 4.3 and 4.4, on the whole model and not only on the update."""
-        rays, shape = self._rays, self._rays.free.shape
-        now = rays.from_model.forward(np.log(model.slowness))
-        scale = self.job.options.smoothness * _ROUGHNESS * self._scales.spread / np.sqrt(now.size)
-        along, down = differences(*rays.grid, rays.free)
-        terms = [(Matrix(scale * along, shape), now), (Matrix(0.3 * scale * down, shape), now)]
-        penalties = [Penalty(op @ rays.from_model, op.forward(values)) for op, values in terms]
-        if self._prior is not None:
-            weights, prior = self._prior
-            penalties.append(Penalty(Weighting(weights), weights * (np.log(model.slowness) - prior)))
-        return penalties
+    def _prior(self, model: Model, structure: Structure, noise: float) -> Prior:
+        """Eqs. 4.3 and 4.4. The worse the fit still is, the smoother the model must be."""
+        job, rays = self.job, self._rays
+        strength = job.options.smoothness * max(noise, _LEAST_NOISE) / _EXPECTED_DEPARTURE
+        anchors = None
+        if self._known is not None:
+            weights, known = self._known
+            cover = rays.from_model.forward(weights**2)
+            misfit = rays.from_model.forward(weights**2 * (np.log(model.slowness) - known))
+            anchors = np.sqrt(cover * weights.size / cover.size), misfit / (cover + 1e-30)
+        departure = rays.where_free(np.log(model.slowness / job.start.slowness))
+        dips = rays.dips(structure)
+        return Prior(
+            rays.grid, rays.free, dips, self._scales.wavelength, strength, departure, anchors
+        )
 
-    def _prior_penalty(self) -> tuple[NDArray, NDArray] | None:
+    def _known_slowness(self) -> tuple[NDArray, NDArray] | None:
         """Weights, and the logarithm of the slowness that they draw toward, on the model's grid."""
         guides, start = self.job.guides, self.job.start
         weights, prior = np.zeros((2, *start.slowness.shape))
@@ -144,10 +171,34 @@ class SemblanceTomography(Method):
         for x in np.unique(guides.wells[:, 0]) if guides.wells is not None else ():
             assert guides.wells is not None
             ((depths, velocities),) = curves(guides.wells[guides.wells[:, 0] == x])
-            rows = np.abs(start.z.values - start.z.values.clip(depths[0], depths[-1])) <= start.z.step / 2
+            rows = (
+                np.abs(start.z.values - start.z.values.clip(depths[0], depths[-1]))
+                <= start.z.step / 2
+            )
             if not (start.x.origin <= x <= start.x.end and rows.any()):
-                raise InputError(f"the well at x = {x:g} m, from {depths[0]:g} m down, misses the model")
+                raise InputError(
+                    f"the well at x = {x:g} m, from {depths[0]:g} m down, misses the model"
+                )
             column = np.abs(start.x.values - x).argmin()
             weights[rows, column] = 0.5 / np.sqrt(start.z.count)
             prior[rows, column] = -np.log(np.interp(start.z.values[rows], depths, velocities))
         return (self.job.options.prior_weight * weights, prior) if weights.any() else None
+
+
+def _enough(weights: NDArray) -> NDArray:
+    """From 0 to 1 for each point: it takes two offsets to show moveout, and three to check it."""
+    return (weights.sum(axis=1) - 1.5).clip(0, 1)
+
+
+def _graduated(cube: NDArray, trust: NDArray, error: float) -> list[NDArray]:
+    """Semblance smoothed over gamma, from a width that reaches the peaks down to almost none.
+
+    Each is scaled so that, near the peaks, its sum falls as half the mean square error of gamma.
+    """
+    tables = []
+    for width in (1.5 * error, 0.6 * error, 0.2 * error):
+        table = gaussian_filter1d(cube, max(width / _GAMMAS.step, 0.1), mode="nearest")
+        sharpness = np.abs(np.diff(table, 2)).max(axis=1) / _GAMMAS.step**2
+        sharpness += 0.2 * np.average(sharpness, weights=trust)
+        tables.append(table * (trust / trust.sum() / sharpness)[:, None])
+    return tables

@@ -7,7 +7,6 @@ along specular ray pairs, in vertical time and with steering filters (eqs. 1 to 
 import logging
 
 import numpy as np
-from scipy.ndimage import gaussian_filter
 
 from wemva.core.axes import Axis
 from wemva.core.grids import resampling
@@ -64,14 +63,18 @@ class StoltTomography(Method):
         gammas = Axis(1 - _GAMMA_REACH[stage], 2 * _GAMMA_REACH[stage] / (_GAMMAS - 1), _GAMMAS)
         scan = GammaScan.of(gathers, model, gammas, self._scales, rays)
         points = scan.structure.peaks(_POINT_SPACING * wavelength)
-        gamma, trust = (scan.structure.read(f, points.x, points.z) for f in (scan.gamma, scan.confidence))
+        gamma, trust = (
+            scan.structure.read(f, points.x, points.z) for f in (scan.gamma, scan.confidence)
+        )
         trust = trust * points.weight
         require_reflectors(trust.any())
         misfit = np.average(np.abs(gamma - 1), weights=trust)
 
         def pose() -> LeastSquares:
             smooth, angles = rays.smooth(model), np.radians(ANGLES.values[::2])
-            pairs = trace_pairs(smooth, points.x, points.z, points.dip, angles, job.compute, paths=True)
+            pairs = trace_pairs(
+                smooth, points.x, points.z, points.dip, angles, job.compute, paths=True
+            )
             _log.info("Ray pairs: %s", tally(rays.coverage.fates(pairs)))
             leverage = pairs.time - pairs.time[:, :1] * np.cos(pairs.angle)
             errors = (gamma[:, None] - 1) * leverage  # Eq. 9, with its traveltime restored.
@@ -81,10 +84,10 @@ class StoltTomography(Method):
             tomography = Weighting(weights.ravel()) @ rays.relative(moveout_rows(pairs), model)
 
             lengths = tuple(job.options.smoothness * wavelength * n for n in _STEERING[stage])
-            steering = Steering(*rays.grid, rays.free, self._dips(scan), lengths)  # type: ignore[arg-type]
+            steering = Steering(*rays.grid, rays.free, rays.dips(scan.structure), lengths)  # type: ignore[arg-type]
             # With this scale, a p of unit length gives an update of about unit size.
             size = np.sqrt(4 * np.pi * np.prod(lengths) / (smooth.z.step * smooth.x.step))
-            now, start = (rays.from_model.forward(np.log(m.slowness)) for m in (model, job.start))
+            now, start = (rays.where_free(np.log(m.slowness)) for m in (model, job.start))
             basis = AtFixedTime(smooth, rays.free) @ steering @ Weighting(size * rays.free)
             return LeastSquares(
                 tomography,
@@ -92,16 +95,8 @@ class StoltTomography(Method):
                 basis,
                 _DAMPING[stage],
                 _SOLVER_ITERATIONS,
-                preferred=-_WHOLE * steering.roughness(now, start) / size,
+                preferred=-steering.roughness(now, start) / size,
                 output=rays.to_model,
             )
 
         return Measurement(100 * misfit, pose, rays.gamma_panels(points, gamma, trust))
-
-    def _dips(self, scan: GammaScan) -> np.ndarray:
-        """The image's dips on the tomography's grid, carried across the gaps between reflectors."""
-        weight = scan.structure.strength() * scan.structure.linearity**4 + 1e-3
-        regrid = resampling(self._grid, self._rays.grid).forward
-        total, cover = (gaussian_filter(regrid(f), 4) for f in (scan.structure.dip * weight, weight))
-        return total / cover
-_WHOLE = 1.0

@@ -39,12 +39,16 @@ def track(strength: NDArray, time: Axis, midpoints: NDArray, period: float) -> N
 
 def event_strength(semblance: NDArray, stack: NDArray, window: int) -> NDArray:
     """[gather, t0], about 1 on clear events, from scans [velocity, gather, t0] of a period's window."""
-    envelope = (np.abs(analytic(stack.swapaxes(1, 2))).swapaxes(1, 2) * semblance.clip(0)).max(axis=0)
+    envelope = (np.abs(analytic(stack.swapaxes(1, 2))).swapaxes(1, 2) * semblance.clip(0)).max(
+        axis=0
+    )
     nearby = uniform_filter1d(envelope**2, 8 * window).clip(0) + 0.05 * np.mean(envelope**2) + 1e-30
     return semblance.max(axis=0) * envelope / np.sqrt(nearby) / 1.5
 
 
-def at_midpoints(horizons: list[tuple[NDArray, NDArray]], midpoints: NDArray, time: Axis) -> NDArray:
+def at_midpoints(
+    horizons: list[tuple[NDArray, NDArray]], midpoints: NDArray, time: Axis
+) -> NDArray:
     """The user's horizons as times [horizon, gather]; level beyond their ends."""
     for number, (x, t0) in enumerate(horizons, start=1):
         if t0.max() > time.end:
@@ -52,7 +56,11 @@ def at_midpoints(horizons: list[tuple[NDArray, NDArray]], midpoints: NDArray, ti
                 f"horizon {number} reaches {t0.max():g} s, but the record ends at {time.end:.3g} s; "
                 "if its times are milliseconds, say so in the file's header"
             )
-        if len(x) > 1 and (x[-1] < midpoints[0] - 1 or x[0] > midpoints[-1] + 1) and len(midpoints) > 1:
+        if (
+            len(x) > 1
+            and (x[-1] < midpoints[0] - 1 or x[0] > midpoints[-1] + 1)
+            and len(midpoints) > 1
+        ):
             raise InputError(
                 f"horizon {number} lies at x = {x[0]:g} to {x[-1]:g} m, but the gathers at "
                 f"{midpoints[0]:.0f} to {midpoints[-1]:.0f} m"
@@ -61,9 +69,13 @@ def at_midpoints(horizons: list[tuple[NDArray, NDArray]], midpoints: NDArray, ti
     gaps = np.diff([np.interp(places, *horizon) for horizon in horizons], axis=0)
     for number, gap in enumerate(gaps, start=1):
         if (gap <= 0).all():
-            raise InputError(f"horizon {number + 1} lies above horizon {number}; number them from the top down")
+            raise InputError(
+                f"horizon {number + 1} lies above horizon {number}; number them from the top down"
+            )
         if (gap <= 0).any():
-            raise InputError(f"horizons {number} and {number + 1} cross near x = {places[gap <= 0][0]:g} m")
+            raise InputError(
+                f"horizons {number} and {number + 1} cross near x = {places[gap <= 0][0]:g} m"
+            )
     return np.array([_smooth(x, t0, midpoints) for x, t0 in horizons])
 
 

@@ -18,26 +18,34 @@ from wemva.signal.tapers import ramp
 
 Objective: TypeAlias = Callable[[NDArray], tuple[float, NDArray]]
 
-_SLOW_TOLERANCE = 0.12  # Events whose slope is this much too steep count half: likely multiples.
+_SLOW_TOLERANCE = 0.25  # Events whose slope is this much too steep count half: likely multiples.
+_NOISE = 3  # Times the usual jitter of local slopes.
+_WILD = (
+    0.6,
+    0.12,
+)  # Slopes that are out by more than this fade, and by twice as much count for nothing.
 _NEIGHBOURS = 7  # Traces over which a local slope is judged.
 
 
-def chain_rule(gathers: CmpGathers, reference: NDArray, period: float, anchored: bool) -> Objective:
+def chain_rule(
+    gathers: CmpGathers, reference: NDArray, period: float, anchored: bool, gap: int = 1
+) -> Objective:
     """DS-CR (eq. 3.10): |dd/dx + p dd/dt|^2, in which no data are interpolated.
 
     Plain differences between traces need conditions 3.20 and 3.21. If `anchored`, neighbouring
     traces are first aligned with the reference's moveout, as DS-CV does, which lifts that need.
+    Traces `gap` apart are compared: near the answer, a wider gap is more precise.
     """
     from wemva_kernels import moveout
 
-    spacing = np.diff(gathers.offsets)[..., None].astype(np.float32)
-    offsets = (gathers.offsets[:, 1:] + gathers.offsets[:, :-1]) / (2 * gathers.time.step)
+    spacing = (gathers.offsets[:, gap:] - gathers.offsets[:, :-gap])[..., None].astype(np.float32)
+    offsets = (gathers.offsets[:, gap:] + gathers.offsets[:, :-gap]) / (2 * gathers.time.step)
     slope, t0 = np.zeros((2, *offsets.shape, gathers.time.count), np.float32)
     moveout.slopes(offsets, np.ascontiguousarray(reference), slope, t0)
     anchor = slope if anchored else np.zeros_like(slope)
     shift = anchor * spacing / np.float32(2 * gathers.time.step)
-    near, near_rate = _shifted(gathers.traces[:, :-1], -shift)
-    far, far_rate = _shifted(gathers.traces[:, 1:], shift)
+    near, near_rate = _shifted(gathers.traces[:, :-gap], -shift)
+    far, far_rate = _shifted(gathers.traces[:, gap:], shift)
     rate = (near_rate + far_rate) / np.float32(2 * gathers.time.step)
     across = (far - near) / spacing.clip(1e-3)
 
@@ -45,8 +53,10 @@ def chain_rule(gathers: CmpGathers, reference: NDArray, period: float, anchored:
     weight = stretch_mute(stretch) * (t0 > 0) * (near != 0) * (far != 0) * (spacing > 0)
     if anchored:
         window = (1, _NEIGHBOURS, max(1, round(1.5 * period / gathers.time.step)))
-        weight = weight * _trust(near, far, rate, across, slope, window)
-    seen = anchor - across * rate / (rate**2 + np.float32(1e-6) * np.mean(rate**2) + np.float32(1e-30))
+        weight = weight * _trust(near, far, rate, across, slope, window, _WILD[gap > 1])
+    seen = anchor - across * rate / (
+        rate**2 + np.float32(1e-6) * np.mean(rate**2) + np.float32(1e-30)
+    )
     weight = weight * rate**2
     # Every depth should count, though slopes flatten with time.
     level = (weight * slope**2).mean(axis=(0, 1))
@@ -75,7 +85,9 @@ def corrected_differences(gathers: CmpGathers, reference: NDArray) -> Objective:
         corrected, change = gathers.corrected(squared)
         difference = np.diff(corrected, axis=1)
         pull = weight * difference
-        return 0.5 * np.sum(pull * difference, dtype=float), (pull * np.diff(change, axis=1)).sum(1, float)
+        return 0.5 * np.sum(pull * difference, dtype=float), (pull * np.diff(change, axis=1)).sum(
+            1, float
+        )
 
     return objective
 
@@ -83,37 +95,61 @@ def corrected_differences(gathers: CmpGathers, reference: NDArray) -> Objective:
 def stack_power(gathers: CmpGathers, reference: NDArray) -> Objective:
     """Classical semblance, negated: the stack's power over that of the reference's traces."""
     mute = gathers.mute(reference)
-    scale = 0.01 / (np.sum(mute.sum(axis=1) * (mute * gathers.corrected(reference)[0] ** 2).sum(axis=1)) + 1e-30)
+    scale = 0.01 / (
+        np.sum(mute.sum(axis=1) * (mute * gathers.corrected(reference)[0] ** 2).sum(axis=1)) + 1e-30
+    )
 
     def objective(squared: NDArray) -> tuple[float, NDArray]:
-        stack, change = ((mute * each).sum(axis=1, dtype=float) for each in gathers.corrected(squared))
+        stack, change = (
+            (mute * each).sum(axis=1, dtype=float) for each in gathers.corrected(squared)
+        )
         return -scale * np.sum(stack**2), -2 * scale * stack * change
 
     return objective
 
 
-def sampling_errors(gathers: CmpGathers, squared: NDArray, frequency: float, dt: float) -> tuple[float, float]:
+def sampling_errors(
+    gathers: CmpGathers, squared: NDArray, frequency: float, dt: float
+) -> tuple[float, float]:
     """The left sides of conditions 3.20 and 3.21, the second at its worst inside the mute."""
     t0, u = gathers.time.values, np.median(squared, axis=0)
     h = gathers.offsets.max(axis=0)[:, None] / 2
     step = np.median(np.diff(gathers.offsets)[gathers.live[:, 1:]]) / 2
     t = np.sqrt(t0**2 + 4 * u * h**2) + 1e-9
-    terms = 16 * (np.pi * h * u * frequency / t) ** 2 + (6 * np.pi * frequency / t**3 + 3 / t**4) * t0**2 * u
+    terms = (
+        16 * (np.pi * h * u * frequency / t) ** 2
+        + (6 * np.pi * frequency / t**3 + 3 / t**4) * t0**2 * u
+    )
     heard = (stretch_mute(t / t0.clip(1e-9)) > 0.5) & (t0 > 4 / frequency)
     return (np.pi * frequency * dt) ** 2 / 2, float(step**2 / 6 * terms[heard].max(initial=0))
 
 
 def _trust(
-    near: NDArray, far: NDArray, rate: NDArray, across: NDArray, slope: NDArray, window: tuple[int, ...]
+    near: NDArray,
+    far: NDArray,
+    rate: NDArray,
+    across: NDArray,
+    slope: NDArray,
+    window: tuple[int, ...],
+    wild: float,
 ) -> NDArray:
     """High where one event dominates, unless it is so much slower that it may be a multiple."""
     rate2, mixed, across2, power = (
-        uniform_filter(values, window) for values in (rate**2, rate * across, across**2, near**2 + far**2)
+        uniform_filter(values, window)
+        for values in (rate**2, rate * across, across**2, near**2 + far**2)
     )
     error = -mixed / (rate2.clip(0) + 1e-3 * rate2.mean() + 1e-30)
-    unexplained = uniform_filter((far - near) ** 2, window) * (1 + error * mixed / (across2.clip(0) + 1e-30))
+    unexplained = uniform_filter((far - near) ** 2, window) * (
+        1 + error * mixed / (across2.clip(0) + 1e-30)
+    )
     coherence = ramp(1.2 - 2 * unexplained / (power.clip(0) + 1e-3 * power.mean() + 1e-30))
-    return coherence / (1 + (error.clip(0) / (_SLOW_TOLERANCE * slope + 1e-9)) ** 2)
+    # The guards must not cut into mere noise, which would bias what is left.
+    jitter = np.abs(error - np.roll(error, window[1] // 2, axis=1))
+    heard = (coherence > 0.5) & (slope > 0) & (power > 0.2 * power.mean())
+    noise = _NOISE * np.median(jitter[heard]) if heard.any() else 0
+    stray = np.abs(error) / (np.hypot(wild * slope, noise) + 1e-9)
+    slow = error.clip(0) / (np.hypot(_SLOW_TOLERANCE * slope, noise) + 1e-9)
+    return coherence * ramp(2 - stray) / (1 + slow**2)
 
 
 def _shifted(traces: NDArray, shift: NDArray) -> tuple[NDArray, NDArray]:
@@ -122,7 +158,9 @@ def _shifted(traces: NDArray, shift: NDArray) -> tuple[NDArray, NDArray]:
 
     length = scipy.fft.next_fast_len(traces.shape[-1] + 16, real=True)
     factor = (2j * np.pi * np.fft.rfftfreq(length)).astype(np.complex64)
-    rates = scipy.fft.irfft(scipy.fft.rfft(traces, length) * factor, length)[..., : traces.shape[-1]]
+    rates = scipy.fft.irfft(scipy.fft.rfft(traces, length) * factor, length)[
+        ..., : traces.shape[-1]
+    ]
     out = np.empty((2, *traces.shape), np.float32)
     for source, target in zip((traces, rates), out, strict=True):
         read_shifted(np.ascontiguousarray(source), shift, target)

@@ -46,10 +46,14 @@ class Moveout:
         places = points.x, points.z, points.dip
         fan = trace_pairs(model, *places, _FAN, compute)
         # Offset grows with angle up to the first ray that fails or folds back.
-        usable = np.logical_and.accumulate((fan.fate == 0) & (np.diff(fan.offset, prepend=-1) > 0), 1)
+        usable = np.logical_and.accumulate(
+            (fan.fate == 0) & (np.diff(fan.offset, prepend=-1) > 0), 1
+        )
         angles = np.array(
             [
-                np.interp(offsets, reached[ok], _FAN[ok], right=np.nan) if ok.any() else offsets * np.nan
+                np.interp(offsets, reached[ok], _FAN[ok], right=np.nan)
+                if ok.any()
+                else offsets * np.nan
                 for reached, ok in zip(fan.offset, usable, strict=True)
             ]
         ).reshape(len(points), -1)
@@ -58,7 +62,9 @@ class Moveout:
         grid = points.z / model.z.step, (points.x - model.x.origin) / model.x.step
         slowness = map_coordinates(model.slowness, grid, order=1, mode="nearest")
         per_second = 1 / (2 * (slowness * np.cos(points.dip))[:, None] * np.cos(pairs.angle))
-        reach = points.z[:, None] * per_second * (pairs.time - fan.time[:, :1] * np.cos(pairs.angle))
+        reach = (
+            points.z[:, None] * per_second * (pairs.time - fan.time[:, :1] * np.cos(pairs.angle))
+        )
         weight = coverage.weight(pairs) * found * np.cos(pairs.angle)
         return cls(points, pairs, weight, reach, per_second, coverage.fates(fan))
 
@@ -77,6 +83,26 @@ class Moveout:
         depth = share - gamma * self._mean(self.reach / self.points.z[:, None])
         return self._combine(gamma), self._combine(depth)
 
+    def curves(self, anchor: NDArray, gamma: NDArray) -> NDArray:
+        """Depths [point, trial, class] for gammas [point, trial] or [trial].
+
+        `anchor` weighs the classes as they were stacked to find the points; every curve passes
+        through its point at their mean.
+        """
+        reach = self.reach - np.average(
+            self.reach, 1, (anchor + 1e-6) * self.weight + 1e-12, keepdims=True
+        )
+        return np.sqrt(
+            (self.points.z[:, None, None] ** 2 + (gamma[..., None] ** 2 - 1) * reach[:, None]).clip(
+                0
+            )
+        )
+
+    def depth_rows(self) -> csr_array:
+        """From slowness [z * x] to the depth of each point's event at each offset."""
+        assert self.pairs.lengths is not None
+        return csr_array(self.pairs.lengths.multiply(self.per_second.reshape(-1, 1)))
+
     def _mean(self, values: NDArray) -> NDArray:
         total = self.weight.sum(axis=1, keepdims=True) + 1e-12
         return (self.weight * values).sum(axis=1, keepdims=True) / total
@@ -87,30 +113,25 @@ class Moveout:
 
     def _combine(self, factors: NDArray) -> csr_array:
         points, classes = factors.shape
-        entries = (factors * self.per_second).ravel(), np.arange(factors.size), np.arange(points + 1) * classes
-        return csr_array(entries, shape=(points, factors.size)) @ self.pairs.lengths
+        entries = factors.ravel(), np.arange(factors.size), np.arange(points + 1) * classes
+        return csr_array(entries, shape=(points, factors.size)) @ self.depth_rows()
 
 
 def semblance(
     images: NDArray,
     grid: tuple[Axis, Axis],
     moveout: Moveout,
-    anchor: NDArray,
-    gamma: Axis,
+    depths: NDArray,
     wavelength: float,
     compute: Compute,
 ) -> NDArray:
-    """Semblance [point, gamma] of images [class, z, x].
-
-    `anchor` weighs the classes as they were stacked to find the points; every trial curve passes
-    through its point at their mean.
-    """
+    """Semblance [point, trial] of images [class, z, x], along depths [point, trial, class]."""
     from wemva_kernels.kirchhoff import stack_along
 
     (z, x), points = grid, moveout.points
     # Strength that varies with offset would count against semblance, and so bias it.
     power = gaussian_filter(images**2, (0, 1.5 * wavelength / z.step, wavelength / x.step))
-    even = images / np.sqrt(power + 0.02 * power.mean(axis=0) + 1e-4 * power.mean() + 1e-35)
+    even = images / np.sqrt(power + 0.02 * power.mean(axis=0) + 1e-5 * power.mean() + 1e-35)
     fine = scipy.signal.resample(even, _REFINEMENT * z.count, axis=1).swapaxes(1, 2)
     fine, step = np.ascontiguousarray(fine, np.float32), z.step / _REFINEMENT
     columns = max(1, round(0.4 * wavelength / x.step))
@@ -124,14 +145,11 @@ def semblance(
         axis=1,
     )
     weights = np.stack([moveout.weight, 1 / np.cos(moveout.pairs.angle)], axis=1)
-    held = anchor * moveout.weight + 1e-6 * moveout.weight + 1e-12
-    reach = moveout.reach - np.average(moveout.reach, 1, held, keepdims=True)
-    out = np.empty((len(points), gamma.count))
+    out = np.empty(depths.shape[:2])
 
     def run(first: int) -> None:
         some = slice(first, first + _POINTS_AT_ONCE)
-        squares = points.z[some, None, None] ** 2 + (gamma.values[:, None] ** 2 - 1) * reach[some, None]
-        stack_along(fine, places[some], np.sqrt(squares.clip(0)) / step, weights[some], window, out[some])
+        stack_along(fine, places[some], depths[some] / step, weights[some], window, out[some])
 
     on_threads(run, range(0, len(points), _POINTS_AT_ONCE), compute)
     return out

@@ -11,7 +11,8 @@ from wemva.core.errors import InputError
 from wemva.core.sections import Image
 
 _STEEPEST = np.radians(55)
-_LEAST_LINEARITY = 0.6
+_LEAST_LINEARITY = 0.3
+_FAINT = 5e-4  # Of the image's mean power.
 
 
 @dataclass(frozen=True)
@@ -59,8 +60,8 @@ class Structure:
     def strength(self) -> NDArray:
         """From 0 to 1: an event's envelope against those near it and against the whole image."""
         steps = np.array([self.image.z.step, self.image.x.step])
-        nearby = gaussian_filter(self.envelope**2, 2.5 * self.wavelength / steps)
-        return self.envelope**2 / (self.envelope**2 + 0.3 * nearby + 0.01 * nearby.mean() + 1e-30)
+        nearby = gaussian_filter(self.envelope**2, np.array([0.8, 1.5]) * self.wavelength / steps)
+        return self.envelope**2 / (self.envelope**2 + 0.3 * nearby + _FAINT * nearby.mean() + 1e-30)
 
     def peaks(self, spacing: float) -> Points:
         """The envelope's peaks in depth, in columns `spacing` metres apart."""

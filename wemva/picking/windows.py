@@ -22,9 +22,11 @@ class Windows(Separable):
         self.centres = vertical, lateral
         super().__init__(*map(_gaussians, axes, self.centres))
 
-    def average(self, values: NDArray) -> NDArray:
-        """`forward`, for any number of leading axes."""
-        return self._forward(values)
+    def average(
+        self, values: NDArray, rows: slice = slice(None), columns: slice = slice(None)
+    ) -> NDArray:
+        """`forward`, for any number of leading axes, of values that fill only part of the grid."""
+        return self.vertical[:, rows] @ values @ self.lateral[:, columns].T
 
     def scatter(self, values: NDArray) -> NDArray:
         """`adjoint`, for any number of leading axes."""

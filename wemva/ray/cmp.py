@@ -46,7 +46,9 @@ class CmpGathers:
         order = np.lexsort((midpoint, bins))
         gaps = np.diff(midpoint[order])[np.diff(bins[order]) == 0]
         reach = float(np.percentile(gaps[gaps > 0.1], 75)) if (gaps > 0.1).any() else math.inf
-        count = 1 if reach == math.inf else min(round(np.ptp(midpoint) / spacing), _MOST_GATHERS) or 1
+        count = (
+            1 if reach == math.inf else min(round(np.ptp(midpoint) / spacing), _MOST_GATHERS) or 1
+        )
         centres = midpoint.min() + np.ptp(midpoint) * (np.arange(count) + 0.5) / count
         reach = max(reach, 0.3 * spacing)
 
@@ -68,14 +70,16 @@ class CmpGathers:
         kept = np.flatnonzero(fold >= _LEAST_FOLD * fold.max())
         first_live = np.argsort(~live[kept], axis=1, kind="stable")[:, : max(fold.max(), 1)]
         chosen = kept[:, None], first_live
-        even = balanced(traces[chosen], resampler.time.step * band.centre).astype(np.float32)
+        even = balanced(traces[chosen], resampler.time.step * band.centre, 0.1).astype(np.float32)
         ascending = np.maximum.accumulate(offsets[chosen] * live[chosen], axis=1)
         return cls(even, ascending, live[chosen], centres[kept], resampler.time)
 
     def thinned(self, most: int) -> Self:
         """At most this many traces in each gather."""
         every = np.s_[:, :: math.ceil(self.traces.shape[1] / most)]
-        traces, offsets, live = (np.ascontiguousarray(a[every]) for a in (self.traces, self.offsets, self.live))
+        traces, offsets, live = (
+            np.ascontiguousarray(a[every]) for a in (self.traces, self.offsets, self.live)
+        )
         return replace(self, traces=traces, offsets=offsets, live=live)
 
     def __getitem__(self, gathers: slice) -> Self:
@@ -87,13 +91,17 @@ class CmpGathers:
         from wemva_kernels.moveout import correct
 
         out, change = np.empty((2, *self.traces.shape), np.float32)
-        correct(self.traces, self.offsets / self.time.step, np.ascontiguousarray(squared), out, change)
+        correct(
+            self.traces, self.offsets / self.time.step, np.ascontiguousarray(squared), out, change
+        )
         return out, change
 
     def mute(self, squared: NDArray) -> NDArray:
         """Weights for the corrected gathers: zero where NMO stretches, and on dead traces."""
         t0 = self.time.values.clip(1e-6)
-        moveout = (squared / t0**2).astype(np.float32)[:, None] * self.offsets[..., None].astype(np.float32) ** 2
+        moveout = (squared / t0**2).astype(np.float32)[:, None] * self.offsets[..., None].astype(
+            np.float32
+        ) ** 2
         return stretch_mute(np.sqrt(1 + moveout)) * self.live[..., None]
 
     def semblance(self, squared: NDArray, period: float) -> tuple[NDArray, NDArray]:
@@ -136,9 +144,13 @@ class _Resampler:
     """Band-passes traces onto samples that begin at time zero and suit the band."""
 
     def __init__(self, time: Axis, band: Band) -> None:
-        self._padded = scipy.fft.next_fast_len(2 * time.count + int(abs(time.origin) / time.step), real=True)
+        self._padded = scipy.fft.next_fast_len(
+            2 * time.count + int(abs(time.origin) / time.step), real=True
+        )
         duration = self._padded * time.step
-        self._length = scipy.fft.next_fast_len(int(duration * band.high * _SAMPLES_PER_PERIOD), real=True)
+        self._length = scipy.fft.next_fast_len(
+            int(duration * band.high * _SAMPLES_PER_PERIOD), real=True
+        )
         self.time = Axis.covering(0, time.end, duration / self._length)
         frequency = np.fft.rfftfreq(self._padded, time.step)
         self._response = band.response(frequency) * np.exp(-2j * np.pi * frequency * time.origin)

@@ -69,7 +69,16 @@ def migrate_offsets(
         scratch = np.empty((2, z.count), np.uint32), np.empty(z.count, np.float32)
         for some in np.array_split(rows, math.ceil(len(rows) / _TRACES_AT_ONCE)):
             banks = filters.apply(survey.traces[some])
-            smear(banks, places[some], tables.values, tables.firsts, scales, filters.copy_of, *scratch, image)
+            smear(
+                banks,
+                places[some],
+                tables.values,
+                tables.firsts,
+                scales,
+                filters.copy_of,
+                *scratch,
+                image,
+            )
         advance()
         return image.T
 
@@ -115,7 +124,9 @@ class _Filters:
 
     def apply(self, traces: NDArray) -> NDArray:
         spectra = scipy.fft.rfft(traces * self.spreading, self.padded)[:, : self.responses.shape[1]]
-        copies = scipy.fft.irfft(spectra[:, None].astype(np.complex64) * self.responses, self.length)
+        copies = scipy.fft.irfft(
+            spectra[:, None].astype(np.complex64) * self.responses, self.length
+        )
         copies[..., [0, -1]] = 0
         return copies.reshape(len(traces), -1)
 

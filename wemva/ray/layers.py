@@ -18,7 +18,10 @@ def node_basis(nodes: NDArray, x: NDArray, extend: bool = False) -> NDArray:
     """[x, node]: the natural cubic spline through nodes; level beyond them, or straight if `extend`."""
     if len(nodes) == 1:
         return np.ones((len(x), 1))
-    spline, inside = CubicSpline(nodes, np.eye(len(nodes)), bc_type="natural"), x.clip(nodes[0], nodes[-1])
+    spline, inside = (
+        CubicSpline(nodes, np.eye(len(nodes)), bc_type="natural"),
+        x.clip(nodes[0], nodes[-1]),
+    )
     return spline(inside) + extend * spline(inside, 1) * (x - inside)[:, None]
 
 
@@ -37,7 +40,11 @@ class Layers:
     def over(self, velocity: NDArray, depth: NDArray) -> Self:
         """These layers with one more beneath them."""
         base = np.maximum(depth, self.depths[-1] + _THINNEST)
-        return replace(self, depths=np.vstack([self.depths, base]), slowness=np.vstack([self.slowness, 1 / velocity]))
+        return replace(
+            self,
+            depths=np.vstack([self.depths, base]),
+            slowness=np.vstack([self.slowness, 1 / velocity]),
+        )
 
     def reflections(self, midpoints: NDArray, offsets: NDArray) -> tuple[NDArray, NDArray]:
         """Times off the last interface and the x where they reflect, for offsets [gather, trace]."""
@@ -45,7 +52,16 @@ class Layers:
 
         times, points = np.empty((2, *offsets.shape))
         work = np.zeros((4, 2 * len(self.slowness) + 1))
-        reflect(self.depths, self.slowness, self.x.step, midpoints - self.x.origin, offsets, times, points, work)
+        reflect(
+            self.depths,
+            self.slowness,
+            self.x.step,
+            midpoints - self.x.origin,
+            offsets,
+            times,
+            points,
+            work,
+        )
         return times, points + self.x.origin
 
 
@@ -75,7 +91,9 @@ class DepthConversion:
             dip = np.gradient(layers.depths[-1], layers.x.step)[at]
             deepen = (self._times - times[:, 0]) * velocity[at] / 2 * np.hypot(1, dip)
             rows = self._basis[at]
-            step = np.linalg.solve(rows.T @ rows + self._stiffness, rows.T @ deepen - self._stiffness @ nodes)
+            step = np.linalg.solve(
+                rows.T @ rows + self._stiffness, rows.T @ deepen - self._stiffness @ nodes
+            )
             nodes = nodes + step
             if np.abs(rows @ step).max() < 10 * _TIME_TOLERANCE * velocity.mean():
                 break

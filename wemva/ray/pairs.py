@@ -38,7 +38,13 @@ class RayPairs:
 
 
 def trace_pairs(
-    model: Model, x: NDArray, z: NDArray, dip: NDArray, angle: NDArray, compute: Compute, paths: bool = False
+    model: Model,
+    x: NDArray,
+    z: NDArray,
+    dip: NDArray,
+    angle: NDArray,
+    compute: Compute,
+    paths: bool = False,
 ) -> RayPairs:
     """Pairs that reflect at points (x, z) of reflectors that deepen toward +x by `dip` radians.
 
@@ -57,7 +63,9 @@ def trace_pairs(
 
     def run(first: int) -> None:
         some = slice(first, first + _RAYS_AT_ONCE)
-        trace(fields, model.z.step, model.x.step, starts[some], ends[some], nodes[some], lengths[some])
+        trace(
+            fields, model.z.step, model.x.step, starts[some], ends[some], nodes[some], lengths[some]
+        )
 
     on_threads(run, range(0, len(starts), _RAYS_AT_ONCE), compute)
     place, time, fate = np.moveaxis(ends.reshape(*angle.shape, 2, 3), -1, 0)
@@ -96,8 +104,12 @@ class Coverage:
 
     def weight(self, pairs: RayPairs) -> NDArray:
         """From 0 to 1. It falls toward every edge, where truncation would look like moveout."""
-        spread = np.maximum(self._inside(pairs.left, pairs.right), self._inside(pairs.right, pairs.left))
-        near = (pairs.offset - self._nearest) / (0.5 * self._margin) + (self._nearest < self._margin / 10)
+        spread = np.maximum(
+            self._inside(pairs.left, pairs.right), self._inside(pairs.right, pairs.left)
+        )
+        near = (pairs.offset - self._nearest) / (0.5 * self._margin) + (
+            self._nearest < self._margin / 10
+        )
         live = (pairs.time - pairs.offset / self._mute_velocity) / self._period - 2
         if self._mute_velocity == np.inf:
             live = np.ones_like(live)
@@ -111,7 +123,9 @@ class Coverage:
 
     def _inside(self, source: NDArray, receiver: NDArray) -> NDArray:
         """How far, in metres, a source and receiver are from the line's ends and the far offset."""
-        lowest, highest = (np.interp(source, self._sources, v) for v in (self._lowest, self._highest))
+        lowest, highest = (
+            np.interp(source, self._sources, v) for v in (self._lowest, self._highest)
+        )
         offset = receiver - source
         far = np.where(offset < 0, offset - lowest, highest - offset)
         return np.minimum.reduce([source - self._sources[0], self._sources[-1] - source, far])

@@ -32,12 +32,16 @@ class Tables:
         def solve(source: int) -> None:
             first = firsts[source]
             slowness = model.slowness[:, first : first + width]
-            values[source, 0] = first_arrivals(slowness, model.z.step, model.x.step, source - first).T
+            values[source, 0] = first_arrivals(
+                slowness, model.z.step, model.x.step, source - first
+            ).T
 
         def differentiate(source: int) -> None:
             sides = max(source - 1, 0), min(source + 1, columns - 1)
             before, after = (
-                values[n, 0].take(np.arange(width) + firsts[source] - firsts[n], axis=0, mode="clip")
+                values[n, 0].take(
+                    np.arange(width) + firsts[source] - firsts[n], axis=0, mode="clip"
+                )
                 for n in sides
             )
             values[source, 1] = (after - before) / (sides[1] - sides[0])
@@ -51,6 +55,12 @@ def first_arrivals(slowness: NDArray, dz: float, dx: float, source: int) -> NDAr
     """Times [z, x] from a source at depth zero in column `source`."""
     from wemva_kernels.eikonal import traveltimes
 
-    scratch, time = np.empty((2, *slowness.shape))
-    traveltimes(np.ascontiguousarray(slowness), dz, dx, int(source), scratch, time)
-    return time
+    # Time over distance is so smooth that levels as far apart as the columns are enough.
+    (levels, columns), every = slowness.shape, max(1, round(dx / dz))
+    solved = np.minimum(np.arange(0, levels + every - 1, every), levels - 1)
+    mean, scratch = np.empty((2, len(solved), columns))
+    traveltimes(slowness[solved], every * dz, dx, int(source), mean, scratch)
+    above, part = np.divmod(np.arange(levels), every)
+    mean = mean[above] + np.diff(mean, axis=0, append=mean[-1:])[above] * part[:, None] / every
+    depth, offset = np.arange(levels)[:, None] * dz, (np.arange(columns) - source) * dx
+    return mean * np.sqrt(depth**2 + offset**2)

@@ -68,12 +68,10 @@ def estimate(
     chain, inversion = preparation.chain_of(method, start is not None), inversion or Inversion()
     if folder is not None and not overwrite:
         RunFolder(folder).check_unused()
-    conditioning = complete(conditioning or Conditioning(), survey)
+    conditioning = complete(conditioning or Conditioning(), survey, start)
     if start is None:
         start = preparation.guessed_model(survey, conditioning, inversion.water_depth)
-    elif not isinstance(start, Model):
-        start = preparation.constant_model(start, survey, band_of(conditioning))
-    start = start.from_surface()
+    start = preparation.model_for(survey, start, conditioning)
     recipe = Recipe(
         chain,
         start,

@@ -10,7 +10,7 @@ from wemva.core.errors import InputError
 from wemva.core.sections import GatherKind, Model
 from wemva.core.survey import Survey
 from wemva.io.sections import check_output
-from wemva.runs.preparation import constant_model
+from wemva.runs.preparation import model_for
 from wemva.signal.conditioning import Conditioning, band_of, complete
 from wemva.wave.migration import default_lag, migrate, migrate_gathers
 
@@ -49,10 +49,8 @@ def migrate_to_file(
     conditioning: Conditioning,
     **settings: Any,
 ) -> None:
-    conditioning = complete(conditioning, survey)
-    if not isinstance(model, Model):
-        model = constant_model(model, survey, band_of(conditioning))
-    model = sampling.regrid(model.from_surface())
+    conditioning = complete(conditioning, survey, model)
+    model = sampling.regrid(model_for(survey, model, conditioning))
     check_output(path, model.z)
     settings |= {"compensate": compensate, "conditioning": conditioning}
     if sampling.gathers is None:

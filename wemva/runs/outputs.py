@@ -34,7 +34,9 @@ def finish(state: State, job: Job, folder: RunFolder | None) -> Image:
     state.model.write(folder.path / VELOCITY)
     for table in state.tables.values():
         with writing(folder.path / f"{table.name}.csv") as scratch:
-            np.savetxt(scratch, table.values, "%.7g", ",", header=",".join(table.columns), comments="")
+            np.savetxt(
+                scratch, table.values, "%.7g", ",", header=",".join(table.columns), comments=""
+            )
     after = gathers(state.model)
     after.image.write(folder.path / IMAGE)
     summary = _summary(state)

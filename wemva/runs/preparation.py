@@ -17,7 +17,6 @@ from wemva.core.survey import Survey
 from wemva.inversion.guides import Guides
 from wemva.inversion.settings import Inversion
 from wemva.methods import DEFAULT_CHAIN, FROM_NOTHING, METHODS
-from wemva.signal.analysis import finite
 from wemva.signal.conditioning import Conditioning, band_of
 from wemva.signal.tapers import Band
 
@@ -40,12 +39,20 @@ def chain_of(method: str | Sequence[str] | None, has_start: bool) -> tuple[str, 
     return chain
 
 
-def constant_model(velocity: float, survey: Survey, band: Band) -> Model:
-    """A model under the whole line, as deep as the record reaches, on a grid for the band."""
-    if not 100 <= velocity <= 10_000:
-        raise InputError(f"a constant velocity must be from 100 to 10000 m/s, not {velocity:g}")
-    grid = _grid(survey, min(velocity, _SLOWEST_GRID_VELOCITY) / band.high, velocity * survey.time.end / 2)
-    return Model.from_velocity(velocity, *grid, survey.line)
+def model_for(survey: Survey, given: Model | float, conditioning: Conditioning) -> Model:
+    """A model from depth zero. A constant or a single column is spread under the whole line."""
+    if isinstance(given, Model) and given.x.count > 1:
+        return given.from_surface()
+    if isinstance(given, Model):
+        slowest, depth = given.velocity.min(), given.z.end
+    elif 100 <= given <= 10_000:
+        slowest, depth = given, given * survey.time.end / 2
+    else:
+        raise InputError(f"a constant velocity must be from 100 to 10000 m/s, not {given:g}")
+    z, x = _grid(survey, min(slowest, _SLOWEST_GRID_VELOCITY) / band_of(conditioning).high, depth)
+    if isinstance(given, Model):
+        return replace(given.resampled(z, x), line=survey.line)
+    return Model.from_velocity(given, z, x, survey.line)
 
 
 def guessed_model(survey: Survey, conditioning: Conditioning, water_depth: float) -> Model:
@@ -54,9 +61,13 @@ def guessed_model(survey: Survey, conditioning: Conditioning, water_depth: float
     top = _WATER_VELOCITY if water_depth else float(np.clip(heard, _WATER_VELOCITY, 2000))
     below = max(_USEFUL_RECORD * survey.time.end / 2 - water_depth / top, 0.1)
     # In the deep, velocity stops growing.
-    depth = water_depth + min(top * np.expm1(_USUAL_GRADIENT * below) / _USUAL_GRADIENT, 3500 * below)
+    depth = water_depth + min(
+        top * np.expm1(_USUAL_GRADIENT * below) / _USUAL_GRADIENT, 3500 * below
+    )
     z, x = _grid(survey, _SLOWEST_GRID_VELOCITY / band_of(conditioning).high, depth)
-    _log.info("No start was given: beginning with %g m/s, plus %g m/s a metre", top, _USUAL_GRADIENT)
+    _log.info(
+        "No start was given: beginning with %g m/s, plus %g m/s a metre", top, _USUAL_GRADIENT
+    )
     velocity = np.minimum(top + _USUAL_GRADIENT * (z.values - water_depth).clip(0), 5000)
     return Model.from_velocity(velocity, z, x, survey.line)
 
@@ -117,7 +128,7 @@ def fingerprint(survey: Survey) -> str:
     for rows in survey.shots:
         positions = np.array([survey.source_x[rows], survey.receiver_x[rows]])
         digest.update(np.rint(positions * 100).astype("<i8").tobytes())
-        digest.update(finite(survey.traces[rows], rows).astype("<f4").tobytes())
+        digest.update(survey.traces[rows].astype("<f4").tobytes())
     return digest.hexdigest()
 
 

@@ -19,7 +19,7 @@ from wemva.io.paths import writing
 from wemva.methods.gamma_scan import GammaScan
 from wemva.methods.ray_setting import RaySetting
 from wemva.methods.scales import Scales
-from wemva.runs.preparation import constant_model
+from wemva.runs.preparation import model_for
 from wemva.signal.conditioning import Conditioning, band_of, complete
 from wemva.wave.migration import migrate_gathers
 from wemva.wave.settings import Imaging
@@ -59,10 +59,9 @@ def scan(
     """Check a model by residual Stolt migration over a range of gamma."""
     if gammas.count < 4 or gammas.origin < 0.5 or gammas.end > 2:
         raise InputError(f"a scan needs four gammas or more, from 0.5 to 2; not {gammas}")
-    conditioning = complete(conditioning or Conditioning(), survey)
-    if not isinstance(model, Model):
-        model = constant_model(model, survey, band_of(conditioning))
-    model, survey = model.from_surface(), survey.along(model.line)
+    conditioning = complete(conditioning or Conditioning(), survey, model)
+    model = model_for(survey, model, conditioning)
+    survey = survey.along(model.line)
     job = Job(
         survey.select(over_model(survey, model)),
         model,
@@ -87,23 +86,33 @@ def scan(
     found, image = GammaScan.of(gathers, model, gammas, scales, RaySetting(scales)), gathers.image
     gamma = found.gamma.clip(gammas.origin, gammas.end)
     refocused = np.zeros_like(image.values)
-    trials = gammas.values[np.abs(gammas.values - gammas.values.clip(gamma.min(), gamma.max())) < gammas.step]
+    trials = gammas.values[
+        np.abs(gammas.values - gammas.values.clip(gamma.min(), gamma.max())) < gammas.step
+    ]
     for number, block, values in residual_migration(gathers, trials, workers_for(compute)):
         share = (1 - np.abs(gamma[:, block] - trials[number]) / gammas.step).clip(0)
         refocused[:, block] += share * values[gathers.lag.count // 2]
     median = float(np.quantile(gamma, 0.5, weights=found.confidence.clip(0), method="inverted_cdf"))
-    gamma, confidence, refocused = (replace(image, values=v) for v in (gamma, found.confidence, refocused))
+    gamma, confidence, refocused = (
+        replace(image, values=v) for v in (gamma, found.confidence, refocused)
+    )
     return Scan(gamma, confidence, image, refocused, median)
+
+
+def gamma_axis(first: float, last: float, count: int) -> Axis:
+    if not (first < last and count > 1):
+        raise InputError("--gamma-min must be below --gamma-max, and --gammas at least 4")
+    return Axis(first, (last - first) / (count - 1), count)
 
 
 def check_folder(folder: Path, overwrite: bool) -> None:
     for name in () if overwrite else FILES:
         if (folder / name).exists():
-            raise InputError(f"{folder / name} exists; choose another folder, or replace it with --overwrite")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{folder} cannot be made: {error.strerror}") from error
+            raise InputError(
+                f"{folder / name} exists; choose another folder, or replace it with --overwrite"
+            )
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file; expected a folder")
 
 
 def save(result: Scan, folder: Path) -> None:
@@ -122,8 +131,11 @@ def save(result: Scan, folder: Path) -> None:
     )
     quartiles = np.quantile(gamma, [0.25, 0.75], weights=weights, method="inverted_cdf")
     summary = {"gamma_median": result.median, "gamma_quartiles": quartiles.tolist()}
+    folder.mkdir(parents=True, exist_ok=True)
     result.gamma.write(folder / FILES[0])
     result.refocused.write(folder / FILES[1])
-    for name, content in zip(FILES[2:], (picture, json.dumps(summary, indent=2).encode() + b"\n"), strict=True):
+    for name, content in zip(
+        FILES[2:], (picture, json.dumps(summary, indent=2).encode() + b"\n"), strict=True
+    ):
         with writing(folder / name) as scratch:
             scratch.write_bytes(content)

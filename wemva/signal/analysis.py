@@ -10,12 +10,15 @@ from scipy.ndimage import uniform_filter1d
 from wemva.core.axes import Axis
 from wemva.core.errors import InputError
 from wemva.core.survey import Survey
+from wemva.signal.editing import edited
 from wemva.signal.tapers import Band
 
 _SAMPLE_TRACES = 500
 _BAND_EDGE = 0.07  # The band ends where amplitude above the noise floor is this part of the peak.
 _FIRST_ARRIVAL_VELOCITIES = np.geomspace(1400, 7000, 81)  # Slower events are surface waves.
 _FIRST_ARRIVAL_STRENGTH = 0.1  # Of a trace's strongest event, on at least half of the traces.
+_SURFACE_WAVES = (150, 1000)  # Their speeds, in m/s.
+_DOMINANT = 3.0  # Times the power of what lies outside their cone.
 _UNEVEN = 15.0  # The ratio of strong traces to weak ones that geometry alone does not explain.
 _BALANCE_PERIODS = 16  # The window of the gain control that balances traces.
 
@@ -34,7 +37,7 @@ class Sample:
         rows = np.concatenate(survey.shots)
         count = min(_SAMPLE_TRACES, len(rows))
         rows = rows[np.random.default_rng(0).choice(len(rows), count, replace=False)]
-        traces = finite(survey.traces[rows], rows).astype(np.float64)
+        traces = edited(survey.traces[rows]).astype(np.float64)
         weights = survey.time.values.clip(0) ** gain
         live = (traces * weights).any(axis=1)
         if not live.any():
@@ -62,6 +65,26 @@ class Sample:
         high = frequency[weak[weak > peak].min(initial=len(power) - 1)]
         return Band(round(float(low), 1), math.floor(high * 10) / 10)
 
+    def ground_roll_top(self, band: Band) -> float:
+        """The frequency up to which slow waves drown the rest, within the band's lowest third."""
+        speed = self.distance[:, None] / self.time.values.clip(1e-6)
+        cone = (speed > _SURFACE_WAVES[0]) & (speed < _SURFACE_WAVES[1])
+        frequency = np.fft.rfftfreq(self.time.count, self.time.step)
+        traces = (
+            self.traces * self.gain / np.linalg.norm(self.traces * self.gain, axis=1, keepdims=True)
+        )
+        inside, outside = (
+            uniform_filter1d(
+                (np.abs(np.fft.rfft(traces * uniform_filter1d(part * 1.0, 15))) ** 2).sum(axis=0), 5
+            )
+            for part in (cone, ~cone)
+        )
+        low = (frequency > band.low) & (frequency < band.low + (band.high - band.low) / 3)
+        rest = (frequency < band.high) & ~low & (frequency > band.low)
+        drowned = low & (inside * outside[rest].sum() > _DOMINANT * outside * inside[rest].sum())
+        drowned &= inside > np.maximum(outside, 0.1 * (inside + outside).max())
+        return round(float(frequency[drowned].max(initial=band.low)), 1)
+
     def first_arrival_velocity(self, band: Band) -> float:
         """The speed of the strongest straight event from the source; infinity if there is none."""
         window = max(1, round(1 / (band.centre * self.time.step)))
@@ -81,17 +104,10 @@ class Sample:
         return bool(strong > _UNEVEN * weak)
 
 
-def balanced(traces: NDArray, periods_per_sample: float) -> NDArray:
-    """Traces divided by their running RMS amplitude."""
+def balanced(traces: NDArray, periods_per_sample: float, floor: float = 1e-3) -> NDArray:
+    """Traces divided by their running RMS amplitude; `floor`, of the mean power, keeps quiet parts so."""
     window = max(1, round(_BALANCE_PERIODS / periods_per_sample))
     power = uniform_filter1d(np.square(traces, dtype=np.float64), window).clip(0)
-    # The floor keeps muted and silent parts quiet.
-    return traces / np.sqrt(power + 1e-3 * power.mean(axis=1, keepdims=True) + np.finfo(float).tiny)
-
-
-def finite(traces: NDArray, rows: NDArray[np.intp]) -> NDArray:
-    """The traces, if they hold only numbers: one NaN would spread through a whole image."""
-    bad = ~np.isfinite(traces).all(axis=1)
-    if bad.any():
-        raise InputError(f"trace {rows[bad].min() + 1} of the data holds NaN or infinite samples")
-    return traces
+    return traces / np.sqrt(
+        power + floor * power.mean(axis=1, keepdims=True) + np.finfo(float).tiny
+    )

@@ -3,6 +3,7 @@
 import logging
 import math
 from dataclasses import dataclass, replace
+from numbers import Real
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,14 +11,16 @@ from numpy.typing import NDArray
 from wemva.core.axes import Axis
 from wemva.core.checks import require_number, require_order
 from wemva.core.errors import InputError
+from wemva.core.sections import Model
 from wemva.core.survey import Survey, Traces
-from wemva.signal import analysis
+from wemva.signal import analysis, editing, statics
 from wemva.signal.tapers import Band, ramp
 
 _log = logging.getLogger(__name__)
 
 _MUTE_PERIODS = 1.0  # After the first arrival, the mute stays shut and then opens for this long.
 _END_PERIODS = 3.0  # The length of the taper at the end of the record.
+_USUAL_VELOCITY = 2000.0
 _SPREAD_FRACTION = 0.1  # How much of a spread is tapered at each end.
 
 
@@ -30,6 +33,8 @@ class Conditioning:
         direct wave and refractions. Infinity turns the mute off.
     gain: traces are multiplied by time to this power.
     balance: whether to bring every trace to the same strength.
+    datum: the elevation, in metres, of depth zero. Traces that have elevations are shifted to it.
+    datum_velocity: in m/s, for those shifts. By default it is the model's at depth zero.
     """
 
     fmin: float | None = None
@@ -37,10 +42,16 @@ class Conditioning:
     mute_velocity: float | None = None
     gain: float = 1.0
     balance: bool | None = None
+    datum: float | None = None
+    datum_velocity: float | None = None
 
     def __post_init__(self) -> None:
         require_number(self, "fmin", "gain", zero=True)
-        require_number(self, "fmax")
+        require_number(self, "fmax", "datum_velocity")
+        if self.datum is not None and not (
+            isinstance(self.datum, Real) and math.isfinite(self.datum)
+        ):
+            raise InputError(f"--datum must be an elevation in metres, not {self.datum!r}")
         require_number(self, "mute_velocity", infinite=True)
         require_order(self, "fmin", "fmax")
         if self.balance not in (None, True, False):
@@ -53,8 +64,31 @@ def band_of(settings: Conditioning) -> Band:
     return Band(settings.fmin, settings.fmax)
 
 
-def complete(settings: Conditioning, survey: Survey) -> Conditioning:
-    """The settings with every choice made."""
+def complete(
+    settings: Conditioning, survey: Survey, model: Model | float | None = None
+) -> Conditioning:
+    """The settings with every choice made. A model, or a velocity, serves only for the datum."""
+    settings = _with_band(settings, survey)
+    datum = statics.usual_datum(survey)
+    if datum is None or (settings.datum is not None and settings.datum_velocity):
+        return settings
+    if isinstance(model, Model):
+        model = float(np.median(model.velocity[0]).round(-1))
+    heard = settings.mute_velocity if settings.mute_velocity != math.inf else _USUAL_VELOCITY
+    settings = replace(
+        settings,
+        datum=datum if settings.datum is None else settings.datum,
+        datum_velocity=settings.datum_velocity or model or heard,
+    )
+    _log.info(
+        "Depth zero is at elevation %g m; traces are shifted to it at %g m/s",
+        settings.datum,
+        settings.datum_velocity,
+    )
+    return settings
+
+
+def _with_band(settings: Conditioning, survey: Survey) -> Conditioning:
     nyquist = 0.5 / survey.time.step
     for name, value in (("--fmin", settings.fmin), ("--fmax", settings.fmax)):
         if value is not None and value > nyquist:
@@ -62,10 +96,11 @@ def complete(settings: Conditioning, survey: Survey) -> Conditioning:
     if None not in (settings.fmin, settings.fmax, settings.mute_velocity, settings.balance):
         return settings
     sample = analysis.Sample.of(survey, settings.gain)
+    editing.announce_edits(survey)
     band = sample.band()
     settings = replace(
         settings,
-        fmin=band.low if settings.fmin is None else settings.fmin,
+        fmin=sample.ground_roll_top(band) if settings.fmin is None else settings.fmin,
         fmax=settings.fmax or band.high,
         mute_velocity=settings.mute_velocity or sample.first_arrival_velocity(band),
         balance=sample.is_uneven() if settings.balance is None else settings.balance,
@@ -83,16 +118,20 @@ def complete(settings: Conditioning, survey: Survey) -> Conditioning:
     return settings
 
 
-def condition(survey: Survey, settings: Conditioning) -> tuple[Survey, Band]:
+def condition(
+    survey: Survey, settings: Conditioning, model: Model | None = None
+) -> tuple[Survey, Band]:
     """The survey, with traces that are conditioned as they are read, and its pass band.
 
     The band is left for the caller to apply, who is about to transform the traces anyway.
     """
-    settings = complete(settings, survey)
+    settings = complete(settings, survey, model)
+    delays = statics.delays(survey, settings.datum, settings.datum_velocity)
     traces = _ConditionedTraces(
-        survey.traces, survey.time, np.abs(survey.offset), _spread_taper(survey), settings
+        survey.traces, survey.time, np.abs(survey.offset), _spread_taper(survey), delays, settings
     )
-    return replace(survey, traces=traces), band_of(settings)
+    level = replace(survey, traces=traces, source_elevation=None, receiver_elevation=None)
+    return level, band_of(settings)
 
 
 @dataclass(frozen=True)
@@ -101,6 +140,7 @@ class _ConditionedTraces:
     time: Axis
     distance: NDArray
     spread_taper: NDArray
+    delays: NDArray
     settings: Conditioning
 
     @property
@@ -114,9 +154,11 @@ class _ConditionedTraces:
         if settings.mute_velocity not in (None, math.inf):
             arrival = (self.distance[rows, None] / settings.mute_velocity).astype(np.float32)
             weights = weights * ramp((t - arrival) / (_MUTE_PERIODS * period) - 1)
-        traces = analysis.finite(self.raw[rows], rows) * weights * t.clip(0) ** settings.gain
+        traces = editing.edited(self.raw[rows]) * weights * t.clip(0) ** settings.gain
         if settings.balance:
             traces = analysis.balanced(traces, self.time.step / period)
+        if self.delays.any():
+            traces = statics.delayed(traces, self.delays[rows] / self.time.step)
         return (traces * self.spread_taper[rows, None]).astype(np.float32, copy=False)
 
 

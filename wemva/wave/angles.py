@@ -31,7 +31,9 @@ class SlantStack(Operator):
         self.output_shape = (angle.count, z.count, columns)
         reach = np.abs(offset.values).max() * np.abs(np.tan(np.radians(angle.values))).max()
         self._length = scipy.fft.next_fast_len(z.count + int(reach / z.step) + 1, real=True)
-        self._phases = slant_phases(offset, angle, 2 * np.pi * np.fft.rfftfreq(self._length, z.step))
+        self._phases = slant_phases(
+            offset, angle, 2 * np.pi * np.fft.rfftfreq(self._length, z.step)
+        )
 
     def _forward(self, values: NDArray) -> NDArray:
         return self._apply(self._phases, values)

@@ -14,7 +14,9 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from wemva.wave.units import RECEIVER, SOURCE, Unit
+from wemva.core.survey import Survey
+from wemva.wave.units import RECEIVER, SOURCE, ShotUnit, Unit
+from wemva.wave.windows import Windows
 from wemva_kernels.backend import Array, Backend
 
 
@@ -44,10 +46,41 @@ class Offsets:
         return len(self.columns)
 
     def on(self, backend: Backend, unit: Unit, gathers: NDArray | None = None) -> "OffsetImager":
-        return OffsetImager(backend, unit, np.array(self.columns, np.int32), gathers)
+        return OffsetImager(
+            backend,
+            unit,
+            np.array(self.columns, np.int32),
+            gathers,
+            unit.windows.origins,
+            len(self),
+        )
 
 
-Condition: TypeAlias = TimeLags | Offsets
+@dataclass(frozen=True)
+class ShotImages:
+    """Each shot's own image. Shot n is at lag n modulo `count`, where no other overlaps it."""
+
+    positions: NDArray
+    count: int
+
+    @classmethod
+    def of(cls, survey: Survey, windows: Windows) -> "ShotImages":
+        starts = np.minimum.accumulate(windows.origins[::-1])[::-1]
+        overlaps = np.searchsorted(starts, windows.origins + windows.width) - np.arange(len(starts))
+        return cls(np.unique(survey.source_x), int(overlaps.max()))
+
+    def __len__(self) -> int:
+        return self.count
+
+    def on(self, backend: Backend, unit: Unit, gathers: NDArray | None = None) -> "OffsetImager":
+        assert isinstance(unit, ShotUnit)
+        lags = np.searchsorted(self.positions, np.unique(unit.survey.source_x)) % self.count
+        # To the kernels, the lags are one long row in which each shot has a window to itself.
+        origins = (unit.windows.origins + lags * unit.x.count).astype(np.int32)
+        return OffsetImager(backend, unit, np.zeros(1, np.int32), gathers, origins, self.count)
+
+
+Condition: TypeAlias = TimeLags | Offsets | ShotImages
 
 
 class _TimeLagImager:
@@ -77,14 +110,22 @@ class _TimeLagImager:
 
 
 class OffsetImager:
-    def __init__(self, backend: Backend, unit: Unit, offsets: NDArray, gathers: NDArray | None):
-        self._backend = backend
-        self._origins = backend.to_device(unit.windows.origins)
+    def __init__(
+        self,
+        backend: Backend,
+        unit: Unit,
+        offsets: NDArray,
+        gathers: NDArray | None,
+        origins: NDArray,
+        lags: int,
+    ) -> None:
+        self._backend, self._origins = backend, backend.to_device(origins)
         self._offsets = {SOURCE: backend.to_device(offsets), RECEIVER: backend.to_device(-offsets)}
         if gathers is None:
-            self._gathers = backend.zeros((unit.levels, len(offsets), unit.x.count), np.float32)
+            self._whole = backend.zeros((unit.levels, lags, unit.x.count), np.float32)
         else:
-            self._gathers = backend.to_device(gathers.swapaxes(0, 1))
+            self._whole = backend.to_device(gathers.swapaxes(0, 1))
+        self._gathers = self._whole.reshape(len(self._whole), len(offsets), -1)
 
     def correlate(self, a: Array, b: Array, depth: int, batch: slice) -> None:
         """Add the correlation of a and b to the gathers."""
@@ -97,4 +138,4 @@ class OffsetImager:
         self._backend.spread_offsets(self._gathers[depth], field, self._origins, offsets, out)
 
     def gathers(self) -> NDArray:
-        return self._backend.to_host(self._gathers).swapaxes(0, 1)
+        return self._backend.to_host(self._whole).swapaxes(0, 1)

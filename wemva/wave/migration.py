@@ -72,7 +72,7 @@ def migrate_gathers(
     angles in degrees. By default it follows from the band and the grid.
     """
     require_choice("gathers", kind, get_args(GatherKind))
-    survey, band = condition(survey, conditioning or Conditioning())
+    survey, band = condition(survey, conditioning or Conditioning(), model)
     model = model.from_surface()
     _warn_if_coarse(model, band)
     lag = lag or default_lag(kind, model, band)

@@ -21,7 +21,21 @@ from wemva.wave.propagator import Propagator
 from wemva.wave.settings import Imaging
 
 
-class WemvaOperator(Operator):
+class Derivative(Operator):
+    """The derivative of a propagator's gathers in slowness."""
+
+    def __init__(self, propagator: Propagator) -> None:
+        self._propagator = propagator
+        self.input_shape, self.output_shape = propagator.shape[1:], propagator.shape
+
+    def _forward(self, values: NDArray) -> NDArray:
+        return self._propagator.perturb(values).reshape(self.output_shape)
+
+    def _adjoint(self, values: NDArray) -> NDArray:
+        return self._propagator.backproject(values.reshape(self._propagator.shape))
+
+
+class WemvaOperator(Derivative):
     """The image's change for a change of slowness: dr = L ds (Yang and Sava, eq. 7).
 
     L is the exact derivative of `migrate` or `migrate_gathers` with `compensate=False`. It takes
@@ -46,19 +60,19 @@ class WemvaOperator(Operator):
                 f"WEMVA needs --extrapolator pspi: the derivative of {imaging.extrapolator} does "
                 "not depend on angle, which is what reveals velocity"
             )
-        survey, band = condition(survey, conditioning or Conditioning())
-        self.input_shape = self.output_shape = model.slowness.shape
+        survey, band = condition(survey, conditioning or Conditioning(), model)
         self.lag: Axis | None = None
         self._condition: Condition = Offsets()
         if kind is not None:
             require_choice("gathers", kind, ("time-lag", "offset"))
             self.lag = lag or default_lag(kind, model, band)
             self._condition = imaging_condition(kind, self.lag, model)
-            self.output_shape = (self.lag.count, *self.input_shape)
         elif lag is not None:
             raise InputError('lags need a kind of gathers, "time-lag" or "offset"')
         workers = workers_for(compute)
-        self._propagator = Propagator(survey, model, band, self._condition, imaging, workers)
+        super().__init__(Propagator(survey, model, band, self._condition, imaging, workers))
+        if kind is None:
+            self.output_shape = self.input_shape
 
     def background(self) -> NDArray:
         """The image or gathers of the unchanged model."""
@@ -72,12 +86,6 @@ class WemvaOperator(Operator):
             self._propagator.migrate(replace(self._condition, orders=(0, 1))), 2
         )
         return gathers, slope
-
-    def _forward(self, values: NDArray) -> NDArray:
-        return self._propagator.perturb(values).reshape(self.output_shape)
-
-    def _adjoint(self, values: NDArray) -> NDArray:
-        return self._propagator.backproject(values.reshape(-1, *self.input_shape))
 
 
 class BornOperator(Operator):

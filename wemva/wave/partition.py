@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 
 from wemva.core.errors import InputError
 from wemva.core.memory import size_text
+from wemva.core.sections import Model
+from wemva.core.survey import Survey
 from wemva.core.workers import Workers
 from wemva.wave.spectra import FREQUENCY_GROUP
 from wemva.wave.windows import Windows
@@ -35,6 +37,14 @@ class Footprint:
     stored_fields: int  # For each source and depth, as an adjoint keeps them.
     trace_bytes: int  # For each source.
     shared_bytes: int  # Held once for the whole job.
+
+    @classmethod
+    def of_job(
+        cls, survey: Survey, model: Model, lags: int, stored_fields: int, extra: int = 0
+    ) -> "Footprint":
+        trace_bytes = 4 * max(map(len, survey.shots)) * survey.time.count
+        shared = 4 * model.slowness.size * (2 * lags + 12) + extra
+        return cls(model.z.count, lags, stored_fields, trace_bytes, shared)
 
     def of(self, part: Part, width: int) -> int:
         sources, frequencies = (each.stop - each.start for each in (part.sources, part.frequencies))

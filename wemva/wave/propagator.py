@@ -54,6 +54,11 @@ class Propagator:
         self._plane_waves = self._choose_plane_waves()
         self._encoded: NDArray | None = None
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Of the gathers."""
+        return len(self._condition), *self._model.slowness.shape
+
     def migrate(self, condition: Condition | None = None) -> NDArray:
         """Gathers; `condition` may ask for other derivatives of the same lags."""
         condition = condition or self._condition
@@ -114,17 +119,9 @@ class Propagator:
                 advance()
 
     def _footprint(self, task: Callable[..., NDArray]) -> Footprint:
-        lags, waves = len(self._condition), self._plane_waves
-        shared = self._model.slowness.size * 4 * (2 * lags + 12)
-        if waves:
-            shared += self._encoded_bytes(waves)
-        return Footprint(
-            self._model.z.count,
-            lags,
-            stored_fields={tasks.backproject: 2, tasks.demigrate: 1}.get(task, 0),
-            trace_bytes=4 * max(map(len, self._survey.shots)) * self._survey.time.count,
-            shared_bytes=shared,
-        )
+        stored = {tasks.backproject: 2, tasks.demigrate: 1}.get(task, 0)
+        encoded = self._encoded_bytes(self._plane_waves) if self._plane_waves else 0
+        return Footprint.of_job(self._survey, self._model, len(self._condition), stored, encoded)
 
     def _choose_plane_waves(self) -> PlaneWaves | None:
         if self._imaging.encoding == "shots":

@@ -31,7 +31,11 @@ _GAMMAS_IN_A_UNIT = 6
 
 
 def residual_migration(
-    gathers: Gathers, gammas: NDArray, workers: Workers, angles: Axis | None = None, stay: bool = True
+    gathers: Gathers,
+    gammas: NDArray,
+    workers: Workers,
+    angles: Axis | None = None,
+    stay: bool = True,
 ) -> Iterator[tuple[int, slice, NDArray]]:
     """Yield a gamma's number, some columns, and the gathers [lag, z, x] there.
 
@@ -42,13 +46,20 @@ def residual_migration(
     folded = (gathers.values + gathers.values[::-1])[offsets.count // 2 :] / 2
     transform = _Transform(offsets, z, x.step, angles, stay)
     margin = math.ceil(_OVERLAP * z.span / x.step)
-    per_column = 4 * z.count * (50 * len(folded) + 3 * _GAMMAS_IN_A_UNIT * (angles or offsets).count)
+    per_column = (
+        4 * z.count * (50 * len(folded) + 3 * _GAMMAS_IN_A_UNIT * (angles or offsets).count)
+    )
     width = int(workers.budget / 2 / workers.sharing / per_column) - 2 * margin
     if width < 8:
-        raise InputError("residual migration does not fit in memory; raise --memory or use fewer --threads")
+        raise InputError(
+            "residual migration does not fit in memory; raise --memory or use fewer --threads"
+        )
     blocks = [slice(first, min(first + width, x.count)) for first in range(0, x.count, width)]
     groups = np.array_split(
-        np.arange(len(gammas)), min(len(gammas), workers.count * math.ceil(len(gammas) / _GAMMAS_IN_A_UNIT / workers.count))
+        np.arange(len(gammas)),
+        min(
+            len(gammas), workers.count * math.ceil(len(gammas) / _GAMMAS_IN_A_UNIT / workers.count)
+        ),
     )
     units = [(block, group) for block in blocks for group in groups]
     padded = np.pad(folded, ((0, 0), (0, 0), (margin, margin)))
@@ -91,7 +102,9 @@ def _migrate_block(
     # A cosine transform over offset, with room for events to spread beyond the last.
     count = half + half // 2
     kh = np.pi * (np.arange(count) + 0.5) / (count * offsets.step)
-    analysis = np.cos(np.outer(kh, np.arange(half) * offsets.step)) * np.where(np.arange(half), 2, 1)
+    analysis = np.cos(np.outer(kh, np.arange(half) * offsets.step)) * np.where(
+        np.arange(half), 2, 1
+    )
     synthesis = np.cos(np.outer(offsets.values, kh))[None] / count
     if transform.angles is not None:
         synthesis = slant_phases(offsets, transform.angles, kz) @ synthesis

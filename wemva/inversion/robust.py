@@ -1,0 +1,64 @@
+"""Least squares that wild picks cannot steer, under a prior."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse.linalg import LinearOperator, cg
+
+from wemva.core import progress
+from wemva.core.operator import Operator
+from wemva.inversion.prior import Prior
+
+_REWEIGHTINGS = 3
+_ITERATIONS = 60
+_OUTLIER = 3.0  # Residuals this many times the median count half.
+
+
+@dataclass(frozen=True)
+class RobustFit:
+    """Fit operator(u) to data with Cauchy weights; the update is output(u).
+
+    `weights` sum to 1. `noise` is the least that a typical residual is believed to be.
+    """
+
+    operator: Operator
+    data: NDArray
+    weights: NDArray
+    noise: float
+    prior: Prior
+    output: Operator
+
+    def solve(self) -> NDArray:
+        u = np.zeros(self.operator.input_shape)
+        with progress.bar("Fitting", _REWEIGHTINGS) as advance:
+            for _ in range(_REWEIGHTINGS):
+                residual = np.abs(self.data - self.operator.forward(u))
+                usual = max(self.noise, weighted_median(residual, self.weights))
+                weights = self.weights / (1 + (residual / (_OUTLIER * usual)) ** 2)
+                u = self._fit(weights / weights.sum(), u)
+                advance()
+        return self.output.forward(u)
+
+    def _fit(self, weights: NDArray, u: NDArray) -> NDArray:
+        def hessian(flat: NDArray) -> NDArray:
+            step = flat.reshape(u.shape)
+            fit = self.operator.adjoint(weights * self.operator.forward(step))
+            return (fit + self.prior.apply(step)).ravel()
+
+        system, inverse = (
+            LinearOperator((u.size, u.size), f, dtype=float)
+            for f in (hessian, lambda v: self.prior.precondition(v).ravel())
+        )
+        right = self.operator.adjoint(weights * self.data) - self.prior.slope
+        return cg(system, right.ravel(), u.ravel(), M=inverse, maxiter=_ITERATIONS)[0].reshape(
+            u.shape
+        )
+
+
+def weighted_median(values: NDArray, weights: NDArray) -> float:
+    """The mean of the values near the middle of the weight, so that it never jumps."""
+    order = np.argsort(values, axis=None)
+    share = weights.ravel()[order] / weights.sum()
+    nearness = (1 - np.abs(share.cumsum() - share / 2 - 0.5) / 0.1).clip(0)
+    return float(np.average(values.ravel()[order], weights=share * (nearness + 1e-9)))

@@ -1,0 +1,86 @@
+"""Images of single shots: what `wave-moveout` picks, and what every model is judged by."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import gaussian_filter
+
+from wemva.core.sections import Model
+from wemva.core.survey import Survey
+from wemva.core.workers import workers_for
+from wemva.methods.scales import Scales
+from wemva.picking.shot_shifts import shift_windows
+from wemva.signal.conditioning import band_of, condition
+from wemva.wave.conditions import Offsets, ShotImages
+from wemva.wave.propagator import Propagator
+from wemva.wave.windows import Windows
+
+_HIGHEST_FREQUENCY = 1.8  # Times the dominant one.
+_SHOT_SPACING = 1.7  # Wavelengths.
+
+
+class ShotSetting:
+    def __init__(self, scales: Scales) -> None:
+        self._scales, self._job = scales, scales.job
+        self._conditioning = scales.band_up_to(_HIGHEST_FREQUENCY)
+        self._band = band_of(self._conditioning)
+        self._survey = scales.thinned_shots(_SHOT_SPACING)
+        self._imaging = replace(self._job.imaging, encoding="shots", extrapolator="pspi")
+        self.grid = scales.grid(self._band.high)
+        windows = Windows.of(
+            self._survey, self._job.start.resampled(*self.grid), self._band, self._imaging.aperture
+        )
+        self._images = ShotImages.of(self._survey, windows)
+
+    def migration(self, model: Model, survey: Survey | None = None) -> Propagator:
+        """Its gathers are [shot, z, x]; shots too far apart to overlap share a place."""
+        conditioned = condition(survey or self._survey, self._conditioning)[0]
+        return self._propagator(conditioned, model, self._images)
+
+    def ideal(self, images: NDArray, model: Model) -> NDArray:
+        """What the images would be if the model were right and their stack were the earth."""
+        # Modelled data are at the datum already, and have no ground roll to balance.
+        level = replace(self._survey, source_elevation=None, receiver_elevation=None)
+        traces = self._propagator(level, model, Offsets()).demigrate(
+            self._even(images).sum(axis=0)[None]
+        )
+        return self.migration(model, replace(level, traces=traces)).migrate()
+
+    def flatness(self, model: Model) -> float:
+        """The mean semblance between shots' images, from 0 to 1, in windows that count alike.
+
+        Windows are weighted by their share of vertical time, so no model gains by moving events.
+        """
+        images = self._even(self.migration(model).migrate())
+        windows = shift_windows(self.grid, self._scales.wavelength)
+        own = windows.average(images**2)
+        cross = windows.average(images.sum(axis=0) ** 2) - own.sum(axis=0)
+        most = np.sqrt(own).sum(axis=0) ** 2 - own.sum(axis=0)
+        weight = (
+            own.sum(axis=0)
+            * windows.average(model.resampled(*self.grid).slowness)
+            * self._scales.fold(windows.centres[1]) ** 2
+        )
+        return float(
+            np.average(cross / (most + 1e-3 * most.mean() + 1e-30), weights=weight + 1e-30)
+        )
+
+    def _even(self, images: NDArray) -> NDArray:
+        """Images with their strength evened from place to place, and none above one wavelength."""
+        (z, x), wavelength = self.grid, self._scales.wavelength
+        images = (
+            images
+            / (np.abs(images).max() or 1)
+            * (z.values[:, None] / wavelength - 0.5).clip(0, 1).astype(np.float32)
+        )
+        power = gaussian_filter(
+            (images**2).sum(axis=0), (1.5 * wavelength / z.step, 2 * wavelength / x.step)
+        )
+        return images / np.sqrt(power + 3e-3 * power.mean() + 1e-30)
+
+    def _propagator(self, survey: Survey, model: Model, imaged: ShotImages | Offsets) -> Propagator:
+        workers = workers_for(self._job.compute)
+        return Propagator(
+            survey, model.resampled(*self.grid), self._band, imaged, self._imaging, workers
+        )

@@ -1,0 +1,59 @@
+"""The depth of an event at each offset, free of any assumed curve."""
+
+import numpy as np
+import scipy.signal
+from numpy.typing import NDArray
+
+from wemva.core.axes import Axis
+from wemva.picking.offset_semblance import Moveout
+from wemva.picking.reflectors import analytic
+
+_REFINEMENT = 4
+_LEAST_LIKENESS = 0.7
+
+
+def follow_events(
+    images: NDArray, grid: tuple[Axis, Axis], moveout: Moveout, depths: NDArray, wavelength: float
+) -> tuple[NDArray, NDArray]:
+    """Depths and their weights [point, class], from images [class, z, x] near the given depths.
+
+    The event's phase is followed from each offset to the next, and then checked against the stack.
+    """
+    (z, x), points, step = grid, moveout.points, grid[0].step / _REFINEMENT
+    fine = scipy.signal.resample(analytic(images), _REFINEMENT * z.count, axis=1)
+    reach = max(1, round(0.5 * wavelength / x.step))
+    across, along = np.mgrid[-reach : reach + 1, -3:4].reshape(2, -1)
+    window = np.cos(np.pi / 2 * across / (reach + 1)) * np.cos(np.pi / 8 * along)
+    stretch = 1 / (np.cos(points.dip)[:, None] * np.cos(moveout.pairs.angle))
+    places = depths[..., None] + across * x.step * np.tan(points.dip)[:, None, None]
+    places = ((places + along * wavelength / 9 * stretch[..., None]) / step).clip(
+        0, fine.shape[1] - 2
+    )
+    columns = np.rint((points.x - x.origin) / x.step).astype(int)[:, None, None] + across
+    above, below = (
+        window
+        * fine[np.arange(len(fine))[:, None], places.astype(int) + n, columns.clip(0, x.count - 1)]
+        for n in (0, 1)
+    )
+    wavenumber = (np.angle(_inner(below, above)) / step).clip(2 / wavelength)
+    events = _unit(above + places % 1 * (below - above))
+    phase = np.pad(np.angle(_inner(events[:, 1:], events[:, :-1])), ((0, 0), (1, 0))).cumsum(axis=1)
+    aligned = events * np.exp(-1j * phase)[..., None]
+    likeness = _inner(
+        aligned, _unit((aligned * moveout.weight[..., None]).sum(axis=1, keepdims=True))
+    )
+    phase += np.angle(likeness)
+    weight = (
+        moveout.weight * ((np.abs(likeness) - _LEAST_LIKENESS) / (1 - _LEAST_LIKENESS)).clip(0) ** 2
+    )
+    phase -= np.average(phase, 1, weight + 1e-9, keepdims=True)
+    # A third of a cycle from the others, it may be another event.
+    return depths - phase / wavenumber, weight * np.exp(-((phase / 2) ** 4))
+
+
+def _inner(a: NDArray, b: NDArray) -> NDArray:
+    return (a * b.conj()).sum(axis=-1)
+
+
+def _unit(values: NDArray) -> NDArray:
+    return values / (np.linalg.norm(values, axis=-1, keepdims=True) + 1e-20)
