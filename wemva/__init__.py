@@ -10,12 +10,16 @@ from wemva.core.sections import Gathers, Image, Model
 from wemva.core.survey import Survey
 from wemva.core.workers import Compute
 from wemva.inversion.guides import Guides
+from wemva.inversion.method import Measurement, Method
 from wemva.inversion.settings import Inversion, MethodOptions
 from wemva.io.reading import Grid, Reading
 from wemva.io.sections import read_image, read_model
 from wemva.io.surveys import read_survey
 from wemva.io.tables import read_horizons, read_reflectors, read_wells
+from wemva.methods import register_method
+from wemva.runs.comparison import compare
 from wemva.runs.estimation import Run, estimate, resume
+from wemva.runs.outputs import write_report
 from wemva.runs.scanning import Scan, scan
 from wemva.signal.conditioning import Conditioning
 from wemva.wave.migration import migrate, migrate_gathers
@@ -35,6 +39,8 @@ __all__ = [
     "Imaging",
     "InputError",
     "Inversion",
+    "Measurement",
+    "Method",
     "MethodOptions",
     "Model",
     "Reading",
@@ -44,6 +50,7 @@ __all__ = [
     "WemvaError",
     "WemvaOperator",
     "WemvaWarning",
+    "compare",
     "estimate",
     "migrate",
     "migrate_gathers",
@@ -54,6 +61,8 @@ __all__ = [
     "read_reflectors",
     "read_survey",
     "read_wells",
+    "register_method",
     "resume",
     "scan",
+    "write_report",
 ]

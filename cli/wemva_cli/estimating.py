@@ -15,7 +15,7 @@ from wemva_cli.arguments import (
     option,
 )
 from wemva_cli.options import with_settings
-from wemva_cli.terminal import printable, say, working
+from wemva_cli.terminal import FAILED, printable, say, working
 
 if TYPE_CHECKING:
     from wemva import Run
@@ -113,6 +113,75 @@ def resume(
     _print(run)
 
 
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="RUN", help="The run's folder.")],
+) -> None:
+    """Write a run's report, even while it is going.
+
+    Example: wemva report run
+    """
+    with working():
+        import wemva
+
+        path = wemva.write_report(folder)
+    print(printable(path))
+
+
+@with_settings(*ESTIMATE_GROUPS)
+def compare(
+    data: Data,
+    output: Folder,
+    start: Start = None,
+    methods: Annotated[
+        str | None,
+        typer.Option(
+            metavar="A,B+C,...", help="Methods, chains joined by +, or default. Default: all six."
+        ),
+    ] = None,
+    truth: Annotated[
+        Path | None, typer.Option(metavar="MODEL", help="To measure errors against.")
+    ] = None,
+    freeze: Freeze = None,
+    prior: Prior = None,
+    wells: Wells = None,
+    reflectors: Reflectors = None,
+    horizons: Horizons = None,
+    overwrite: Overwrite = False,
+    *,
+    settings: Settings,
+) -> None:
+    """Run several methods from one start, and set their results side by side.
+
+    Example: wemva compare shots.sgy --start start.sgy --methods time-lag,default -o both
+    """
+    with working():
+        import wemva
+
+        read = Inputs(settings)
+        rows = wemva.compare(
+            read.survey(data),
+            None if start is None else read.model_or_velocity(start),
+            methods,
+            output,
+            truth=read.model(truth) if truth else None,
+            overwrite=overwrite,
+            freeze=read.image(freeze),
+            guides=read.guides(prior, wells, reflectors, horizons),
+            **settings,
+        )
+    width = max(len(row.method) for row in rows)
+    print(f"{'':{width}}  seconds  flatness  error %")
+    for row in rows:
+        numbers = (row.seconds, ".0f"), (row.flatness, ".3f"), (row.error_percent, ".2f")
+        cells = "".join(
+            f"{'-' if value is None else format(value, form):>9}" for value, form in numbers
+        )
+        print(f"{row.method:{width}}{cells}  {printable(row.status)}")
+    print("Report:", printable(output / "report.html"))
+    if all(row.seconds is None for row in rows[1:]):
+        raise typer.Exit(FAILED)
+
+
 @with_settings("Compute")
 def demo(
     output: Folder = Path("demo-run"), overwrite: Overwrite = False, *, settings: Settings
@@ -135,5 +204,6 @@ def _print(run: "Run") -> None:
     from wemva.runs.folder import IMAGE, REPORT, VELOCITY
 
     assert run.folder is not None
+    print(f"{run.conclusion}.")
     for label, name in (("Model: ", VELOCITY), ("Image: ", IMAGE), ("Report:", REPORT)):
         print(label, printable(run.folder / name))

@@ -16,7 +16,13 @@ app = typer.Typer(
 )
 
 _COMMANDS = {
-    "Velocity": (estimating.demo, estimating.estimate, estimating.resume),
+    "Velocity": (
+        estimating.demo,
+        estimating.estimate,
+        estimating.resume,
+        estimating.report,
+        estimating.compare,
+    ),
     "Imaging": (imaging.migrate, imaging.scan, imaging.model),
     "Files": (files.info, files.convert),
     "This machine": (doctor.doctor,),

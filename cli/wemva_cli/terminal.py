@@ -50,7 +50,9 @@ def working(run: Path | None = None) -> Iterator[None]:
         if run and any(run.glob("checkpoints/*.h5")):
             say(f"Interrupted. To continue: wemva resume {shlex.quote(str(run))}")
         else:
-            say("Interrupted. Nothing was saved; give the same command to start again.")
+            say(
+                "Interrupted. Give the same command again; it continues from what was saved, if anything."
+            )
         sys.exit(INTERRUPTED)
     finally:
         signal.signal(signal.SIGTERM, previous)

@@ -53,8 +53,7 @@ class Method(ABC):
     """The most iterations at each stage, from coarse to fine."""
 
     tolerance = 0.05
-    """The last stage ends when an iteration lowers the misfit by less than this fraction. Earlier
-    stages, which only prepare the next, end at three times as much."""
+    """The last stage ends when an iteration lowers the misfit by less than this fraction."""
 
     linearised = True
     """Whether updates hold only near the model. If so, they are limited and may be shortened."""

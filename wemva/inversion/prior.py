@@ -13,8 +13,9 @@ from wemva.core.axes import Axis
 from wemva.inversion.regularisers import curvature, differences
 
 # Lengths, in wavelengths, over which the departure from the start changes by about its own size.
-_ALONG_DIP, _IN_DEPTH, _BEND = 1.4, 0.3, 1.0
+_ALONG_DIP, _IN_DEPTH, _BEND = 1.4, 0.3, 0.7
 _SIZE = 0.07  # The weight of the departure itself, against those of its derivatives.
+_DEEP = 6.0  # Wavelengths. Below, picks are less sure, and the start is trusted more.
 _TREND = 1e-3  # The same for a trend across the whole model, which a start often lacks.
 
 
@@ -37,7 +38,8 @@ class Prior:
     ) -> None:
         along, down = (wavelength * d for d in differences(*grid, free, dip))
         bends = [_BEND**2 * c for c in (along.T @ along, wavelength**2 * curvature(grid[0], free))]
-        terms = [_ALONG_DIP * along, _IN_DEPTH * down, *bends, _SIZE * sparse.eye_array(free.size)]
+        size = _SIZE * (1 + (grid[0].values[:, None] / (_DEEP * wavelength)) ** 2) + 0 * dip
+        terms = [_ALONG_DIP * along, _IN_DEPTH * down, *bends, sparse.diags_array(size.ravel())]
         scale = strength**2 / free.size
         self._shape, self._rough = free.shape, sparse.csr_array(scale * sum(t.T @ t for t in terms))
         z, x = np.meshgrid(*(np.linspace(-1, 1, axis.count) for axis in grid), indexing="ij")

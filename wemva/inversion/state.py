@@ -24,6 +24,7 @@ class Iteration:
     misfit: float
     step: float  # The part of the solver's update that was taken; 0 if none helped.
     change_percent: float  # RMS change of velocity where the model is free.
+    flatness: float | None  # Of the gathers after it, from 0 to 1; None if the line has no image.
     seconds: float
 
 
@@ -49,6 +50,13 @@ class Recipe:
     guides: Guides
     fingerprint: str
     data: DataFiles | None
+    command: str
+
+
+class Judged(NamedTuple):
+    model: Model
+    flatness: float
+    iteration: int  # 0 for the start.
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +64,8 @@ class State:
     recipe: Recipe
     model: Model
     method_start: Model
+    best: Judged | None = None
+    start_flatness: float | None = None
     link: int = 0
     stage: int = 0
     history: tuple[Iteration, ...] = ()
@@ -63,3 +73,13 @@ class State:
     panels: tuple[Panel, ...] = ()  # Of the latest measurement.
     tables: dict[str, Table] = field(default_factory=dict)  # The latest of each name.
     verdicts: tuple[str, ...] = ()  # Why each method that has ended did so.
+
+    @property
+    def own_history(self) -> list[Iteration]:
+        """The iterations of the method under way."""
+        return [record for record in self.history if record.link == self.link]
+
+    @property
+    def result(self) -> Model:
+        """The best model so far or, where models cannot be judged, the last."""
+        return self.best.model if self.best else self.model

@@ -80,3 +80,8 @@ def naming(path: FilePath) -> Iterator[None]:
 
 class FileError(InputError):
     """An input error that already names its file."""
+
+
+def write_text(path: Path, text: str) -> None:
+    with writing(path) as scratch:
+        scratch.write_text(text, encoding="utf-8", errors="backslashreplace")

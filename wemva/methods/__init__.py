@@ -1,5 +1,8 @@
 """One front end for each velocity method. A new method is a file here and a line in the table."""
 
+import re
+
+from wemva.core.errors import InputError
 from wemva.inversion.method import Method
 from wemva.methods.coherency import Coherency
 from wemva.methods.differential_semblance import DifferentialSemblance
@@ -17,7 +20,15 @@ METHODS: dict[str, type[Method]] = {
     "coherency": Coherency,
 }
 
-DEFAULT_CHAIN = ("time-lag",)
+DEFAULT_CHAIN = ("semblance-tomography", "wave-moveout")
 
 FROM_NOTHING = ("differential-semblance",)
 """What runs before the default chain when there is no starting model."""
+
+
+def register_method(name: str, method: type[Method]) -> None:
+    """Let `estimate`, `resume` and `compare` use a method of your own, in this process."""
+    if not re.fullmatch(r"[a-z][a-z0-9-]*", name) or name in ("default", "start"):
+        raise InputError(f"{name!r} cannot name a method; use lower-case words and hyphens")
+    if METHODS.setdefault(name, method) is not method:
+        raise InputError(f"there is already a method called {name}")

@@ -17,6 +17,7 @@ from wemva.signal.analysis import Sample
 from wemva.signal.conditioning import Conditioning, band_of
 
 _SLOW_PERCENTILE = 15  # Grids must suit the slow parts of a model, but not its slowest sample.
+_LEAST_SHOTS = 8
 _EXTRA_DEPTH = 0.1  # Events near the bottom need room to move below it.
 
 
@@ -63,6 +64,7 @@ class Scales:
         survey = self.job.survey
         gaps = np.diff(np.unique(survey.source_x))
         every = math.floor(wavelengths * self.wavelength / np.median(gaps)) if len(gaps) else 1
+        every = min(every, len(survey.shots) // _LEAST_SHOTS)
         return survey.select(np.concatenate(survey.shots[:: max(1, every)]))
 
     def fold(self, x: Axis) -> NDArray:

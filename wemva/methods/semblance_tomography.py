@@ -35,11 +35,11 @@ _log = logging.getLogger(__name__)
 _GAMMAS = Axis(0.76, 0.012, 41)
 _STACKED_OFFSETS = (0.3, 0.6)  # By stage: the part of the spread in which points are found.
 _POINT_SPACING = 0.6  # Wavelengths.
-_FINER_COLUMNS = 1.0
 _LEAST_SEMBLANCE = (0.5, 0.3)  # By stage.
 _CLIMB_ITERATIONS = 40
-_EXPECTED_DEPARTURE = 0.05  # Of the model from its start.
-_LEAST_NOISE = 0.002  # Of gamma, and of moveout in wavelengths.
+_EXPECTED_DEPARTURE = 0.08  # Of the model from its start.
+_LEAST_NOISE = 0.01  # Of gamma, and of moveout in wavelengths: even clean picks are biased.
+_PICK_NOISE = 0.004  # Wavelengths.
 
 
 class SemblanceTomography(Method):
@@ -48,7 +48,7 @@ class SemblanceTomography(Method):
     """
 
     schedule = (5, 6)
-    tolerance = 0.02
+    tolerance = 0.01
     guides = ("prior", "wells", "reflectors")
 
     def __init__(self, job: Job) -> None:
@@ -57,8 +57,7 @@ class SemblanceTomography(Method):
         self._rays = RaySetting(self._scales)
         self._survey, self._band = condition(job.survey, job.conditioning)
         self._classes = OffsetClasses.of(job.survey)
-        z, x = self._scales.grid(0.85 * self._band.high)
-        self._grid = z, Axis.covering(x.origin, x.end, x.step / _FINER_COLUMNS)
+        self._grid = self._scales.grid(0.85 * self._band.high)
         self._known = self._known_slowness()
 
     def measure(self, model: Model, stage: int) -> Measurement:
@@ -115,11 +114,11 @@ class SemblanceTomography(Method):
         def fit() -> RobustFit:
             rows = centre @ rays.relative(moveout.depth_rows() / wavelength, model, shifts.shape)
             return RobustFit(
-                rows, shifts, shares, _LEAST_NOISE, prior(shifts, shares), rays.to_model
+                rows, shifts, shares, _PICK_NOISE, prior(shifts, shares), rays.to_model
             )
 
         # The geometric mean is steady where a few picks jump from one event to another.
-        usual = np.exp(np.sum(shares * np.log(np.abs(shifts) + _LEAST_NOISE)))
+        usual = np.exp(np.sum(shares * np.log(np.abs(shifts) + _PICK_NOISE)))
         return Measurement(wavelength * usual, fit, panels)
 
     def _stack_weights(self, model: Model, stage: int) -> NDArray:

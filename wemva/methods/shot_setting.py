@@ -1,5 +1,6 @@
 """Images of single shots: what `wave-moveout` picks, and what every model is judged by."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy.ndimage import gaussian_filter
 from wemva.core.sections import Model
 from wemva.core.survey import Survey
 from wemva.core.workers import workers_for
+from wemva.inversion.method import Job
 from wemva.methods.scales import Scales
 from wemva.picking.shot_shifts import shift_windows
 from wemva.signal.conditioning import band_of, condition
@@ -17,7 +19,16 @@ from wemva.wave.propagator import Propagator
 from wemva.wave.windows import Windows
 
 _HIGHEST_FREQUENCY = 1.8  # Times the dominant one.
+_LEAST_RECEIVERS = 12
 _SHOT_SPACING = 1.7  # Wavelengths.
+
+
+def judge_of(job: Job) -> Callable[[Model], float | None]:
+    """The flatness that a model gives this line; None if its shots are too few or thin to image."""
+    shots = job.survey.shots
+    if len(shots) < 2 or np.median(list(map(len, shots))) < _LEAST_RECEIVERS:
+        return lambda model: None
+    return ShotSetting(Scales.of(job)).flatness
 
 
 class ShotSetting:

@@ -9,7 +9,6 @@ import logging
 import numpy as np
 
 from wemva.core.axes import Axis
-from wemva.core.grids import resampling
 from wemva.core.operator import Weighting
 from wemva.core.sections import Model
 from wemva.inversion.method import Job, Measurement, Method

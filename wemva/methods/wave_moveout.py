@@ -21,7 +21,7 @@ from wemva.picking.shot_shifts import ShotShifts
 from wemva.wave.operators import Derivative, WemvaOperator
 
 _LEVELS = 4
-_SOLVER_ITERATIONS = 6
+_SOLVER_ITERATIONS = 4
 _DAMPING = 0.01
 _DSO_FREQUENCY = 1.7  # Times the dominant one.
 _DSO_REACH = 2.0  # Wavelengths.

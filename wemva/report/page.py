@@ -1,59 +1,106 @@
-"""report.html: one file, with its pictures inside it."""
+"""A run's report.html."""
 
-import base64
-from collections.abc import Iterable
-from html import escape
+from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from wemva.core.panels import Panel
-from wemva.core.sections import Gathers
+from wemva.core.sections import Model
 from wemva.inversion.state import State
-from wemva.report import figures
-from wemva.wave.angles import angle_gathers
-
-_STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; max-width: 1200px; margin: 2em auto; padding: 0 1em; }
-img { max-width: 100%; }
-td { padding: 0.1em 2em 0.1em 0; border-bottom: 1px solid #ddd; }
-"""
+from wemva.report import figures, html
+from wemva.report.views import Views
 
 
-def render(state: State, summary: dict[str, Any], before: Gathers, after: Gathers) -> str:
-    """The page for a run. `before` and `after` are offset gathers of its first and last models."""
-    start, model = state.recipe.start, state.model
-    grid = model.z, model.x
-    models = [
-        Panel("Starting model", start.velocity, *grid, unit="m/s"),
-        Panel("Final model", model.velocity, *grid, unit="m/s"),
-    ]
-    change = Panel("Change", 100 * (model.velocity / start.velocity - 1), *grid, "%", centre=0)
-    images = [
-        Panel("Image with the starting model", before.image.values, *grid, centre=0),
-        Panel("Image with the final model", after.image.values, *grid, centre=0),
-    ]
+def render(states: Sequence[State], summary: dict[str, Any], views: Views | None) -> str:
+    """`states` are some of the run's checkpoints, oldest first. A run under way has no `views`."""
+    last = states[-1]
+    start, result = last.recipe.start, last.result
     parts = [
-        "<!doctype html><html lang=en><meta charset=utf-8><title>wemva report</title>",
-        f"<style>{_STYLE}</style><h1>Velocity estimate</h1>",
-        *(f"<p>{escape(verdict)}.</p>" for verdict in state.verdicts),
-        "<h2>Models</h2>",
-        _picture(figures.panels(models, shared=True), "Starting and final velocity"),
-        _picture(figures.panels([change, *state.panels]), "Change of velocity, and the last picks"),
-        "<h2>Images</h2>",
-        _picture(figures.panels(images, shared=True, colours="gray"), "Images before and after"),
-        "<h2>Gathers</h2><p>Where the velocity is right, events are level.</p>",
-        _picture(figures.gathers(angle_gathers(before), "Starting model"), "Gathers before"),
-        _picture(figures.gathers(angle_gathers(after), "Final model"), "Gathers after"),
+        html.element("p", f"{summary['conclusion']}.", "verdict"),
+        *(html.element("p", f"{warning}.", "warning") for warning in summary["warnings"]),
+        *(html.element("p", f"{verdict}.") for verdict in last.verdicts),
+        html.element("h2", "Iterations"),
+        _iterations(states),
+        html.element("h2", "Before and after"),
+        html.picture(
+            figures.on_one_scale(
+                [velocity("Starting model", start), velocity("Returned model", result)]
+            ),
+            "The starting and the returned model",
+        ),
     ]
-    if state.history:
-        parts += ["<h2>Convergence</h2>", _picture(figures.convergence(state.history), "Misfit")]
-    facts = {"data": summary["data"], "wemva": summary["wemva"], **summary["settings"]}
-    return "\n".join([*parts, "<h2>Settings</h2>", _table(facts.items()), "</html>"])
+    if views:
+        frames = [
+            (pair[0].title.split(",")[0], figures.on_one_scale(pair)) for pair in views.gathers
+        ]
+        parts += [
+            html.picture(figures.on_one_scale(views.images), "Images before and after"),
+            html.element("h2", "Gathers"),
+            html.element(
+                "p", "Where the velocity is right, events are level. Slide to choose a position."
+            ),
+            html.slider("Position", frames, len(frames) // 2),
+            html.element("h2", "Coverage"),
+            html.element(
+                "p", "Near 0, the model comes from the start and from smoothing, not from the data."
+            ),
+            html.picture(
+                figures.panels(
+                    [views.coverage, change("Change from the start", result, start)], [(0, 1)]
+                ),
+                "Coverage",
+            ),
+        ]
+    if last.history:
+        chart = figures.convergence(last.history, last.start_flatness)
+        parts += [
+            html.element("h2", "Convergence"),
+            html.picture(chart, "Flatness, misfit and change"),
+        ]
+    facts = {
+        "wemva": summary["wemva"],
+        "methods": ",".join(summary["methods"]),
+        **summary["settings"],
+    }
+    parts += [
+        html.element("h2", "Settings"),
+        html.element("pre", summary["command"]),
+        html.table(
+            (name.replace("_", "-"), value) for name, value in facts.items() if value is not None
+        ),
+    ]
+    return html.page("Velocity estimate", parts)
 
 
-def _picture(png: bytes, description: str) -> str:
-    return f'<img alt="{description}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
+def velocity(title: str, model: Model) -> Panel:
+    return Panel(title, model.velocity, model.z, model.x, "m/s")
 
 
-def _table(rows: Iterable[tuple[str, object]]) -> str:
-    cells = (f"<tr><td>{escape(k)}<td>{escape(str(v))}" for k, v in rows if v is not None)
-    return f"<table>{''.join(cells)}</table>"
+def change(title: str, model: Model, reference: Model) -> Panel:
+    return Panel(
+        title, 100 * (model.velocity / reference.velocity - 1), model.z, model.x, "%", centre=0
+    )
+
+
+def _iterations(states: Sequence[State]) -> str:
+    """Each iteration's model and what its method measured there."""
+    start = states[-1].recipe.start
+    pairs = [
+        (velocity("Velocity", s.model), change("Change from the start", s.model, start))
+        for s in states
+    ]
+    limits = [figures.shared_limits(group) for group in zip(*pairs, strict=True)]
+    frames = []
+    for state, pair in zip(states, pairs, strict=True):
+        caption = (
+            f"Iteration {len(state.history)}: {state.history[-1].method}"
+            if state.history
+            else "Start"
+        )
+        frames.append((caption, figures.panels([*pair, *state.panels], limits)))
+    best = states[-1].best
+    wanted = best.iteration if best else len(states[-1].history)
+    return html.slider(
+        "Iteration", frames, int(np.argmin([abs(len(s.history) - wanted) for s in states]))
+    )

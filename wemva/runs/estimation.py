@@ -1,8 +1,8 @@
 """Starting and resuming velocity estimation."""
 
-import os
+import shlex
+import sys
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
@@ -18,27 +18,33 @@ from wemva.inversion.loop import iterate
 from wemva.inversion.method import Job, Method
 from wemva.inversion.settings import Inversion, MethodOptions
 from wemva.inversion.state import DataFiles, Iteration, Recipe, State
+from wemva.inversion.stopping import conclusion
 from wemva.io.paths import FilePath
 from wemva.io.reading import Reading
 from wemva.io.sections import check_output
 from wemva.io.surveys import read_survey
 from wemva.methods import METHODS
+from wemva.methods.shot_setting import judge_of
 from wemva.runs import outputs, preparation
 from wemva.runs.folder import VELOCITY, RunFolder
-from wemva.signal.conditioning import Conditioning, band_of, complete
+from wemva.signal.conditioning import Conditioning, complete
 from wemva.wave.settings import Imaging
 from wemva.wave.windows import over_model
 
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """The result of an estimate. `verdicts` says, for each method, why it stopped."""
+    """The result of an estimate. `verdicts` says, for each method, why it stopped, and
+    `conclusion` which model is returned.
+    """
 
     model: Model
     image: Image
+    coverage: Image
     start: Model
     history: tuple[Iteration, ...]
     verdicts: tuple[str, ...]
+    conclusion: str
     folder: Path | None
 
 
@@ -65,9 +71,41 @@ def estimate(
         is there already is replaced only with `overwrite`.
     freeze: a mask, [z, x] if an array, that is not zero where the model must stay as it is.
     """
-    chain, inversion = preparation.chain_of(method, start is not None), inversion or Inversion()
-    if folder is not None and not overwrite:
-        RunFolder(folder).check_unused()
+    run_folder = None if folder is None else RunFolder(folder)
+    if run_folder and not overwrite:
+        run_folder.check_unused()
+    recipe, job = prepare(
+        survey,
+        start,
+        preparation.chain_of(method, start is not None),
+        preparation.data_files(survey, folder),
+        freeze=freeze,
+        guides=guides,
+        inversion=inversion,
+        options=options,
+        conditioning=conditioning,
+        imaging=imaging,
+        compute=compute,
+    )
+    return start_run(recipe, job, run_folder, overwrite)
+
+
+def prepare(
+    survey: Survey,
+    start: Model | float | None,
+    chain: tuple[str, ...],
+    data: DataFiles | None,
+    *,
+    freeze: Image | ArrayLike | None = None,
+    guides: Guides | None = None,
+    inversion: Inversion | None = None,
+    options: MethodOptions | None = None,
+    conditioning: Conditioning | None = None,
+    imaging: Imaging | None = None,
+    compute: Compute | None = None,
+) -> tuple[Recipe, Job]:
+    """Check the inputs of `estimate`, and make every choice that they leave open."""
+    inversion = inversion or Inversion()
     conditioning = complete(conditioning or Conditioning(), survey, start)
     if start is None:
         start = preparation.guessed_model(survey, conditioning, inversion.water_depth)
@@ -82,21 +120,24 @@ def estimate(
         options or MethodOptions(),
         preparation.checked_guides(guides or Guides(), chain, start),
         preparation.fingerprint(survey),
-        _data(survey, folder),
+        data,
+        shlex.join([Path(sys.argv[0]).name, *sys.argv[1:]]),
     )
-    state, job = State(recipe, start, start), _job(recipe, survey, compute)
-    # Let the hardware and each method refuse the job before an earlier run is removed.
-    workers_for(compute)
-    for name in chain:
+    workers_for(compute)  # Missing hardware is bad input too.
+    return recipe, _job(recipe, survey, compute)
+
+
+def start_run(recipe: Recipe, job: Job, folder: RunFolder | None, overwrite: bool) -> Run:
+    for name in recipe.chain:  # Let each refuse the job before an earlier run is removed.
         METHODS[name](job)
+    state = State(recipe, recipe.start, recipe.start)
     if folder is None:
         return _run(state, job, None)
-    run_folder = RunFolder(folder)
-    with run_folder.locked():
-        check_output(run_folder.path / VELOCITY, start.z)
-        run_folder.clear() if overwrite else run_folder.check_unused()
-        run_folder.save(state)
-        return _run(state, job, run_folder)
+    with folder.locked():
+        check_output(folder.path / VELOCITY, recipe.start.z)
+        folder.clear() if overwrite else folder.check_unused()
+        folder.save(state)
+        return _run(state, job, folder)
 
 
 def resume(
@@ -112,8 +153,7 @@ def resume(
     survey: the same data, or their files, if they have moved or never were in a file.
     """
     run_folder = RunFolder(folder)
-    if not run_folder.checkpoints():
-        run_folder.latest()
+    run_folder.require_run()
     with run_folder.locked():
         state = run_folder.latest()
         recipe = state.recipe
@@ -125,9 +165,11 @@ def resume(
                 f"{survey.name} is not the data that {folder} was started with: "
                 "samples or positions differ. Give the original with --data, or start a new run"
             )
+        if unknown := set(recipe.chain) - set(METHODS):
+            raise InputError(f"{folder} uses {', '.join(unknown)}; register that method first")
         if iterations is not None:
             recipe = replace(recipe, inversion=replace(recipe.inversion, iterations=iterations))
-        recipe = replace(recipe, data=_data(survey, folder) or recipe.data)
+        recipe = replace(recipe, data=preparation.data_files(survey, folder) or recipe.data)
         state = replace(state, recipe=recipe)
         run_folder.save(state)
         return _run(state, _job(recipe, survey, compute), run_folder)
@@ -137,12 +179,21 @@ def _run(first: State, job: Job, folder: RunFolder | None) -> Run:
     def build(name: str, start: Model) -> Method:
         return METHODS[name](replace(job, start=start))
 
-    for state in iterate(first, build):
+    for state in iterate(first, build, judge_of(job)):
         if folder:
             folder.save(state)
-    image = outputs.finish(state, job, folder)
+    image, coverage = outputs.finish(state, job, folder)
     path = folder.path if folder else None
-    return Run(state.model, image, state.recipe.start, state.history, state.verdicts, path)
+    return Run(
+        state.result,
+        image,
+        coverage,
+        state.recipe.start,
+        state.history,
+        state.verdicts,
+        conclusion(state),
+        path,
+    )
 
 
 def _job(recipe: Recipe, survey: Survey, compute: Compute | None) -> Job:
@@ -158,15 +209,6 @@ def _job(recipe: Recipe, survey: Survey, compute: Compute | None) -> Job:
         recipe.guides,
         compute or Compute(),
     )
-
-
-def _data(survey: Survey, folder: str | PathLike[str] | None) -> DataFiles | None:
-    if survey.files is None or folder is None:
-        return None
-    paths = relative = [str(path) for path in survey.files.paths]
-    with suppress(ValueError):  # There is no relative path between two drives.
-        relative = [os.path.relpath(path, Path(folder).resolve()) for path in paths]
-    return DataFiles(paths, relative, survey.files.reading)
 
 
 def _read_again(data: DataFiles | None, moved: Sequence[FilePath], folder: Path) -> Survey:

@@ -12,9 +12,11 @@ from typing import IO
 from wemva.core.errors import InputError, WemvaError, WemvaWarning
 from wemva.inversion import checkpoint
 from wemva.inversion.state import State
+from wemva.inversion.storage import DamagedFile
 
 VELOCITY, IMAGE, SUMMARY, REPORT = "velocity.sgy", "image.sgy", "summary.json", "report.html"
-_OUTPUTS = (VELOCITY, IMAGE, SUMMARY, REPORT, "rms-velocity.csv", "layers.csv")
+COVERAGE, VIEWS = "coverage.sgy", "views.h5"
+_OUTPUTS = (VELOCITY, IMAGE, COVERAGE, VIEWS, SUMMARY, REPORT, "rms-velocity.csv", "layers.csv")
 
 
 class RunFolder:
@@ -73,18 +75,21 @@ class RunFolder:
                 "whole; mend the cause and use `wemva resume`"
             ) from error
 
-    def latest(self) -> State:
-        """The newest state that can be read."""
-        paths = self.checkpoints()
-        for path in reversed(paths):
-            try:
-                return checkpoint.load(path)
-            except checkpoint.DamagedCheckpoint as error:
-                warnings.warn(f"{error}; passing over it", WemvaWarning, stacklevel=2)
-        problem = "no checkpoint that can be read" if paths else "no checkpoint"
+    def require_run(self) -> None:
         if not self.path.is_dir():
             raise InputError(f"{self.path}: no such run folder")
-        raise InputError(f"{self.path} holds {problem}; start the run with `wemva estimate`")
+        if not self.checkpoints():
+            raise InputError(f"{self.path} holds no checkpoint; start a run with `wemva estimate`")
+
+    def latest(self) -> State:
+        """The newest state that can be read."""
+        self.require_run()
+        for path in reversed(self.checkpoints()):
+            try:
+                return checkpoint.load(path)
+            except DamagedFile as error:
+                warnings.warn(f"{error}; passing over it", WemvaWarning, stacklevel=2)
+        raise InputError(f"no checkpoint of {self.path} can be read; start the run again")
 
 
 def _acquire(lock: IO[str]) -> bool:

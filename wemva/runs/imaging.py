@@ -1,18 +1,22 @@
 """`wemva migrate`: choose the output's sampling, migrate and save."""
 
+import hashlib
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, cast, get_args
+from typing import cast, get_args
 
 from wemva.core.axes import Axis
 from wemva.core.checks import require_choice, require_number
 from wemva.core.errors import InputError
 from wemva.core.sections import GatherKind, Model
 from wemva.core.survey import Survey
+from wemva.core.workers import Compute
 from wemva.io.sections import check_output
-from wemva.runs.preparation import model_for
+from wemva.runs.journal import FileJournal
+from wemva.runs.preparation import fingerprint, model_for
 from wemva.signal.conditioning import Conditioning, band_of, complete
-from wemva.wave.migration import default_lag, migrate, migrate_gathers
+from wemva.wave.migration import default_lag, extended_image
+from wemva.wave.settings import Imaging
 
 
 @dataclass(frozen=True)
@@ -47,16 +51,20 @@ def migrate_to_file(
     sampling: Sampling,
     compensate: bool,
     conditioning: Conditioning,
-    **settings: Any,
+    imaging: Imaging,
+    compute: Compute,
 ) -> None:
     conditioning = complete(conditioning, survey, model)
     model = sampling.regrid(model_for(survey, model, conditioning))
     check_output(path, model.z)
-    settings |= {"compensate": compensate, "conditioning": conditioning}
-    if sampling.gathers is None:
-        migrate(survey, model, **settings).write(path)
-        return
-    kind = cast(GatherKind, sampling.gathers)
-    usual = default_lag(kind, model, band_of(conditioning))
-    lag = Axis.centred(sampling.lag_step or usual.step, sampling.lags or usual.count)
-    migrate_gathers(survey, model, kind, lag, **settings).write(path)
+    kind, lag = cast(GatherKind, sampling.gathers or "offset"), Axis(0, model.x.step, 1)
+    if sampling.gathers:
+        usual = default_lag(kind, model, band_of(conditioning))
+        lag = Axis.centred(sampling.lag_step or usual.step, sampling.lags or usual.count)
+    contents = fingerprint(survey), hashlib.sha256(model.slowness.tobytes()).hexdigest()
+    journal = FileJournal(path, repr((contents, model, kind, lag, conditioning, imaging)))
+    gathers = extended_image(
+        survey, model, kind, lag, compensate, conditioning, imaging, compute, journal
+    )
+    (gathers if sampling.gathers else gathers.image).write(path)
+    journal.discard()

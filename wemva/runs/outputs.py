@@ -1,68 +1,140 @@
-"""What a finished run leaves in its folder."""
+"""What a run leaves in its folder, besides its checkpoints."""
 
 import json
 import math
-from dataclasses import asdict, replace
+import warnings
+from contextlib import suppress
+from dataclasses import asdict
 from importlib.metadata import version
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from wemva.core.errors import WemvaWarning
 from wemva.core.sections import Gathers, Image, Model
-from wemva.inversion.checkpoint import settings_of
+from wemva.inversion import checkpoint
 from wemva.inversion.method import Job
 from wemva.inversion.state import State
-from wemva.io.paths import writing
-from wemva.runs.folder import IMAGE, REPORT, SUMMARY, VELOCITY, RunFolder
-from wemva.wave.migration import migrate, migrate_gathers
+from wemva.inversion.stopping import conclusion
+from wemva.inversion.storage import DamagedFile
+from wemva.io.paths import write_text, writing
+from wemva.methods.coverage import coverage
+from wemva.methods.scales import Scales
+from wemva.report.views import Views
+from wemva.runs.folder import COVERAGE, IMAGE, REPORT, SUMMARY, VELOCITY, VIEWS, RunFolder
+from wemva.wave.migration import migrate_gathers
+
+_OFFSET_REACH = 2.5  # Wavelengths, for the report's angle gathers.
+_MOST_FRAMES = 30  # Iterations that a report shows, which keeps it under 15 MB.
+_THIN_COVERAGE = 0.2
 
 
-def finish(state: State, job: Job, folder: RunFolder | None) -> Image:
-    """Migrate with the final model and, if there is a folder, fill it."""
-    settings: dict[str, Any] = {
-        "conditioning": job.conditioning,
-        "imaging": job.imaging,
-        "compute": job.compute,
-    }
-    if folder is None:
-        return migrate(job.survey, state.model, **settings)
-    from wemva.report.page import render  # Matplotlib takes half a second to import.
+def finish(state: State, job: Job, folder: RunFolder | None) -> tuple[Image, Image]:
+    """The image and the coverage of the run's result. If there is a folder, fill it."""
+    scales, model = Scales.of(job), state.result
 
     def gathers(model: Model) -> Gathers:
-        return migrate_gathers(job.survey, model, "offset", **settings)
+        offsets = scales.offsets(model.x, _OFFSET_REACH if folder else 0)
+        return migrate_gathers(
+            job.survey,
+            model,
+            "offset",
+            offsets,
+            conditioning=job.conditioning,
+            imaging=job.imaging,
+            compute=job.compute,
+        )
 
-    state.model.write(folder.path / VELOCITY)
-    for table in state.tables.values():
-        with writing(folder.path / f"{table.name}.csv") as scratch:
-            np.savetxt(
-                scratch, table.values, "%.7g", ",", header=",".join(table.columns), comments=""
-            )
-    after = gathers(state.model)
-    after.image.write(folder.path / IMAGE)
-    summary = _summary(state)
-    with writing(folder.path / SUMMARY) as scratch:
-        scratch.write_text(json.dumps(summary, indent=2, default=float) + "\n")
-    page = render(state, summary, gathers(state.recipe.start), after)
-    with writing(folder.path / REPORT) as scratch:
-        scratch.write_text(page, encoding="utf-8")
-    return replace(after.image, values=after.image.values.copy())
+    if folder:
+        model.write(folder.path / VELOCITY)
+    after = gathers(model)
+    covered = coverage(after.image, model, scales)
+    for message in _warnings(state, covered.values):
+        warnings.warn(message, WemvaWarning, stacklevel=2)
+    if folder:
+        after.image.write(folder.path / IMAGE)
+        covered.write(folder.path / COVERAGE)
+        for table in state.tables.values():
+            with writing(folder.path / f"{table.name}.csv") as scratch:
+                np.savetxt(
+                    scratch, table.values, "%.7g", ",", header=",".join(table.columns), comments=""
+                )
+        unchanged = np.array_equal(model.slowness, state.recipe.start.slowness)
+        views = Views.of(
+            len(state.history), covered, after if unchanged else gathers(state.recipe.start), after
+        )
+        views.save(folder.path / VIEWS)
+        write_text(
+            folder.path / SUMMARY,
+            json.dumps(_summary(state, views), indent=2, default=float) + "\n",
+        )
+        write_report(folder.path)
+    return after.image, covered
 
 
-def _summary(state: State) -> dict[str, Any]:
-    recipe, velocity = state.recipe, state.model.velocity
+def write_report(folder: str | PathLike[str]) -> Path:
+    """Write a run's report.html from what is in its folder, and return its path.
+
+    The run may still be going: images and gathers are then left out.
+    """
+    from wemva.report.page import render  # Matplotlib takes half a second to import.
+
+    run = RunFolder(folder)
+    last, states, views = run.latest(), [], None
+    earlier = [path for path in run.checkpoints() if int(path.stem) < len(last.history)]
+    for path in earlier[:: math.ceil(len(earlier) / _MOST_FRAMES) or 1]:
+        with suppress(DamagedFile):
+            states.append(checkpoint.load(path))
+    with suppress(DamagedFile):
+        views = Views.load(run.path / VIEWS)
+    if views and views.iterations != len(last.history):
+        views = None
+    write_text(run.path / REPORT, render([*states, last], _summary(last, views), views))
+    return run.path / REPORT
+
+
+def _constrained(state: State, covered: np.ndarray) -> float:
+    return float(np.mean(covered[state.recipe.free] > 0.5))
+
+
+def _warnings(state: State, covered: np.ndarray | None) -> list[str]:
+    recipe, messages = state.recipe, []
+    if covered is not None and (share := _constrained(state, covered)) < _THIN_COVERAGE:
+        messages.append(
+            f"The data constrain only {share:.0%} of the model: too few shots, offsets or clear "
+            "reflectors. The rest comes from the start and from smoothing"
+        )
+    velocity, limits = state.result.velocity[recipe.free], recipe.inversion
+    for flag, bound in (("--vmin", limits.vmin), ("--vmax", limits.vmax)):
+        if bound and (share := np.mean(np.abs(velocity / bound - 1) < 1e-6)) > 0.02:
+            messages.append(f"{share:.0%} of the model lies at {flag}, {bound:g} m/s")
+    return messages
+
+
+def _summary(state: State, views: Views | None) -> dict[str, Any]:
+    recipe, velocity = state.recipe, state.result.velocity
     settings = {
         name: "inf" if value == math.inf else value  # JSON has no infinity.
-        for group in settings_of(recipe).values()
+        for group in checkpoint.settings_of(recipe).values()
         for name, value in group.items()
     }
+    so_far = f"The run is not finished: {len(state.history)} iterations are done"
     return {
         "wemva": version("wemva"),
+        "command": recipe.command,
         "data": recipe.data and recipe.data.paths,
         "methods": list(recipe.chain),
+        "conclusion": conclusion(state) if views else so_far,
         "verdicts": list(state.verdicts),
+        "warnings": _warnings(state, views.coverage.values if views else None),
         "iterations": len(state.history),
         "seconds": sum(record.seconds for record in state.history),
+        "start_flatness": state.start_flatness,
+        "flatness": state.best and state.best.flatness,
+        "constrained_fraction": views and _constrained(state, views.coverage.values),
         "velocity_range": [float(velocity.min()), float(velocity.max())],
-        "settings": settings,
+        "settings": settings | (recipe.data.reading if recipe.data else {}),
         "history": [asdict(record) for record in state.history],
     }

@@ -2,8 +2,12 @@
 
 import hashlib
 import logging
+import os
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import astuple, replace
+from os import PathLike
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -16,9 +20,9 @@ from wemva.core.sections import Image, Model
 from wemva.core.survey import Survey
 from wemva.inversion.guides import Guides
 from wemva.inversion.settings import Inversion
+from wemva.inversion.state import DataFiles
 from wemva.methods import DEFAULT_CHAIN, FROM_NOTHING, METHODS
 from wemva.signal.conditioning import Conditioning, band_of
-from wemva.signal.tapers import Band
 
 _log = logging.getLogger(__name__)
 
@@ -109,17 +113,26 @@ def checked_guides(guides: Guides, chain: tuple[str, ...], start: Model) -> Guid
         if not any(guide in METHODS[name].guides for name in chain):
             users = " or ".join(name for name, method in METHODS.items() if guide in method.guides)
             raise InputError(f"--{guide} is used only by --method {users}")
-    prior = guides.prior
-    if prior is None:
-        return guides
-    moved = replace(prior, x=_along(prior, start), line=start.line)
-    return replace(guides, prior=moved.resampled(start.z, start.x))
+    return replace(guides, prior=guides.prior and on_grid_of(guides.prior, start))
+
+
+def on_grid_of(model: Model, other: Model) -> Model:
+    return replace(model, x=_along(model, other), line=other.line).resampled(other.z, other.x)
 
 
 def _along(section: Model | Image, model: Model) -> Axis:
     """A section's x axis, measured along the model's line."""
     first = model.line.project(*section.line.to_map(np.array(section.x.origin)))
     return replace(section.x, origin=float(first))
+
+
+def data_files(survey: Survey, folder: str | PathLike[str] | None) -> DataFiles | None:
+    if survey.files is None or folder is None:
+        return None
+    paths = relative = [str(path) for path in survey.files.paths]
+    with suppress(ValueError):  # There is no relative path between two drives.
+        relative = [os.path.relpath(path, Path(folder).resolve()) for path in paths]
+    return DataFiles(paths, relative, survey.files.reading)
 
 
 def fingerprint(survey: Survey) -> str:

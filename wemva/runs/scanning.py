@@ -20,7 +20,7 @@ from wemva.methods.gamma_scan import GammaScan
 from wemva.methods.ray_setting import RaySetting
 from wemva.methods.scales import Scales
 from wemva.runs.preparation import model_for
-from wemva.signal.conditioning import Conditioning, band_of, complete
+from wemva.signal.conditioning import Conditioning, complete
 from wemva.wave.migration import migrate_gathers
 from wemva.wave.settings import Imaging
 from wemva.wave.stolt import residual_migration

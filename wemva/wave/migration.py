@@ -18,7 +18,7 @@ from wemva.signal.conditioning import Conditioning, condition
 from wemva.signal.tapers import Band
 from wemva.wave.angles import ANGLES, angle_gathers
 from wemva.wave.conditions import Condition, Offsets, TimeLags
-from wemva.wave.propagator import Propagator
+from wemva.wave.propagator import Journal, Propagator
 from wemva.wave.settings import Imaging
 
 _TIME_LAGS = 65
@@ -71,8 +71,23 @@ def migrate_gathers(
     `lag` holds time lags in seconds, half-offsets in metres (multiples of the model's x step) or
     angles in degrees. By default it follows from the band and the grid.
     """
+    settings = conditioning or Conditioning(), imaging or Imaging(), compute or Compute()
+    return extended_image(survey, model, kind, lag, compensate, *settings)
+
+
+def extended_image(
+    survey: Survey,
+    model: Model,
+    kind: GatherKind,
+    lag: Axis | None,
+    compensate: bool,
+    conditioning: Conditioning,
+    imaging: Imaging,
+    compute: Compute,
+    journal: Journal | None = None,
+) -> Gathers:
     require_choice("gathers", kind, get_args(GatherKind))
-    survey, band = condition(survey, conditioning or Conditioning(), model)
+    survey, band = condition(survey, conditioning, model)
     model = model.from_surface()
     _warn_if_coarse(model, band)
     lag = lag or default_lag(kind, model, band)
@@ -84,10 +99,10 @@ def migrate_gathers(
         model,
         band,
         imaging_condition(kind, imaged, model),
-        imaging or Imaging(),
+        imaging,
         workers_for(compute),
     )
-    values = propagator.migrate()
+    values = propagator.migrate(journal=journal)
     if compensate:
         values *= compensation(propagator.illumination())
     if kind == "angle":

@@ -1,8 +1,9 @@
 """A survey in a model: cuts the work into units, runs a task on each and sums the results."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,6 +28,15 @@ from wemva.wave.windows import Windows, over_model
 
 _ILLUMINATION_FREQUENCIES = 4
 _ENCODED_SHOTS = 16  # At a time.
+
+
+class Journal(Protocol):
+    """Keeps a migration's partial sum, so that an interrupted one can go on."""
+
+    def recall(self, plan: str) -> tuple[int, NDArray | None]:
+        """How many units of this plan are done, and their sum."""
+
+    def note(self, done: int, total: NDArray) -> None: ...
 
 
 class Propagator:
@@ -59,11 +69,20 @@ class Propagator:
         """Of the gathers."""
         return len(self._condition), *self._model.slowness.shape
 
-    def migrate(self, condition: Condition | None = None) -> NDArray:
+    def migrate(
+        self, condition: Condition | None = None, journal: Journal | None = None
+    ) -> NDArray:
         """Gathers; `condition` may ask for other derivatives of the same lags."""
         condition = condition or self._condition
-        results = self._run("Migrating", tasks.migrate, lambda part: (condition,))
-        return self._stack(results, len(condition))
+        parts = self._parts(tasks.migrate, self._spectrum)
+        done, total = journal.recall(repr(parts)) if journal else (0, None)
+        total = self._blank(len(condition)) if total is None else total
+        results = self._run("Migrating", tasks.migrate, lambda part: (condition,), skip=done)
+        for count, result in enumerate(results, start=done + 1):
+            self._stack([result], total)
+            if journal:
+                journal.note(count, total)
+        return total
 
     def demigrate(self, gathers: NDArray) -> NDArray:
         traces = np.zeros((self._trace_count, self._survey.time.count), np.float32)
@@ -78,7 +97,7 @@ class Propagator:
             tasks.perturb,
             lambda part: (self._condition, _continued(delays, part.columns)),
         )
-        return self._stack(results, len(self._condition))
+        return self._stack(results, self._blank(len(self._condition)))
 
     def backproject(self, gathers: NDArray) -> NDArray:
         z, x = self._model.z, self._model.x
@@ -95,7 +114,9 @@ class Propagator:
         """The sources' energy [z, x], from a few undamped frequencies across the band."""
         frequency = np.linspace(self._band.low, self._band.high, _ILLUMINATION_FREQUENCIES + 2)
         spectrum = Spectrum(2 * np.pi * frequency[1:-1] + 1e-3j, np.ones(len(frequency) - 2))
-        return self._stack(self._run("Lighting", tasks.illuminate, lambda _: (), spectrum), 1)[0]
+        return self._stack(
+            self._run("Lighting", tasks.illuminate, lambda _: (), spectrum), self._blank(1)
+        )[0]
 
     def _run(
         self,
@@ -103,15 +124,12 @@ class Propagator:
         task: Callable[..., NDArray],
         operands: Callable[[Part], tuple[object, ...]],
         spectrum: Spectrum | None = None,
+        skip: int = 0,
     ) -> Iterator[tuple[Part, NDArray]]:
         spectrum = spectrum or self._spectrum
-        # Traces cannot be had from plane waves, and illumination costs little either way.
-        waves = None if task in (tasks.demigrate, tasks.illuminate) else self._plane_waves
-        windows = waves.windows if waves else self._windows
-        needed = waves.needed if waves else np.full(len(spectrum), len(windows.origins))
-        parts = partition(windows, needed, self._footprint(task), self._workers)
+        parts = self._parts(task, spectrum)[skip:]
         ladder = Ladder.of(self._model, self._imaging.extrapolator, spectrum.damping)
-        make = self._plane_wave_unit if waves else self._shot_unit
+        make = self._plane_wave_unit if self._waves_for(task) else self._shot_unit
         jobs = ((task, make(part, spectrum, ladder), *operands(part)) for part in parts)
         with progress.bar(label, len(parts)) as advance:
             for result, part in zip(self._workers.map(tasks.fitted, jobs), parts, strict=True):
@@ -172,9 +190,21 @@ class Propagator:
     def _rows_of(self, part: Part) -> NDArray[np.intp]:
         return np.concatenate(self._survey.shots[part.sources])
 
-    def _stack(self, results: Iterator[tuple[Part, NDArray]], lags: int) -> NDArray:
+    def _waves_for(self, task: Callable[..., NDArray]) -> PlaneWaves | None:
+        # Traces cannot be had from plane waves, and illumination costs little either way.
+        return None if task in (tasks.demigrate, tasks.illuminate) else self._plane_waves
+
+    def _parts(self, task: Callable[..., NDArray], spectrum: Spectrum) -> list[Part]:
+        waves = self._waves_for(task)
+        windows = waves.windows if waves else self._windows
+        needed = waves.needed if waves else np.full(len(spectrum), len(windows.origins))
+        return partition(windows, needed, self._footprint(task), self._workers)
+
+    def _blank(self, lags: int) -> NDArray:
         require_memory(8 * lags * self._model.slowness.size, f"gathers of {lags} lags")
-        total = np.zeros((lags, *self._model.slowness.shape), np.float32)
+        return np.zeros((lags, *self._model.slowness.shape), np.float32)
+
+    def _stack(self, results: Iterable[tuple[Part, NDArray]], total: NDArray) -> NDArray:
         for part, result in results:
             there, here = _overlap(part.columns, self._model.x.count)
             total[..., there] += result[..., here]

@@ -1,0 +1,155 @@
+"""Several methods, or chains of them, on one line from one start."""
+
+import csv
+import hashlib
+import io
+import json
+import logging
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from wemva.core.errors import InputError
+from wemva.core.sections import Model
+from wemva.core.survey import Survey
+from wemva.inversion.state import State
+from wemva.io.paths import write_text
+from wemva.methods import METHODS
+from wemva.report.views import Views
+from wemva.runs import preparation
+from wemva.runs.estimation import prepare, resume, start_run
+from wemva.runs.folder import REPORT, VIEWS, RunFolder
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One row of a comparison. A method that failed has only its name and `status`."""
+
+    method: str
+    status: str
+    seconds: float | None = None
+    iterations: int | None = None
+    flatness: float | None = None
+    error_percent: float | None = None
+
+
+def compare(
+    survey: Survey,
+    start: Model | float | None,
+    methods: str | Sequence[str] | None,
+    folder: str | PathLike[str],
+    *,
+    truth: Model | None = None,
+    overwrite: bool = False,
+    **settings: Any,
+) -> list[Outcome]:
+    """Run each method in a folder of its own, and write results.csv, results.json and report.html.
+
+    methods: names, or chains such as "time-lag+wave-moveout"; "default" is the default chain. None
+        means each of the methods alone.
+    settings: the keyword arguments of `estimate`. Each method takes the guides that it heeds.
+
+    The first row is the start's. The error is the RMS against `truth`, where the model is free and
+    some run found it constrained. Called again, this continues the runs that are there.
+    """
+    names = methods.split(",") if isinstance(methods, str) else methods or list(METHODS)
+    chains = {
+        name: preparation.chain_of(
+            None if name == "default" else name.split("+"), start is not None
+        )
+        for name in (name.replace(" ", "").lower() for name in names)
+    }
+    root, states, failures = Path(folder), {}, {}
+    common, job = prepare(survey, start, sum(chains.values(), ()), None, **settings)
+    for name, chain in chains.items():
+        _log.info("Comparing: %s", name)
+        run = RunFolder(root / name)
+        recipe = replace(common, chain=chain, data=preparation.data_files(survey, run.path))
+        if not overwrite and run.checkpoints() and _digest(run.latest().recipe) != _digest(recipe):
+            raise InputError(
+                f"{run.path} holds a run with other data, start or settings; choose another folder, or replace it with --overwrite"
+            )
+        try:
+            if overwrite or not run.checkpoints():
+                start_run(recipe, job, run, overwrite)
+            elif not _is_finished(run):
+                resume(run.path, survey=survey, compute=job.compute)
+            states[name] = run.latest()
+        except Exception as error:  # Whatever it was, the other methods should still run.
+            _log.info("%s failed: %s", name, error)
+            failures[name] = Outcome(name, f"failed: {error}")
+    runs = {name: (state.result, Views.load(root / name / VIEWS)) for name, state in states.items()}
+    truth = truth and preparation.on_grid_of(truth, common.start)
+    scored = common.free & np.any(
+        [views.coverage.values > 0.5 for _, views in runs.values()], axis=0
+    )
+
+    def error_of(model: Model) -> float | None:
+        if truth is None or not scored.any():
+            return None
+        return float(100 * np.sqrt(np.mean((model.velocity / truth.velocity - 1)[scored] ** 2)))
+
+    flatness = next((state.start_flatness for state in states.values()), None)
+    rows = [Outcome("start", "given", 0.0, 0, flatness, error_of(common.start))]
+    rows += [
+        failures.get(name) or _outcome(name, states[name], error_of(states[name].result))
+        for name in chains
+    ]
+    _save(root, [asdict(row) for row in rows], runs, common.start, truth)
+    return rows
+
+
+def _outcome(name: str, state: State, error: float | None) -> Outcome:
+    improved = not np.array_equal(state.result.slowness, state.recipe.start.slowness)
+    return Outcome(
+        name,
+        "improved" if improved else "could not improve on the start",
+        sum(record.seconds for record in state.history),
+        len(state.history),
+        state.best.flatness if state.best else None,
+        error,
+    )
+
+
+def _is_finished(run: RunFolder) -> bool:
+    return (run.path / VIEWS).exists() and (run.path / REPORT).exists()
+
+
+def _digest(recipe: Any) -> str:
+    settings = (
+        recipe.fingerprint,
+        recipe.conditioning,
+        recipe.imaging,
+        recipe.inversion,
+        recipe.options,
+    )
+    guides = [
+        getattr(value, "slowness", value)
+        for value in vars(recipe.guides).values()
+        if value is not None
+    ]
+    arrays = b"".join(array.tobytes() for array in (recipe.start.slowness, recipe.free, *guides))
+    text = json.dumps(
+        settings,
+        default=lambda value: asdict(value) if hasattr(value, "__dict__") else float(value),
+    )
+    return hashlib.sha256(text.encode() + arrays).hexdigest()
+
+
+def _save(root: Path, rows: list[dict[str, Any]], *shown: Any) -> None:
+    from wemva.report.comparison import render
+
+    root.mkdir(parents=True, exist_ok=True)
+    table = io.StringIO()
+    writer = csv.DictWriter(table, list(rows[0]), lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(rows)  # Every text cell begins with our own words, so none reads as a formula.
+    write_text(root / "results.csv", table.getvalue())
+    write_text(root / "results.json", json.dumps(rows, indent=2) + "\n")
+    write_text(root / REPORT, render(rows, *shown))

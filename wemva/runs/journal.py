@@ -1,0 +1,57 @@
+"""The partial sum of a long migration, kept beside its output so that it can be continued."""
+
+import hashlib
+import logging
+import time
+from contextlib import suppress
+from pathlib import Path
+
+from numpy.typing import NDArray
+
+from wemva.inversion import storage
+
+_log = logging.getLogger(__name__)
+
+FORMAT_VERSION = 1
+_SECONDS_BETWEEN_SAVES = 30.0
+
+
+class FileJournal:
+    """`identity` is any text that changes when the data, the model or the settings do."""
+
+    def __init__(self, output: Path, identity: str) -> None:
+        self._path, self._identity = output.with_name(f"{output.name}.unfinished.h5"), identity
+        self._key, self._saved = "", time.monotonic()
+
+    def recall(self, plan: str) -> tuple[int, NDArray | None]:
+        self._key = hashlib.sha256((self._identity + plan).encode()).hexdigest()
+        if self._path.exists():
+            with (
+                suppress(storage.DamagedFile),
+                storage.opened(self._path, FORMAT_VERSION) as (described, file),
+            ):
+                if described["key"] == self._key:
+                    _log.info(
+                        "Continuing from %s, after %d units of work", self._path, described["done"]
+                    )
+                    return described["done"], file["total"][()]
+            _log.info(
+                "%s is of another job, or of other --threads or --memory; starting afresh",
+                self._path,
+            )
+        return 0, None
+
+    def note(self, done: int, total: NDArray) -> None:
+        if time.monotonic() - self._saved >= _SECONDS_BETWEEN_SAVES:
+            described = {"key": self._key, "done": done}
+            storage.write(
+                self._path,
+                "wemva unfinished migration",
+                FORMAT_VERSION,
+                described,
+                {"total": total},
+            )
+            self._saved = time.monotonic()
+
+    def discard(self) -> None:
+        self._path.unlink(missing_ok=True)
