@@ -82,9 +82,7 @@ def main(case, picture):
         axes.imshow(image, cmap="gray", vmin=-3, vmax=3, aspect="auto")
         axes.set_title(f"{run.__name__}: {seconds[-1]:.1f} s")
     figure.savefig(picture)
-    print(
-        f"wemva {seconds[0]:.1f} s, Deepwave {seconds[1]:.1f} s: {seconds[1] / seconds[0]:.1f} times"
-    )
+    print(f"wemva {seconds[0]:.1f} s, Deepwave {seconds[1] / seconds[0]:.1f} times as long")
 
 
 if __name__ == "__main__":

@@ -150,9 +150,7 @@ def main(case, repeats, scratch):
             bares.append(seconds(bare_transforms(*transforms, 1)))
         windowed, full = (migration(None, extrapolator=name, aperture=a)() for a in (None, np.inf))
         likeness = np.corrcoef(windowed.values.ravel(), full.values.ravel())[0, 1]
-        print(
-            f"{name + ' depth loop:':30}{np.median(np.divide(loops, bares)):.2f} times its own transforms"
-        )
+        print(f"{name + ' depth loop:':30}{np.median(np.divide(loops, bares)):.2f} of its FFTs")
         print(f"{name + ' against full grid:':30}{likeness:.4f}")
 
 

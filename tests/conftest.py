@@ -6,3 +6,9 @@ import wemva
 @pytest.fixture(params=["cpu", pytest.param("gpu", marks=pytest.mark.gpu)])
 def compute(request):
     return wemva.Compute(device=request.param)
+
+
+@pytest.fixture
+def no_report(monkeypatch):
+    """Drawing takes longer than most small runs do."""
+    monkeypatch.setattr("wemva.report.page.render", lambda *_: "")

@@ -181,11 +181,17 @@ def _module(machine):
             machine.memory,
         ),
     )
+
+    def transform(name):
+        function = getattr(scipy.fft, name)
+        return lambda a, n, axis: machine.allocate(function(machine.unwrap(a), n, axis))
+
     pool = SimpleNamespace(free_bytes=lambda: 0, free_all_blocks=lambda: None)
     functions = ("abs", "conjugate", "cos", "exp", "maximum", "sin", "sqrt", "where")
     return SimpleNamespace(
         **{name: machine.elementwise(getattr(np, name)) for name in functions},
         ndarray=ndarray,
+        fft=SimpleNamespace(**{name: transform(name) for name in ("fft", "ifft", "rfft", "irfft")}),
         asarray=asarray,
         asnumpy=asnumpy,
         zeros=lambda shape, dtype: machine.allocate(np.zeros(shape, dtype)),

@@ -45,6 +45,13 @@ def run_kernels(backend, width, frequencies=3, shots=5):
     backend.correlate_offsets(field[0], field[1], origins, offsets, out["gathers"])
     backend.spread(reals(frequencies, 2, columns), field[0], origins, out["spread"][0])
     backend.spread_offsets(reals(4, columns), field[1], origins, offsets, out["spread"][1])
+    out["remap"] = waves(21, shots, width)
+    km, kh = (
+        device(random.uniform(-6, 6, width), np.float32),
+        device(np.arange(shots) + 0.3, np.float32),
+    )
+    table = device(np.linspace(-1, 1, 8) + np.zeros((33, 1)), np.float32)
+    backend.remap(waves(21, shots, width), km, kh, table, out["remap"], 0.9137, 1.0711, 0.37)
     return {name: backend.to_host(values) for name, values in out.items()}
 
 

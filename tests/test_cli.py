@@ -1,4 +1,5 @@
 import json
+import re
 import signal
 import subprocess
 import sys
@@ -10,6 +11,7 @@ import segyio
 
 import wemva
 from analytic import X, Z, constant, peak_of, reflections, spread
+from wemva.runs import journal
 from wemva_cli.main import main
 
 ESTIMATE = "estimate shots.sgy --start start.sgy --method time-lag --iterations 2 -o"
@@ -50,7 +52,7 @@ def signal_after(path, process, number):
 def test_info_prints_json(cli):
     facts = json.loads(cli("info shots.sgy --json").out)
     assert (facts["traces"], facts["shots"], facts["dt"]) == (427, 7, 0.008)
-    assert "shot spacing        200" in cli("info shots.sgy").out
+    assert re.search(r"shot spacing +200", cli("info shots.sgy").out)
 
 
 def test_migrate_takes_a_constant_velocity(cli):
@@ -137,6 +139,54 @@ def test_interrupt_says_how_to_resume(tmp_path, number):
     process = spawn(f"{ESTIMATE} run")
     assert "wemva resume run" in signal_after(tmp_path / "run/checkpoints/0000.h5", process, number)
     assert process.returncode == 130
+
+
+def test_scan_writes_its_files_and_keeps_earlier_ones(cli, tmp_path):
+    assert (
+        "too slow"
+        in cli("scan shots.sgy --velocity start.sgy --gamma-min 0.85 --gammas 11 -o check").out
+    )
+    assert json.loads((tmp_path / "check/summary.json").read_text())["gamma_median"] < 0.96
+    assert wemva.read_image("check/gamma.sgy").values.shape == (Z.count, X.count)
+    assert "--overwrite" in cli("scan shots.sgy --velocity start.sgy -o check", code=2).err
+
+
+def test_differential_semblance_needs_no_start_and_writes_rms_velocity(cli, tmp_path, no_report):
+    cli("estimate shots.sgy --method differential-semblance --mute-velocity inf -o run")
+    table = np.genfromtxt(tmp_path / "run/rms-velocity.csv", delimiter=",", names=True)
+    assert table.dtype.names == ("x_m", "t0_s", "v_rms_m_s")
+    np.testing.assert_allclose(
+        table["v_rms_m_s"][np.abs(table["t0_s"] - 0.6) < 0.02], 2000, rtol=0.02
+    )
+
+
+def test_failed_method_is_a_row_and_the_others_go_on(cli, tmp_path, no_report):
+    (tmp_path / "crossed.csv").write_text("Horizon;X_m;T0_ms\n1;0;600,0\n2;0;300,0\n")
+    command = "compare shots.sgy --start start.sgy --methods coherency,differential-semblance"
+    command += " --horizons crossed.csv -o both"
+    cli(command)
+    rows = json.loads((tmp_path / "both/results.json").read_text())
+    assert [row["status"].split(":")[0] for row in rows] == ["given", "failed", "improved"]
+    assert "differential-semblance 1" not in cli(command).err
+    assert "other data, start or settings" in cli(f"{command} --fmax 20", code=2).err
+
+
+def test_interrupted_migration_goes_on_from_where_it_was(cli, tmp_path, monkeypatch):
+    command = "migrate shots.sgy --velocity start.sgy --threads 2 --memory 40M -o"
+    cli(f"{command} whole.sgy")
+    monkeypatch.setattr(journal, "_SECONDS_BETWEEN_SAVES", 0)
+    note = journal.FileJournal.note
+
+    def interrupt(self, done, total):
+        note(self, done, total)
+        if done == 1:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(journal.FileJournal, "note", interrupt)
+    cli(f"{command} cut.sgy", code=130)
+    assert "after 1 units" in cli(f"{command} cut.sgy").err
+    assert (tmp_path / "cut.sgy").read_bytes() == (tmp_path / "whole.sgy").read_bytes()
+    assert not list(tmp_path.glob("*.h5"))
 
 
 def test_help_does_not_import_the_library():

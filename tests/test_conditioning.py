@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import wemva
-from analytic import TIME, reflections, ricker_traces, spread
+from analytic import TIME, constant, correlation, peak_of, reflections, ricker_traces, spread
 from wemva import Conditioning
 from wemva.signal.conditioning import complete, condition
 
@@ -64,3 +64,37 @@ def test_silent_data_are_refused():
     survey = reflections()
     with pytest.raises(wemva.InputError, match="no signal"):
         complete(Conditioning(), replace(survey, traces=0 * survey.traces))
+
+
+def test_nan_traces_and_spikes_are_zeroed_and_counted():
+    survey = reflections()
+    traces = survey.traces + 1e-3 * survey.traces.std() * np.sin(TIME.values * 50).astype(
+        np.float32
+    )
+    damaged = traces.copy()
+    damaged[5, 9], damaged[300, 150] = np.nan, 50 * traces.max()
+    with pytest.warns(wemva.WemvaWarning, match="1 traces that hold NaN or infinity, and 1 spikes"):
+        found = conditioned(replace(survey, traces=damaged))
+    assert correlation(found, conditioned(replace(survey, traces=traces))) > 0.999
+
+
+def test_ground_roll_raises_the_bottom_of_the_band():
+    survey = reflections((300, 500, 700), peak=22)
+    roll = ricker_traces(np.abs(survey.offset) + 30, velocity=500, peak=6)
+    assert complete(Conditioning(), survey).fmin < 5
+    assert complete(Conditioning(), replace(survey, traces=survey.traces + 5 * roll)).fmin > 8
+
+
+def test_elevations_are_honoured_relative_to_the_datum():
+    sources, receivers = spread(offsets=range(-400, 401, 20))
+    shot, ground = 90 + 25 * np.sin(sources / 200), 110 + 25 * np.sin(receivers / 200)
+    traces = ricker_traces(
+        np.hypot(receivers - sources, shot + ground + 2 * 600)
+    )  # 600 m below sea level.
+    survey = wemva.Survey(
+        traces, TIME, sources, receivers, source_elevation=shot, receiver_elevation=ground
+    )
+    image = wemva.migrate(
+        survey, constant(), conditioning=Conditioning(datum=120, mute_velocity=np.inf)
+    )
+    np.testing.assert_allclose([peak_of(trace)[0] for trace in image.values.T[45:76]], 720, atol=3)

@@ -17,6 +17,7 @@ from wemva import Axis, Compute
 from wemva.core import workers
 from wemva.core.operator import dot_test
 from wemva.runs.doctor import examine
+from wemva.wave.stolt import remigrated
 from wemva_kernels import cuda
 from wemva_kernels.backend import Backend
 from wemva_kernels.devices import find_gpus
@@ -130,6 +131,13 @@ def test_operators_on_the_gpu_are_the_cpus(install):
     for gpu, cpu in zip(operators(MODEL, GPU), operators(MODEL, CPU), strict=True):
         assert_close(gpu.forward(MODEL.slowness), cpu.forward(MODEL.slowness))
         assert dot_test(gpu) < 1e-4
+
+
+def test_residual_stolt_on_the_gpu_is_the_cpus(install):
+    install()
+    gathers = wemva.migrate_gathers(SURVEY, MODEL, "offset", Axis.centred(25, 9), compute=CPU)
+    gpu, cpu = (remigrated(gathers, 0.95, workers.workers_for(compute)) for compute in (GPU, CPU))
+    assert_close(gpu.values, cpu.values, 2e-3)
 
 
 def test_depth_loops_neither_transfer_nor_allocate(install):

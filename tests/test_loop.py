@@ -1,5 +1,6 @@
 """The loop, driven by a method that is told the answer."""
 
+import errno
 import json
 from dataclasses import dataclass, replace
 
@@ -41,6 +42,8 @@ class Oracle(Method):
 
 @pytest.fixture
 def run(monkeypatch):
+    monkeypatch.setattr("wemva.runs.estimation.judge_of", lambda job: lambda model: None)
+
     def estimate(method="oracle", folder=None, freeze=None, traits=(), overwrite=False, **limits):
         monkeypatch.setitem(METHODS, "oracle", type("Varied", (Oracle,), dict(traits)))
         monkeypatch.setitem(METHODS, "slow", type("Slow", (Oracle,), {"target": 1600}))
@@ -69,7 +72,7 @@ def test_iterations_replace_the_stopping_rule(run):
 
 
 def test_stages_follow_the_schedule(run):
-    history = run(traits={"schedule": (2, 1, 2), "reach": 0.2}).history
+    history = run(traits={"schedule": (2, 1, 2), "reach": 0.4}).history
     assert [record.stage for record in history] == [0, 0, 1, 2, 2]
 
 
@@ -86,7 +89,31 @@ def test_loop_retreats_from_an_overshoot(run):
 def test_start_is_kept_when_no_step_helps(run):
     result = run(traits={"reach": -1})
     np.testing.assert_array_equal(result.model.slowness, constant().slowness)
-    assert "could not improve" in result.verdicts[0]
+    assert "could not be improved" in result.conclusion
+
+
+def judge_by(monkeypatch, flattest):
+    def flatness(model):
+        return 1 - 5 * abs(model.velocity.mean() / flattest - 1)
+
+    monkeypatch.setattr("wemva.runs.estimation.judge_of", lambda job: flatness)
+
+
+@pytest.mark.parametrize("iterations", [None, 8])
+def test_drift_is_seen_by_the_judge_and_the_best_model_returned(run, monkeypatch, iterations):
+    judge_by(monkeypatch, 2240)
+    result = run(iterations=iterations)
+    assert len(result.history) == (iterations or 3)
+    assert "iteration 1 of" in result.conclusion
+    np.testing.assert_allclose(result.model.velocity, 2240, rtol=0.01)
+
+
+def test_start_is_returned_when_no_model_is_flatter(run, monkeypatch):
+    judge_by(monkeypatch, 2000)
+    result = run()
+    assert result.history[0].step > 0
+    assert "could not be improved" in result.conclusion
+    np.testing.assert_array_equal(result.model.slowness, constant().slowness)
 
 
 def test_bounds_hold(run):
@@ -106,11 +133,6 @@ def test_each_method_of_a_chain_starts_from_the_last_model(run):
     assert [record.method for record in result.history] == ["oracle", "oracle", "slow", "slow"]
     first = run(iterations=2).model.velocity[0, 0]
     assert result.history[2].misfit_before == pytest.approx(0.01 + np.log(first / 1600))
-
-
-@pytest.fixture
-def no_report(monkeypatch):
-    monkeypatch.setattr("wemva.report.page.render", lambda *_: "")
 
 
 @pytest.mark.parametrize("kept", range(5))
@@ -137,6 +159,20 @@ def test_damaged_checkpoint_gives_way_to_the_one_before(run, tmp_path, no_report
     with pytest.warns(wemva.WemvaWarning, match="0002.h5 is damaged"):
         resumed = wemva.resume(tmp_path, survey=SURVEY)
     np.testing.assert_array_equal(resumed.model.slowness, whole.model.slowness)
+
+
+def test_full_disk_loses_nothing_and_says_what_to_do(run, tmp_path, no_report, monkeypatch):
+    run(folder=tmp_path, iterations=1)
+
+    def full(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    with monkeypatch.context() as patch:
+        patch.setattr("os.fsync", full)
+        with pytest.raises(wemva.WemvaError, match=r"No space left.*wemva resume"):
+            wemva.resume(tmp_path, 3, survey=SURVEY)
+    assert not list(tmp_path.rglob("*.partial"))
+    assert len(wemva.resume(tmp_path, 3, survey=SURVEY).history) == 3
 
 
 def test_checkpoint_of_a_later_format_is_refused(run, tmp_path, no_report):

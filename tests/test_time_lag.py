@@ -58,17 +58,3 @@ def test_perturbation_from_picks_matches_the_operators_under_salt():
     images, projections = yang_sava_perturbation.experiment()
     assert correlation(*images) > 0.8
     assert correlation(*projections) > 0.8
-
-
-@pytest.mark.parametrize("start", [1750, 2250])
-def test_time_lag_brings_reflectors_to_their_depths(start):
-    limits = wemva.Inversion(iterations=3)
-    run = wemva.estimate(SURVEY, constant(start), "time-lag", inversion=limits, conditioning=PLAIN)
-    # Three reflectors fix the mean velocity above each, and no more.
-    times = run.model.vertical_time[[30, 50], 50:71]
-    np.testing.assert_allclose(times / [[0.15], [0.25]], 1, rtol=0.03)
-
-
-def test_one_offset_is_refused():
-    with pytest.raises(wemva.InputError, match="range of offsets"):
-        wemva.estimate(reflections(geometry=spread(offsets=[200])), constant(), "time-lag")

@@ -74,7 +74,7 @@ GROUPS: dict[str, dict[str, tuple[type, str | None, str]]] = {
         "model_axes": (
             str,
             "AXES",
-            "Axes in metres for a model file that has none, such as nz=201,dz=10,nx=801,dx=12.5,x0=0.",
+            "Axes in metres for a model that has none, as in nz=201,dz=10,nx=801,dx=12.5,x0=0.",
         ),
     },
     "Compute": {

@@ -50,9 +50,7 @@ def working(run: Path | None = None) -> Iterator[None]:
         if run and any(run.glob("checkpoints/*.h5")):
             say(f"Interrupted. To continue: wemva resume {shlex.quote(str(run))}")
         else:
-            say(
-                "Interrupted. Give the same command again; it continues from what was saved, if anything."
-            )
+            say("Interrupted. The same command continues from whatever was saved.")
         sys.exit(INTERRUPTED)
     finally:
         signal.signal(signal.SIGTERM, previous)

@@ -19,7 +19,7 @@ _MOST_SWEEPS = 8
 def traveltimes(
     slowness: NDArray, dz: float, dx: float, source: int, mean: NDArray, time: NDArray
 ) -> None:
-    """Fill time [z, x] for a source at depth zero in column `source`. `mean` gets time over distance."""
+    """Fill `time` [z, x], and `mean` with time over distance, for a source atop one column."""
     levels, columns = slowness.shape
     mean[:], time[:] = _UNKNOWN, 1e9
     mean[0, source], time[0, source] = slowness[0, source], 0

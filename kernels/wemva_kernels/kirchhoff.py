@@ -22,7 +22,7 @@ def smear(
 ) -> None:
     """Add traces to one image, out [x, z].
 
-    banks: [trace, sample]: low-passed copies of each trace, end to end, each with zeros at its ends.
+    banks: [trace, sample]: low-passed copies of each trace, end to end, with zeros between.
     places: [trace, 2]: sources and receivers, in columns.
     tables: [column, time or its derivative in the source's column, x, z], each from its `firsts`.
     scales: samples a second; the first sample's time; the steepest slope to image, in seconds a

@@ -60,7 +60,7 @@ def slopes(offsets: NDArray, squared: NDArray, slope: NDArray, zero_offset: NDAr
 def slope_misfit(
     offsets: NDArray, squared: NDArray, weight: NDArray, seen: NDArray, gradient: NDArray
 ) -> float:
-    """Half the sum of weight * (slope - seen)^2. Its derivative in `squared` is added to `gradient`."""
+    """Half the sum of weight * (slope - seen)^2. Adds its derivative to `gradient`."""
     total = 0.0
     for gather in range(len(offsets)):
         row, out = squared[gather], gradient[gather]

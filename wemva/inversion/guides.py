@@ -17,7 +17,7 @@ class Guides:
 
     prior: a model that `semblance-tomography` stays near.
     wells: rows of x, depth and velocity in m/s, which it also stays near.
-    reflectors: rows of reflector number, x and depth in the starting model; it then uses only those.
+    reflectors: rows of reflector number, x and depth in the starting model; it uses only those.
     horizons: rows of horizon number, x and zero-offset time in seconds, for `coherency`.
     """
 

@@ -50,7 +50,7 @@ def opened(path: Path, newest_version: int) -> Iterator[tuple[dict[str, Any], h5
     except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
         raise DamagedFile(f"{path} is damaged or is not wemva's") from error
     raise InputError(
-        f"{path} has format version {version}, and this wemva reads up to {newest_version}; upgrade wemva"
+        f"{path} has format version {version}, newer than {newest_version}; upgrade wemva"
     )
 
 

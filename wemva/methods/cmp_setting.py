@@ -55,7 +55,7 @@ def velocity_scan(
 def cmp_panels(
     gathers: CmpGathers, squared: NDArray, stack: NDArray, period: float
 ) -> tuple[Panel, ...]:
-    """The middle gather's semblance with the model's curve, that gather around NMO, and the stack."""
+    """The middle gather's semblance and RMS curve, the gather before and after NMO, a stack."""
     middle = len(gathers.midpoints) // 2
     one, time, rms = gathers[middle : middle + 1], gathers.time, squared[middle] ** -0.5
     speeds = Axis(

@@ -51,7 +51,7 @@ class Coherency(Method):
         self._all_gathers = cmp_gathers(self._scales)
         self._gathers = self._all_gathers.thinned(_MOST_TRACES)
         self._bounds = job.inversion.vmin or 1.0, job.inversion.vmax or math.inf
-        self._speeds = np.exp(np.arange(*np.log(self._bounds), np.log(_SCAN_RATIO)))
+        self._speeds = np.exp(np.arange(*map(math.log, (*self._bounds, _SCAN_RATIO))))
         midpoints, x = self._gathers.midpoints, job.start.x
         self._x = Axis.covering(x.origin, x.end + x.step, self._scales.wavelength / 12)
         spacing = job.inversion.node_spacing or _NODE_SPREADS * self._scales.spread
@@ -69,7 +69,8 @@ class Coherency(Method):
         self.state["random"] = packed(np.random.default_rng(job.options.seed))
 
     def measure(self, model: Model, stage: int) -> Measurement:
-        layers, coherence, rows = Layers.surface(self._x), [], []
+        layers, coherence = Layers.surface(self._x), []
+        rows: list[tuple[float, ...]] = []
         for number, nodes in enumerate(self.state.get("velocity", ())):
             layers = self._conversion(layers, number).layers(self._velocity(nodes))
             coherence.append(self._semblance(layers))
@@ -143,7 +144,7 @@ class Coherency(Method):
 
     @cached_property
     def _live(self) -> NDArray:
-        """[horizon, gather, trace]. The mute must not move with the trials, so the start sets it."""
+        """[horizon, gather, trace]. The start sets the mute: it must not move with trials."""
         gathers, start = self._gathers, self.job.start
         squared = squared_slowness(in_time(start.velocity, start, gathers))
         samples = np.rint(self._horizons / gathers.time.step).astype(int)

@@ -20,7 +20,8 @@ def track(strength: NDArray, time: Axis, midpoints: NDArray, period: float) -> N
 
     Each is the best path by dynamic programming, and closes a band around itself to the others.
     """
-    open_strength, paths = strength.copy(), []
+    open_strength = strength.copy()
+    paths: list[NDArray] = []
     samples, band = np.arange(time.count), _SEPARATION * period / time.step
     open_strength[:, samples < band] = -np.inf
     slack = np.minimum(np.ceil(np.diff(midpoints) * _STEEPEST / time.step), band).astype(int)
@@ -38,7 +39,7 @@ def track(strength: NDArray, time: Axis, midpoints: NDArray, period: float) -> N
 
 
 def event_strength(semblance: NDArray, stack: NDArray, window: int) -> NDArray:
-    """[gather, t0], about 1 on clear events, from scans [velocity, gather, t0] of a period's window."""
+    """[gather, t0], about 1 on clear events, from scans [velocity, gather, t0]."""
     envelope = (np.abs(analytic(stack.swapaxes(1, 2))).swapaxes(1, 2) * semblance.clip(0)).max(
         axis=0
     )
@@ -53,7 +54,7 @@ def at_midpoints(
     for number, (x, t0) in enumerate(horizons, start=1):
         if t0.max() > time.end:
             raise InputError(
-                f"horizon {number} reaches {t0.max():g} s, but the record ends at {time.end:.3g} s; "
+                f"horizon {number} reaches {t0.max():g} s, but the data end at {time.end:.3g} s; "
                 "if its times are milliseconds, say so in the file's header"
             )
         if (

@@ -89,7 +89,7 @@ class Structure:
         return map_coordinates(field, places, order=1, mode="nearest")
 
 
-def require_reflectors(found: bool) -> None:
+def require_reflectors(found: bool | np.bool_) -> None:
     if not found:
         raise InputError(
             "no coherent reflector is seen over a range of offsets, so velocity cannot be "

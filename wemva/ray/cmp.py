@@ -65,7 +65,7 @@ class CmpGathers:
                 shares /= shares.sum(axis=1, keepdims=True)
                 traces[gather, : len(shares)] = resampler.apply(shares @ survey.traces[rows])
                 offsets[gather, : len(shares)] = shares @ distance[rows]
-        live = traces.any(axis=2)
+        live = np.asarray(traces.any(axis=2))
         fold = live.sum(axis=1)
         kept = np.flatnonzero(fold >= _LEAST_FOLD * fold.max())
         first_live = np.argsort(~live[kept], axis=1, kind="stable")[:, : max(fold.max(), 1)]
@@ -83,8 +83,8 @@ class CmpGathers:
         return replace(self, traces=traces, offsets=offsets, live=live)
 
     def __getitem__(self, gathers: slice) -> Self:
-        arrays = (a[gathers] for a in (self.traces, self.offsets, self.live, self.midpoints))
-        return type(self)(*arrays, self.time)  # type: ignore[call-arg]
+        traces, offsets, live = self.traces[gathers], self.offsets[gathers], self.live[gathers]
+        return type(self)(traces, offsets, live, self.midpoints[gathers], self.time)
 
     def corrected(self, squared: NDArray) -> tuple[NDArray, NDArray]:
         """NMO with RMS slowness squared [gather, t0], and each value's derivative in that."""

@@ -61,8 +61,14 @@ def migrate_offsets(
     filters = _Filters.of(survey, band, steepest * classes.spacing, turn)
     places = (np.stack([survey.source_x, survey.receiver_x], axis=1) - x.origin) / x.step
     cone = x.step / z.step / math.tan(_STEEPEST_DIP + 0.1)
-    scales = (filters.rate, survey.time.origin, steepest * x.step, aperture / x.step, cone)
-    scales += (float(filters.length),)
+    scales = (
+        filters.rate,
+        survey.time.origin,
+        steepest * x.step,
+        aperture / x.step,
+        cone,
+        float(filters.length),
+    )
 
     def section(rows: NDArray[np.intp]) -> NDArray:
         image = np.zeros((x.count, z.count), np.float32)
@@ -99,7 +105,7 @@ class _Filters:
 
     @classmethod
     def of(cls, survey: Survey, band: Band, largest_step: float, turn: float) -> "_Filters":
-        """`largest_step` is the steepest operator's change of time from one midpoint to the next."""
+        """`largest_step` is the steepest operator's change of time between two midpoints."""
         time = survey.time
         padded = scipy.fft.next_fast_len(time.count + 32, real=True)
         duration = padded * time.step

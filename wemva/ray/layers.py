@@ -15,7 +15,7 @@ _TIME_TOLERANCE = 2e-4  # Seconds.
 
 
 def node_basis(nodes: NDArray, x: NDArray, extend: bool = False) -> NDArray:
-    """[x, node]: the natural cubic spline through nodes; level beyond them, or straight if `extend`."""
+    """[x, node]: a natural cubic spline; level beyond the nodes, or straight if `extend`."""
     if len(nodes) == 1:
         return np.ones((len(x), 1))
     spline, inside = (
@@ -47,7 +47,7 @@ class Layers:
         )
 
     def reflections(self, midpoints: NDArray, offsets: NDArray) -> tuple[NDArray, NDArray]:
-        """Times off the last interface and the x where they reflect, for offsets [gather, trace]."""
+        """Times off the last interface, and where rays reflect, for offsets [gather, trace]."""
         from wemva_kernels.layered_rays import reflect
 
         times, points = np.empty((2, *offsets.shape))

@@ -29,7 +29,8 @@ def slider(name: str, frames: Sequence[tuple[str, bytes]], first: int) -> str:
     """Pictures with captions, of which the reader chooses one."""
     control = f'<input type=range aria-label="{escape(name)}" max={len(frames) - 1} value={first}>'
     figures = (
-        f"<figure{' hidden' * (n != first)}>{element('figcaption', caption)}{picture(png, caption)}</figure>"
+        f"<figure{' hidden' * (n != first)}>"
+        f"{element('figcaption', caption)}{picture(png, caption)}</figure>"
         for n, (caption, png) in enumerate(frames)
     )
     return f"<div class=slider>{control}{''.join(figures)}</div>"

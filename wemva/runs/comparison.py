@@ -73,7 +73,8 @@ def compare(
         recipe = replace(common, chain=chain, data=preparation.data_files(survey, run.path))
         if not overwrite and run.checkpoints() and _digest(run.latest().recipe) != _digest(recipe):
             raise InputError(
-                f"{run.path} holds a run with other data, start or settings; choose another folder, or replace it with --overwrite"
+                f"{run.path} holds a run with other data, start or settings; choose another "
+                "folder, or replace it with --overwrite"
             )
         try:
             if overwrite or not run.checkpoints():

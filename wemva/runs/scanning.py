@@ -93,10 +93,8 @@ def scan(
         share = (1 - np.abs(gamma[:, block] - trials[number]) / gammas.step).clip(0)
         refocused[:, block] += share * values[gathers.lag.count // 2]
     median = float(np.quantile(gamma, 0.5, weights=found.confidence.clip(0), method="inverted_cdf"))
-    gamma, confidence, refocused = (
-        replace(image, values=v) for v in (gamma, found.confidence, refocused)
-    )
-    return Scan(gamma, confidence, image, refocused, median)
+    maps = [replace(image, values=values) for values in (gamma, found.confidence, refocused)]
+    return Scan(maps[0], maps[1], image, maps[2], median)
 
 
 def gamma_axis(first: float, last: float, count: int) -> Axis:

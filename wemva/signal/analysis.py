@@ -105,7 +105,7 @@ class Sample:
 
 
 def balanced(traces: NDArray, periods_per_sample: float, floor: float = 1e-3) -> NDArray:
-    """Traces divided by their running RMS amplitude; `floor`, of the mean power, keeps quiet parts so."""
+    """Traces divided by their running RMS; `floor`, of the mean power, keeps quiet parts so."""
     window = max(1, round(_BALANCE_PERIODS / periods_per_sample))
     power = uniform_filter1d(np.square(traces, dtype=np.float64), window).clip(0)
     return traces / np.sqrt(
