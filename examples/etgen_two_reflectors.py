@@ -6,14 +6,16 @@ The thesis gives its model only in figures; the sizes here are plausible ones.
 """
 
 import sys
-import tempfile
 
 import numpy as np
 from matplotlib.figure import Figure
 
 import wemva
 from lines import rolled_over
-from wemva.runs.folder import RunFolder
+from wemva.methods.semblance_tomography import SemblanceTomography
+from wemva.runs.estimation import prepare
+
+LITTLE_SMOOTHING = wemva.MethodOptions(smoothness=0.3)  # The data are clean.
 
 
 def experiment(iterations=3):
@@ -25,15 +27,17 @@ def experiment(iterations=3):
     truth = wemva.Model.from_velocity(2000 - 150 * anomaly + 250 * below, z, x)
     survey = rolled_over(truth, np.isin(depth, [600, 1100]) * np.ones(x.count), duration=1.6)
     start, limits = wemva.Model.from_velocity(2000, z, x), wemva.Inversion(iterations=iterations)
-    with tempfile.TemporaryDirectory() as folder:
-        run = wemva.estimate(survey, start, "semblance-tomography", folder, inversion=limits)
-        return truth, run, RunFolder(folder).latest().panels[0]
+    run = wemva.estimate(
+        survey, start, "semblance-tomography", inversion=limits, options=LITTLE_SMOOTHING
+    )
+    method = SemblanceTomography(prepare(survey, start, (), None)[1])
+    return truth, run, method.measure(run.model, stage=1).panels[0]
 
 
 def worst_peak(gamma):
-    """The largest distance of gamma from 1, where the fold is full."""
-    inside = np.abs(gamma.horizontal.values - 2500) <= 1500
-    return np.nanmax(np.abs(gamma.values[:, inside] - 1))
+    """The largest distance of gamma from 1 along the two reflectors, where the fold is full."""
+    rows = [np.abs(gamma.vertical.values - depth).argmin() for depth in (600, 1080)]
+    return np.abs(gamma.values[rows][:, np.abs(gamma.horizontal.values - 2500) <= 1500] - 1).max()
 
 
 if __name__ == "__main__":

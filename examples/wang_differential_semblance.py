@@ -30,18 +30,19 @@ def gather(spacing, peak):
 
 
 def objectives_along_a_line(steps=201):
-    """Places k from a wrong model (0) through the true one (1), DS-CR and classical semblance."""
-    gathers = CmpGathers.of(gather(6.5, 25), Band(2, 70), spacing=100)
-    wrong = (
-        1500 + 900 * gathers.time.values[None] / TIME.end - 300 * np.sin(4 * gathers.time.values)
-    )
-    true = squared_slowness(0 * wrong + VELOCITY)
+    """Places k from a slow model (0) to a fast one (1), and DS-CR and classical semblance there.
+
+    Both models have a gradient that the earth lacks, so each event is flat at a k of its own.
+    """
+    gathers = CmpGathers.of(gather(6.5, 40), Band(2, 110), spacing=100)
+    slow, fast = (top + 700 * gathers.time.values[None] for top in (900, 2000))
+    true = squared_slowness(0 * slow + VELOCITY)
     objectives = (
-        nmo_objectives.chain_rule(gathers, true, 1 / 25, anchored=False),
+        nmo_objectives.chain_rule(gathers, true, 1 / 40, anchored=False),
         nmo_objectives.stack_power(gathers, true),
     )
-    places = np.linspace(0, 2, steps)
-    models = [squared_slowness(wrong + k * (VELOCITY - wrong)) for k in places]
+    places = np.linspace(0, 1, steps)
+    models = [squared_slowness(slow + k * (fast - slow)) for k in places]
     return places, *(
         np.array([objective(model)[0] for model in models]) for objective in objectives
     )
@@ -74,7 +75,7 @@ if __name__ == "__main__":
     for axes, values, name in zip(top, curves, ("DS-CR", "Classical semblance"), strict=True):
         print(f"{name}: {minima(values)} minima")
         axes.plot(places, values)
-        axes.set(title=name, xlabel="From a wrong model (0) through the true one (1)")
+        axes.set(title=name, xlabel="From a slow model (0) to a fast one (1)")
     series = {
         "Offset spacing (m), at 20 Hz": [(n, n, 20) for n in (10, 20, 40)],
         "Peak frequency (Hz), at 40 m": [(n, 40, n) for n in (5, 10, 20)],

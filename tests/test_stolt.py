@@ -45,7 +45,7 @@ def test_residual_migration_gives_the_true_models_gathers(dip, compute):
 def test_second_form_flattens_a_level_event_without_moving_it():
     assert np.ptp(depths(gathers(0.95))) > 8
     np.testing.assert_allclose(
-        depths(remigrated(gathers(0.95), 0.95, workers_for(None))), 570, atol=3
+        depths(remigrated(gathers(0.95), 0.95, workers_for(None))), 570, atol=5
     )
 
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from wemva_kernels.jit import inlined, kernel
 from wemva_kernels.moveout import read
 
-_MOST_STEPS = 12
+_MOST_STEPS = 16
 
 
 @kernel
@@ -28,7 +28,7 @@ def reflect(
 ) -> None:
     """Times and reflection points [gather, trace] off the last interface; offsets must ascend.
 
-    `work` is scratch, [4, 2 * layers + 1].
+    `work` is scratch, [5, 2 * layers + 1].
     """
     layers, x = len(slowness), work[0]
     for gather in range(len(midpoints)):
@@ -48,9 +48,9 @@ def reflect(
 
 @kernel
 def _bend(depths: NDArray, slowness: NDArray, dx: float, work: NDArray) -> float:
-    x, gradient, diagonal, upper = work[0], work[1], work[2], work[3]
+    x, gradient, diagonal, upper, before = work[0], work[1], work[2], work[3], work[4]
     layers, last, h = len(slowness), len(x) - 1, 2 * dx
-    time = 0.0
+    least = 1e9
     for _ in range(_MOST_STEPS):
         gradient[:], diagonal[:], time = 0.0, 0.0, 0.0
         for k in range(last):
@@ -66,6 +66,11 @@ def _bend(depths: NDArray, slowness: NDArray, dx: float, work: NDArray) -> float
             upper[k] = (_leg(leg, a + h, b + h) - a_more - b_more + here) / h**2
             diagonal[k] += (a_more - 2 * here + a_less) / h**2
             diagonal[k + 1] += (b_more - 2 * here + b_less) / h**2
+        if time > least:  # The step overshot: go halfway back.
+            for k in range(1, last):
+                x[k] = (x[k] + before[k]) / 2
+            continue
+        least = time
         # Solve the tridiagonal system. The floor keeps it positive in a syncline's focus.
         floor = (
             0.2 * _at(slowness[layers - 1], x[layers] / dx) / _at(depths[layers], x[layers] / dx)
@@ -81,10 +86,11 @@ def _bend(depths: NDArray, slowness: NDArray, dx: float, work: NDArray) -> float
         step = 0.0
         for k in range(last - 1, 0, -1):
             step = (gradient[k] - upper[k] * step) / diagonal[k]
+            before[k] = x[k]
             x[k] -= min(max(step, -15 * h), 15 * h)
         if gain < 3e-4 * time:  # What is left after this step is of third order.
             return time - gain
-    return time
+    return least
 
 
 @inlined

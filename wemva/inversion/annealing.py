@@ -8,8 +8,15 @@ from numpy.typing import NDArray
 
 from wemva.core import progress
 
-_STEPS = (0.1, 0.06, 0.03, 0.015, 0.007)  # Lengths of a step, relative to the point's mean value.
-_TRIALS_PER_UNKNOWN = 40  # At each length.
+_STEPS = (
+    0.1,
+    0.05,
+    0.03,
+    0.02,
+    0.012,
+    0.007,
+)  # Lengths of a step, relative to the point's mean value.
+_TRIALS_PER_UNKNOWN = 35  # At each length.
 _BETA, _POWER = 7.0, -2.0  # The paper's.
 _INDIFFERENCE = 0.01  # The loss of semblance that an error bar stands for.
 

@@ -16,7 +16,7 @@ from wemva.inversion.regularisers import curvature, differences
 _ALONG_DIP, _IN_DEPTH, _BEND = 1.4, 0.3, 0.7
 _SIZE = 0.07  # The weight of the departure itself, against those of its derivatives.
 _DEEP = 6.0  # Wavelengths. Below, picks are less sure, and the start is trusted more.
-_TREND = 1e-3  # The same for a trend across the whole model, which a start often lacks.
+_TREND = 2e-3  # The same for a trend across the whole model, which a start often lacks.
 
 
 class Prior:

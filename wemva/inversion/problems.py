@@ -50,6 +50,19 @@ class LeastSquares:
         return update if self.output is None else self.output.forward(update)
 
 
+@dataclass(frozen=True)
+class Descent:
+    """One step down a gradient that the basis smooths; its largest change is `size`."""
+
+    gradient: NDArray
+    basis: Operator
+    size: float
+
+    def solve(self) -> NDArray:
+        direction = self.basis.forward(self.basis.adjoint(self.gradient))
+        return -self.size * direction / (np.abs(direction).max() or 1)
+
+
 def _counting(
     apply: Callable[[NDArray], NDArray], advance: Callable[[], None]
 ) -> Callable[[NDArray], NDArray]:

@@ -20,7 +20,7 @@ METHODS: dict[str, type[Method]] = {
     "coherency": Coherency,
 }
 
-DEFAULT_CHAIN = ("semblance-tomography", "wave-moveout")
+DEFAULT_CHAIN = ("semblance-tomography",)
 
 FROM_NOTHING = ("differential-semblance",)
 """What runs before the default chain when there is no starting model."""

@@ -37,8 +37,8 @@ _STACKED_OFFSETS = (0.3, 0.6)  # By stage: the part of the spread in which point
 _POINT_SPACING = 0.6  # Wavelengths.
 _LEAST_SEMBLANCE = (0.5, 0.3)  # By stage.
 _CLIMB_ITERATIONS = 40
-_EXPECTED_DEPARTURE = 0.08  # Of the model from its start.
-_LEAST_NOISE = 0.01  # Of gamma, and of moveout in wavelengths: even clean picks are biased.
+_EXPECTED_DEPARTURE = 0.045  # Of the model from its start.
+_LEAST_NOISE = 0.007  # Of gamma, and of moveout in wavelengths: even clean picks are biased.
 _PICK_NOISE = 0.004  # Wavelengths.
 
 
@@ -165,7 +165,7 @@ class SemblanceTomography(Method):
         guides, start = self.job.guides, self.job.start
         weights, prior = np.zeros((2, *start.slowness.shape))
         if guides.prior is not None:
-            weights += 0.1 / np.sqrt(weights.size)
+            weights += 0.25 / np.sqrt(weights.size)
             prior += np.log(guides.prior.slowness)
         for x in np.unique(guides.wells[:, 0]) if guides.wells is not None else ():
             assert guides.wells is not None

@@ -59,11 +59,14 @@ class ShotSetting:
         return self.migration(model, replace(level, traces=traces)).migrate()
 
     def flatness(self, model: Model) -> float:
+        return self.semblance(self.migration(model).migrate(), model)
+
+    def semblance(self, images: NDArray, model: Model) -> float:
         """The mean semblance between shots' images, from 0 to 1, in windows that count alike.
 
         Windows are weighted by their share of vertical time, so no model gains by moving events.
         """
-        images = self._even(self.migration(model).migrate())
+        images = self._even(images)
         windows = shift_windows(self.grid, self._scales.wavelength)
         own = windows.average(images**2)
         cross = windows.average(images.sum(axis=0) ** 2) - own.sum(axis=0)

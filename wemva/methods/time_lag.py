@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wemva.core.axes import Axis
-from wemva.core.errors import InputError
 from wemva.core.grids import resampling
 from wemva.core.operator import Weighting
 from wemva.core.panels import Panel
@@ -19,6 +18,7 @@ from wemva.inversion.method import Job, Measurement, Method
 from wemva.inversion.problems import LeastSquares
 from wemva.methods.scales import Scales
 from wemva.picking.focusing import FocusingPicks, FocusShift, pick_focusing
+from wemva.picking.reflectors import require_reflectors
 from wemva.signal.conditioning import band_of
 from wemva.wave.operators import WemvaOperator
 
@@ -31,6 +31,7 @@ _MOST_LAGS = 65
 _LAG_REACH = (0.4, 0.2, 0.15)  # By stage, of vertical time; an error e in slowness focuses at 2 e.
 _SOLVER_ITERATIONS = (3, 4, 5)
 _DAMPING = 0.01
+_LEAST_CONFIDENCE = 0.3  # Of the best picks; noise earns less.
 
 
 def focusing_perturbation(slope: NDArray, picks: FocusingPicks) -> NDArray:
@@ -64,11 +65,11 @@ class TimeLag(Method):
             compute=self.job.compute,
         )
         gathers, slope = wemva.background_and_slope()
-        if not gathers.any():
-            raise InputError("nothing of the data is left to image; check --mute-velocity")
+        require_reflectors(gathers.any())
         picks = pick_focusing(gathers, lag, coarse, self._scales.frequency, self._fmax)
         time, x = picks.windows.centres
         confidence = picks.confidence * self._scales.fold(x) ** 2
+        require_reflectors(np.percentile(confidence, 95) > _LEAST_CONFIDENCE)
         as_error = 1 / (2 * (time.values[:, None] + 2.5 / self._scales.frequency))
         error = np.abs(picks.lag) * as_error
         misfit = np.average(error, weights=confidence**2 + 1e-12)

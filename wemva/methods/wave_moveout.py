@@ -5,6 +5,8 @@ fixed, and take a damped Gauss-Newton step with the WEMVA operator: nothing is t
 dimming or moving events. Measure again.
 """
 
+from functools import partial
+
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
@@ -13,22 +15,24 @@ from wemva.core.operator import Operator, Weighting
 from wemva.core.panels import Panel
 from wemva.core.sections import Model
 from wemva.inversion.method import Job, Measurement, Method
-from wemva.inversion.problems import LeastSquares
+from wemva.inversion.problems import Descent, LeastSquares
 from wemva.methods.scales import Scales
 from wemva.methods.shot_setting import ShotSetting
 from wemva.picking.reflectors import require_reflectors
 from wemva.picking.shot_shifts import ShotShifts
 from wemva.wave.operators import Derivative, WemvaOperator
 
+_LEAST_SEMBLANCE = 0.01  # Between shots; noise gives zero.
 _LEVELS = 4
 _SOLVER_ITERATIONS = 4
 _DAMPING = 0.01
 _DSO_FREQUENCY = 1.7  # Times the dominant one.
+_DSO_FIRST_STEP = 0.05
 _DSO_REACH = 2.0  # Wavelengths.
 
 
 class WaveMoveout(Method):
-    """The misfit is the mean moveout in metres or, with DSO, the RMS subsurface half-offset."""
+    """The misfit is the mean moveout in metres or, with DSO, the mean square subsurface offset."""
 
     schedule = (4,)
 
@@ -50,14 +54,20 @@ class WaveMoveout(Method):
         images = migration.migrate()
         require_reflectors(images.any())
         picks = ShotShifts(images, shots.ideal(images, model), shots.grid, wavelength)
-        require_reflectors(picks.weight.any())
+        require_reflectors(picks.weight.any() and shots.semblance(images, model) > _LEAST_SEMBLANCE)
         misfit = np.average(np.abs(picks.shift), weights=picks.weight)
 
         def pose() -> LeastSquares:
             weights = picks.weight / (1 + (picks.shift / (3 * misfit)) ** 2)
             weights = np.sqrt(weights / weights.sum()) / wavelength
             operator = Weighting(weights) @ picks @ Derivative(migration)
-            return self._problem(operator, -weights * picks.shift, model)
+            return LeastSquares(
+                operator @ self._change(model),
+                -weights * picks.shift,
+                self._scales.basis(model, _LEVELS),
+                _DAMPING * self.job.options.smoothness,
+                _SOLVER_ITERATIONS,
+            )
 
         total = picks.weight.sum(axis=0)
         spread = np.sqrt((picks.weight * picks.shift**2).sum(axis=0) / (total + 1e-9))
@@ -87,27 +97,25 @@ class WaveMoveout(Method):
         )
         gathers = wemva.background()
         require_reflectors(gathers.any())
-        power = gaussian_filter(
-            np.square(gathers, dtype=float).sum(axis=0),
-            (wavelength / z.step, 2 * wavelength / x.step),
-        )
-        even = self._scales.fold(x) / np.sqrt(power + 0.02 * power.mean())
-        weights = (
-            np.abs(offsets.values)[:, None, None]
-            * even
-            / np.linalg.norm(even * gathers)
-            / wavelength
-        )
-        blur = np.sqrt(np.sum((weights * gathers) ** 2, axis=0))
+        scale = np.abs(gathers).max()
+        energy, squares = (gathers / scale) ** 2, offsets.values[:, None, None] ** 2
+        window = partial(gaussian_filter, sigma=(wavelength / z.step, 2 * wavelength / x.step))
+        power = window(energy.sum(axis=0))
+        power += 0.02 * power.mean()
+        fold = self._scales.fold(x) ** 2
+        blur = fold * (squares * energy).sum(axis=0) / power
+
+        def pose() -> Descent:
+            # Reflectors' movement would swamp a Gauss-Newton Hessian, so this follows the gradient.
+            pull = gathers / scale * (fold * squares / power - window(blur / power))
+            self.state["step"] = self.state.get("step", np.array(2 * _DSO_FIRST_STEP)) * 0.6
+            gradient = (wemva @ self._change(model)).adjoint(pull)
+            return Descent(gradient, self._scales.basis(model, _LEVELS), float(self.state["step"]))
+
         return Measurement(
-            float(wavelength * np.linalg.norm(blur)),
-            lambda: self._problem(Weighting(weights) @ wemva, -weights * gathers, model),
-            (Panel("Energy away from zero offset", blur, z, x),),
+            float(blur.mean()), pose, (Panel("Mean square offset", blur, z, x, "m²"),)
         )
 
-    def _problem(self, operator: Operator, data: np.ndarray, model: Model) -> LeastSquares:
-        change = resampling((model.z, model.x), self._shots.grid) @ Weighting(model.slowness)
-        damping = _DAMPING * self.job.options.smoothness
-        return LeastSquares(
-            operator @ change, data, self._scales.basis(model, _LEVELS), damping, _SOLVER_ITERATIONS
-        )
+    def _change(self, model: Model) -> Operator:
+        """From a relative change of the model to one of slowness on the migration's grid."""
+        return resampling((model.z, model.x), self._shots.grid) @ Weighting(model.slowness)

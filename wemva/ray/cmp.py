@@ -51,6 +51,9 @@ class CmpGathers:
         )
         centres = midpoint.min() + np.ptp(midpoint) * (np.arange(count) + 0.5) / count
         reach = max(reach, 0.3 * spacing)
+        places = np.unique(midpoint.round(1))
+        if len(places) > 1 and np.diff(places).min() > 0.3 * spacing:  # Chosen gathers, kept apart.
+            centres, count, reach = places, len(places), 0.15 * spacing
 
         resampler = _Resampler(survey.time, band)
         shape = (count, bins.max() + 1, resampler.time.count)
@@ -132,12 +135,14 @@ def onto_velocity(gradient: NDArray, velocity: NDArray) -> NDArray:
 
 
 def _offset_step(survey: Survey) -> float:
-    """The usual step of offset within a shot or, if shots are single traces, over all of them."""
-    gaps = np.concatenate([np.diff(survey.offset[rows]) for rows in survey.shots])
-    if not (gaps > 0.1).any():
-        gaps = np.diff(np.unique(np.abs(survey.offset)))
-        return float(np.percentile(gaps[gaps > 0.1], 10))
-    return float(np.median(gaps[gaps > 0.1]))
+    """The usual step of offset within a shot or within a midpoint, whichever is finer."""
+    steps = []
+    for place in (survey.source_x, ((survey.source_x + survey.receiver_x) / 2).round(1)):
+        order = np.lexsort((survey.offset, place))
+        gaps = np.diff(survey.offset[order])[np.diff(place[order]) == 0]
+        if np.sum(gaps > 0.1) > len(place) / 4:
+            steps.append(np.median(gaps[gaps > 0.1]))
+    return float(min(steps, default=np.ptp(np.abs(survey.offset)) / 50))
 
 
 class _Resampler:

@@ -51,7 +51,7 @@ class Layers:
         from wemva_kernels.layered_rays import reflect
 
         times, points = np.empty((2, *offsets.shape))
-        work = np.zeros((4, 2 * len(self.slowness) + 1))
+        work = np.zeros((5, 2 * len(self.slowness) + 1))
         reflect(
             self.depths,
             self.slowness,

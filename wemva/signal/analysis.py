@@ -17,8 +17,9 @@ _SAMPLE_TRACES = 500
 _BAND_EDGE = 0.07  # The band ends where amplitude above the noise floor is this part of the peak.
 _FIRST_ARRIVAL_VELOCITIES = np.geomspace(1400, 7000, 81)  # Slower events are surface waves.
 _FIRST_ARRIVAL_STRENGTH = 0.1  # Of a trace's strongest event, on at least half of the traces.
-_SURFACE_WAVES = (150, 1000)  # Their speeds, in m/s.
-_DOMINANT = 3.0  # Times the power of what lies outside their cone.
+_SURFACE_WAVES = 1000  # They are slower than this, in m/s.
+_GROUND_ROLL = 0.7  # Its usual frequency is under this part of the reflections'.
+_BURIED = 1e3  # Beyond this ratio of powers, what lies outside the cone is only leakage.
 _UNEVEN = 15.0  # The ratio of strong traces to weak ones that geometry alone does not explain.
 _BALANCE_PERIODS = 16  # The window of the gain control that balances traces.
 
@@ -44,12 +45,12 @@ class Sample:
             raise InputError(f"{survey.name} holds no signal: its traces are zero")
         return cls(traces[live], survey.time, np.abs(survey.offset[rows][live]), weights)
 
-    def power_spectrum(self) -> tuple[NDArray, NDArray]:
-        """Frequencies and the mean power at each, every trace counting the same."""
+    def power_spectrum(self, part: NDArray | float = 1.0) -> tuple[NDArray, NDArray]:
+        """Frequencies, and the mean power at each in a `part` of traces that all count the same."""
         traces = self.traces * self.gain
         traces -= traces.mean(axis=1, keepdims=True)
         traces /= np.linalg.norm(traces, axis=1, keepdims=True) + np.finfo(float).tiny
-        power = (np.abs(np.fft.rfft(traces)) ** 2).mean(axis=0)
+        power = (np.abs(np.fft.rfft(traces * part)) ** 2).mean(axis=0)
         return np.fft.rfftfreq(self.time.count, self.time.step), uniform_filter1d(power, 3)
 
     def dominant_frequency(self, band: Band) -> float:
@@ -57,33 +58,19 @@ class Sample:
         return float(np.average(frequency, weights=power * band.response(frequency) ** 2 + 1e-30))
 
     def band(self) -> Band:
-        frequency, power = self.power_spectrum()
-        peak = int(uniform_filter1d(power, 1 + len(power) // 25).argmax())
-        floor = np.percentile(power, 20)
-        weak = np.flatnonzero(power - floor < _BAND_EDGE**2 * (power[peak] - floor))
-        low = frequency[weak[weak < peak].max(initial=0)]
-        high = frequency[weak[weak > peak].min(initial=len(power) - 1)]
-        return Band(round(float(low), 1), math.floor(high * 10) / 10)
-
-    def ground_roll_top(self, band: Band) -> float:
-        """The frequency up to which slow waves drown the rest, within the band's lowest third."""
+        """Where the signal stands above the noise, and above ground roll if there is any."""
         speed = self.distance[:, None] / self.time.values.clip(1e-6)
-        cone = (speed > _SURFACE_WAVES[0]) & (speed < _SURFACE_WAVES[1])
-        frequency = np.fft.rfftfreq(self.time.count, self.time.step)
-        traces = (
-            self.traces * self.gain / np.linalg.norm(self.traces * self.gain, axis=1, keepdims=True)
+        cone = speed < _SURFACE_WAVES
+        cone = uniform_filter1d(cone * 1.0, round(0.1 / self.time.step) + 1)
+        (frequency, inside), (_, outside) = map(self.power_spectrum, (cone, 1 - cone))
+        slow, rest = (
+            frequency @ power**2 / (power @ power + 1e-300) for power in (inside, outside)
         )
-        inside, outside = (
-            uniform_filter1d(
-                (np.abs(np.fft.rfft(traces * uniform_filter1d(part * 1.0, 15))) ** 2).sum(axis=0), 5
-            )
-            for part in (cone, ~cone)
-        )
-        low = (frequency > band.low) & (frequency < band.low + (band.high - band.low) / 3)
-        rest = (frequency < band.high) & ~low & (frequency > band.low)
-        drowned = low & (inside * outside[rest].sum() > _DOMINANT * outside * inside[rest].sum())
-        drowned &= inside > np.maximum(outside, 0.1 * (inside + outside).max())
-        return round(float(frequency[drowned].max(initial=band.low)), 1)
+        if slow > _GROUND_ROLL * rest or not 1 < inside.max() / (outside.max() + 1e-300) < _BURIED:
+            return _band(*self.power_spectrum())
+        band = _band(frequency, outside)
+        drowned = frequency[(inside > outside) & (frequency < rest)].max(initial=0)
+        return Band(round(max(band.low, float(drowned) * _GROUND_ROLL), 1), band.high)
 
     def first_arrival_velocity(self, band: Band) -> float:
         """The speed of the strongest straight event from the source; infinity if there is none."""
@@ -102,6 +89,15 @@ class Sample:
     def is_uneven(self) -> bool:
         weak, strong = np.percentile(np.linalg.norm(self.traces * self.gain, axis=1), [5, 95])
         return bool(strong > _UNEVEN * weak)
+
+
+def _band(frequency: NDArray, power: NDArray) -> Band:
+    peak = int(uniform_filter1d(power, 1 + len(power) // 25).argmax())
+    floor = np.percentile(power, 20)
+    weak = np.flatnonzero(power - floor < _BAND_EDGE**2 * (power[peak] - floor))
+    low = frequency[weak[weak < peak].max(initial=0)]
+    high = frequency[weak[weak > peak].min(initial=len(power) - 1)]
+    return Band(round(float(low), 1), math.floor(high * 10) / 10)
 
 
 def balanced(traces: NDArray, periods_per_sample: float, floor: float = 1e-3) -> NDArray:

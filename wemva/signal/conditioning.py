@@ -100,7 +100,7 @@ def _with_band(settings: Conditioning, survey: Survey) -> Conditioning:
     band = sample.band()
     settings = replace(
         settings,
-        fmin=sample.ground_roll_top(band) if settings.fmin is None else settings.fmin,
+        fmin=band.low if settings.fmin is None else settings.fmin,
         fmax=settings.fmax or band.high,
         mute_velocity=settings.mute_velocity or sample.first_arrival_velocity(band),
         balance=sample.is_uneven() if settings.balance is None else settings.balance,
