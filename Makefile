@@ -1,19 +1,23 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint wheel-check
 
 demo: .venv/installed
 	$(BIN)/wemva demo -o demo-run --overwrite
 
 test: .venv/installed-dev
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The wheel, unpacked outside the checkout, must bring its CUDA source and report assets.
+wheel-check: .venv/installed-dev
+	$(BIN)/python .ci/check_wheel.py
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

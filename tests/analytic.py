@@ -58,3 +58,14 @@ def peak_of(trace, axis=Z):
 def correlation(a, b):
     a, b = np.ravel(a).astype(float), np.ravel(b).astype(float)
     return a @ b / np.linalg.norm(a) / np.linalg.norm(b)
+
+
+def stored_survey():
+    """The data of the checkpoints in fixtures/. Rounded, so that its fingerprint is stable."""
+    survey = reflections((300, 600), geometry=spread(offsets=range(-600, 601, 40)))
+    return Survey(
+        np.rint(survey.traces * (20 / survey.traces.max())) + 0.0,
+        TIME,
+        survey.source_x,
+        survey.receiver_x,
+    )

@@ -12,3 +12,9 @@ def compute(request):
 def no_report(monkeypatch):
     """Drawing takes longer than most small runs do."""
     monkeypatch.setattr("wemva.report.page.render", lambda *_: "")
+
+
+@pytest.fixture
+def no_outputs(monkeypatch):
+    """Leaves out the migrations at the end of a run."""
+    monkeypatch.setattr("wemva.runs.outputs.finish", lambda *_: (None, None))

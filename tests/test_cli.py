@@ -38,7 +38,13 @@ def cli(capsys):
 
 def spawn(command):
     arguments = [sys.executable, "-m", "wemva_cli", *command.split()]
-    return subprocess.Popen(arguments, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
+    return subprocess.Popen(
+        arguments,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
 
 
 def signal_after(path, process, number):

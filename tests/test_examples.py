@@ -44,7 +44,7 @@ def test_annealing_finds_alternating_velocities_and_is_least_sure_at_the_ends():
     assert errors[[0, -1]].mean() > errors[1:-1].mean()
 
 
-def test_rays_and_waves_both_improve_the_start(tmp_path):
+def test_rays_and_waves_both_improve_the_start(tmp_path, no_report):
     start, *methods = rays_against_waves.experiment(tmp_path, iterations=1)
     assert all(row.error_percent < 0.5 * start.error_percent for row in methods)
     assert all(row.flatness > start.flatness for row in methods)

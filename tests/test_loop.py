@@ -2,14 +2,16 @@
 
 import errno
 import json
+import shutil
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
 
 import wemva
-from analytic import X, Z, constant, reflections, spread
+from analytic import X, Z, constant, reflections, spread, stored_survey
 from wemva import Inversion
 from wemva.inversion.method import Measurement, Method
 from wemva.methods import METHODS
@@ -208,3 +210,17 @@ def test_second_writer_is_kept_out(run, tmp_path, no_report):
         pytest.raises(wemva.InputError, match="another process"),
     ):
         wemva.resume(tmp_path, survey=SURVEY)
+
+
+def test_checkpoint_of_format_1_opens_whole_and_resumes(tmp_path, no_outputs):
+    (tmp_path / "checkpoints").mkdir()
+    shutil.copy(
+        Path(__file__).parent / "fixtures/checkpoint-1.h5", tmp_path / "checkpoints/0001.h5"
+    )
+    stored = wemva.runs.folder.RunFolder(tmp_path).latest()
+    assert [record.method for record in stored.history] == ["coherency"]
+    assert stored.recipe.guides.horizons.tolist() == [[1, 0, 0.3], [2, 0, 0.6]]
+    assert stored.method_state["velocity"] == pytest.approx(2000, rel=0.02)
+    assert stored.tables["layers"].columns[0] == "layer"
+    assert len(stored.panels[0].curves) == 2
+    assert len(wemva.resume(tmp_path, 2, survey=stored_survey()).history) == 2

@@ -39,7 +39,7 @@ def depth_error(model):
 
 
 @pytest.mark.parametrize("name", NAMES)
-def test_method_improves_a_slow_start_and_resumes_to_the_same_model(name, tmp_path, no_report):
+def test_method_improves_a_slow_start_and_resumes_to_the_same_model(name, tmp_path, no_outputs):
     whole = estimate(name, folder=tmp_path)
     assert depth_error(whole.model) < 0.025
     (tmp_path / "checkpoints/0002.h5").unlink()
@@ -68,7 +68,7 @@ def test_default_chain_works_from_the_data_alone():
     assert run.coverage.values[-1].max() < 0.1
 
 
-def test_offset_differential_semblance_improves_a_slow_start():
+def test_offset_differential_semblance_improves_a_slow_start(no_outputs):
     assert (
         depth_error(estimate("wave-moveout", options=MethodOptions(objective="dso")).model) < 0.04
     )
@@ -89,7 +89,7 @@ def test_shot_shifts_are_predicted_by_the_wemva_operator():
 
 
 @pytest.mark.parametrize("guide", ["prior", "wells"])
-def test_known_velocity_is_kept_where_the_data_say_nothing(guide):
+def test_known_velocity_is_kept_where_the_data_say_nothing(guide, no_outputs):
     given = {"prior": constant(2300), "wells": [(1200, 820, 2300), (1200, 900, 2300)]}[guide]
     guided, free = (
         estimate("semblance-tomography", iterations=1, guides=guides).model.velocity[87, 60]

@@ -16,7 +16,8 @@ _STEPS = (
     0.012,
     0.007,
 )  # Lengths of a step, relative to the point's mean value.
-_TRIALS_PER_UNKNOWN = 35  # At each length.
+_TRIALS_PER_UNKNOWN = 40  # At each length.
+_GUIDANCE = 2.5  # Directions favour that of recent gains, since semblance has long ridges.
 _BETA, _POWER = 7.0, -2.0  # The paper's.
 _INDIFFERENCE = 0.01  # The loss of semblance that an error bar stands for.
 
@@ -39,12 +40,14 @@ class Annealing:
 
     def solve(self) -> NDArray:
         best, highest = self.start, self.objective(self.start)
+        trend = np.zeros(len(best))
         with progress.bar("Annealing", len(_STEPS)) as advance:
             for step in _STEPS:
                 point, value = best, highest
                 beta = _BETA * 4 * (_STEPS[0] / step)
                 for _ in range(_TRIALS_PER_UNKNOWN * len(point)):
                     direction = self.random.standard_normal(len(point))
+                    direction += _GUIDANCE * self.random.standard_normal() * trend
                     move = step * self.start.mean() * direction / np.linalg.norm(direction)
                     trial = (point + move).clip(*self.bounds)
                     reached, luck = self.objective(trial), self.random.random()
@@ -54,7 +57,8 @@ class Annealing:
                     if reached >= value or (not self.greedy and luck < chance):
                         point, value = trial, reached
                     if value > highest:
-                        best, highest = point, value
+                        gained = 4 * trend + (point - best) / (step * self.start.mean())
+                        best, highest, trend = point, value, gained / np.linalg.norm(gained)
                 advance()
         return self.finish(best)
 
