@@ -15,6 +15,7 @@ from analytic import X, Z, constant, reflections, spread, stored_survey
 from wemva import Inversion
 from wemva.inversion.method import Measurement, Method
 from wemva.methods import METHODS
+from wemva.picking.reflectors import require_reflectors
 
 SURVEY = reflections(geometry=spread([1000, 1400]))
 
@@ -86,6 +87,25 @@ def test_loop_retreats_from_an_overshoot(run):
     (record,) = run(iterations=1, max_step=5, traits={"reach": 2.5}).history
     assert record.step == 0.5
     assert record.misfit < record.misfit_before
+
+
+def test_loop_retreats_from_a_model_in_which_nothing_can_be_measured(run):
+    def measure(self, model, stage):
+        require_reflectors(model.velocity.max() < 2150)
+        return Oracle.measure(self, model, stage)
+
+    assert run(iterations=1, traits={"measure": measure}).history[0].step == 0.5
+
+
+def test_refused_job_leaves_the_earlier_run_alone(run, tmp_path, no_report):
+    run(folder=tmp_path, iterations=1)
+    with pytest.raises(wemva.InputError, match="no coherent reflector"):
+        run(
+            folder=tmp_path,
+            overwrite=True,
+            traits={"measure": lambda *_: require_reflectors(False)},
+        )
+    assert (tmp_path / "velocity.sgy").exists()
 
 
 def test_start_is_kept_when_no_step_helps(run):

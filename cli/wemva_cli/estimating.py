@@ -1,5 +1,6 @@
 """Commands that estimate velocity."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -71,10 +72,8 @@ def estimate(
     """
     with working(output):
         import wemva
-        from wemva.runs.folder import IMAGE, VELOCITY
 
-        for name in (VELOCITY, IMAGE):
-            check_distinct(output / name, *data, start, freeze, prior)
+        _check_inputs_survive([output], *data, start, freeze, prior)
         read = Inputs(settings)
         run = wemva.estimate(
             read.survey(data),
@@ -157,6 +156,7 @@ def compare(
     with working():
         import wemva
 
+        _check_inputs_survive(output.glob("*/"), *data, start, truth, freeze, prior)
         read = Inputs(settings)
         rows = wemva.compare(
             read.survey(data),
@@ -198,6 +198,14 @@ def demo(
     print(f"Velocity error before: {line.error_percent(run.start):.1f} %")
     print(f"Velocity error after:  {line.error_percent(run.model):.1f} %")
     _print(run)
+
+
+def _check_inputs_survive(runs: Iterable[Path], *inputs: str | Path | None) -> None:
+    from wemva.runs.folder import RunFolder
+
+    for run in runs:
+        for path in RunFolder(run).files():
+            check_distinct(path, *inputs)
 
 
 def _print(run: "Run") -> None:

@@ -4,6 +4,7 @@ import logging
 import shlex
 import signal
 import sys
+import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -42,15 +43,16 @@ def guarded() -> Iterator[None]:
 @contextmanager
 def working(run: Path | None = None) -> Iterator[None]:
     """Show what the library is doing. If it is interrupted, say how to go on with `run`."""
+    began = time.time()
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with _notes(), _bars():
             yield
     except KeyboardInterrupt:
-        if run and any(run.glob("checkpoints/*.h5")):
+        if run and any(path.stat().st_mtime >= began - 2 for path in run.glob("checkpoints/*.h5")):
             say(f"Interrupted. To continue: wemva resume {shlex.quote(str(run))}")
         else:
-            say("Interrupted. The same command continues from whatever was saved.")
+            say("Interrupted. The same command, without --overwrite, continues what was saved.")
         sys.exit(INTERRUPTED)
     finally:
         signal.signal(signal.SIGTERM, previous)

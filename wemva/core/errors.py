@@ -9,5 +9,9 @@ class InputError(WemvaError, ValueError):
     """A file, array or setting cannot be used. The message names the cause and the cure."""
 
 
+class NoReflectors(InputError):
+    """A method finds nothing to measure in the image of one model."""
+
+
 class WemvaWarning(UserWarning):
     """The work goes on, but the user should know what was assumed or left out."""

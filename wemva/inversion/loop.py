@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wemva.core import progress
-from wemva.core.errors import WemvaError
+from wemva.core.errors import NoReflectors, WemvaError
 from wemva.core.sections import Model
 from wemva.inversion import stopping
 from wemva.inversion.method import Measurement, Method
@@ -46,7 +46,13 @@ def iterate(state: State, build: Callable[[str, Model], Method], judge: Judge) -
         most = state.recipe.inversion.iterations or sum(method.schedule)
         with progress.bar(name, most - len(state.own_history)) as advance:
             while (verdict := stopping.verdict(state, method)) is None:
-                state, measurement = _iteration(state, method, measurement, judge)
+                try:
+                    state, measurement = _iteration(state, method, measurement, judge)
+                except NoReflectors:
+                    if not state.history:
+                        raise
+                    verdict = "stopped: it sees no coherent reflector in this model's image"
+                    break
                 yield state
                 advance()
         _log.info("%s: %s", name, verdict)
@@ -92,6 +98,11 @@ def _iteration(
     )
     if step and best and record.flatness is not None and stopping.is_better(record.flatness, state):
         best = Judged(model, record.flatness, len(state.history) + 1)
+    tables = state.tables
+    if best is None or best.model is model:  # They must not describe a model that was passed over.
+        tables = tables | {table.name: table for table in after.tables}
+    elif after.tables and step:
+        _log.info("Its table is not kept, since its model is not the best")
     state = replace(
         state,
         model=model,
@@ -100,7 +111,7 @@ def _iteration(
         history=(*state.history, record),
         method_state=copy.deepcopy(method.state),
         panels=after.panels,
-        tables=state.tables | {table.name: table for table in after.tables},
+        tables=tables,
         verdicts=state.verdicts[: state.link],
     )
     return state, after
@@ -121,7 +132,10 @@ def _step(
         steps = [part * limit / max(limit, size) for part in _RETREAT]
     for step in steps:
         model = _updated(state.model, (step * update).clip(-limit, limit), recipe)
-        after = method.measure(model, stage)
+        try:
+            after = method.measure(model, stage)
+        except NoReflectors:
+            continue
         if after.misfit < before.misfit:
             return step, model, after
     method.state = kept

@@ -55,6 +55,8 @@ def verdict(state: State, method: Method) -> str | None:
 def conclusion(state: State) -> str:
     """What the whole run came to, in a sentence."""
     best, start = state.best, state.start_flatness
+    if not state.history:
+        return "No iteration was run, and the starting model is returned"
     if not any(record.step for record in state.history):
         return "The starting model could not be improved on, and is returned"
     if best is None:

@@ -30,16 +30,17 @@ _GAMMAS = 17
 _SOLVER_ITERATIONS = 80
 
 # By stage.
-_GAMMA_REACH = (0.3, 0.08, 0.04)
-_OFFSET_REACH = (4.0, 2.5, 2.5)  # Wavelengths of subsurface half-offset.
-_STEERING = ((20, 5), (8, 2.5), (4, 1.5))  # Wavelengths along the dip and in depth.
-_DAMPING = (0.03, 0.01, 0.005)
+_GAMMA_REACH = (0.3, 0.08)
+_OFFSET_REACH = (4.0, 2.5)  # Wavelengths of subsurface half-offset.
+_STEERING = ((20, 5), (8, 2.5))  # Wavelengths along the dip and in depth.
+_DAMPING = (0.03, 0.01)
 
 
 class StoltTomography(Method):
     """The misfit is the mean distance of gamma from 1, in per cent."""
 
-    schedule = (5, 3, 4)
+    schedule = (5, 3)
+    tolerance = 0.2
 
     def __init__(self, job: Job) -> None:
         super().__init__(job)

@@ -42,7 +42,7 @@ def focusing_perturbation(slope: NDArray, picks: FocusingPicks) -> NDArray:
 class TimeLag(Method):
     """The misfit is the mean focusing lag, as the percentage of velocity error that it implies."""
 
-    schedule = (4, 2, 2)
+    schedule = (4, 1, 2)
     tolerance = 0.1
 
     def __init__(self, job: Job) -> None:

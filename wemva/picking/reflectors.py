@@ -7,7 +7,7 @@ import scipy.fft
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter, map_coordinates, maximum_filter1d
 
-from wemva.core.errors import InputError
+from wemva.core.errors import NoReflectors
 from wemva.core.sections import Image
 
 _STEEPEST = np.radians(55)
@@ -91,7 +91,7 @@ class Structure:
 
 def require_reflectors(found: bool | np.bool_) -> None:
     if not found:
-        raise InputError(
+        raise NoReflectors(
             "no coherent reflector is seen over a range of offsets, so velocity cannot be "
             "measured; check the geometry, --mute-velocity and the starting model"
         )

@@ -66,6 +66,8 @@ def compare(
         for name in (name.replace(" ", "").lower() for name in names)
     }
     root, states, failures = Path(folder), {}, {}
+    if not (root / "results.json").exists() and (not overwrite or RunFolder(root).checkpoints()):
+        RunFolder(root).check_unused(also=("results.csv",))
     common, job = prepare(survey, start, sum(chains.values(), ()), None, **settings)
     for name, chain in chains.items():
         _log.info("Comparing: %s", name)

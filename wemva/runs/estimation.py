@@ -128,16 +128,23 @@ def prepare(
 
 
 def start_run(recipe: Recipe, job: Job, folder: RunFolder | None, overwrite: bool) -> Run:
-    for name in recipe.chain:  # Let each refuse the job before an earlier run is removed.
-        METHODS[name](job)
     state = State(recipe, recipe.start, recipe.start)
     if folder is None:
         return _run(state, job, None)
+    # Let the methods refuse the job before an earlier run is removed.
+    methods = [METHODS[name](job) for name in recipe.chain]
+    if overwrite and folder.checkpoints():
+        methods[0].measure(recipe.start, 0)
     with folder.locked():
         check_output(folder.path / VELOCITY, recipe.start.z)
         folder.clear() if overwrite else folder.check_unused()
         folder.save(state)
-        return _run(state, job, folder)
+        try:
+            return _run(state, job, folder)
+        except InputError:
+            if len(folder.checkpoints()) == 1:  # Nothing is done: leave room for a mended command.
+                folder.clear()
+            raise
 
 
 def resume(
@@ -170,7 +177,7 @@ def resume(
         if iterations is not None:
             recipe = replace(recipe, inversion=replace(recipe.inversion, iterations=iterations))
         recipe = replace(recipe, data=preparation.data_files(survey, folder) or recipe.data)
-        state = replace(state, recipe=recipe)
+        state = replace(state, recipe=recipe, link=state.link if state.history else 0)
         run_folder.save(state)
         return _run(state, _job(recipe, survey, compute), run_folder)
 
@@ -181,6 +188,8 @@ def _run(first: State, job: Job, folder: RunFolder | None) -> Run:
 
     for state in iterate(first, build, judge_of(job)):
         if folder:
+            if len(state.history) > len(first.history):
+                folder.clear_outputs()  # Those of a finished run that is being extended.
             folder.save(state)
     image, coverage = outputs.finish(state, job, folder)
     path = folder.path if folder else None

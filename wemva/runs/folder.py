@@ -37,10 +37,19 @@ class RunFolder:
                     "--overwrite"
                 )
 
+    def files(self) -> list[Path]:
+        """Every file that replacing this run would remove."""
+        return [*(self.path / name for name in _OUTPUTS), *reversed(self.checkpoints())]
+
     def clear(self) -> None:
         """Remove an earlier run's files, newest first, and nothing else."""
-        for path in [*(self.path / name for name in _OUTPUTS), *reversed(self.checkpoints())]:
+        for path in self.files():
             path.unlink(missing_ok=True)
+
+    def clear_outputs(self) -> None:
+        if (self.path / VIEWS).exists():
+            for name in _OUTPUTS:
+                (self.path / name).unlink(missing_ok=True)
 
     @contextmanager
     def locked(self) -> Iterator[None]:

@@ -139,7 +139,13 @@ def fingerprint(survey: Survey) -> str:
     """A digest of the geometry and every sample, whatever their order in the file."""
     digest = hashlib.sha256(np.round(astuple(survey.time), 9).tobytes())
     for rows in survey.shots:
-        positions = np.array([survey.source_x[rows], survey.receiver_x[rows]])
+        places = (
+            survey.source_x,
+            survey.receiver_x,
+            survey.source_elevation,
+            survey.receiver_elevation,
+        )
+        positions = np.array([values[rows] for values in places if values is not None])
         digest.update(np.rint(positions * 100).astype("<i8").tobytes())
         digest.update(survey.traces[rows].astype("<f4").tobytes())
     return digest.hexdigest()

@@ -1,13 +1,14 @@
 """`wemva scan`: how far a model is from flattening its gathers."""
 
 import json
+import warnings
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from wemva.core.axes import Axis
-from wemva.core.errors import InputError
+from wemva.core.errors import InputError, WemvaWarning
 from wemva.core.panels import Panel
 from wemva.core.sections import Image, Model
 from wemva.core.survey import Survey
@@ -93,6 +94,9 @@ def scan(
         share = (1 - np.abs(gamma[:, block] - trials[number]) / gammas.step).clip(0)
         refocused[:, block] += share * values[gathers.lag.count // 2]
     median = float(np.quantile(gamma, 0.5, weights=found.confidence.clip(0), method="inverted_cdf"))
+    if not gammas.origin + gammas.step < median < gammas.end - gammas.step:
+        message = "gamma lies at the end of the scan, or beyond; widen --gamma-min and --gamma-max"
+        warnings.warn(message, WemvaWarning, stacklevel=2)
     maps = [replace(image, values=values) for values in (gamma, found.confidence, refocused)]
     return Scan(maps[0], maps[1], image, maps[2], median)
 

@@ -1,7 +1,7 @@
 """`wemva model`: lay a survey over a model, model it and save."""
 
 import logging
-from dataclasses import astuple, dataclass, fields
+from dataclasses import astuple, dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -64,6 +64,10 @@ def model_to_file(
         if reflectivity is None:
             raise InputError("nothing reflects in a constant velocity; give --reflectivity")
         model = Model.from_velocity(model, reflectivity.z, reflectivity.x, reflectivity.line)
+    if model.x.count == 1:
+        if reflectivity is None:
+            raise InputError("a v(z) model has no width; give --reflectivity, or a 2-D model")
+        model = replace(model.resampled(reflectivity.z, reflectivity.x), line=reflectivity.line)
     model = model.from_surface()
     values = None
     if reflectivity is not None:

@@ -49,7 +49,9 @@ class Conditioning:
         require_number(self, "fmin", "gain", zero=True)
         require_number(self, "fmax", "datum_velocity")
         if self.datum is not None and not (
-            isinstance(self.datum, Real) and math.isfinite(self.datum)
+            isinstance(self.datum, Real)
+            and not isinstance(self.datum, bool)
+            and math.isfinite(self.datum)
         ):
             raise InputError(f"--datum must be an elevation in metres, not {self.datum!r}")
         require_number(self, "mute_velocity", infinite=True)

@@ -27,6 +27,7 @@ from wemva.wave.units import PlaneWaveUnit, ShotUnit
 from wemva.wave.windows import Windows, over_model
 
 _ILLUMINATION_FREQUENCIES = 4
+_MOST_ENCODED_BYTES = 2**28  # Not a share of --memory, which must not change the result.
 _ENCODED_SHOTS = 16  # At a time.
 
 
@@ -142,12 +143,13 @@ class Propagator:
         return Footprint.of_job(self._survey, self._model, len(self._condition), stored, encoded)
 
     def _choose_plane_waves(self) -> PlaneWaves | None:
-        if self._imaging.encoding == "shots":
+        encoding, aperture = self._imaging.encoding, self._imaging.aperture
+        if encoding == "shots" or (encoding == "auto" and aperture is not None):
             return None
         whole = Windows.of(self._survey, self._model, self._band, math.inf)
         waves = PlaneWaves.of(self._survey, self._model, self._spectrum, whole)
-        fits = self._encoded_bytes(waves) < self._workers.budget / 2
-        chosen = self._imaging.encoding == "plane-waves" or (fits and waves.beat(self._windows))
+        fits = self._encoded_bytes(waves) < _MOST_ENCODED_BYTES
+        chosen = encoding == "plane-waves" or (fits and waves.beat(self._windows))
         return waves if chosen else None
 
     def _encoded_bytes(self, waves: PlaneWaves) -> int:
