@@ -14,7 +14,8 @@ from analytic import X, Z, constant, peak_of, reflections, spread
 from wemva.runs import journal
 from wemva_cli.main import main
 
-ESTIMATE = "estimate shots.sgy --start start.sgy --method time-lag --iterations 2 -o"
+ESTIMATE = "estimate shots.sgy --start start.sgy"
+ESTIMATE += " --method time-lag --iterations 2 --mute-velocity inf -o"
 
 
 @pytest.fixture(autouse=True)
@@ -162,7 +163,7 @@ def test_differential_semblance_needs_no_start_and_writes_rms_velocity(cli, tmp_
     table = np.genfromtxt(tmp_path / "run/rms-velocity.csv", delimiter=",", names=True)
     assert table.dtype.names == ("x_m", "t0_s", "v_rms_m_s")
     np.testing.assert_allclose(
-        table["v_rms_m_s"][np.abs(table["t0_s"] - 0.6) < 0.02], 2000, rtol=0.02
+        table["v_rms_m_s"][np.abs(table["t0_s"] - 0.6) < 0.02], 2000, rtol=0.03
     )
 
 

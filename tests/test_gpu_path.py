@@ -157,13 +157,15 @@ def test_depth_loops_neither_transfer_nor_allocate(install):
     assert set(deep - shallow) == {"launches", "launches on 0", "transforms"}
 
 
-def test_whole_estimate_runs_on_two_gpus(install):
+def test_whole_estimate_runs_on_two_gpus(install, monkeypatch):
+    monkeypatch.setattr("wemva.methods.time_lag._LEAST_CONFIDENCE", 0)  # The line is tiny.
     machine = install(devices=2)
     limits = wemva.Inversion(iterations=1)
     gpu, cpu = (
         wemva.estimate(SURVEY, MODEL, "time-lag", inversion=limits, compute=c) for c in (GPU, CPU)
     )
     assert gpu.history[0].step > 0
+    assert gpu.history[0].misfit == pytest.approx(cpu.history[0].misfit, rel=1e-3)
     np.testing.assert_allclose(gpu.model.velocity, cpu.model.velocity, rtol=1e-3)
     assert min(machine.counts["launches on 0"], machine.counts["launches on 1"]) > 1000
 

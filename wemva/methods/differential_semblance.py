@@ -14,7 +14,7 @@ from wemva.core.panels import Table
 from wemva.core.sections import Model
 from wemva.inversion.bounded import Objective, RenewedDescent
 from wemva.inversion.method import Job, Measurement, Method
-from wemva.methods.cmp_setting import cmp_gathers, cmp_panels, in_time
+from wemva.methods.cmp_setting import cmp_gathers, cmp_panels, in_time, velocity_scan
 from wemva.methods.scales import Scales
 from wemva.picking import nmo_objectives
 from wemva.picking.reflectors import require_reflectors
@@ -27,6 +27,7 @@ _NODE_PERIODS = 3.5  # Between nodes in time.
 _NODE_SPREADS = 0.6  # Between nodes along the line; NMO cannot resolve less than a spread.
 _ENVELOPE = 4.0  # The factor within which a node stays of the starting model.
 _SAMPLING_ERROR = 0.05  # The thesis's bound for conditions 3.20 and 3.21.
+_LEAST_SEMBLANCE = 0.25
 _REACH = 0.12
 _ROUNDS = 14
 _CURVATURE, _LATERAL = 0.05, 0.1  # Weights of the penalties on the nodes.
@@ -47,14 +48,13 @@ class DifferentialSemblance(Method):
         self._scales = Scales.of(job)
         self._period = 1 / self._scales.frequency
         self._gathers = cmp_gathers(self._scales)
+        require_reflectors(self._best_semblance() > _LEAST_SEMBLANCE)
         self._form: str | None = None if job.options.form == "auto" else job.options.form
 
     def measure(self, model: Model, stage: int) -> Measurement:
         gathers = self._gathers
         squared = squared_slowness(in_time(model.velocity, model, gathers))
         semblance, stack = gathers.semblance(squared, self._period)
-        if stage > 0:
-            require_reflectors(np.percentile(semblance, 99) > 0.2)
         t0, midpoints = np.meshgrid(gathers.time.values, gathers.midpoints)
         every = np.s_[:, :: max(1, round(0.02 / gathers.time.step))]
         rows = np.stack([midpoints[every], t0[every], squared[every] ** -0.5], -1).reshape(-1, 3)
@@ -75,6 +75,12 @@ class DifferentialSemblance(Method):
         anchored = self._form == "combined"
         gap = max(1, round(_WIDE_GAP * self._gathers.traces.shape[1])) if fine and anchored else 1
         return nmo_objectives.chain_rule(self._gathers, reference, self._period, anchored, gap)
+
+    def _best_semblance(self) -> float:
+        """How coherent the clearest events of a few gathers are, at whatever velocity."""
+        some = self._gathers[:: math.ceil(len(self._gathers.midpoints) / 3)].thinned(40)
+        speeds = np.geomspace(self.job.inversion.vmin or 1400, self.job.inversion.vmax or 6500, 40)
+        return float(np.percentile(velocity_scan(some, speeds, self._period)[0].max(axis=0), 99))
 
     def _choose_form(self) -> str:
         start, band = self.job.start, band_of(self.job.conditioning)

@@ -86,7 +86,8 @@ class CmpGathers:
         return replace(self, traces=traces, offsets=offsets, live=live)
 
     def __getitem__(self, gathers: slice) -> Self:
-        traces, offsets, live = self.traces[gathers], self.offsets[gathers], self.live[gathers]
+        arrays = self.traces, self.offsets, self.live
+        traces, offsets, live = (np.ascontiguousarray(array[gathers]) for array in arrays)
         return type(self)(traces, offsets, live, self.midpoints[gathers], self.time)
 
     def corrected(self, squared: NDArray) -> tuple[NDArray, NDArray]:
