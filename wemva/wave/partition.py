@@ -10,8 +10,9 @@ from wemva.core.memory import size_text
 from wemva.core.sections import Model
 from wemva.core.survey import Survey
 from wemva.core.workers import Workers
-from wemva.wave.spectra import FREQUENCY_GROUP
 from wemva.wave.windows import Windows
+
+_PAIR = 2  # Bands are cut between pairs of frequencies: finely enough for workers to end together.
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,7 @@ def partition(
         total = footprint.shared_bytes + min(workers.sharing, len(parts)) * largest
         if total <= workers.budget:
             return parts
-        if frequencies > max(FREQUENCY_GROUP, sources):
+        if frequencies > max(_PAIR, sources):
             frequencies //= 2
         elif sources > 1:
             sources //= 2
@@ -82,13 +83,13 @@ def partition(
 def _parts(
     windows: Windows, needed: NDArray, sources: int, frequencies: int, workers: int
 ) -> list[Part]:
-    groups = len(needed) // FREQUENCY_GROUP
+    groups = len(needed) // _PAIR
     source_parts = math.ceil(needed.max() / sources)
     bands = math.ceil(len(needed) / frequencies)
     while source_parts * bands % workers and source_parts * bands < 8 * workers and bands < groups:
         bands += 1
     parts = []
-    for band in _split(groups, bands, FREQUENCY_GROUP):
+    for band in _split(groups, bands, _PAIR):
         count = int(needed[band].max())
         pieces = min(count, max(math.ceil(count / sources), math.ceil(workers / bands)))
         parts += [Part.of(windows, some, band) for some in _split(count, pieces)]
