@@ -23,6 +23,7 @@ from wemva.signal.conditioning import condition
 
 CPU = wemva.Compute(device="cpu")
 os.environ["NUMBA_NUM_THREADS"] = str(thread_count(CPU))  # PyLops is serial without it.
+os.environ["CUPY_PYLOPS"] = "0"
 
 
 def seconds(job):
