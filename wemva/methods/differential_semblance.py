@@ -37,7 +37,7 @@ _WIDE_GAP = 0.1  # Of the spread.
 
 
 class DifferentialSemblance(Method):
-    """One v(t0) for the line, then lateral change. The misfit is one minus the mean semblance."""
+    """One v(t0) for the line, then lateral change. The misfit is one minus the RMS semblance."""
 
     schedule = (1, 2)
     tolerance = 0.005
@@ -59,7 +59,7 @@ class DifferentialSemblance(Method):
         every = np.s_[:, :: max(1, round(0.02 / gathers.time.step))]
         rows = np.stack([midpoints[every], t0[every], squared[every] ** -0.5], -1).reshape(-1, 3)
         return Measurement(
-            1 - semblance.mean(),
+            1 - np.sqrt(np.mean(semblance.clip(0) ** 2)),  # Clear events outvote multiples.
             lambda: self._pose(model, fine=stage > 0),
             cmp_panels(gathers, squared, stack, self._period),
             (Table("rms-velocity", ("x_m", "t0_s", "v_rms_m_s"), rows),),
