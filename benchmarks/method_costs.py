@@ -40,8 +40,7 @@ def scan_in_migrations(case):
     """21 gammas: residual migration, angle gathers, semblance and picks, from given gathers."""
     survey, model = read(case)
     scales = Scales.of(prepare(survey, model, (), None, compute=CPU)[1])
-    few = survey.select(np.concatenate(survey.shots[::6]))
-    gathers = wemva.migrate_gathers(few, model, "offset", scales.offsets(model.x, 3), compute=CPU)
+    gathers = wemva.migrate_gathers(survey, model, "offset", scales.offsets(model.x, 3), compute=CPU)
     scan = seconds(lambda: GammaScan.of(gathers, model, GAMMAS, scales, RaySetting(scales)))
     return scan / seconds(lambda: wemva.migrate(survey, model, compute=CPU))
 
@@ -85,7 +84,7 @@ def kirchhoff_against_pylops():
         dtype="float32",
     )
     jobs = (lambda: theirs.H @ traces.ravel(), lambda: migrate_offsets(*job))
-    times = np.array([[seconds(each) for each in jobs] for _ in range(3)])[1:]
+    times = np.array([[seconds(each) for each in jobs] for _ in range(2)])[1:]
     return np.mean(times[:, 0] / times[:, 1])
 
 
