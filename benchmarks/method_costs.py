@@ -40,7 +40,9 @@ def scan_in_migrations(case):
     """21 gammas: residual migration, angle gathers, semblance and picks, from given gathers."""
     survey, model = read(case)
     scales = Scales.of(prepare(survey, model, (), None, compute=CPU)[1])
-    gathers = wemva.migrate_gathers(survey, model, "offset", scales.offsets(model.x, 3), compute=CPU)
+    gathers = wemva.migrate_gathers(
+        survey, model, "offset", scales.offsets(model.x, 3), compute=CPU
+    )
     scan = seconds(lambda: GammaScan.of(gathers, model, GAMMAS, scales, RaySetting(scales)))
     return scan / seconds(lambda: wemva.migrate(survey, model, compute=CPU))
 

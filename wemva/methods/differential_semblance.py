@@ -80,7 +80,9 @@ class DifferentialSemblance(Method):
         """How coherent the clearest events of a few gathers are, at whatever velocity."""
         some = self._gathers[:: math.ceil(len(self._gathers.midpoints) / 3)].thinned(40)
         speeds = np.geomspace(self.job.inversion.vmin or 1400, self.job.inversion.vmax or 6500, 40)
-        return float(np.percentile(velocity_scan(some, speeds, 4 * self._period)[0].max(axis=0), 99))
+        return float(
+            np.percentile(velocity_scan(some, speeds, 4 * self._period)[0].max(axis=0), 99)
+        )
 
     def _choose_form(self) -> str:
         start, band = self.job.start, band_of(self.job.conditioning)
