@@ -7,6 +7,8 @@ import wemva
 from analytic import TIME, constant, correlation, peak_of, reflections, ricker_traces, spread
 from wemva import Conditioning
 from wemva.signal.conditioning import complete, condition
+from wemva.signal.tapers import Band
+from wemva.signal.whitening import WhitenedBand
 
 
 def conditioned(survey, **settings):
@@ -98,3 +100,12 @@ def test_elevations_are_honoured_relative_to_the_datum():
         survey, constant(), conditioning=Conditioning(datum=120, mute_velocity=np.inf)
     )
     np.testing.assert_allclose([peak_of(trace)[0] for trace in image.values.T[45:76]], 720, atol=3)
+
+
+def test_whitening_flattens_a_ricker_spectrum():
+    band = WhitenedBand.of(reflections(), Band(2, 38))
+    frequency = np.arange(9.0, 26)
+    ricker = frequency**2 * np.exp(-((frequency / 14) ** 2))
+    migrated = ricker * np.sqrt(frequency) * band.response(frequency)
+    assert ricker.max() / ricker.min() > 2.5
+    assert migrated.max() / migrated.min() < 1.3

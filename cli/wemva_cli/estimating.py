@@ -38,10 +38,13 @@ Freeze = Annotated[
     Path | None,
     typer.Option(metavar="MASK", help="A depth file; where it is not 0, the model is kept."),
 ]
-Prior = Annotated[Path | None, option("MODEL", "semblance-tomography stays near it.", "Guides")]
+Prior = Annotated[
+    Path | None, option("MODEL", "semblance-tomography and wave-moveout stay near it.", "Guides")
+]
 Wells = Annotated[Path | None, option("CSV", "x, depth, velocity; likewise.", "Guides")]
 Reflectors = Annotated[
-    Path | None, option("CSV", "reflector, x, depth; it uses only these.", "Guides")
+    Path | None,
+    option("CSV", "reflector, x, depth; semblance-tomography uses only these.", "Guides"),
 ]
 Horizons = Annotated[Path | None, option("CSV", "horizon, x, t0; for coherency.", "Guides")]
 
@@ -54,7 +57,9 @@ def estimate(
     method: Annotated[
         str | None,
         typer.Option(
-            metavar="A,B,...", help=f"To run in turn: {METHOD_NAMES}. Default: the best chain."
+            metavar="A,B,...",
+            help=f"To run in turn: {METHOD_NAMES}. Default: semblance-tomography, "
+            "after differential-semblance if there is no start.",
         ),
     ] = None,
     freeze: Freeze = None,

@@ -12,17 +12,25 @@ from scipy.sparse.linalg import splu
 from wemva.core.axes import Axis
 from wemva.inversion.regularisers import curvature, differences
 
+_EXPECTED_DEPARTURE = 0.045  # Of the model from its start.
+
 # Lengths, in wavelengths, over which the departure from the start changes by about its own size.
-_ALONG_DIP, _IN_DEPTH, _BEND = 1.4, 0.3, 0.7
+_ALONG_DIP, _IN_DEPTH = 0.8, 0.25
+_BEND_ALONG_DIP, _BEND_IN_DEPTH = 0.35, 0.55
+_WIDE = 5.0  # Wavelengths. Deeper, the Fresnel zone outgrows the lengths along the dip.
+
 _SIZE = 0.07  # The weight of the departure itself, against those of its derivatives.
 _DEEP = 6.0  # Wavelengths. Below, picks are less sure, and the start is trusted more.
-_TREND = 2e-3  # The same for a trend across the whole model, which a start often lacks.
+
+# A trend across the whole model, which a start often lacks, may be this many times the departure
+# seen so far. So a start that has proved poor is given up cheaply, and a good one is not.
+_TREND = 9.0
 
 
 class Prior:
     """The penalty (d + u)' H (d + u) / 2, for an update u and a departure d, both [z, x].
 
-    `strength` is the ratio of the data's error to the expected departure. `anchors` adds
+    `noise` is the data's error, as a fraction of velocity or of a wavelength. `anchors` adds
     (weights * (misfit + u))^2 / 2, to draw the model toward known values.
     """
 
@@ -32,20 +40,28 @@ class Prior:
         free: NDArray,
         dip: NDArray,
         wavelength: float,
-        strength: float,
+        noise: float,
         departure: NDArray,
         anchors: tuple[NDArray, NDArray] | None = None,
     ) -> None:
         along, down = (wavelength * d for d in differences(*grid, free, dip))
-        bends = [_BEND**2 * c for c in (along.T @ along, wavelength**2 * curvature(grid[0], free))]
-        size = _SIZE * (1 + (grid[0].values[:, None] / (_DEEP * wavelength)) ** 2) + 0 * dip
+        depth = grid[0].values[:, None] / wavelength + 0 * dip
+        along = sparse.diags_array(1 + (depth[:, :-1].ravel() / _WIDE) ** 2) @ along
+        bends = [
+            _BEND_ALONG_DIP**2 * along.T @ along,
+            (_BEND_IN_DEPTH * wavelength) ** 2 * curvature(grid[0], free),
+        ]
+        size = _SIZE * (1 + (depth / _DEEP) ** 2)
         terms = [_ALONG_DIP * along, _IN_DEPTH * down, *bends, sparse.diags_array(size.ravel())]
-        scale = strength**2 / free.size
+        scale = (noise / _EXPECTED_DEPARTURE) ** 2 / free.size
         self._shape, self._rough = free.shape, sparse.csr_array(scale * sum(t.T @ t for t in terms))
         z, x = np.meshgrid(*(np.linspace(-1, 1, axis.count) for axis in grid), indexing="ij")
         shapes = [1 + 0 * z, z, x / 2, z * x / 4, 0.3 * z**2 - 0.1]
-        self._trends = (np.array(shapes) * free).reshape(len(shapes), -1).T
-        self._trend_cost = strength**2 * _TREND
+        self.trends = np.array(shapes) * free
+        """[shape, z, x], the plainest first."""
+        self._trends = self.trends.reshape(len(shapes), -1).T
+        seen = np.sqrt(np.mean(departure[free] ** 2) + noise**2)
+        self._trend_cost = (noise / (_TREND * max(seen, _EXPECTED_DEPARTURE))) ** 2
         # Whatever part of a departure the trends can explain costs only their own small price.
         self._pushed = self._rough @ self._trends
         self._mix = np.linalg.inv(
@@ -66,8 +82,11 @@ class Prior:
         rough = self._rough @ flat - self._pushed @ (self._mix @ (self._pushed.T @ flat))
         return rough.reshape(self._shape) + self._anchors * update
 
+    def smooth(self, gradient: NDArray) -> NDArray:
+        """A gradient, smoothed along the dips."""
+        return self._factors.solve(gradient.ravel().astype(float)).reshape(self._shape)
+
     def precondition(self, gradient: NDArray) -> NDArray:
-        """Near enough the inverse of `apply`: it smooths a gradient along the dips."""
-        flat = gradient.ravel().astype(float)
-        trend = self._trends @ (self._trends.T @ flat) / self._trend_cost
-        return (self._factors.solve(flat) + trend).reshape(self._shape)
+        """Near enough the inverse of `apply`."""
+        trend = self._trends @ (self._trends.T @ gradient.ravel()) / self._trend_cost
+        return self.smooth(gradient) + trend.reshape(self._shape)

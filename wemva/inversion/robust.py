@@ -12,6 +12,7 @@ from wemva.inversion.prior import Prior
 
 _REWEIGHTINGS = 3
 _ITERATIONS = 60
+_PLAIN_TRENDS = 2
 _OUTLIER = 3.0  # Residuals this many times the median count half.
 
 
@@ -33,12 +34,14 @@ class RobustFit:
         u = np.zeros(self.operator.input_shape)
         with progress.bar("Fitting", _REWEIGHTINGS) as advance:
             for _ in range(_REWEIGHTINGS):
-                residual = np.abs(self.data - self.operator.forward(u))
-                usual = max(self.noise, weighted_median(residual, self.weights))
-                weights = self.weights / (1 + (residual / (_OUTLIER * usual)) ** 2)
-                u = self._fit(weights / weights.sum(), u)
+                u = self._fit(self._trust(self.data - self.operator.forward(u)), u)
                 advance()
         return self.output.forward(u)
+
+    def _trust(self, residual: NDArray) -> NDArray:
+        usual = max(self.noise, weighted_median(np.abs(residual), self.weights))
+        weights = self.weights / (1 + (residual / (_OUTLIER * usual)) ** 2)
+        return weights / weights.sum()
 
     def _fit(self, weights: NDArray, u: NDArray) -> NDArray:
         def hessian(flat: NDArray) -> NDArray:
@@ -54,6 +57,49 @@ class RobustFit:
         return cg(system, right.ravel(), u.ravel(), M=inverse, maxiter=_ITERATIONS)[0].reshape(
             u.shape
         )
+
+
+@dataclass(frozen=True)
+class SubspaceFit(RobustFit):
+    """The same fit, for an operator that is too dear to apply more than a few times.
+
+    It is solved exactly among a few directions: the prior's plainest trends, which a gradient is
+    slow to find, and then `gradients` smoothed gradients, each of what the others left.
+    """
+
+    gradients: int
+
+    def solve(self) -> NDArray:
+        prior, u, residual = self.prior, np.zeros(self.operator.input_shape), self.data
+        directions: list[NDArray] = []
+        responses: list[NDArray] = []
+        trends = prior.trends[:_PLAIN_TRENDS]
+        with progress.bar("Fitting", len(trends) + self.gradients) as advance:
+            for trend in (*trends, *[None] * self.gradients):
+                if trend is None:
+                    pull = self.operator.adjoint(self._trust(residual) * residual)
+                    direction = prior.smooth(pull - prior.slope - prior.apply(u))
+                else:
+                    direction = trend
+                directions.append(direction / (np.abs(direction).max() or 1))
+                responses.append(self.operator.forward(directions[-1]))
+                for _ in range(_REWEIGHTINGS):
+                    mix = self._mix(directions, responses, self._trust(residual))
+                    residual = self.data - np.tensordot(mix, responses, 1)
+                u = np.tensordot(mix, directions, 1)
+                advance()
+        return self.output.forward(u)
+
+    def _mix(
+        self, directions: list[NDArray], responses: list[NDArray], weights: NDArray
+    ) -> NDArray:
+        basis, seen, pushed = (
+            np.reshape(each, (len(each), -1))
+            for each in (directions, responses, list(map(self.prior.apply, directions)))
+        )
+        weighted = seen * weights.ravel()
+        right = weighted @ self.data.ravel() - basis @ self.prior.slope.ravel()
+        return np.linalg.lstsq(weighted @ seen.T + basis @ pushed.T, right)[0]
 
 
 def weighted_median(values: NDArray, weights: NDArray) -> float:

@@ -20,7 +20,7 @@ from wemva.signal.conditioning import band_of
 
 _CELL = 0.3  # Wavelengths.
 _NODE_CELLS = 1.2
-_SMOOTHING = 0.3  # Wavelengths. Rays see less detail than a model may hold.
+_SMOOTHING = 0.15  # Wavelengths. Rays see less detail than a model may hold.
 
 
 class RaySetting:

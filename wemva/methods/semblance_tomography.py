@@ -20,6 +20,7 @@ from wemva.inversion.method import Job, Measurement, Method
 from wemva.inversion.partan import CurveClimb
 from wemva.inversion.prior import Prior
 from wemva.inversion.robust import RobustFit, weighted_median
+from wemva.methods.expectation import Expectation
 from wemva.methods.ray_setting import RaySetting
 from wemva.methods.scales import Scales
 from wemva.picking.offset_semblance import Moveout, semblance
@@ -29,6 +30,7 @@ from wemva.picking.reflectors import Points, Structure, require_reflectors
 from wemva.ray.kirchhoff import OffsetClasses, migrate_offsets
 from wemva.ray.pairs import tally
 from wemva.signal.conditioning import condition
+from wemva.signal.whitening import WhitenedBand
 
 _log = logging.getLogger(__name__)
 
@@ -37,8 +39,6 @@ _STACKED_OFFSETS = (0.3, 0.6)  # By stage: the part of the spread in which point
 _POINT_SPACING = 0.6  # Wavelengths.
 _LEAST_SEMBLANCE = (0.5, 0.3)  # By stage.
 _CLIMB_ITERATIONS = 40
-_EXPECTED_DEPARTURE = 0.045  # Of the model from its start.
-_LEAST_NOISE = 0.007  # Of gamma, and of moveout in wavelengths: even clean picks are biased.
 _PICK_NOISE = 0.004  # Wavelengths.
 
 
@@ -55,10 +55,11 @@ class SemblanceTomography(Method):
         super().__init__(job)
         self._scales = Scales.of(job)
         self._rays = RaySetting(self._scales)
-        self._survey, self._band = condition(job.survey, job.conditioning)
+        self._survey, band = condition(job.survey, job.conditioning)
+        self._band = WhitenedBand.of(self._survey, band)
         self._classes = OffsetClasses.of(job.survey)
         self._grid = self._scales.grid(0.85 * self._band.high)
-        self._known = self._known_slowness()
+        self._expected = Expectation(job, self._rays)
 
     def measure(self, model: Model, stage: int) -> Measurement:
         job, rays, wavelength = self.job, self._rays, self._scales.wavelength
@@ -91,7 +92,7 @@ class SemblanceTomography(Method):
 
         def prior(errors: NDArray, weights: NDArray) -> Prior:
             _log.info("Ray pairs: %s", tally(moveout.fates))
-            return self._prior(model, structure, weighted_median(np.abs(errors), weights))
+            return self._expected.prior(model, structure, weighted_median(np.abs(errors), weights))
 
         def climb() -> CurveClimb:
             gamma = rays.relative(moveout.operators()[0], model)
@@ -143,45 +144,6 @@ class SemblanceTomography(Method):
         if not near.any():
             raise InputError("no event of the starting model's image lies along the --reflectors")
         return points[near]
-
-    def _prior(self, model: Model, structure: Structure, noise: float) -> Prior:
-        """Eqs. 4.3 and 4.4. The worse the fit still is, the smoother the model must be."""
-        job, rays = self.job, self._rays
-        strength = job.options.smoothness * max(noise, _LEAST_NOISE) / _EXPECTED_DEPARTURE
-        anchors = None
-        if self._known is not None:
-            weights, known = self._known
-            cover = rays.from_model.forward(weights**2)
-            misfit = rays.from_model.forward(weights**2 * (np.log(model.slowness) - known))
-            anchors = np.sqrt(cover * weights.size / cover.size), misfit / (cover + 1e-30)
-        departure = rays.where_free(np.log(model.slowness / job.start.slowness))
-        dips = rays.dips(structure)
-        return Prior(
-            rays.grid, rays.free, dips, self._scales.wavelength, strength, departure, anchors
-        )
-
-    def _known_slowness(self) -> tuple[NDArray, NDArray] | None:
-        """Weights, and the logarithm of the slowness that they draw toward, on the model's grid."""
-        guides, start = self.job.guides, self.job.start
-        weights, prior = np.zeros((2, *start.slowness.shape))
-        if guides.prior is not None:
-            weights += 0.25 / np.sqrt(weights.size)
-            prior += np.log(guides.prior.slowness)
-        for x in np.unique(guides.wells[:, 0]) if guides.wells is not None else ():
-            assert guides.wells is not None
-            ((depths, velocities),) = curves(guides.wells[guides.wells[:, 0] == x])
-            rows = (
-                np.abs(start.z.values - start.z.values.clip(depths[0], depths[-1]))
-                <= start.z.step / 2
-            )
-            if not (start.x.origin <= x <= start.x.end and rows.any()):
-                raise InputError(
-                    f"the well at x = {x:g} m, from {depths[0]:g} m down, misses the model"
-                )
-            column = np.abs(start.x.values - x).argmin()
-            weights[rows, column] = 0.5 / np.sqrt(start.z.count)
-            prior[rows, column] = -np.log(np.interp(start.z.values[rows], depths, velocities))
-        return (self.job.options.prior_weight * weights, prior) if weights.any() else None
 
 
 def _enough(weights: NDArray) -> NDArray:

@@ -1,8 +1,8 @@
 """Wave-equation tomography of the moveout between shots' images.
 
 Pick how far each shot's image lies from the others', with a confidence. Hold picks and weights
-fixed, and take a damped Gauss-Newton step with the WEMVA operator: nothing is then gained by
-dimming or moving events. Measure again.
+fixed, and take a Gauss-Newton step with the WEMVA operator, under a prior: nothing is then gained
+by dimming or moving events. Measure again.
 """
 
 from functools import partial
@@ -13,19 +13,22 @@ from scipy.ndimage import gaussian_filter
 from wemva.core.grids import resampling
 from wemva.core.operator import Operator, Weighting
 from wemva.core.panels import Panel
-from wemva.core.sections import Model
+from wemva.core.sections import Image, Model
 from wemva.inversion.method import Job, Measurement, Method
-from wemva.inversion.problems import Descent, LeastSquares
+from wemva.inversion.problems import Descent
+from wemva.inversion.robust import SubspaceFit, weighted_median
+from wemva.methods.expectation import Expectation
+from wemva.methods.ray_setting import RaySetting
 from wemva.methods.scales import Scales
 from wemva.methods.shot_setting import ShotSetting
-from wemva.picking.reflectors import require_reflectors
+from wemva.picking.reflectors import Structure, require_reflectors
 from wemva.picking.shot_shifts import ShotShifts
 from wemva.wave.operators import Derivative, WemvaOperator
 
 _LEAST_SEMBLANCE = 0.01  # Between shots; noise gives zero.
-_LEVELS = 4
-_SOLVER_ITERATIONS = 4
-_DAMPING = 0.01
+_PICK_NOISE = 0.004  # Wavelengths.
+_GRADIENTS = 3
+_DSO_LEVELS = 4
 _DSO_FREQUENCY = 1.7  # Times the dominant one.
 _DSO_FIRST_STEP = 0.05
 _DSO_REACH = 2.0  # Wavelengths.
@@ -35,11 +38,13 @@ class WaveMoveout(Method):
     """The misfit is the mean moveout in metres or, with DSO, the mean square subsurface offset."""
 
     schedule = (4,)
+    guides = ("prior", "wells")
 
     def __init__(self, job: Job) -> None:
         super().__init__(job)
         self._scales = Scales.of(job)
-        self._shots = ShotSetting(self._scales)
+        self._shots, self._rays = ShotSetting(self._scales), RaySetting(self._scales)
+        self._expected = Expectation(job, self._rays)
 
     def measure(self, model: Model, stage: int) -> Measurement:
         return (
@@ -57,17 +62,14 @@ class WaveMoveout(Method):
         require_reflectors(picks.weight.any() and shots.semblance(images, model) > _LEAST_SEMBLANCE)
         misfit = np.average(np.abs(picks.shift), weights=picks.weight)
 
-        def pose() -> LeastSquares:
-            weights = picks.weight / (1 + (picks.shift / (3 * misfit)) ** 2)
-            weights = np.sqrt(weights / weights.sum()) / wavelength
-            operator = Weighting(weights) @ picks @ Derivative(migration)
-            return LeastSquares(
-                operator @ self._change(model),
-                -weights * picks.shift,
-                self._scales.basis(model, _LEVELS),
-                _DAMPING * self.job.options.smoothness,
-                _SOLVER_ITERATIONS,
-            )
+        def pose() -> SubspaceFit:
+            shifts, weights = -picks.shift / wavelength, picks.weight / picks.weight.sum()
+            structure = Structure.of(Image(images.sum(axis=0), *shots.grid), wavelength)
+            prior = self._expected.prior(model, structure, weighted_median(np.abs(shifts), weights))
+            smooth = Weighting(self.job.free) @ self._rays.to_model
+            change = self._change(model) @ Weighting(self.job.free / wavelength) @ smooth
+            operator = picks @ Derivative(migration) @ change
+            return SubspaceFit(operator, shifts, weights, _PICK_NOISE, prior, smooth, _GRADIENTS)
 
         total = picks.weight.sum(axis=0)
         spread = np.sqrt((picks.weight * picks.shift**2).sum(axis=0) / (total + 1e-9))
@@ -110,7 +112,9 @@ class WaveMoveout(Method):
             pull = gathers / scale * (fold * squares / power - window(blur / power))
             self.state["step"] = self.state.get("step", np.array(2 * _DSO_FIRST_STEP)) * 0.6
             gradient = (wemva @ self._change(model)).adjoint(pull)
-            return Descent(gradient, self._scales.basis(model, _LEVELS), float(self.state["step"]))
+            return Descent(
+                gradient, self._scales.basis(model, _DSO_LEVELS), float(self.state["step"])
+            )
 
         return Measurement(
             float(blur.mean()), pose, (Panel("Mean square offset", blur, z, x, "m²"),)

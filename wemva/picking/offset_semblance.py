@@ -25,6 +25,8 @@ from wemva.ray.pairs import Coverage, RayPairs, trace_pairs
 
 _FAN = np.radians(np.arange(0, 56, 2.5))
 _REFINEMENT = 4
+# Trust fades between these angles: stretch merges events, and near the critical angle phase turns.
+_WIDE_ANGLES = np.radians([26, 48])
 _POINTS_AT_ONCE = 128
 
 
@@ -65,7 +67,8 @@ class Moveout:
         reach = (
             points.z[:, None] * per_second * (pairs.time - fan.time[:, :1] * np.cos(pairs.angle))
         )
-        weight = coverage.weight(pairs) * found * np.cos(pairs.angle)
+        narrow = np.cos(pairs.angle) * np.interp(pairs.angle, _WIDE_ANGLES, (1, 0))
+        weight = coverage.weight(pairs) * found * narrow
         return cls(points, pairs, weight, reach, per_second, coverage.fates(fan))
 
     def leverage(self) -> NDArray:
