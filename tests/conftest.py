@@ -17,4 +17,4 @@ def no_report(monkeypatch):
 @pytest.fixture
 def no_outputs(monkeypatch):
     """Leaves out the migrations at the end of a run."""
-    monkeypatch.setattr("wemva.runs.outputs.finish", lambda *_: (None, None))
+    monkeypatch.setattr("wemva.runs.outputs.finish", lambda state, *_: (state.result, None, None))

@@ -13,9 +13,11 @@ import pytest
 import wemva
 from analytic import X, Z, constant, reflections, spread, stored_survey
 from wemva import Inversion
+from wemva.inversion.checkpoint import load
 from wemva.inversion.method import Measurement, Method
 from wemva.methods import METHODS
 from wemva.picking.reflectors import require_reflectors
+from wemva.report.views import Views
 
 SURVEY = reflections(geometry=spread([1000, 1400]))
 
@@ -244,3 +246,11 @@ def test_checkpoint_of_format_1_opens_whole_and_resumes(tmp_path, no_outputs):
     assert stored.tables["layers"].columns[0] == "layer"
     assert len(stored.panels[0].curves) == 2
     assert len(wemva.resume(tmp_path, 2, survey=stored_survey()).history) == 2
+
+
+def test_views_of_format_1_open_whole_and_return_the_checkpoints_model():
+    fixtures = Path(__file__).parent / "fixtures"
+    views, state = Views.load(fixtures / "views-1.h5"), load(fixtures / "checkpoint-1.h5")
+    assert (views.coverage.values == 0.75).all()
+    assert [len(views.images), *map(len, views.gathers)] == [2, 2, 2]
+    assert views.returned(state) is state.result

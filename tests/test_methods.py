@@ -1,15 +1,17 @@
 """What every method must do, on a small line of closed-form data."""
 
+import json
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import wemva
-from analytic import PLAIN, X, Z, constant, reflections, spread
+from analytic import PLAIN, X, Z, constant, reflections, ricker_traces, spread
 from wemva import Guides, Inversion, MethodOptions
 from wemva.core.operator import dot_test
 from wemva.methods import METHODS
+from wemva.methods.coverage import coverage
 from wemva.methods.scales import Scales
 from wemva.methods.shot_setting import ShotSetting
 from wemva.picking.shot_shifts import ShotShifts
@@ -20,6 +22,7 @@ NAMES = list(METHODS)
 GEOMETRY = spread(range(200, 2201, 80), range(-900, 901, 20))
 GEOMETRY = [each[np.abs(GEOMETRY[1] - 1200) <= 1200] for each in GEOMETRY]
 SURVEY = reflections((300, 520, 750), geometry=GEOMETRY)
+NOISE = replace(SURVEY, traces=np.random.default_rng(0).normal(size=SURVEY.traces.shape))
 
 
 def estimate(method, start=1880, iterations=2, survey=SURVEY, **settings):
@@ -28,9 +31,17 @@ def estimate(method, start=1880, iterations=2, survey=SURVEY, **settings):
         constant(start),
         method,
         inversion=Inversion(iterations=iterations),
-        conditioning=PLAIN,
+        conditioning=replace(PLAIN, datum=0, datum_velocity=2000),
         **settings,
     )
+
+
+def hilly():
+    """The same reflectors, with shots buried 10 m under ground that rises and falls by 25 m."""
+    shot, ground = 25 * np.sin(np.array(GEOMETRY) / 100) + [[-5], [5]]
+    paths = (np.hypot(SURVEY.offset, shot + ground + 2 * depth) for depth in (300, 520, 750))
+    traces = sum(map(ricker_traces, paths))
+    return replace(SURVEY, traces=traces, source_elevation=shot, receiver_elevation=ground)
 
 
 def depth_error(model):
@@ -39,11 +50,12 @@ def depth_error(model):
 
 
 @pytest.mark.parametrize("name", NAMES)
-def test_method_improves_a_slow_start_and_resumes_to_the_same_model(name, tmp_path, no_outputs):
-    whole = estimate(name, folder=tmp_path)
+def test_method_improves_a_slow_start_under_hills_and_resumes_alike(name, tmp_path, no_outputs):
+    survey = hilly()
+    whole = estimate(name, survey=survey, folder=tmp_path)
     assert depth_error(whole.model) < 0.025
     (tmp_path / "checkpoints/0002.h5").unlink()
-    resumed = wemva.resume(tmp_path, survey=SURVEY)
+    resumed = wemva.resume(tmp_path, survey=survey)
     np.testing.assert_allclose(resumed.model.slowness, whole.model.slowness, rtol=1e-4)
 
 
@@ -55,9 +67,8 @@ def test_one_offset_is_refused(name):
 
 @pytest.mark.parametrize("name", NAMES)
 def test_noise_gets_a_message_and_never_an_invented_model(name):
-    noise = replace(SURVEY, traces=np.random.default_rng(0).normal(size=SURVEY.traces.shape))
     with pytest.raises(wemva.InputError, match="no coherent reflector"):
-        estimate(name, survey=noise)
+        estimate(name, survey=NOISE)
 
 
 def test_default_chain_works_from_the_data_alone():
@@ -66,6 +77,25 @@ def test_default_chain_works_from_the_data_alone():
     assert depth_error(run.model.resampled(Z, X)) < 0.015
     assert run.coverage.values[run.image.z.count // 4, run.image.x.count // 2] > 0.8
     assert run.coverage.values[-1].max() < 0.1
+
+
+def test_update_fades_to_the_start_where_no_reflection_passes(tmp_path, no_report):
+    start = constant(1880, x=wemva.Axis(0, 20, 221))
+    run = wemva.estimate(
+        SURVEY, start, folder=tmp_path, inversion=Inversion(iterations=1), conditioning=PLAIN
+    )
+    row = run.model.velocity[25]
+    assert row[50:71] == pytest.approx(2000, rel=0.02)
+    assert row[-30:] == pytest.approx(1880)
+    assert np.abs(np.diff(row)).max() < 10
+    assert run.coverage.values[:, 130:].max() < 0.01
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert summary["velocity_range"][1] == run.model.velocity.max()
+
+
+def test_noise_constrains_nothing():
+    scales = Scales.of(prepare(NOISE, constant(), (), None, conditioning=PLAIN)[1])
+    assert coverage(constant(), scales).values.mean() < 0.05
 
 
 def test_offset_differential_semblance_improves_a_slow_start(no_outputs):

@@ -1,37 +1,54 @@
-"""Where the data constrain a model."""
+"""Where the data constrain a model, and the return to the start beyond that."""
 
 from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import gaussian_filter
+from scipy.ndimage import distance_transform_edt, gaussian_filter
 
 from wemva.core.grids import resampling
 from wemva.core.sections import Image, Model
 from wemva.methods.ray_setting import RaySetting
 from wemva.methods.scales import Scales
+from wemva.methods.shot_setting import ShotSetting
 from wemva.picking.reflectors import Structure
 from wemva.ray.pairs import trace_pairs
+from wemva.signal.tapers import ramp
 
 _ANGLES = np.radians(np.arange(5, 46, 5))
 _ENOUGH = 0.3  # About what one clear reflector gives that is recorded out to 30 degrees.
+_COHERENT = (0.1, 0.4)  # Between these semblances, a peak goes from noise to reflector.
+_TOUCHED = 0.1  # The least coverage at which an update stands.
+_MARGIN, _FADE = 2.0, 5.0  # Wavelengths beyond it: kept whole, and then faded.
 
 
-def coverage(image: Image, model: Model, scales: Scales) -> Image:
+def coverage(model: Model, scales: Scales) -> Image:
     """From 0 to 1: how many recorded ray pairs cross each point, the wide ones counting most.
 
-    A point is constrained if reflectors below it are lit over a range of angles.
+    A point is constrained if reflectors below it, on which the shots agree, are lit over a range
+    of angles.
     """
-    rays, spacing = RaySetting(scales), max(scales.wavelength / 2, image.x.step)
-    points = Structure.of(image, scales.wavelength).peaks(spacing)
+    rays, (image, semblance) = RaySetting(scales), ShotSetting(scales).stack(model)
+    spacing = image.x.step * max(1, round(scales.wavelength / 2 / image.x.step))
+    structure = Structure.of(image, scales.wavelength)
+    points = structure.peaks(spacing)
     pairs = trace_pairs(
         rays.smooth(model), points.x, points.z, points.dip, _ANGLES, scales.job.compute, paths=True
     )
     assert pairs.lengths is not None
-    weights = rays.coverage.weight(pairs) * points.weight[:, None] * np.sin(_ANGLES) ** 2
-    density = (
-        (pairs.lengths.T @ weights.ravel()).reshape(rays.free.shape)
-        * spacing
-        / rays.grid[0].step ** 2
-    )
-    values = 1 - np.exp(-gaussian_filter(density, 2) / _ENOUGH)
-    return replace(image, values=resampling(rays.grid, (image.z, image.x)).forward(values))
+    real = np.interp(structure.read(semblance, points.x, points.z), _COHERENT, (0, 1))
+    weights = rays.coverage.weight(pairs) * (real * points.weight)[:, None] * np.sin(_ANGLES) ** 2
+    lengths = (pairs.lengths.T @ weights.ravel()).reshape(rays.free.shape)
+    density = gaussian_filter(lengths, 2) * spacing / rays.grid[0].step ** 2
+    values = resampling(rays.grid, (model.z, model.x)).forward(1 - np.exp(-density / _ENOUGH))
+    return Image(values, model.z, model.x, model.line)
+
+
+def faded(model: Model, start: Model, covered: Image, wavelength: float) -> Model:
+    """The model where it is covered, and the start far from there."""
+    # Whatever lies above a constrained point shares in its image.
+    touched = np.logical_or.accumulate(covered.values[::-1] > _TOUCHED)[::-1]
+    if not touched.any():
+        return model
+    distance = distance_transform_edt(~touched, (model.z.step, model.x.step)) / wavelength
+    lost = ramp((distance - _MARGIN) / _FADE)
+    return replace(model, slowness=model.slowness * (start.slowness / model.slowness) ** lost)

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from statistics import median
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
 
-from wemva.core.sections import Model
+from wemva.core.sections import Image, Model
 from wemva.core.survey import Survey
 from wemva.core.workers import workers_for
 from wemva.inversion.method import Job
@@ -23,12 +24,14 @@ _LEAST_RECEIVERS = 12
 _SHOT_SPACING = 1.7  # Wavelengths.
 
 
+def can_judge(survey: Survey) -> bool:
+    """Whether there are enough shots, with enough traces each, to compare their images."""
+    return len(survey.shots) > 1 and median(map(len, survey.shots)) >= _LEAST_RECEIVERS
+
+
 def judge_of(job: Job) -> Callable[[Model], float | None]:
-    """The flatness that a model gives this line; None if its shots are too few or thin to image."""
-    shots = job.survey.shots
-    if len(shots) < 2 or np.median(list(map(len, shots))) < _LEAST_RECEIVERS:
-        return lambda model: None
-    return ShotSetting(Scales.of(job)).flatness
+    """The flatness that a model gives this line; None if that cannot be judged."""
+    return ShotSetting(Scales.of(job)).flatness if can_judge(job.survey) else lambda model: None
 
 
 class ShotSetting:
@@ -43,6 +46,7 @@ class ShotSetting:
             self._survey, self._job.start.resampled(*self.grid), self._band, self._imaging.aperture
         )
         self._images = ShotImages.of(self._survey, windows)
+        self._windows = shift_windows(self.grid, scales.wavelength)
 
     def migration(self, model: Model, survey: Survey | None = None) -> Propagator:
         """Its gathers are [shot, z, x]; shots too far apart to overlap share a place."""
@@ -66,19 +70,27 @@ class ShotSetting:
 
         Windows are weighted by their share of vertical time, so no model gains by moving events.
         """
+        semblance, energy = self._local_semblance(images)
+        slowness = self._windows.average(model.resampled(*self.grid).slowness)
+        weight = energy * slowness * self._scales.fold(self._windows.centres[1]) ** 2
+        return float(np.average(semblance, weights=weight + 1e-30))
+
+    def stack(self, model: Model) -> tuple[Image, NDArray]:
+        """The image, and the semblance [z, x] of the shots in it; 1 if that cannot be judged."""
+        images = self.migration(model).migrate()
+        image = Image(images.sum(axis=0), *self.grid)
+        if not can_judge(self._job.survey):
+            return image, np.ones_like(image.values)
+        return image, self._windows.interpolate(self._local_semblance(images)[0])
+
+    def _local_semblance(self, images: NDArray) -> tuple[NDArray, NDArray]:
+        """In each window: the semblance of different shots, and the evened energy."""
         images = self._even(images)
-        windows = shift_windows(self.grid, self._scales.wavelength)
-        own = windows.average(images**2)
-        cross = windows.average(images.sum(axis=0) ** 2) - own.sum(axis=0)
-        most = np.sqrt(own).sum(axis=0) ** 2 - own.sum(axis=0)
-        weight = (
-            own.sum(axis=0)
-            * windows.average(model.resampled(*self.grid).slowness)
-            * self._scales.fold(windows.centres[1]) ** 2
-        )
-        return float(
-            np.average(cross / (most + 1e-3 * most.mean() + 1e-30), weights=weight + 1e-30)
-        )
+        own = self._windows.average(images**2)
+        energy = own.sum(axis=0)
+        cross = self._windows.average(images.sum(axis=0) ** 2) - energy
+        most = np.sqrt(own).sum(axis=0) ** 2 - energy
+        return cross / (most + 1e-3 * most.mean() + 1e-30), energy
 
     def _even(self, images: NDArray) -> NDArray:
         """Images with their strength evened from place to place, and none above one wavelength."""

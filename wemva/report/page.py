@@ -15,7 +15,7 @@ from wemva.report.views import Views
 def render(states: Sequence[State], summary: dict[str, Any], views: Views | None) -> str:
     """`states` are some of the run's checkpoints, oldest first. A run under way has no `views`."""
     last = states[-1]
-    start, result = last.recipe.start, last.result
+    start, result = last.recipe.start, views.returned(last) if views else last.result
     parts = [
         html.element("p", f"{summary['conclusion']}.", "verdict"),
         *(html.element("p", f"{warning}.", "warning") for warning in summary["warnings"]),

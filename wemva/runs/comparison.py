@@ -87,7 +87,8 @@ def compare(
         except Exception as error:  # Whatever it was, the other methods should still run.
             _log.info("%s failed: %s", name, error)
             failures[name] = Outcome(name, f"failed: {error}")
-    runs = {name: (state.result, Views.load(root / name / VIEWS)) for name, state in states.items()}
+    shown = {name: Views.load(root / name / VIEWS) for name in states}
+    runs = {name: (views.returned(states[name]), views) for name, views in shown.items()}
     truth = truth and preparation.on_grid_of(truth, common.start)
     scored = common.free & np.any(
         [views.coverage.values > 0.5 for _, views in runs.values()], axis=0
@@ -101,7 +102,7 @@ def compare(
     flatness = next((state.start_flatness for state in states.values()), None)
     rows = [Outcome("start", "given", 0.0, 0, flatness, error_of(common.start))]
     rows += [
-        failures.get(name) or _outcome(name, states[name], error_of(states[name].result))
+        failures.get(name) or _outcome(name, states[name], error_of(runs[name][0]))
         for name in chains
     ]
     _save(root, [asdict(row) for row in rows], runs, common.start, truth)

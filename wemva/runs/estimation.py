@@ -191,10 +191,10 @@ def _run(first: State, job: Job, folder: RunFolder | None) -> Run:
             if len(state.history) > len(first.history):
                 folder.clear_outputs()  # Those of a finished run that is being extended.
             folder.save(state)
-    image, coverage = outputs.finish(state, job, folder)
+    model, image, coverage = outputs.finish(state, job, folder)
     path = folder.path if folder else None
     return Run(
-        state.result,
+        model,
         image,
         coverage,
         state.recipe.start,

@@ -20,7 +20,7 @@ from wemva.inversion.state import State
 from wemva.inversion.stopping import conclusion
 from wemva.inversion.storage import DamagedFile
 from wemva.io.paths import write_text, writing
-from wemva.methods.coverage import coverage
+from wemva.methods.coverage import coverage, faded
 from wemva.methods.scales import Scales
 from wemva.report.views import Views
 from wemva.runs.folder import COVERAGE, IMAGE, REPORT, SUMMARY, VELOCITY, VIEWS, RunFolder
@@ -31,9 +31,12 @@ _MOST_FRAMES = 30  # Iterations that a report shows, which keeps it under 15 MB.
 _THIN_COVERAGE = 0.2
 
 
-def finish(state: State, job: Job, folder: RunFolder | None) -> tuple[Image, Image]:
-    """The image and the coverage of the run's result. If there is a folder, fill it."""
+def finish(state: State, job: Job, folder: RunFolder | None) -> tuple[Model, Image, Image]:
+    """The model to return, its image and its coverage. If there is a folder, fill it."""
     scales, model = Scales.of(job), state.result
+    covered = coverage(model, scales)
+    if state.best and job.guides.prior is None and job.guides.wells is None:
+        model = faded(model, state.recipe.start, covered, scales.wavelength)
 
     def gathers(model: Model) -> Gathers:
         offsets = scales.offsets(model.x, _OFFSET_REACH if folder else 0)
@@ -50,7 +53,6 @@ def finish(state: State, job: Job, folder: RunFolder | None) -> tuple[Image, Ima
     if folder:
         model.write(folder.path / VELOCITY)
     after = gathers(model)
-    covered = coverage(after.image, model, scales)
     for message in _warnings(state, covered.values):
         warnings.warn(message, WemvaWarning, stacklevel=2)
     if folder:
@@ -62,16 +64,15 @@ def finish(state: State, job: Job, folder: RunFolder | None) -> tuple[Image, Ima
                     scratch, table.values, "%.7g", ",", header=",".join(table.columns), comments=""
                 )
         unchanged = np.array_equal(model.slowness, state.recipe.start.slowness)
-        views = Views.of(
-            len(state.history), covered, after if unchanged else gathers(state.recipe.start), after
-        )
+        before = after if unchanged else gathers(state.recipe.start)
+        views = Views.of(len(state.history), model, covered, before, after)
         views.save(folder.path / VIEWS)
         write_text(
             folder.path / SUMMARY,
             json.dumps(_summary(state, views), indent=2, default=float) + "\n",
         )
         write_report(folder.path)
-    return after.image, covered
+    return model, after.image, covered
 
 
 def write_report(folder: str | PathLike[str]) -> Path:
@@ -114,7 +115,7 @@ def _warnings(state: State, covered: np.ndarray | None) -> list[str]:
 
 
 def _summary(state: State, views: Views | None) -> dict[str, Any]:
-    recipe, velocity = state.recipe, state.result.velocity
+    recipe, velocity = state.recipe, (views.returned(state) if views else state.result).velocity
     settings = {
         name: "inf" if value == math.inf else value  # JSON has no infinity.
         for group in checkpoint.settings_of(recipe).values()
