@@ -1,12 +1,14 @@
-"""Rerun the accuracy table: `wemva estimate` with its defaults, scored by the cases' own scorer.
+"""Rerun the accuracy tables: `wemva estimate` with its defaults, scored by the cases' own scorer.
 
     python benchmarks/accuracy.py CASES_FOLDER OUTPUT_FOLDER [ROW ...]
 
-CASES_FOLDER holds score.py, and a folder for each case. With no ROW, all rows run.
+CASES_FOLDER holds score.py, and a folder for each case. With no ROW, the default chain's table
+runs; the ROW `methods` stands for every method on every case.
 """
 
 import argparse
 import json
+import os
 import subprocess
 import sys
 import time
@@ -15,26 +17,29 @@ from pathlib import Path
 import numpy as np
 
 import wemva
+from wemva.methods import METHODS
 
 FLAGS = {
     "gradient": "",
     "lens": "--water-depth 200",
     "salt": "--freeze {case}/freeze.sgy",
     "marmousi": "--water-depth 200",
+    "anticline": "",
+    "inversion": "--water-depth 300",
 }
-METHODS = [name for name in wemva.methods.METHODS if name != "wave-moveout"]
+FURTHER = ("anticline", "inversion")  # From further_lines.py.
+COMPARED = ("lens", "salt", "marmousi")
 
 # Row: case, start, method. A number as start scales the true velocity below the water.
-ROWS = {
+DEFAULTS = {
     **{case: (case, "start", None) for case in FLAGS},
     "lens:waves": ("lens", "start", "time-lag,wave-moveout"),
     "lens:none": ("lens", None, None),
     "lens:fast": ("lens", 1.2, None),
     "lens:slow": ("lens", 0.8, None),
-    **{f"{case}:true": (case, "true", None) for case in ("lens", "salt", "marmousi")},
-    **{f"{case}:{name}": (case, "start", name) for case in FLAGS for name in METHODS},
-    "lens:none:differential-semblance": ("lens", None, "differential-semblance"),
+    **{f"{case}:true": (case, "true", None) for case in COMPARED},
 }
+SINGLE = {f"{case}:{name}": (case, "start", name) for case in FLAGS for name in METHODS}
 
 
 def run(*arguments):
@@ -51,50 +56,45 @@ def start_flags(case, start, scratch):
     return ["--start", scratch]
 
 
-def measure(row, cases, output, twice):
-    name, start, method = ROWS[row]
-    case, folder = cases / name, output / row.replace(":", "-")
+def measure(row, options):
+    name, start, method = (DEFAULTS | SINGLE)[row]
+    case = (options.further if name in FURTHER else options.cases) / name
+    folder = options.output / row.replace(":", "-")
     flags = [flag.format(case=case) for flag in FLAGS[name].split()]
-    flags += start_flags(case, start, output / f"{folder.name}.sgy") + ["--method", method] * bool(
-        method
-    )
+    flags += start_flags(case, start, folder.with_suffix(".sgy"))
+    flags += ["--method", method] if method else []
 
-    def estimate(label, *more):
-        began = time.perf_counter()
-        run(
-            "-m",
-            "wemva_cli",
-            "estimate",
-            next(case.glob("shots.*")),
-            *flags,
-            *more,
-            "--overwrite",
-            "-o",
-            folder,
+    def scored(label, *command):
+        began, used = time.perf_counter(), sum(os.times()[2:4])
+        run("-m", "wemva_cli", *command, *["--threads", options.threads] * bool(options.threads))
+        seconds, used = time.perf_counter() - began, sum(os.times()[2:4]) - used
+        score = json.loads(run(options.cases / "score.py", case, folder / "velocity.sgy"))
+        summary = json.loads((folder / "summary.json").read_text())
+        print(
+            f"{label:34}{score['velocity_error_pct']:6.2f} %{score['depth_error_m']:7.1f} m",
+            f"flatness {summary['flatness']:.3f}{summary['iterations']:3} iterations",
+            f"{seconds:5.0f} s,{used:5.0f} s of CPU",
+            flush=True,
         )
-        score = json.loads(run(cases / "score.py", case, folder / "velocity.sgy"))
-        history = json.loads((folder / "summary.json").read_text())["history"]
-        figures = (
-            score["velocity_error_pct"],
-            score["depth_error_m"],
-            time.perf_counter() - began,
-            len(history),
-        )
-        print("{:34}{:6.2f} %{:7.1f} m{:6.0f} s{:3} iterations".format(label, *figures), flush=True)
-        return np.bincount([record["link"] for record in history]).max()
+        return np.bincount([record["link"] for record in summary["history"]])[-1]
 
-    most = estimate(row)
-    if twice:
-        estimate("  twice the iterations", "--iterations", 2 * most)
+    done = scored(row, "estimate", next(case.glob("shots.*")), *flags, "--overwrite", "-o", folder)
+    if options.twice and row in FLAGS:
+        scored(f"{row}, twice the iterations", "resume", folder, "--iterations", 2 * done)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", type=Path)
     parser.add_argument("output", type=Path)
-    parser.add_argument("rows", nargs="*", help=", ".join(ROWS))
+    parser.add_argument("rows", nargs="*", help=f"{', '.join(DEFAULTS)}, CASE:METHOD or methods")
+    parser.add_argument("--further", type=Path, help="the output folder of further_lines.py")
     parser.add_argument("--twice", action="store_true", help="also force twice the iterations")
+    parser.add_argument("--threads", type=int)
     options = parser.parse_args()
     options.output.mkdir(parents=True, exist_ok=True)
-    for row in options.rows or ROWS:
-        measure(row, options.cases, options.output, options.twice)
+    rows = options.rows or [row for row in DEFAULTS if options.further or row not in FURTHER]
+    if rows == ["methods"]:
+        rows = [row for row, (case, *_) in SINGLE.items() if case in COMPARED]
+    for row in rows:
+        measure(row, options)
