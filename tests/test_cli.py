@@ -199,3 +199,18 @@ def test_interrupted_migration_goes_on_from_where_it_was(cli, tmp_path, monkeypa
 def test_help_does_not_import_the_library():
     code = "import sys, wemva_cli.main; print({'wemva', 'numpy'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_odd_names_work_and_stay_text(tmp_path):
+    folder = tmp_path / "Lïnie 7 <b>&"
+    folder.mkdir()
+    data = (tmp_path / "shots.sgy").rename(folder / "<script>é.sgy")
+    flags = "--start start.sgy --iterations 1 --mute-velocity inf -o"
+    process = subprocess.run(
+        [sys.executable, "-m", "wemva_cli", "estimate", data, *flags.split(), folder / "r u n"],
+        capture_output=True,
+    )
+    assert process.returncode == 0, process.stderr
+    page = (folder / "r u n/report.html").read_text("utf-8")
+    assert "&lt;script&gt;é.sgy" in page
+    assert page.count("<script>") == 1

@@ -48,3 +48,9 @@ def test_conversion_writes_what_the_flags_say_into_the_headers(tmp_path):
     run("convert", path, tmp_path / "mended.su", "--sample-interval", 0.002, "--units", "feet")
     facts = json.loads(run("info", tmp_path / "mended.su", "--json"))
     assert (facts["dt"], facts["shot_spacing"]) == (0.002, pytest.approx(30.48))
+
+
+def test_info_takes_an_unmarked_section_of_velocities_for_a_model(tmp_path):
+    content = segy_bytes(np.full((12, 20), 2000.0), interval=12500, cdp_x=25 * np.arange(12))
+    facts = json.loads(run("info", saved(tmp_path, content), "--json"))
+    assert (facts["kind"], facts["z"]["step"], facts["x"]["step"]) == ("depth", 12.5, 25)

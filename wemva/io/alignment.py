@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.fft
 from numpy.typing import NDArray
 
 from wemva.core.axes import Axis
@@ -13,6 +12,7 @@ from wemva.core.errors import InputError
 from wemva.io.recordings import Recording
 from wemva.io.trace_files import TraceFile
 from wemva.io.words import is_whole
+from wemva.signal.statics import delayed
 
 _MOST_DELAY_SPREAD = 10  # record lengths; delays further apart than this are junk
 
@@ -67,7 +67,10 @@ class AlignedTraces:
         aligned = np.zeros((len(recorded), self.time.count), np.float32)
         for shift in np.unique(shifts):
             chosen, whole = shifts == shift, round(shift)
-            moved = recorded[chosen] if is_whole(shift) else _delay(recorded[chosen], shift - whole)
+            moved = recorded[chosen]
+            if not is_whole(shift):
+                with np.errstate(over="ignore", invalid="ignore"):  # Conditioning counts NaNs.
+                    moved = delayed(moved, np.array([shift - whole]))
             aligned[chosen, whole : whole + length] = moved
         return aligned
 
@@ -82,12 +85,3 @@ def _one_interval(recordings: Sequence[Recording]) -> float:
                 "give --sample-interval if a header is wrong"
             )
     return first.interval
-
-
-def _delay(traces: NDArray, fraction: float) -> NDArray:
-    """Delay by part of a sample. A phase shift keeps the high frequencies that lines would dull."""
-    length = traces.shape[1]
-    padded = scipy.fft.next_fast_len(2 * length, real=True)
-    phase = np.exp(-2j * np.pi * fraction * scipy.fft.rfftfreq(padded)).astype(np.complex64)
-    with np.errstate(over="ignore", invalid="ignore"):  # Conditioning counts traces with NaN.
-        return scipy.fft.irfft(scipy.fft.rfft(traces, padded) * phase, padded)[:, :length]

@@ -20,10 +20,11 @@ from wemva.io.layout import BYTE_ORDERS, IBM_FLOAT
 from wemva.io.lines import cmp_fold, receiver_spacing, spacing
 from wemva.io.paths import FilePath
 from wemva.io.reading import Grid, GridValues, Reading
-from wemva.io.recordings import interval_of, open_traces, starts_of
+from wemva.io.recordings import holds_prestack, interval_of, open_traces, starts_of
 from wemva.io.stored import StoredSection
 from wemva.io.surveys import distinct_paths, read_survey
 from wemva.io.trace_files import TraceFile, batches
+from wemva.io.velocity_units import could_be_velocities
 
 Facts = dict[str, object]
 
@@ -85,7 +86,10 @@ def _describe_traces(
     facts = _storage([file for file, _ in opened])
     file, headers = opened[0]
     says_depth = is_depth(file, headers) and not reading.regular_geometry
-    in_depth = len(sources) == 1 and (says_depth or grid != GridValues())
+    # Seismic traces swing about zero, so an unmarked file that could hold velocities is a model.
+    extremes = np.array(facts["value_range"] or 0)
+    is_model = not holds_prestack(file, headers, reading) and could_be_velocities(extremes)
+    in_depth = len(sources) == 1 and (says_depth or is_model or grid != GridValues())
     try:
         if in_depth:
             return facts | _grid(read_section(sources[0], grid)), None

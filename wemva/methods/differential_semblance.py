@@ -112,7 +112,7 @@ class DifferentialSemblance(Method):
         spacing = max(job.inversion.node_spacing or 0, _NODE_SPREADS * self._scales.spread)
         times = np.linspace(0, time.end, math.ceil(time.end / (_NODE_PERIODS * self._period)) + 1)
         places = np.linspace(
-            midpoints[0], midpoints[-1], round(np.ptp(midpoints) / spacing) * fine + 1
+            midpoints[0], midpoints[-1], int(np.ptp(midpoints) / spacing) * fine + 1
         )
         down, along = _tents(times, time.values), _tents(places, midpoints)
         current = in_time(model.velocity, model, gathers)

@@ -43,11 +43,13 @@ class GammaScan:
         structure = Structure.of(gathers.image, scales.wavelength)
         windows = Windows(grid, (_WINDOW[0] * scales.wavelength, _WINDOW[1] * scales.wavelength))
         cover = angle_cover(structure, windows, ANGLES, model, scales, rays)
+        slant = SlantStack(gathers.lag, ANGLES, gathers.z, gathers.x.count)
+        unmoved = slant.forward(gathers.values + gathers.values[::-1])
         if job.options.moveout == "vertical":
-            trials = _vertical_moveout(gathers, gammas.values)
+            trials = _vertical_moveout(unmoved, gammas.values)
         else:
             trials = residual_migration(gathers, gammas.values, workers_for(job.compute), ANGLES)
-        weights = _even_weights(gathers, cover, scales.wavelength)
+        weights = _even_weights(unmoved, grid, cover, scales.wavelength)
         fold = cover.sum(axis=0)
         coherent, total = np.zeros((2, gammas.count, *windows.output_shape))
         for number, block, angles in trials:
@@ -89,25 +91,21 @@ def angle_cover(
     return windows.interpolate(coarse)
 
 
-def _even_weights(gathers: Gathers, cover: NDArray, wavelength: float) -> NDArray:
+def _even_weights(
+    angles: NDArray, grid: tuple[Axis, Axis], cover: NDArray, wavelength: float
+) -> NDArray:
     """Weights that give all angles the same strength, so that semblance sees only moveout."""
-    z, x = gathers.z, gathers.x
-    angles = SlantStack(gathers.lag, ANGLES, z, x.count).forward(
-        gathers.values + gathers.values[::-1]
-    )
+    z, x = grid
     power = gaussian_filter(angles**2, (0, 1.5 * wavelength / z.step, wavelength / x.step))
     return 1 / np.sqrt(power + 0.05 * (power * cover).max(axis=0) + 1e-4 * power.mean() + 1e-35)
 
 
-def _vertical_moveout(gathers: Gathers, gammas: NDArray) -> Iterator[tuple[int, slice, NDArray]]:
+def _vertical_moveout(angles: NDArray, gammas: NDArray) -> Iterator[tuple[int, slice, NDArray]]:
     """The paper's baseline: gathers shifted in depth as if every reflector were level."""
-    z = gathers.z
-    angles = SlantStack(gathers.lag, ANGLES, z, gathers.x.count).forward(
-        gathers.values + gathers.values[::-1]
-    )
+    count = angles.shape[1]
     for number, gamma in enumerate(gammas):
         factors = np.sqrt((1 + (1 - gamma**-2) * np.tan(np.radians(ANGLES.values)) ** 2).clip(0))
-        shifts = (sinc_matrix(factor * np.arange(z.count), z.count) for factor in factors)
+        shifts = (sinc_matrix(factor * np.arange(count), count) for factor in factors)
         yield (
             number,
             slice(None),
