@@ -11,7 +11,9 @@ import segyio
 
 import wemva
 from analytic import X, Z, constant, peak_of, reflections, spread
+from wemva.methods import METHODS
 from wemva.runs import journal
+from wemva_cli import estimating
 from wemva_cli.main import main
 
 ESTIMATE = "estimate shots.sgy --start start.sgy"
@@ -174,6 +176,7 @@ def test_failed_method_is_a_row_and_the_others_go_on(cli, tmp_path, no_report):
     cli(command)
     rows = json.loads((tmp_path / "both/results.json").read_text())
     assert [row["status"].split(":")[0] for row in rows] == ["given", "failed", "improved"]
+    (tmp_path / "both/differential-semblance/views.h5").write_bytes(b"damaged")
     assert "differential-semblance 1" not in cli(command).err
     assert "other data, start or settings" in cli(f"{command} --fmax 20", code=2).err
 
@@ -214,3 +217,13 @@ def test_odd_names_work_and_stay_text(tmp_path):
     page = (folder / "r u n/report.html").read_text("utf-8")
     assert "&lt;script&gt;é.sgy" in page
     assert page.count("<script>") == 1
+
+
+def test_help_names_every_method():
+    assert estimating.METHOD_NAMES.split(", ") == list(METHODS)
+
+
+def test_good_start_still_gets_its_rms_velocity(cli, tmp_path, no_report):
+    cli("estimate shots.sgy --start 2000 --method differential-semblance --iterations 1 -o run")
+    table = np.genfromtxt(tmp_path / "run/rms-velocity.csv", delimiter=",", names=True)
+    assert np.median(table["v_rms_m_s"]) == pytest.approx(2000, rel=0.03)

@@ -54,3 +54,10 @@ def test_info_takes_an_unmarked_section_of_velocities_for_a_model(tmp_path):
     content = segy_bytes(np.full((12, 20), 2000.0), interval=12500, cdp_x=25 * np.arange(12))
     facts = json.loads(run("info", saved(tmp_path, content), "--json"))
     assert (facts["kind"], facts["z"]["step"], facts["x"]["step"]) == ("depth", 12.5, 25)
+    assert "nothing says if it is in depth" in facts["warnings"][0]
+
+
+def test_model_axes_meant_for_another_file_leave_shots_alone(tmp_path):
+    path = saved(tmp_path, segy_bytes(**GEOMETRY))
+    facts = json.loads(run("info", path, "--json", "--model-axes", "dz=10,dx=10"))
+    assert facts["kind"] == "prestack"

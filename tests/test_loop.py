@@ -124,7 +124,9 @@ def judge_by(monkeypatch, flattest):
 
 
 @pytest.mark.parametrize("iterations", [None, 8])
-def test_drift_is_seen_by_the_judge_and_the_best_model_returned(run, monkeypatch, iterations):
+def test_drift_is_seen_by_the_judge_and_the_best_model_returned(
+    run, monkeypatch, iterations, no_outputs
+):
     judge_by(monkeypatch, 2240)
     result = run(iterations=iterations)
     assert len(result.history) == (iterations or 3)

@@ -82,11 +82,15 @@ def test_default_chain_works_from_the_data_alone():
 def test_update_fades_to_the_start_where_no_reflection_passes(tmp_path, no_report):
     start = constant(1880, x=wemva.Axis(0, 20, 221))
     run = wemva.estimate(
-        SURVEY, start, folder=tmp_path, inversion=Inversion(iterations=1), conditioning=PLAIN
+        SURVEY,
+        start,
+        folder=tmp_path,
+        inversion=Inversion(iterations=1, vmin=1890),
+        conditioning=PLAIN,
     )
     row = run.model.velocity[25]
     assert row[50:71] == pytest.approx(2000, rel=0.02)
-    assert row[-30:] == pytest.approx(1880)
+    assert row[-30:] == pytest.approx(1890)
     assert np.abs(np.diff(row)).max() < 10
     assert run.coverage.values[:, 130:].max() < 0.01
     summary = json.loads((tmp_path / "summary.json").read_text())

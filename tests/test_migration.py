@@ -17,6 +17,7 @@ from analytic import (
     spread,
 )
 from wemva import Axis, Imaging, Model, Survey
+from wemva.core.axes import Line
 
 
 def image_of(survey, model=None, compensate=False, **imaging):
@@ -154,3 +155,14 @@ def test_traces_beyond_the_model_are_counted():
 def test_coarse_grid_draws_a_warning():
     with pytest.warns(wemva.WemvaWarning, match="too coarse"):
         image_of(reflections(), constant(x=Axis(0, 100, 25)))
+
+
+def test_model_with_no_map_position_lies_along_a_rotated_line():
+    level = reflections(geometry=spread([1000, 1400]))
+    rotated = replace(level, line=Line((500_000, 6_000_000), (0.8, 0.6)))
+    with pytest.warns(wemva.WemvaWarning, match="runs at 37 degrees to the model"):
+        image = wemva.migrate(rotated, constant(), conditioning=PLAIN)
+    expected = wemva.migrate(level, constant(), conditioning=PLAIN)
+    np.testing.assert_array_equal(image.values, expected.values)
+    with pytest.raises(wemva.InputError, match="check both files' coordinates"):
+        wemva.migrate(rotated, replace(constant(), line=Line((500_000, 6_000_000), (1, 0))))

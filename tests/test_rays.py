@@ -12,7 +12,7 @@ from wemva.picking.peaks import soft_peak
 from wemva.picking.reflectors import Points, Structure
 from wemva.ray.kirchhoff import OffsetClasses, migrate_offsets
 from wemva.ray.layers import DepthConversion, Layers
-from wemva.ray.pairs import Coverage, Fate, moveout_rows, tally, trace_pairs
+from wemva.ray.pairs import Fate, Recorded, moveout_rows, tally, trace_pairs
 from wemva.ray.traveltimes import first_arrivals
 from wemva.signal.conditioning import condition
 
@@ -55,7 +55,7 @@ def test_ray_pairs_take_the_analytic_time_and_their_lengths_sum_to_it():
 def test_rays_that_turn_leave_or_miss_are_dropped_and_counted():
     at = point(x=700)
     pairs = trace_pairs(constant(), at.x, at.z, at.dip, np.radians([10, 45, 60, 88]), CPU)
-    fates = Coverage(reflections(), np.inf, 0.05).fates(pairs)
+    fates = Recorded(reflections(), np.inf, 0.05).fates(pairs)
     assert list(fates[0]) == [
         Fate.RECORDED,
         Fate.MISSED_THE_SPREAD,
@@ -99,7 +99,7 @@ def test_semblance_of_a_dipping_reflector_peaks_at_the_true_gamma(dip, gamma):
     images, offsets = sections(survey, model)
     points = Structure.of(wemva.Image(images[0], Z, X), 140).peaks(100)
     at = points[(points.x == 1000) & (points.weight > 0.6)]
-    moveout = Moveout.of(at, offsets, model, Coverage(survey, np.inf, 0.05), CPU)
+    moveout = Moveout.of(at, offsets, model, Recorded(survey, np.inf, 0.05), CPU)
     gammas = Axis(0.85, 0.01, 31)
     depths = moveout.curves(np.eye(1, len(offsets)), gammas.values)
     cube = semblance(images, (Z, X), moveout, depths, 140, CPU)
@@ -113,7 +113,7 @@ def test_tomography_and_g_predict_what_remigration_shows():
     (before, offsets), (after, _) = (
         sections(survey, replace(base, slowness=base.slowness - c)) for c in (0, change)
     )
-    moveout = Moveout.of(point(z=700), offsets, base, Coverage(survey, np.inf, 0.05), CPU)
+    moveout = Moveout.of(point(z=700), offsets, base, Recorded(survey, np.inf, 0.05), CPU)
     seen = moveout.weight[0] > 0.5
     # Phase measures a small shift more finely than the envelope's peak does.
     turns = np.angle(
@@ -131,8 +131,8 @@ def test_tomography_and_g_predict_what_remigration_shows():
     curve = np.polynomial.polynomial.polyfit(
         moveout.reach[0, seen] / 700, shifts, 1, w=np.sqrt(moveout.weight[0, seen])
     )
-    gamma, depth = (rows @ change.ravel() for rows in moveout.operators())
-    np.testing.assert_allclose([depth[0], gamma[0]], curve, rtol=0.15)
+    assert moveout.gamma_rows() @ change.ravel() == pytest.approx(curve[1], rel=0.15)
+    np.testing.assert_allclose((moveout.depth_rows() @ change.ravel())[seen], shifts, rtol=0.15)
 
     angles = np.array([0, moveout.pairs.angle[0, seen][-1]])
     pairs = trace_pairs(

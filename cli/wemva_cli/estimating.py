@@ -158,7 +158,7 @@ def compare(
 
     Example: wemva compare shots.sgy --start start.sgy --methods time-lag,default -o both
     """
-    with working():
+    with working(continues=True):
         import wemva
 
         _check_inputs_survive(output.glob("*/"), *data, start, truth, freeze, prior)

@@ -17,7 +17,11 @@ GROUPS: dict[str, dict[str, tuple[type, str | None, str]]] = {
         ),
         "gain": (float, "POWER", "Multiply traces by time to this power. Default: 1."),
         "balance": (bool, None, "Even out the traces' strength. Default: if it is uneven."),
-        "datum": (float, "METRES", "Elevation of depth zero. Default: the receivers' median."),
+        "datum": (
+            float,
+            "METRES",
+            "Elevation of depth zero. Default: sea level; on land, the median.",
+        ),
         "datum_velocity": (float, "M/S", "For shifts to the datum. Default: the model's top."),
     },
     "Imaging": {

@@ -41,7 +41,7 @@ def migrate(
 
     Example: wemva migrate shots.sgy --velocity model.sgy -o image.sgy
     """
-    with working():
+    with working(continues=True):
         from wemva.runs.imaging import Sampling, migrate_to_file
 
         check_distinct(output, *data, velocity)

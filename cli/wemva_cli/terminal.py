@@ -41,8 +41,11 @@ def guarded() -> Iterator[None]:
 
 
 @contextmanager
-def working(run: Path | None = None) -> Iterator[None]:
-    """Show what the library is doing. If it is interrupted, say how to go on with `run`."""
+def working(run: Path | None = None, continues: bool = False) -> Iterator[None]:
+    """Show what the library is doing. If it is interrupted, say how to go on.
+
+    `run` is the folder of an estimate; a command `continues` if it takes up its own saved work.
+    """
     began = time.time()
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
@@ -51,8 +54,10 @@ def working(run: Path | None = None) -> Iterator[None]:
     except KeyboardInterrupt:
         if run and any(path.stat().st_mtime >= began - 2 for path in run.glob("checkpoints/*.h5")):
             say(f"Interrupted. To continue: wemva resume {shlex.quote(str(run))}")
-        else:
+        elif continues:
             say("Interrupted. The same command, without --overwrite, continues what was saved.")
+        else:
+            say("Interrupted.")
         sys.exit(INTERRUPTED)
     finally:
         signal.signal(signal.SIGTERM, previous)

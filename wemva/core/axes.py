@@ -69,3 +69,9 @@ class Line:
         """Positions along the line of the points nearest to map coordinates X and Y."""
         along_x, along_y = self.direction
         return (east - self.origin[0]) * along_x + (north - self.origin[1]) * along_y
+
+
+def spacing(positions: NDArray) -> float | None:
+    """The usual distance between neighbouring positions; None if there is only one."""
+    gaps = np.diff(np.unique(positions))
+    return float(np.median(gaps)) if len(gaps) else None

@@ -121,12 +121,12 @@ class _Product(Operator):
         return self._first.adjoint(self._second.adjoint(values))
 
 
-def dot_test(operator: Operator, seed: int = 0) -> float:
+def dot_test(operator: Operator) -> float:
     """The relative mismatch of <A x, y> and <x, A' y> for random x and y.
 
     A unit vector along A x is added to y, so that the products cannot be small by chance.
     """
-    random = np.random.default_rng(seed)
+    random = np.random.default_rng(0)
     x = random.standard_normal(operator.input_shape)
     image = operator.forward(x).astype(np.float64)
     y = random.standard_normal(operator.output_shape)

@@ -1,5 +1,6 @@
 """A 2-D line of traces with their geometry."""
 
+import warnings
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from os import PathLike
@@ -10,7 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wemva.core.axes import Axis, Line
-from wemva.core.errors import InputError
+from wemva.core.errors import InputError, WemvaWarning
+
+_MOST_SKEW = 4.0  # Degrees. Projecting across more would shorten offsets, and so velocities.
 
 
 class Traces(Protocol):
@@ -82,9 +85,20 @@ class Survey:
         return replace(self, traces=_Selection(self.traces, rows), files=None, **chosen)
 
     def along(self, line: Line) -> "Survey":
-        """The same survey with its positions measured along another line, such as a model's."""
+        """The same survey with its positions measured along another line, such as a model's.
+
+        If that has no place on the map, and the survey runs another way, the positions stay.
+        """
         if line == self.line:
             return self
+        cosine = abs(np.dot(line.direction, self.line.direction))
+        if (angle := np.degrees(np.arccos(min(cosine, 1)))) > _MOST_SKEW:
+            found = f"{self.name} runs at {angle:.0f} degrees to the model"
+            if line != Line():
+                raise InputError(f"{found}; check both files' coordinates")
+            message = f"{found}, whose x is taken as the distance along it that `wemva info` gives"
+            warnings.warn(message, WemvaWarning, stacklevel=2)
+            return replace(self, line=line)
         return replace(
             self,
             source_x=line.project(*self.line.to_map(self.source_x)),

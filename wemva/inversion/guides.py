@@ -15,9 +15,10 @@ TABLES = ("wells", "reflectors", "horizons")
 class Guides:
     """Tables have a row for each point, and positions along the line in metres.
 
-    prior: a model that `semblance-tomography` stays near.
-    wells: rows of x, depth and velocity in m/s, which it also stays near.
-    reflectors: rows of reflector number, x and depth in the starting model; it uses only those.
+    prior: a model that `semblance-tomography` and `wave-moveout` stay near.
+    wells: rows of x, depth and velocity in m/s, which they also stay near.
+    reflectors: rows of reflector number, x and depth in the starting model;
+        `semblance-tomography` uses only those.
     horizons: rows of horizon number, x and zero-offset time in seconds, for `coherency`.
     """
 

@@ -101,8 +101,8 @@ def _iteration(
     tables = state.tables
     if best is None or best.model is model:  # They must not describe a model that was passed over.
         tables = tables | {table.name: table for table in after.tables}
-    elif after.tables and step:
-        _log.info("Its table is not kept, since its model is not the best")
+    elif best.iteration == 0 and not state.own_history:
+        tables = tables | {table.name: table for table in before.tables}
     state = replace(
         state,
         model=model,
@@ -131,7 +131,7 @@ def _step(
         size = np.percentile(np.abs(update[recipe.free]), _STEP_PERCENTILE)
         steps = [part * limit / max(limit, size) for part in _RETREAT]
     for step in steps:
-        model = _updated(state.model, (step * update).clip(-limit, limit), recipe)
+        model = updated(state.model, (step * update).clip(-limit, limit), recipe)
         try:
             after = method.measure(model, stage)
         except NoReflectors:
@@ -142,7 +142,8 @@ def _step(
     return 0.0, state.model, before
 
 
-def _updated(model: Model, update: NDArray, recipe: Recipe) -> Model:
+def updated(model: Model, update: NDArray, recipe: Recipe) -> Model:
+    """The model after a change in the logarithm of slowness, within the bounds and the mask."""
     vmin, vmax = recipe.inversion.vmin, recipe.inversion.vmax
     assert vmin is not None and vmax is not None
     bounded = (model.slowness * np.exp(update)).clip(1 / vmax, 1 / vmin)

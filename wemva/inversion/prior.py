@@ -21,6 +21,7 @@ _WIDE = 5.0  # Wavelengths. Deeper, the Fresnel zone outgrows the lengths along 
 
 _SIZE = 0.07  # The weight of the departure itself, against those of its derivatives.
 _DEEP = 6.0  # Wavelengths. Below, picks are less sure, and the start is trusted more.
+_DEEPEST = 24.0  # A model of more wavelengths is counted as this deep, or its bottom would freeze.
 
 # A trend across the whole model, which a start often lacks, may be this many times the departure
 # seen so far. So a start that has proved poor is given up cheaply, and a good one is not.
@@ -45,7 +46,7 @@ class Prior:
         anchors: tuple[NDArray, NDArray] | None = None,
     ) -> None:
         along, down = (wavelength * d for d in differences(*grid, free, dip))
-        depth = grid[0].values[:, None] / wavelength + 0 * dip
+        depth = grid[0].values[:, None] / max(wavelength, grid[0].end / _DEEPEST) + 0 * dip
         along = sparse.diags_array(1 + (depth[:, :-1].ravel() / _WIDE) ** 2) @ along
         bends = [
             _BEND_ALONG_DIP**2 * along.T @ along,

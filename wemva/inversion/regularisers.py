@@ -11,11 +11,11 @@ from wemva.core.sections import Model
 
 
 def differences(
-    z: Axis, x: Axis, free: NDArray, dip: NDArray | float = 0.0
+    z: Axis, x: Axis, free: NDArray, dip: NDArray
 ) -> tuple[sparse.csr_array, sparse.csr_array]:
     """Derivatives, a metre, along the dip and in depth. None spans the edge of a frozen part."""
     index = np.arange(z.count * x.count).reshape(z.count, x.count)
-    drop = np.broadcast_to(np.tan(dip) * x.step / z.step, index.shape)[:, :-1]
+    drop = np.tan(dip[:, :-1]) * x.step / z.step
     level = (np.arange(z.count)[:, None] + drop).clip(0, z.count - 1.001)
     above = level.astype(int) * x.count + np.arange(1, x.count)
     fraction = level % 1

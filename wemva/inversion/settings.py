@@ -35,7 +35,7 @@ class Inversion:
 class MethodOptions:
     """Choices within single methods. docs/methods.md explains each.
 
-    smoothness: scales the smoothing of the two tomographies.
+    smoothness: scales the smoothing of every method but `time-lag`.
     prior_weight: scales the pull of a prior model or of wells.
     moveout: what `stolt-tomography` scans: residual migration, or the paper's vertical baseline.
     gamma_picks: a search through the semblance, or the paper's fit to its peaks.

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from wemva.core.errors import InputError
 from wemva.io import paths
-from wemva.io.depth_traces import is_depth
+from wemva.io.depth_traces import announce_depth, is_depth
 from wemva.io.formats import TRACES, format_of, read_section
-from wemva.io.paths import FilePath, announce
+from wemva.io.paths import FilePath
 from wemva.io.reading import Grid, GridValues, Reading
 from wemva.io.recordings import holds_prestack, open_traces
 from wemva.io.rsf import values_path
@@ -30,13 +30,13 @@ def convert(
         if Path(destination).exists() and any(map(Path(destination).samefile, inputs)):
             raise InputError(f"writing {destination} would destroy this input; choose another name")
         says_depth = True
-        if format == TRACES and grid == GridValues():
+        if format == TRACES:
             file, headers = open_traces(path, reading)
-            if holds_prestack(file, headers, reading):
+            if holds_prestack(file, headers, reading, grid):
                 check_survey_output(destination)
                 write_survey(read_survey(path, reading), destination)
                 return "prestack traces"
-            says_depth = is_depth(file, headers)
+            says_depth = is_depth(file, headers) or grid != GridValues()
         section = read_section(path, grid)
         if section.content == "velocity" or (
             not section.content and could_be_velocities(section.values)
@@ -44,6 +44,6 @@ def convert(
             write_model(as_model(section, path), destination)
             return "a velocity model"
         if not says_depth:
-            announce(path, f"nothing says if it is in depth; taking a step of {section.z.step:g} m")
+            announce_depth(path, section)
         write_section(section if section.lag else replace(section, content="image"), destination)
         return "gathers" if section.lag else "an image"

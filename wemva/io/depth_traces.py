@@ -33,6 +33,10 @@ def is_depth(file: TraceFile, headers: Headers) -> bool:
     return has_only_depth_step or headers["identification"][0] == SU_DEPTH_TRACE
 
 
+def announce_depth(path: Path, section: StoredSection) -> None:
+    announce(path, f"nothing says if it is in depth; taking a step of {section.z.step:g} m")
+
+
 def read_depth_traces(path: Path, grid: GridValues) -> StoredSection:
     file = TraceFile.open(path)
     return assemble_section(file, file.read_headers(), grid)

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from wemva.core.axes import Line
+from wemva.core.axes import Line, spacing
 from wemva.core.errors import InputError
-from wemva.io.lines import fit_line, spacing
+from wemva.io.lines import fit_line
 from wemva.io.paths import announce
 from wemva.io.reading import Reading, RegularGeometry
 from wemva.io.recordings import Recording

@@ -9,15 +9,15 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from wemva.core.axes import Axis, Line
+from wemva.core.axes import Axis, Line, spacing
 from wemva.core.errors import InputError, WemvaWarning
 from wemva.core.survey import Survey
 from wemva.io import paths
 from wemva.io.arrays import numpy_values
-from wemva.io.depth_traces import is_depth
+from wemva.io.depth_traces import announce_depth, is_depth
 from wemva.io.formats import TRACES, format_of, read_section
 from wemva.io.layout import BYTE_ORDERS, IBM_FLOAT
-from wemva.io.lines import cmp_fold, receiver_spacing, spacing
+from wemva.io.lines import cmp_fold, receiver_spacing
 from wemva.io.paths import FilePath
 from wemva.io.reading import Grid, GridValues, Reading
 from wemva.io.recordings import holds_prestack, interval_of, open_traces, starts_of
@@ -85,14 +85,19 @@ def _describe_traces(
             opened.append(open_traces(path, reading))
     facts = _storage([file for file, _ in opened])
     file, headers = opened[0]
-    says_depth = is_depth(file, headers) and not reading.regular_geometry
     # Seismic traces swing about zero, so an unmarked file that could hold velocities is a model.
-    extremes = np.array(facts["value_range"] or 0)
-    is_model = not holds_prestack(file, headers, reading) and could_be_velocities(extremes)
-    in_depth = len(sources) == 1 and (says_depth or is_model or grid != GridValues())
+    is_model = could_be_velocities(np.array(facts["value_range"] or 0))
+    in_depth = (
+        len(sources) == 1
+        and not holds_prestack(file, headers, reading, grid)
+        and (is_depth(file, headers) or is_model or grid != GridValues())
+    )
     try:
         if in_depth:
-            return facts | _grid(read_section(sources[0], grid)), None
+            section = read_section(sources[0], grid)
+            if not is_depth(file, headers) and grid == GridValues():
+                announce_depth(sources[0], section)
+            return facts | _grid(section), None
         survey = read_survey(sources, reading)
     except InputError as error:
         if not in_depth:

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from wemva.core.axes import Line
+from wemva.core.axes import Line, spacing
 from wemva.core.errors import InputError
 from wemva.core.survey import Survey
 from wemva.io.paths import FilePath, announce
@@ -35,12 +35,6 @@ def fit_line(points: NDArray, path: FilePath) -> Line:
     return Line(
         (float(origin.real), float(origin.imag)), (float(direction.real), float(direction.imag))
     )
-
-
-def spacing(positions: NDArray) -> float | None:
-    """The usual distance between neighbouring positions; None if there is only one."""
-    gaps = np.diff(np.unique(positions))
-    return float(np.median(gaps)) if len(gaps) else None
 
 
 def receiver_spacing(survey: Survey) -> float | None:

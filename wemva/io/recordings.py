@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from wemva.core.errors import InputError
 from wemva.io.depth_traces import is_depth
 from wemva.io.paths import announce
-from wemva.io.reading import Reading
+from wemva.io.reading import GridValues, Reading
 from wemva.io.trace_files import TraceFile, delays, map_points, sample_interval
 from wemva.io.words import Headers
 
@@ -62,7 +62,7 @@ def open_traces(path: Path, reading: Reading) -> tuple[TraceFile, Headers]:
     return file, headers
 
 
-def holds_prestack(file: TraceFile, headers: Headers, reading: Reading) -> bool:
+def holds_prestack(file: TraceFile, headers: Headers, reading: Reading, grid: GridValues) -> bool:
     """Whether these are recordings in time, not a section that fails to say that it is in depth."""
     if reading.regular_geometry:
         return True
@@ -71,6 +71,8 @@ def holds_prestack(file: TraceFile, headers: Headers, reading: Reading) -> bool:
         return False
     points = [map_points(file, headers, name) for name in ("source", "receiver", "cdp")]
     are_apart = points[0].any() and points[1].any() and not np.array_equal(points[0], points[1])
+    if grid != GridValues():  # It may be meant for another file of the same job.
+        return bool(are_apart)
     return bool(headers["offset"].any() or are_apart or not np.any(points) or reading.given())
 
 

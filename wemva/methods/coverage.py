@@ -1,8 +1,7 @@
-"""Where the data constrain a model, and the return to the start beyond that."""
-
-from dataclasses import replace
+"""Where the data constrain a model, and how an update fades beyond that."""
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.ndimage import distance_transform_edt, gaussian_filter
 
 from wemva.core.grids import resampling
@@ -36,19 +35,21 @@ def coverage(model: Model, scales: Scales) -> Image:
     )
     assert pairs.lengths is not None
     real = np.interp(structure.read(semblance, points.x, points.z), _COHERENT, (0, 1))
-    weights = rays.coverage.weight(pairs) * (real * points.weight)[:, None] * np.sin(_ANGLES) ** 2
+    weights = rays.recorded.weight(pairs) * (real * points.weight)[:, None] * np.sin(_ANGLES) ** 2
     lengths = (pairs.lengths.T @ weights.ravel()).reshape(rays.free.shape)
     density = gaussian_filter(lengths, 2) * spacing / rays.grid[0].step ** 2
     values = resampling(rays.grid, (model.z, model.x)).forward(1 - np.exp(-density / _ENOUGH))
     return Image(values, model.z, model.x, model.line)
 
 
-def faded(model: Model, start: Model, covered: Image, wavelength: float) -> Model:
-    """The model where it is covered, and the start far from there."""
+def fading(covered: Image, wavelength: float) -> NDArray:
+    """[z, x]: the part of an update that is given up, from 0 where covered to 1 far from there.
+
+    If nothing is covered, the map has nothing to go by, and nothing is given up.
+    """
     # Whatever lies above a constrained point shares in its image.
     touched = np.logical_or.accumulate(covered.values[::-1] > _TOUCHED)[::-1]
     if not touched.any():
-        return model
-    distance = distance_transform_edt(~touched, (model.z.step, model.x.step)) / wavelength
-    lost = ramp((distance - _MARGIN) / _FADE)
-    return replace(model, slowness=model.slowness * (start.slowness / model.slowness) ** lost)
+        return np.zeros(touched.shape)
+    distance = distance_transform_edt(~touched, (covered.z.step, covered.x.step)) / wavelength
+    return ramp((distance - _MARGIN) / _FADE)

@@ -11,6 +11,7 @@ from wemva.inversion.prior import Prior
 from wemva.methods.ray_setting import RaySetting
 from wemva.picking.reflectors import Structure
 
+PICK_NOISE = 0.004  # Wavelengths: the scatter of the cleanest picks.
 _LEAST_NOISE = 0.01  # Of gamma, and of moveout in wavelengths: even clean picks are biased.
 
 

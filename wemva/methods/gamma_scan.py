@@ -15,7 +15,7 @@ from wemva.methods.ray_setting import RaySetting
 from wemva.methods.scales import Scales
 from wemva.picking import gamma as picking
 from wemva.picking.reflectors import Structure, require_reflectors
-from wemva.picking.windows import Windows
+from wemva.picking.windows import LocalWindows
 from wemva.ray.pairs import trace_pairs
 from wemva.signal.interpolation import sinc_matrix
 from wemva.wave.angles import SlantStack
@@ -28,12 +28,11 @@ _LEAST_SEMBLANCE = 0.55
 
 @dataclass(frozen=True)
 class GammaScan:
-    """`gamma` and `confidence` are [z, x] on the gathers' grid; `cover` is [angle, z, x]."""
+    """`gamma` and `confidence` are [z, x] on the gathers' grid."""
 
     gamma: NDArray
     confidence: NDArray
     structure: Structure
-    cover: NDArray
 
     @classmethod
     def of(
@@ -41,7 +40,9 @@ class GammaScan:
     ) -> "GammaScan":
         job, grid = scales.job, (gathers.z, gathers.x)
         structure = Structure.of(gathers.image, scales.wavelength)
-        windows = Windows(grid, (_WINDOW[0] * scales.wavelength, _WINDOW[1] * scales.wavelength))
+        windows = LocalWindows(
+            grid, (_WINDOW[0] * scales.wavelength, _WINDOW[1] * scales.wavelength)
+        )
         cover = angle_cover(structure, windows, ANGLES, model, scales, rays)
         slant = SlantStack(gathers.lag, ANGLES, gathers.z, gathers.x.count)
         unmoved = slant.forward(gathers.values + gathers.values[::-1])
@@ -66,12 +67,12 @@ class GammaScan:
         )
         pick = picking.search if job.options.gamma_picks == "search" else picking.fit_peaks
         to_grid = resampling(windows.centres, grid).forward
-        return cls(to_grid(pick(semblance, gammas, weight)), to_grid(weight), structure, cover)
+        return cls(to_grid(pick(semblance, gammas, weight)), to_grid(weight), structure)
 
 
 def angle_cover(
     structure: Structure,
-    windows: Windows,
+    windows: LocalWindows,
     angles: Axis,
     model: Model,
     scales: Scales,
@@ -87,7 +88,7 @@ def angle_cover(
     pairs = trace_pairs(
         rays.smooth(model), x, z, dip, np.radians(angles.values), scales.job.compute
     )
-    coarse = rays.coverage.weight(pairs).T.reshape(-1, *windows.output_shape).astype(np.float32)
+    coarse = rays.recorded.weight(pairs).T.reshape(-1, *windows.output_shape).astype(np.float32)
     return windows.interpolate(coarse)
 
 

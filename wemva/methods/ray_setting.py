@@ -1,4 +1,4 @@
-"""What the methods that trace rays share: their grid, their smooth model and the coverage."""
+"""What the methods that trace rays share: their grid, their smooth model and what was recorded."""
 
 from dataclasses import replace
 
@@ -15,7 +15,7 @@ from wemva.core.sections import Model
 from wemva.inversion.splines import splines
 from wemva.methods.scales import Scales
 from wemva.picking.reflectors import Points, Structure
-from wemva.ray.pairs import Coverage
+from wemva.ray.pairs import Recorded
 from wemva.signal.conditioning import band_of
 
 _CELL = 0.3  # Wavelengths.
@@ -33,7 +33,7 @@ class RaySetting:
         self.to_model = self._onto_splines()
         self.free = self.from_model.forward(job.free) > 0
         period = 1 / band_of(job.conditioning).centre
-        self.coverage = Coverage(job.survey, job.conditioning.mute_velocity or np.inf, period)
+        self.recorded = Recorded(job.survey, job.conditioning.mute_velocity or np.inf, period)
 
     def smooth(self, model: Model, grid: tuple[Axis, Axis] | None = None) -> Model:
         """The model as rays see it, by default on the tomography's grid."""

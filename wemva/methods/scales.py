@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from wemva.core.axes import Axis
+from wemva.core.axes import Axis, spacing
 from wemva.core.errors import InputError
+from wemva.core.grids import resampling
 from wemva.core.operator import Operator, Weighting
 from wemva.core.sections import Model
 from wemva.core.survey import Survey
@@ -18,6 +19,7 @@ from wemva.signal.conditioning import Conditioning, band_of
 
 _SLOW_PERCENTILE = 15  # Grids must suit the slow parts of a model, but not its slowest sample.
 _LEAST_SHOTS = 8
+_SHOT_SPACING = 1.7  # Wavelengths.
 _EXTRA_DEPTH = 0.1  # Events near the bottom need room to move below it.
 
 
@@ -59,11 +61,10 @@ class Scales:
         """Subsurface half-offsets on a grid, out to this many wavelengths."""
         return Axis.centred(x.step, 2 * math.ceil(wavelengths * self.wavelength / x.step) + 1)
 
-    def thinned_shots(self, wavelengths: float) -> Survey:
-        """Every nth shot, so that they are at most this many wavelengths apart."""
+    def thinned_shots(self) -> Survey:
+        """Every nth shot: enough to measure velocity, though too few for a clean image."""
         survey = self.job.survey
-        gaps = np.diff(np.unique(survey.source_x))
-        every = math.floor(wavelengths * self.wavelength / np.median(gaps)) if len(gaps) else 1
+        every = math.floor(_SHOT_SPACING * self.wavelength / (spacing(survey.source_x) or math.inf))
         every = min(every, len(survey.shots) // _LEAST_SHOTS)
         return survey.select(np.concatenate(survey.shots[:: max(1, every)]))
 
@@ -71,7 +72,8 @@ class Scales:
         """From 0 to 1 along x: how fully the long offsets, which reveal velocity, are present."""
         survey = self.job.survey
         midpoints = (survey.source_x + survey.receiver_x) / 2
-        counts, edges = np.histogram(midpoints, 1000, weights=survey.offset**2)
+        ends = midpoints.min() - 1, midpoints.max() + 1
+        counts, edges = np.histogram(midpoints, 1000, ends, weights=survey.offset**2)
         distance = (x.values[:, None] - (edges[1:] + edges[:-1]) / 2) / self.wavelength
         fold = np.exp(-0.5 * distance**2) @ counts
         return (fold / np.percentile(fold[fold > 0.05 * fold.max()], 60)).clip(0, 1)
@@ -81,9 +83,7 @@ class Scales:
         finest = self.job.inversion.node_spacing or 0
         depth, length = model.z.span, self.wavelength
         spacings = [(depth / 2.5, 3 * self.spread)]
-        spacings += [
-            (dz * length, dx * length) for dz, dx in ((3.2, 13), (2.2, 6), (1.6, 3), (1, 1.6))
-        ]
+        spacings += [(dz * length, dx * length) for dz, dx in ((3.2, 13), (2.2, 6), (1.6, 3))]
         pyramid = [
             (min(dz, depth / 2.5), max(dx, finest), 0.7 if n else 1.0)
             for n, (dz, dx) in enumerate(spacings[:levels])
@@ -92,3 +92,8 @@ class Scales:
         time = model.vertical_time
         emphasis = self.job.free * (0.5 + time / time.max())
         return Weighting(emphasis) @ SplinePyramid(model.z, model.x, pyramid)
+
+
+def relative_change(model: Model, grid: tuple[Axis, Axis]) -> Operator:
+    """From a relative change of the model to one of slowness on a migration's grid."""
+    return resampling((model.z, model.x), grid) @ Weighting(model.slowness)

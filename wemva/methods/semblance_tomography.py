@@ -20,7 +20,7 @@ from wemva.inversion.method import Job, Measurement, Method
 from wemva.inversion.partan import CurveClimb
 from wemva.inversion.prior import Prior
 from wemva.inversion.robust import RobustFit, weighted_median
-from wemva.methods.expectation import Expectation
+from wemva.methods.expectation import PICK_NOISE, Expectation
 from wemva.methods.ray_setting import RaySetting
 from wemva.methods.scales import Scales
 from wemva.picking.offset_semblance import Moveout, semblance
@@ -38,8 +38,9 @@ _GAMMAS = Axis(0.76, 0.012, 41)
 _STACKED_OFFSETS = (0.3, 0.6)  # By stage: the part of the spread in which points are found.
 _POINT_SPACING = 0.6  # Wavelengths.
 _LEAST_SEMBLANCE = (0.5, 0.3)  # By stage.
+_CLEAR_SEMBLANCE = 0.8  # Noise does not reach this.
+_LEAST_CLEAR_SHARE = 0.01
 _CLIMB_ITERATIONS = 40
-_PICK_NOISE = 0.004  # Wavelengths.
 
 
 class SemblanceTomography(Method):
@@ -71,17 +72,15 @@ class SemblanceTomography(Method):
         points = self._points(structure, smooth)
         require_reflectors(len(points) > 0)
         moveout = Moveout.of(
-            points, self._classes.offsets, rays.smooth(model), rays.coverage, job.compute
+            points, self._classes.offsets, rays.smooth(model), rays.recorded, job.compute
         )
         anchor = np.transpose([structure.read(each, points.x, points.z) for each in stacking])
         trials = moveout.curves(anchor, _GAMMAS.values)
         cube = semblance(images, self._grid, moveout, trials, wavelength, job.compute)
         best, (peaks, widths) = cube.max(axis=1), soft_peak(_GAMMAS, cube.T)
         weight = points.weight * (best - _LEAST_SEMBLANCE[stage]).clip(0) * _enough(moveout.weight)
-        require_reflectors(
-            np.sum(points.weight * (best > 0.9) * _enough(moveout.weight - 0.2))
-            > 0.02 * points.weight.sum()
-        )
+        clear = (best > _CLEAR_SEMBLANCE) * _enough((moveout.weight - 0.2).clip(0))
+        require_reflectors(np.average(clear, weights=points.weight) > _LEAST_CLEAR_SHARE)
         # A point with little leverage, or with rival peaks, says little about gamma.
         trust = (
             weight
@@ -95,7 +94,7 @@ class SemblanceTomography(Method):
             return self._expected.prior(model, structure, weighted_median(np.abs(errors), weights))
 
         def climb() -> CurveClimb:
-            gamma = rays.relative(moveout.operators()[0], model)
+            gamma = rays.relative(moveout.gamma_rows(), model)
             shifts = replace(_GAMMAS, origin=_GAMMAS.origin - 1)
             curves = _graduated(cube, trust, weighted_median(np.abs(peaks - 1), trust))
             return CurveClimb(
@@ -114,12 +113,10 @@ class SemblanceTomography(Method):
 
         def fit() -> RobustFit:
             rows = centre @ rays.relative(moveout.depth_rows() / wavelength, model, shifts.shape)
-            return RobustFit(
-                rows, shifts, shares, _PICK_NOISE, prior(shifts, shares), rays.to_model
-            )
+            return RobustFit(rows, shifts, shares, PICK_NOISE, prior(shifts, shares), rays.to_model)
 
         # The geometric mean is steady where a few picks jump from one event to another.
-        usual = np.exp(np.sum(shares * np.log(np.abs(shifts) + _PICK_NOISE)))
+        usual = np.exp(np.sum(shares * np.log(np.abs(shifts) + PICK_NOISE)))
         return Measurement(wavelength * usual, fit, panels)
 
     def _stack_weights(self, model: Model, stage: int) -> NDArray:

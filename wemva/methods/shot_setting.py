@@ -21,7 +21,6 @@ from wemva.wave.windows import Windows
 
 _HIGHEST_FREQUENCY = 1.8  # Times the dominant one.
 _LEAST_RECEIVERS = 12
-_SHOT_SPACING = 1.7  # Wavelengths.
 
 
 def can_judge(survey: Survey) -> bool:
@@ -39,7 +38,7 @@ class ShotSetting:
         self._scales, self._job = scales, scales.job
         self._conditioning = scales.band_up_to(_HIGHEST_FREQUENCY)
         self._band = band_of(self._conditioning)
-        self._survey = scales.thinned_shots(_SHOT_SPACING)
+        self._survey = scales.thinned_shots()
         self._imaging = replace(self._job.imaging, encoding="shots", extrapolator="pspi")
         self.grid = scales.grid(self._band.high)
         windows = Windows.of(

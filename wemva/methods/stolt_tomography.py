@@ -75,10 +75,10 @@ class StoltTomography(Method):
             pairs = trace_pairs(
                 smooth, points.x, points.z, points.dip, angles, job.compute, paths=True
             )
-            _log.info("Ray pairs: %s", tally(rays.coverage.fates(pairs)))
+            _log.info("Ray pairs: %s", tally(rays.recorded.fates(pairs)))
             leverage = pairs.time - pairs.time[:, :1] * np.cos(pairs.angle)
             errors = (gamma[:, None] - 1) * leverage  # Eq. 9, with its traveltime restored.
-            weights = rays.coverage.weight(pairs) * (pairs.fate[:, :1] == 0)
+            weights = rays.recorded.weight(pairs) * (pairs.fate[:, :1] == 0)
             weights *= np.sqrt(trust / (1 + ((gamma - 1) / (3 * misfit)) ** 2))[:, None]
             weights /= np.linalg.norm(weights * leverage) + 1e-30
             tomography = Weighting(weights.ravel()) @ rays.relative(moveout_rows(pairs), model)

@@ -10,13 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wemva.core.axes import Axis
-from wemva.core.grids import resampling
 from wemva.core.operator import Weighting
 from wemva.core.panels import Panel
 from wemva.core.sections import Model
 from wemva.inversion.method import Job, Measurement, Method
 from wemva.inversion.problems import LeastSquares
-from wemva.methods.scales import Scales
+from wemva.methods.scales import Scales, relative_change
 from wemva.picking.focusing import FocusingPicks, FocusShift, pick_focusing
 from wemva.picking.reflectors import require_reflectors
 from wemva.signal.conditioning import band_of
@@ -24,7 +23,6 @@ from wemva.wave.operators import WemvaOperator
 
 # Focusing shows the trend of the velocity, which needs neither the top of the band nor every shot.
 _HIGHEST_FREQUENCY = 1.7  # Times the dominant one.
-_SHOT_SPACING = 1.7  # Wavelengths.
 
 _LAG_STEP = 0.22  # Periods.
 _MOST_LAGS = 65
@@ -51,7 +49,7 @@ class TimeLag(Method):
         self._conditioning = self._scales.band_up_to(_HIGHEST_FREQUENCY)
         self._fmax = band_of(self._conditioning).high
         self._grid = self._scales.grid(self._fmax)
-        self._survey = self._scales.thinned_shots(_SHOT_SPACING)
+        self._survey = self._scales.thinned_shots()
 
     def measure(self, model: Model, stage: int) -> Measurement:
         coarse, lag = model.resampled(*self._grid), self._lags(stage)
@@ -79,7 +77,7 @@ class TimeLag(Method):
             weights = confidence * np.sqrt(as_error / (1 + (error / (2 * misfit)) ** 2))
             weights *= np.sqrt(np.median(as_error)) / np.linalg.norm(confidence)
             compare = Weighting(weights) @ FocusShift(gathers, picks)
-            change = resampling((model.z, model.x), self._grid) @ Weighting(model.slowness)
+            change = relative_change(model, self._grid)
             return LeastSquares(
                 compare @ wemva @ change,
                 compare.forward(focusing_perturbation(slope, picks)),

@@ -14,7 +14,7 @@ from wemva.core.operator import Operator
 from wemva.core.sections import Model
 from wemva.picking.peaks import peak_derivative, soft_peak
 from wemva.picking.vertical_time import ToVerticalTime
-from wemva.picking.windows import Windows
+from wemva.picking.windows import LocalWindows
 
 _WINDOW_PERIODS = 0.5  # In one-way time.
 _WINDOW_WAVELENGTHS = 1.0
@@ -49,7 +49,7 @@ class FocusingPicks:
     lag: NDArray
     confidence: NDArray
     shear: Shear
-    windows: Windows
+    windows: LocalWindows
 
     def in_depth(self, values: NDArray) -> NDArray:
         """Values of the windows, such as `lag`, placed where the events lie at zero lag: [z, x]."""
@@ -69,7 +69,7 @@ def pick_focusing(
     shear = Shear(model, lag, fmax)
     wavelength = np.median(model.velocity) / frequency
     widths = _WINDOW_PERIODS / frequency, _WINDOW_WAVELENGTHS * wavelength
-    windows = Windows((shear.time, model.x), widths)
+    windows = LocalWindows((shear.time, model.x), widths)
     energy = windows.average(shear.forward(gathers / np.abs(gathers).max()) ** 2) + 1e-12
     # A peak counts only if the energy is seen to fall on both sides of it, within the gather.
     seen = windows.average(shear.inside.astype(np.float32)) > 0.9

@@ -21,7 +21,7 @@ from wemva.core.axes import Axis
 from wemva.core.sections import Model
 from wemva.core.workers import Compute, on_threads
 from wemva.picking.reflectors import Points
-from wemva.ray.pairs import Coverage, RayPairs, trace_pairs
+from wemva.ray.pairs import RayPairs, Recorded, trace_pairs
 
 _FAN = np.radians(np.arange(0, 56, 2.5))
 _REFINEMENT = 4
@@ -43,7 +43,7 @@ class Moveout:
 
     @classmethod
     def of(
-        cls, points: Points, offsets: NDArray, model: Model, coverage: Coverage, compute: Compute
+        cls, points: Points, offsets: NDArray, model: Model, recorded: Recorded, compute: Compute
     ) -> "Moveout":
         places = points.x, points.z, points.dip
         fan = trace_pairs(model, *places, _FAN, compute)
@@ -68,23 +68,24 @@ class Moveout:
             points.z[:, None] * per_second * (pairs.time - fan.time[:, :1] * np.cos(pairs.angle))
         )
         narrow = np.cos(pairs.angle) * np.interp(pairs.angle, _WIDE_ANGLES, (1, 0))
-        weight = coverage.weight(pairs) * found * narrow
-        return cls(points, pairs, weight, reach, per_second, coverage.fates(fan))
+        weight = recorded.weight(pairs) * found * narrow
+        return cls(points, pairs, weight, reach, per_second, recorded.fates(fan))
 
     def leverage(self) -> NDArray:
         """The spread in depth, in metres over the recorded offsets, that a unit of gamma gives."""
         return np.sqrt(self._mean(self._centred() ** 2)[:, 0])
 
-    def operators(self) -> tuple[csr_array, csr_array]:
-        """G: from slowness [z * x] to each point's gamma, and to its depth at zero offset.
+    def gamma_rows(self) -> csr_array:
+        """G: from slowness [z * x] to each point's gamma.
 
         Ray tomography gives the change of depth at each offset. Its least-squares fit by the
-        moveout curve has two coefficients, and these are they.
+        moveout curve has two coefficients: the event's movement, and this.
         """
         share = self.weight / (self.weight.sum(axis=1, keepdims=True) + 1e-12)
-        gamma = share * self._centred() / (self.leverage()[:, None] ** 2 + 1e-6)
-        depth = share - gamma * self._mean(self.reach / self.points.z[:, None])
-        return self._combine(gamma), self._combine(depth)
+        factors = share * self._centred() / (self.leverage()[:, None] ** 2 + 1e-6)
+        points, classes = factors.shape
+        entries = factors.ravel(), np.arange(factors.size), np.arange(points + 1) * classes
+        return csr_array(entries, shape=(points, factors.size)) @ self.depth_rows()
 
     def curves(self, anchor: NDArray, gamma: NDArray) -> NDArray:
         """Depths [point, trial, class] for gammas [point, trial] or [trial].
@@ -113,11 +114,6 @@ class Moveout:
     def _centred(self) -> NDArray:
         slope = self.reach / self.points.z[:, None]
         return slope - self._mean(slope)
-
-    def _combine(self, factors: NDArray) -> csr_array:
-        points, classes = factors.shape
-        entries = factors.ravel(), np.arange(factors.size), np.arange(points + 1) * classes
-        return csr_array(entries, shape=(points, factors.size)) @ self.depth_rows()
 
 
 def semblance(

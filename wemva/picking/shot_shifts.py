@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from wemva.core.axes import Axis
 from wemva.core.operator import Centring, Operator
 from wemva.picking.reflectors import analytic
-from wemva.picking.windows import Windows
+from wemva.picking.windows import LocalWindows
 
 _WINDOW = (0.35, 0.6)  # Wavelengths, in depth and along the line.
 _LEAST_LIKENESS = 0.6
@@ -63,5 +63,5 @@ class ShotShifts(Operator):
         return self._quadrature * self.windows.scatter(spread.astype(np.float32))
 
 
-def shift_windows(grid: tuple[Axis, Axis], wavelength: float) -> Windows:
-    return Windows(grid, (_WINDOW[0] * wavelength, _WINDOW[1] * wavelength))
+def shift_windows(grid: tuple[Axis, Axis], wavelength: float) -> LocalWindows:
+    return LocalWindows(grid, (_WINDOW[0] * wavelength, _WINDOW[1] * wavelength))

@@ -7,7 +7,7 @@ from wemva.core.axes import Axis
 from wemva.core.operator import Separable
 
 
-class Windows(Separable):
+class LocalWindows(Separable):
     """Gaussian averages of [..., vertical, x] values, on a grid just fine enough to hold them.
 
     `widths` are the standard deviations, in the units of the two axes.

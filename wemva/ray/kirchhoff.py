@@ -8,6 +8,7 @@ import scipy.fft
 from numpy.typing import NDArray
 
 from wemva.core import progress
+from wemva.core.axes import spacing
 from wemva.core.sections import Model
 from wemva.core.survey import Survey
 from wemva.core.workers import Compute, on_threads
@@ -138,5 +139,4 @@ class _Filters:
 
 
 def _usual_gap(positions: NDArray) -> float:
-    gaps = np.diff(np.unique(positions.round(1)))
-    return float(np.median(gaps)) if len(gaps) else 0.0
+    return spacing(positions.round(1)) or 0.0

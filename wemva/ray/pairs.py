@@ -91,7 +91,7 @@ def moveout_rows(pairs: RayPairs) -> csr_array:
     return csr_array(pairs.lengths - normal.multiply(np.cos(pairs.angle).reshape(-1, 1)))
 
 
-class Coverage:
+class Recorded:
     """Which pairs of surface positions a survey recorded, and which times its mute left."""
 
     def __init__(self, survey: Survey, mute_velocity: float, period: float) -> None:

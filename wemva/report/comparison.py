@@ -13,7 +13,7 @@ from wemva.report.views import Views
 def render(
     rows: Sequence[Mapping[str, Any]],
     runs: Mapping[str, tuple[Model, Views]],
-    start: Model | None,
+    start: Model,
     truth: Model | None,
 ) -> str:
     header = [name.replace("_", " ") for name in rows[0]]
@@ -23,7 +23,7 @@ def render(
             header,
         )
     ]
-    if not runs or start is None:
+    if not runs:
         return html.page("Methods compared", parts)
     models = {"start": start} | {name: model for name, (model, _) in runs.items()}
     views = {name: view for name, (_, view) in runs.items()}

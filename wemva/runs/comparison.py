@@ -17,6 +17,7 @@ from wemva.core.errors import InputError
 from wemva.core.sections import Model
 from wemva.core.survey import Survey
 from wemva.inversion.state import State
+from wemva.inversion.storage import DamagedFile
 from wemva.io.paths import write_text
 from wemva.methods import METHODS
 from wemva.report.views import Views
@@ -122,7 +123,11 @@ def _outcome(name: str, state: State, error: float | None) -> Outcome:
 
 
 def _is_finished(run: RunFolder) -> bool:
-    return (run.path / VIEWS).exists() and (run.path / REPORT).exists()
+    try:
+        Views.load(run.path / VIEWS)
+    except DamagedFile:  # Or missing.
+        return False
+    return (run.path / REPORT).exists()
 
 
 def _digest(recipe: Any) -> str:

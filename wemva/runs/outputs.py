@@ -1,6 +1,7 @@
 """What a run leaves in its folder, besides its checkpoints."""
 
 import json
+import logging
 import math
 import warnings
 from contextlib import suppress
@@ -15,16 +16,20 @@ import numpy as np
 from wemva.core.errors import WemvaWarning
 from wemva.core.sections import Gathers, Image, Model
 from wemva.inversion import checkpoint
+from wemva.inversion.loop import updated
 from wemva.inversion.method import Job
 from wemva.inversion.state import State
 from wemva.inversion.stopping import conclusion
 from wemva.inversion.storage import DamagedFile
 from wemva.io.paths import write_text, writing
-from wemva.methods.coverage import coverage, faded
+from wemva.methods import METHODS
+from wemva.methods.coverage import coverage, fading
 from wemva.methods.scales import Scales
 from wemva.report.views import Views
 from wemva.runs.folder import COVERAGE, IMAGE, REPORT, SUMMARY, VELOCITY, VIEWS, RunFolder
 from wemva.wave.migration import migrate_gathers
+
+_log = logging.getLogger(__name__)
 
 _OFFSET_REACH = 2.5  # Wavelengths, for the report's angle gathers.
 _MOST_FRAMES = 30  # Iterations that a report shows, which keeps it under 15 MB.
@@ -33,10 +38,9 @@ _THIN_COVERAGE = 0.2
 
 def finish(state: State, job: Job, folder: RunFolder | None) -> tuple[Model, Image, Image]:
     """The model to return, its image and its coverage. If there is a folder, fill it."""
-    scales, model = Scales.of(job), state.result
-    covered = coverage(model, scales)
-    if state.best and job.guides.prior is None and job.guides.wells is None:
-        model = faded(model, state.recipe.start, covered, scales.wavelength)
+    scales = Scales.of(job)
+    covered = coverage(state.result, scales)
+    model = _faded(state, fading(covered, scales.wavelength))
 
     def gathers(model: Model) -> Gathers:
         offsets = scales.offsets(model.x, _OFFSET_REACH if folder else 0)
@@ -53,7 +57,7 @@ def finish(state: State, job: Job, folder: RunFolder | None) -> tuple[Model, Ima
     if folder:
         model.write(folder.path / VELOCITY)
     after = gathers(model)
-    for message in _warnings(state, covered.values):
+    for message in _warnings(state, model, covered.values):
         warnings.warn(message, WemvaWarning, stacklevel=2)
     if folder:
         after.image.write(folder.path / IMAGE)
@@ -96,18 +100,31 @@ def write_report(folder: str | PathLike[str]) -> Path:
     return run.path / REPORT
 
 
+def _faded(state: State, lost: np.ndarray) -> Model:
+    """The result, less this part of the tomography's update. NMO methods' models stay whole."""
+    recipe, model = state.recipe, state.result
+    first, *_, last = (METHODS[name] for name in (recipe.chain[0], *recipe.chain))
+    guided = {"prior", "wells"} & set(recipe.guides.given()) & set(last.guides)
+    if not (state.best and state.best.iteration and last.linearised) or guided:
+        return model
+    if (share := np.mean(lost[recipe.free] > 0.5)) > 0.01:
+        _log.info("No reflection reaches %.0f %% of the model; there the update fades", 100 * share)
+    start = recipe.start if first.linearised else state.method_start
+    return updated(model, lost * np.log(start.slowness / model.slowness), recipe)
+
+
 def _constrained(state: State, covered: np.ndarray) -> float:
     return float(np.mean(covered[state.recipe.free] > 0.5))
 
 
-def _warnings(state: State, covered: np.ndarray | None) -> list[str]:
+def _warnings(state: State, model: Model, covered: np.ndarray | None) -> list[str]:
     recipe, messages = state.recipe, []
     if covered is not None and (share := _constrained(state, covered)) < _THIN_COVERAGE:
         messages.append(
             f"The data constrain only {share:.0%} of the model: too few shots, offsets or clear "
             "reflectors. The rest comes from the start and from smoothing"
         )
-    velocity, limits = state.result.velocity[recipe.free], recipe.inversion
+    velocity, limits = model.velocity[recipe.free], recipe.inversion
     for flag, bound in (("--vmin", limits.vmin), ("--vmax", limits.vmax)):
         if bound and (share := np.mean(np.abs(velocity / bound - 1) < 1e-6)) > 0.02:
             messages.append(f"{share:.0%} of the model lies at {flag}, {bound:g} m/s")
@@ -115,7 +132,7 @@ def _warnings(state: State, covered: np.ndarray | None) -> list[str]:
 
 
 def _summary(state: State, views: Views | None) -> dict[str, Any]:
-    recipe, velocity = state.recipe, (views.returned(state) if views else state.result).velocity
+    recipe, model = state.recipe, views.returned(state) if views else state.result
     settings = {
         name: "inf" if value == math.inf else value  # JSON has no infinity.
         for group in checkpoint.settings_of(recipe).values()
@@ -129,13 +146,13 @@ def _summary(state: State, views: Views | None) -> dict[str, Any]:
         "methods": list(recipe.chain),
         "conclusion": conclusion(state) if views else so_far,
         "verdicts": list(state.verdicts),
-        "warnings": _warnings(state, views.coverage.values if views else None),
+        "warnings": _warnings(state, model, views.coverage.values if views else None),
         "iterations": len(state.history),
         "seconds": sum(record.seconds for record in state.history),
         "start_flatness": state.start_flatness,
         "flatness": state.best and state.best.flatness,
         "constrained_fraction": views and _constrained(state, views.coverage.values),
-        "velocity_range": [float(velocity.min()), float(velocity.max())],
+        "velocity_range": [float(model.velocity.min()), float(model.velocity.max())],
         "settings": settings | (recipe.data.reading if recipe.data else {}),
         "history": [asdict(record) for record in state.history],
     }

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from wemva.core.axes import Axis
+from wemva.core.axes import Axis, Line
 from wemva.core.checks import require_choice
 from wemva.core.errors import InputError
 from wemva.core.grids import resampling, round_step
@@ -117,11 +117,13 @@ def checked_guides(guides: Guides, chain: tuple[str, ...], start: Model) -> Guid
 
 
 def on_grid_of(model: Model, other: Model) -> Model:
-    return replace(model, x=_along(model, other), line=other.line).resampled(other.z, other.x)
+    return replace(model, x=x_along(model, other), line=other.line).resampled(other.z, other.x)
 
 
-def _along(section: Model | Image, model: Model) -> Axis:
+def x_along(section: Model | Image, model: Model) -> Axis:
     """A section's x axis, measured along the model's line."""
+    if section.line == Line() and model.line.direction != section.line.direction:
+        return section.x  # It has no place on the map.
     first = model.line.project(*section.line.to_map(np.array(section.x.origin)))
     return replace(section.x, origin=float(first))
 
@@ -154,7 +156,7 @@ def fingerprint(survey: Survey) -> str:
 def _frozen(freeze: Image | ArrayLike, model: Model) -> NDArray:
     if not isinstance(freeze, Image):
         freeze = Image(np.asarray(freeze), model.z, model.x, model.line)
-    x = _along(freeze, model)
+    x = x_along(freeze, model)
     slack = max(x.step, model.x.step), max(freeze.z.step, model.z.step)
     if max(x.origin - model.x.origin, model.x.end - x.end) > slack[0] or (
         model.z.end - freeze.z.end > slack[1]
