@@ -61,3 +61,8 @@ def test_model_axes_meant_for_another_file_leave_shots_alone(tmp_path):
     path = saved(tmp_path, segy_bytes(**GEOMETRY))
     facts = json.loads(run("info", path, "--json", "--model-axes", "dz=10,dx=10"))
     assert facts["kind"] == "prestack"
+
+
+def test_info_keeps_the_time_axis_of_small_positive_samples(tmp_path):
+    content = segy_bytes(np.full((12, 20), 2.5), interval=4000, cdp_x=25 * np.arange(12))
+    assert json.loads(run("info", saved(tmp_path, content), "--json"))["dt"] == 0.004

@@ -28,6 +28,8 @@ from wemva.io.velocity_units import could_be_velocities
 
 Facts = dict[str, object]
 
+_SLOWEST_MODEL = 100  # m/s. Smaller values are as likely to be counts or amplitudes.
+
 
 def describe(
     path_or_paths: FilePath | Sequence[FilePath],
@@ -85,8 +87,9 @@ def _describe_traces(
             opened.append(open_traces(path, reading))
     facts = _storage([file for file, _ in opened])
     file, headers = opened[0]
-    # Seismic traces swing about zero, so an unmarked file that could hold velocities is a model.
-    is_model = could_be_velocities(np.array(facts["value_range"] or 0))
+    # Seismic traces swing about zero, so an unmarked file of velocities in m/s is a model.
+    extremes = np.array(facts["value_range"] or 0)
+    is_model = could_be_velocities(extremes) and extremes.min() >= _SLOWEST_MODEL
     in_depth = (
         len(sources) == 1
         and not holds_prestack(file, headers, reading, grid)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogFormatter, MaxNLocator
 
 from wemva.core.axes import Axis
 from wemva.core.panels import Panel
@@ -61,6 +61,8 @@ def convergence(history: Sequence[Iteration], start_flatness: float | None) -> b
             n + 1, record.change_percent, color=colour, label=record.method if first else None
         )
     changes.legend()
+    misfits.yaxis.set_major_formatter("{x:g}")
+    misfits.yaxis.set_minor_formatter(LogFormatter(minor_thresholds=(2, 0.5)))
     titles = (
         "Flatness, which judges models",
         "Each method's own misfit",

@@ -121,7 +121,7 @@ def prepare(
         preparation.checked_guides(guides or Guides(), chain, start),
         preparation.fingerprint(survey),
         data,
-        shlex.join([Path(sys.argv[0]).name, *sys.argv[1:]]),
+        shlex.join([Path(sys.argv[0]).name.replace("__main__.py", "wemva"), *sys.argv[1:]]),
     )
     workers_for(compute)  # Missing hardware is bad input too.
     return recipe, _job(recipe, survey, compute)
