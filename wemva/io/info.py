@@ -24,11 +24,9 @@ from wemva.io.recordings import holds_prestack, interval_of, open_traces, starts
 from wemva.io.stored import StoredSection
 from wemva.io.surveys import distinct_paths, read_survey
 from wemva.io.trace_files import TraceFile, batches
-from wemva.io.velocity_units import could_be_velocities
+from wemva.io.velocity_units import SLOWEST_SOIL, could_be_velocities
 
 Facts = dict[str, object]
-
-_SLOWEST_MODEL = 100  # m/s. Smaller values are as likely to be counts or amplitudes.
 
 
 def describe(
@@ -89,7 +87,7 @@ def _describe_traces(
     file, headers = opened[0]
     # Seismic traces swing about zero, so an unmarked file of velocities in m/s is a model.
     extremes = np.array(facts["value_range"] or 0)
-    is_model = could_be_velocities(extremes) and extremes.min() >= _SLOWEST_MODEL
+    is_model = could_be_velocities(extremes) and extremes.min() >= SLOWEST_SOIL
     in_depth = (
         len(sources) == 1
         and not holds_prestack(file, headers, reading, grid)
