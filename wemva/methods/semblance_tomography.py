@@ -127,7 +127,7 @@ class SemblanceTomography(Method):
         return np.broadcast_to(weights, (len(offsets), *model.slowness.shape))
 
     def _points(self, structure: Structure, model: Model) -> Points:
-        points = structure.peaks(_POINT_SPACING * self._scales.wavelength)
+        points = structure.without_lobes(structure.peaks(_POINT_SPACING * self._scales.wavelength))
         given = self.job.guides.reflectors
         if given is None:
             return points

@@ -1,6 +1,6 @@
 """Dips and reflection points, taken from an image."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 import scipy.fft
@@ -13,6 +13,9 @@ from wemva.core.sections import Image
 _STEEPEST = np.radians(55)
 _LEAST_LINEARITY = 0.3
 _FAINT = 5e-4  # Of the image's mean power.
+_LOBE_REACH = 2.0  # Wavelengths.
+_LOBE_STRENGTH = (0.2, 0.3)  # Of the strongest event within reach: from lobe to reflector.
+_LOBE_FREQUENCY = (0.4, 0.6)  # Likewise, of the dominant frequency.
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,7 @@ class Structure:
     def of(cls, image: Image, wavelength: float) -> "Structure":
         """Dips come from the structure tensor of the analytic image, over about a wavelength."""
         steps = np.array([image.z.step, image.x.step])
-        signal = analytic(image.values / (np.abs(image.values).max() or 1))
+        signal = _unit_signal(image)
         down, along = (derivative(signal, axis, steps[axis]) for axis in (0, 1))
         window = wavelength * np.array([0.3, 0.7]) / steps
         zz, zx, xx = (
@@ -74,6 +77,21 @@ class Structure:
         above, at, below = (self.envelope[rows + n, columns] for n in (-1, 0, 1))
         between = 0.5 * (above - below) / (above - 2 * at + below - 1e-12)
         return self.at(x.values[columns], z.values[rows] + between * z.step)
+
+    def without_lobes(self, points: Points) -> Points:
+        """Less the side lobes of a whitened wavelet, which stretch with angle as if with moveout.
+
+        A lobe is much weaker than an event near it, or holds only the lowest frequencies.
+        """
+        step, signal = self.image.z.step, _unit_signal(self.image)
+        turn = np.pad(signal[1:] * signal[:-1].conj(), ((1, 1), (0, 0)), mode="edge")
+        frequency = np.angle(turn[1:] + turn[:-1]) * self.wavelength / (4 * np.pi * step)
+        reach = 2 * round(_LOBE_REACH * self.wavelength / step) + 1
+        share = self.envelope / (maximum_filter1d(self.envelope, reach, axis=0) + 1e-30)
+        weight = points.weight
+        for field, limits in ((frequency, _LOBE_FREQUENCY), (share, _LOBE_STRENGTH)):
+            weight = weight * np.interp(self.read(field, points.x, points.z), limits, (0, 1))
+        return replace(points, weight=weight)[weight > 0]
 
     def at(self, x: NDArray, z: NDArray) -> Points:
         """Reflection points at these places, less those where the image shows no reflector."""
@@ -110,3 +128,7 @@ def derivative(values: NDArray, axis: int, step: float) -> NDArray:
     """The exact derivative of a band-limited complex [z, x] field."""
     rate = np.expand_dims(2j * np.pi * np.fft.fftfreq(values.shape[axis], step), 1 - axis)
     return scipy.fft.ifft(scipy.fft.fft(values, axis=axis) * rate, axis=axis)
+
+
+def _unit_signal(image: Image) -> NDArray:
+    return analytic(image.values / (np.abs(image.values).max() or 1))
