@@ -24,7 +24,9 @@ def panels(shown: Sequence[Panel], limits: Sequence[Limits | None] = (), columns
     figure = _figure(rows)
     for n, panel in enumerate(shown):
         axes = figure.add_subplot(rows, columns, n + 1)
-        axes.set(ylabel=panel.labels[0], xlabel=panel.labels[1])
+        axes.set(
+            ylabel=panel.labels[0] * (columns <= 2 or n % columns == 0), xlabel=panel.labels[1]
+        )
         axes.set_title(panel.title, parse_math=False)
         if panel.vertical.count == 1:
             axes.bar(panel.horizontal.values, panel.values[0], panel.horizontal.step)
