@@ -71,35 +71,28 @@ class SubspaceFit(RobustFit):
 
     def solve(self) -> NDArray:
         prior, u, residual = self.prior, np.zeros(self.operator.input_shape), self.data
-        directions: list[NDArray] = []
-        responses: list[NDArray] = []
-        trends = prior.trends[:_PLAIN_TRENDS]
-        with progress.bar("Fitting", len(trends) + self.gradients) as advance:
-            for trend in (*trends, *[None] * self.gradients):
-                if trend is None:
+        basis, seen, pushed = (np.empty((0, like.size)) for like in (u, residual, u))
+        count = _PLAIN_TRENDS + self.gradients
+        with progress.bar("Fitting", count) as advance:
+            for number in range(count):
+                if number < _PLAIN_TRENDS:
+                    direction = prior.trends[number]
+                else:
                     pull = self.operator.adjoint(self._trust(residual) * residual)
                     direction = prior.smooth(pull - prior.slope - prior.apply(u))
-                else:
-                    direction = trend
-                directions.append(direction / (np.abs(direction).max() or 1))
-                responses.append(self.operator.forward(directions[-1]))
+                direction = direction / (np.abs(direction).max() or 1)
+                basis = np.vstack([basis, direction.ravel()])
+                seen = np.vstack([seen, self.operator.forward(direction).ravel()])
+                pushed = np.vstack([pushed, prior.apply(direction).ravel()])
+                penalty, slope = basis @ pushed.T, basis @ prior.slope.ravel()
                 for _ in range(_REWEIGHTINGS):
-                    mix = self._mix(directions, responses, self._trust(residual))
-                    residual = self.data - np.tensordot(mix, responses, 1)
-                u = np.tensordot(mix, directions, 1)
+                    weighted = seen * self._trust(residual).ravel()
+                    right = weighted @ self.data.ravel() - slope
+                    mix = np.linalg.lstsq(weighted @ seen.T + penalty, right)[0]
+                    residual = self.data - (mix @ seen).reshape(residual.shape)
+                u = (mix @ basis).reshape(u.shape)
                 advance()
         return self.output.forward(u)
-
-    def _mix(
-        self, directions: list[NDArray], responses: list[NDArray], weights: NDArray
-    ) -> NDArray:
-        basis, seen, pushed = (
-            np.reshape(each, (len(each), -1))
-            for each in (directions, responses, list(map(self.prior.apply, directions)))
-        )
-        weighted = seen * weights.ravel()
-        right = weighted @ self.data.ravel() - basis @ self.prior.slope.ravel()
-        return np.linalg.lstsq(weighted @ seen.T + basis @ pushed.T, right)[0]
 
 
 def weighted_median(values: NDArray, weights: NDArray) -> float:

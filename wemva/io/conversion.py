@@ -5,10 +5,10 @@ from pathlib import Path
 
 from wemva.core.errors import InputError
 from wemva.io import paths
-from wemva.io.depth_traces import announce_depth, is_depth
+from wemva.io.depth_traces import announce_depth, stated_depth
 from wemva.io.formats import TRACES, format_of, read_section
 from wemva.io.paths import FilePath
-from wemva.io.reading import Grid, GridValues, Reading
+from wemva.io.reading import Grid, Reading
 from wemva.io.recordings import holds_prestack, open_traces
 from wemva.io.rsf import values_path
 from wemva.io.sections import as_model, write_model, write_section
@@ -36,7 +36,7 @@ def convert(
                 check_survey_output(destination)
                 write_survey(read_survey(path, reading), destination)
                 return "prestack traces"
-            says_depth = is_depth(file, headers) or grid != GridValues()
+            says_depth = stated_depth(file, headers, grid)
         section = read_section(path, grid)
         if section.content == "velocity" or (
             not section.content and could_be_velocities(section.values)

@@ -33,6 +33,11 @@ def is_depth(file: TraceFile, headers: Headers) -> bool:
     return has_only_depth_step or headers["identification"][0] == SU_DEPTH_TRACE
 
 
+def stated_depth(file: TraceFile, headers: Headers, grid: GridValues) -> bool:
+    """Whether the file says that it is in depth, or the user does by giving its axes."""
+    return is_depth(file, headers) or grid != GridValues()
+
+
 def announce_depth(path: Path, section: StoredSection) -> None:
     announce(path, f"nothing says if it is in depth; taking a step of {section.z.step:g} m")
 

@@ -14,7 +14,7 @@ from wemva.core.errors import InputError, WemvaWarning
 from wemva.core.survey import Survey
 from wemva.io import paths
 from wemva.io.arrays import numpy_values
-from wemva.io.depth_traces import announce_depth, is_depth
+from wemva.io.depth_traces import announce_depth, stated_depth
 from wemva.io.formats import TRACES, format_of, read_section
 from wemva.io.layout import BYTE_ORDERS, IBM_FLOAT
 from wemva.io.lines import cmp_fold, receiver_spacing
@@ -88,15 +88,16 @@ def _describe_traces(
     # Seismic traces swing about zero, so an unmarked file of velocities in m/s is a model.
     extremes = np.array(facts["value_range"] or 0)
     is_model = could_be_velocities(extremes) and extremes.min() >= SLOWEST_SOIL
+    says_depth = stated_depth(file, headers, grid)
     in_depth = (
         len(sources) == 1
         and not holds_prestack(file, headers, reading, grid)
-        and (is_depth(file, headers) or is_model or grid != GridValues())
+        and (says_depth or is_model)
     )
     try:
         if in_depth:
             section = read_section(sources[0], grid)
-            if not is_depth(file, headers) and grid == GridValues():
+            if not says_depth:
                 announce_depth(sources[0], section)
             return facts | _grid(section), None
         survey = read_survey(sources, reading)

@@ -60,8 +60,8 @@ class WaveMoveout(Method):
             prior = self._expected.prior(model, structure, weighted_median(np.abs(shifts), weights))
             smooth = Weighting(self.job.free) @ self._rays.to_model
             change = relative_change(model, shots.grid) @ smooth
-            operator = Weighting(np.full(shifts.shape, 1 / wavelength)) @ picks
-            operator = operator @ Derivative(migration) @ change
+            in_wavelengths = Weighting(np.full(shifts.shape, 1 / wavelength))
+            operator = in_wavelengths @ picks @ Derivative(migration) @ change
             return SubspaceFit(operator, shifts, weights, PICK_NOISE, prior, smooth, _GRADIENTS)
 
         total = picks.weight.sum(axis=0)

@@ -40,6 +40,7 @@ class Structure:
 
     image: Image
     wavelength: float
+    signal: NDArray  # The analytic image, scaled.
     envelope: NDArray
     dip: NDArray
     linearity: NDArray  # 1 where the image is locally one plane event, 0 where it has no direction.
@@ -48,7 +49,7 @@ class Structure:
     def of(cls, image: Image, wavelength: float) -> "Structure":
         """Dips come from the structure tensor of the analytic image, over about a wavelength."""
         steps = np.array([image.z.step, image.x.step])
-        signal = _unit_signal(image)
+        signal = analytic(image.values / (np.abs(image.values).max() or 1))
         down, along = (derivative(signal, axis, steps[axis]) for axis in (0, 1))
         window = wavelength * np.array([0.3, 0.7]) / steps
         zz, zx, xx = (
@@ -58,7 +59,7 @@ class Structure:
         zz += 1e-4 * zz.mean() + 1e-30  # Where there is nothing, beds are level.
         dip = -0.5 * np.arctan2(2 * zx, zz - xx)
         envelope = gaussian_filter(np.abs(signal), (0, 0.3 * window[1]))
-        return cls(image, wavelength, envelope, dip, np.hypot(2 * zx, zz - xx) / (zz + xx))
+        return cls(image, wavelength, signal, envelope, dip, np.hypot(2 * zx, zz - xx) / (zz + xx))
 
     def strength(self) -> NDArray:
         """From 0 to 1: an event's envelope against those near it and against the whole image."""
@@ -83,7 +84,7 @@ class Structure:
 
         A lobe is much weaker than an event near it, or holds only the lowest frequencies.
         """
-        step, signal = self.image.z.step, _unit_signal(self.image)
+        step, signal = self.image.z.step, self.signal
         turn = np.pad(signal[1:] * signal[:-1].conj(), ((1, 1), (0, 0)), mode="edge")
         frequency = np.angle(turn[1:] + turn[:-1]) * self.wavelength / (4 * np.pi * step)
         reach = 2 * round(_LOBE_REACH * self.wavelength / step) + 1
@@ -128,7 +129,3 @@ def derivative(values: NDArray, axis: int, step: float) -> NDArray:
     """The exact derivative of a band-limited complex [z, x] field."""
     rate = np.expand_dims(2j * np.pi * np.fft.fftfreq(values.shape[axis], step), 1 - axis)
     return scipy.fft.ifft(scipy.fft.fft(values, axis=axis) * rate, axis=axis)
-
-
-def _unit_signal(image: Image) -> NDArray:
-    return analytic(image.values / (np.abs(image.values).max() or 1))

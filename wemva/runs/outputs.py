@@ -103,7 +103,7 @@ def write_report(folder: str | PathLike[str]) -> Path:
 def _faded(state: State, lost: np.ndarray) -> Model:
     """The result, less this part of the tomography's update. NMO methods' models stay whole."""
     recipe, model = state.recipe, state.result
-    first, *_, last = (METHODS[name] for name in (recipe.chain[0], *recipe.chain))
+    first, last = METHODS[recipe.chain[0]], METHODS[recipe.chain[-1]]
     guided = {"prior", "wells"} & set(recipe.guides.given()) & set(last.guides)
     if not (state.best and state.best.iteration and last.linearised) or guided:
         return model

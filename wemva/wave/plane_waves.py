@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from wemva.core.axes import spacing
 from wemva.core.sections import Model
 from wemva.core.survey import Survey
 from wemva.wave.spectra import Spectrum
@@ -33,15 +34,14 @@ class PlaneWaves:
     def of(cls, survey: Survey, model: Model, spectrum: Spectrum, whole: Windows) -> "PlaneWaves":
         """`whole` has windows that cover the whole model."""
         positions = np.unique(survey.source_x)
-        gaps = np.diff(positions)
-        spacing = np.median(gaps) if len(gaps) else model.x.span
+        gap = spacing(positions) or model.x.span
         reach = np.abs(survey.offset).max() + 2 * default_aperture(model)
-        count = math.floor(min(reach, np.ptp(positions)) / spacing + 1e-6) + 1
+        count = math.floor(min(reach, np.ptp(positions)) / gap + 1e-6) + 1
         order = np.arange(count)
-        wavenumbers = (order + 1) // 2 * (-1) ** order * 2 * np.pi / (count * spacing)
+        wavenumbers = (order + 1) // 2 * (-1) ** order * 2 * np.pi / (count * gap)
         critical = spectrum.omega.real * model.slowness[0].max()
         needed = (np.abs(wavenumbers) <= critical[:, None]).sum(axis=1) + 2 * _SPARE_WAVES
-        steps = (positions - positions[0]) / spacing
+        steps = (positions - positions[0]) / gap
         return cls(
             wavenumbers,
             needed.clip(max=count),
