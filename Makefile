@@ -1,13 +1,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint wheel-check
+.PHONY: demo test test-oldest lint wheel-check
 
 demo: .venv/installed
 	$(BIN)/wemva demo -o demo-run --overwrite
 
 test: .venv/installed-dev
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+# The same tests with every dependency at its declared lower bound.
+test-oldest:
+	$(PYTHON) -m venv .venv/oldest
+	.venv/oldest/bin/pip install --quiet --editable '.[dev]' $$($(PYTHON) .ci/oldest.py)
+	NUMBA_CACHE_DIR=.venv/oldest/numba .venv/oldest/bin/pytest --numprocesses 2 --dist loadfile
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

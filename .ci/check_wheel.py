@@ -7,10 +7,10 @@ import tempfile
 from pathlib import Path
 
 USE = """
-import os, wemva, wemva_cli.main, wemva_kernels.cuda, wemva.report.html
+import os, wemva, wemva_cli.main, wemva_kernels.cuda.backend, wemva.report.html
 for package in (wemva, wemva_cli, wemva_kernels):
     assert package.__file__.startswith(os.environ["PYTHONPATH"]), package.__file__
-assert "KERNEL blend" in wemva_kernels.cuda.SOURCE
+assert "KERNEL blend" in wemva_kernels.cuda.backend.SOURCE
 assert "querySelector" in wemva.report.html.page("", [])
 wemva_cli.main.main(["--version"])
 """

@@ -17,8 +17,8 @@ import torch
 from matplotlib.figure import Figure
 
 import wemva
-from wemva.core.workers import thread_count
-from wemva.signal.conditioning import condition
+from wemva.compute.settings import thread_count
+from wemva.signal.conditioning import conditioned
 
 CONDITIONING = wemva.Conditioning(fmin=3, fmax=35)
 PEAK, DELAY_SAMPLES = 14.0, 12
@@ -32,7 +32,7 @@ def reverse_time(survey, model):
     wavelet = deepwave.wavelets.ricker(
         PEAK, survey.time.count + DELAY_SAMPLES, dt, DELAY_SAMPLES * dt
     )
-    traces = condition(survey, CONDITIONING)[0].traces
+    traces = conditioned(survey, CONDITIONING)[0].traces
     reach = round(0.35 * model.z.span / step)
     for first in range(0, len(survey.shots), THREADS):  # Deepwave gives each thread a shot.
         shots = survey.shots[first : first + THREADS]

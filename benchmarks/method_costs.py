@@ -12,14 +12,12 @@ from pathlib import Path
 import numpy as np
 
 import wemva
-from wemva.core.workers import thread_count
-from wemva.methods.gamma_scan import GammaScan
-from wemva.methods.ray_setting import RaySetting
-from wemva.methods.scales import Scales
+from wemva.compute.settings import thread_count
+from wemva.imaging.engine import Engine
+from wemva.picking.gamma_scan import GammaScan
 from wemva.ray.kirchhoff import OffsetClasses, migrate_offsets
-from wemva.runs.estimation import prepare
 from wemva.runs.scanning import GAMMAS
-from wemva.signal.conditioning import condition
+from wemva.signal.conditioning import conditioned
 
 CPU = wemva.Compute(device="cpu")
 os.environ["NUMBA_NUM_THREADS"] = str(thread_count(CPU))  # PyLops is serial without it.
@@ -39,11 +37,11 @@ def read(case, model="true.sgy"):
 def scan_in_migrations(case):
     """21 gammas: residual migration, angle gathers, semblance and picks, from given gathers."""
     survey, model = read(case)
-    scales = Scales.of(prepare(survey, model, (), None, compute=CPU)[1])
+    engine = Engine.of(survey, model, compute=CPU)
     gathers = wemva.migrate_gathers(
-        survey, model, "offset", scales.offsets(model.x, 3), compute=CPU
+        survey, model, "offset", engine.offsets(model.x, 3), compute=CPU
     )
-    scan = seconds(lambda: GammaScan.of(gathers, model, GAMMAS, scales, RaySetting(scales)))
+    scan = seconds(lambda: GammaScan.of(gathers, model, GAMMAS, engine, wemva.MethodOptions()))
     return scan / seconds(lambda: wemva.migrate(survey, model, compute=CPU))
 
 
@@ -66,7 +64,7 @@ def kirchhoff_against_pylops():
     survey = wemva.Survey(traces, t, sources.repeat(x.count), np.tile(receivers, len(sources)))
     settings = wemva.Conditioning(fmin=3, fmax=35, mute_velocity=np.inf, balance=False)
     job = (
-        *condition(survey, settings),
+        *conditioned(survey, settings),
         wemva.Model.from_velocity(2000, z, x),
         OffsetClasses.of(survey),
         0,

@@ -20,9 +20,9 @@ import numpy as np
 import pyfftw
 
 import wemva
-from wemva.core.workers import thread_count
-from wemva_kernels import cpu
-from wemva_kernels.backend import RUNG
+from wemva.compute.settings import thread_count
+from wemva_kernels.backend import PLACE
+from wemva_kernels.cpu import backend as cpu
 
 FREQUENCIES = 120
 ROWS = 32
@@ -70,10 +70,10 @@ def watch_depth_loop(job):
     transforms, width = 0, len(loops[0][0].taper)
     for medium, *_ in loops:
         for origin in medium.origins:
-            place = medium.layers[:, RUNG, origin : origin + width]
-            rungs = np.sort(np.hstack([np.floor(place), np.ceil(place)]))
+            place = medium.layers[:, PLACE, origin : origin + width]
+            references = np.sort(np.hstack([np.floor(place), np.ceil(place)]))
             transforms += (
-                2 * len(medium.omega) * (np.count_nonzero(np.diff(rungs)) + 2 * len(place))
+                2 * len(medium.omega) * (np.count_nonzero(np.diff(references)) + 2 * len(place))
             )
     return sum(end - start for _, start, end in loops), width, transforms
 

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 import wemva
 from lines import lens_line
-from wemva.core.workers import workers_for
+from wemva.compute.cluster import workers_for
 from wemva.wave.angles import angle_gathers
 from wemva.wave.stolt import remigrated
 

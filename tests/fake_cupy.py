@@ -64,6 +64,7 @@ class Machine:
     def elementwise(self, function):
         def apply(*operands, out=None):
             result = function(*map(self.unwrap, operands))
+            self.counts["cuBLAS"] += function is operator.matmul and result.size > 1
             if out is None:
                 return self.allocate(np.asarray(result))
             self.unwrap(out)[...] = result

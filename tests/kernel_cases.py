@@ -8,7 +8,7 @@ from wemva_kernels.backend import Medium
 def run_kernels(backend, width, frequencies=3, shots=5):
     """The results by name, on the host."""
     random = np.random.default_rng(1)
-    columns, rungs = width + 23, 5
+    columns, references = width + 23, 5
 
     def device(values, dtype):
         array = backend.zeros(np.shape(values), dtype)
@@ -22,12 +22,12 @@ def run_kernels(backend, width, frequencies=3, shots=5):
         return device(random.normal(size=shape), np.float32)
 
     layers = random.uniform([[0], [0.9], [0], [-40]], [[0.05], [1], [2], [40]], (2, 4, columns))
-    layers[1, 2, : columns // 2] = 3  # On a rung, and a jump to it.
+    layers[1, 2, : columns // 2] = 3  # On a reference, and a jump to it.
     origins = device(random.integers(0, 24, shots), np.int32)
     medium = Medium(
         device(layers, np.float32),
-        np.ones((2, rungs), bool),
-        waves(frequencies, rungs, width) / np.float32(width),
+        np.ones((2, references), bool),
+        waves(frequencies, references, width) / np.float32(width),
         device(np.linspace(20, 300, frequencies), np.float32),
         0.9,
         origins,
@@ -51,7 +51,7 @@ def run_kernels(backend, width, frequencies=3, shots=5):
         device(np.arange(shots) + 0.3, np.float32),
     )
     table = device(np.linspace(-1, 1, 8) + np.zeros((33, 1)), np.float32)
-    backend.remap(waves(21, shots, width), km, kh, table, out["remap"], 0.9137, 1.0711, 0.37)
+    backend.remap(waves(21, shots, width), (km, kh, table), out["remap"], (0.9137, 1.0711, 0.37))
     return {name: backend.to_host(values) for name, values in out.items()}
 
 

@@ -194,7 +194,7 @@ def test_interrupted_migration_goes_on_from_where_it_was(cli, tmp_path, monkeypa
 
     monkeypatch.setattr(journal.FileJournal, "note", interrupt)
     cli(f"{command} cut.sgy", code=130)
-    assert "after 1 units" in cli(f"{command} cut.sgy").err
+    assert "after 1 tasks" in cli(f"{command} cut.sgy").err
     assert (tmp_path / "cut.sgy").read_bytes() == (tmp_path / "whole.sgy").read_bytes()
     assert not list(tmp_path.glob("*.h5"))
 
@@ -227,3 +227,14 @@ def test_good_start_still_gets_its_rms_velocity(cli, tmp_path, no_report):
     cli("estimate shots.sgy --start 2000 --method differential-semblance --iterations 1 -o run")
     table = np.genfromtxt(tmp_path / "run/rms-velocity.csv", delimiter=",", names=True)
     assert np.median(table["v_rms_m_s"]) == pytest.approx(2000, rel=0.03)
+
+
+@pytest.mark.parametrize("command", ["estimate", "info", "resume", "convert"])
+def test_help_shows_no_python_types(cli, command):
+    assert "<" not in cli(f"{command} --help").out
+
+
+def test_rays_are_counted_only_when_verbose(cli, no_outputs):
+    command = "estimate shots.sgy --start start.sgy --mute-velocity inf --iterations 1 -o"
+    assert "Ray pairs" in cli(f"{command} loud --verbose").err
+    assert "Ray pairs" not in cli(f"{command} quiet").err

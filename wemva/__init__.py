@@ -4,27 +4,27 @@ These names are the whole public API; the modules beneath are private. Units are
 and hertz, and arrays on a depth grid are indexed [z, x].
 """
 
+from wemva.compute.settings import Compute
 from wemva.core.axes import Axis
 from wemva.core.errors import InputError, WemvaError, WemvaWarning
 from wemva.core.sections import Gathers, Image, Model
 from wemva.core.survey import Survey
-from wemva.core.workers import Compute
+from wemva.imaging.migration import migrate, migrate_gathers
+from wemva.imaging.modelling import model_shots
+from wemva.imaging.operators import BornOperator, WemvaOperator
 from wemva.inversion.guides import Guides
 from wemva.inversion.method import Measurement, Method
 from wemva.inversion.settings import Inversion, MethodOptions
-from wemva.io.reading import Grid, Reading
-from wemva.io.sections import read_image, read_model
+from wemva.io.sections.files import read_image, read_model
 from wemva.io.surveys import read_survey
-from wemva.io.tables import read_horizons, read_reflectors, read_wells
+from wemva.io.tables.files import read_horizons, read_reflectors, read_wells
+from wemva.io.traces.reading import Grid, Reading
 from wemva.methods import register_method
 from wemva.runs.comparison import compare
 from wemva.runs.estimation import Run, estimate, resume
 from wemva.runs.outputs import write_report
 from wemva.runs.scanning import Scan, scan
 from wemva.signal.conditioning import Conditioning
-from wemva.wave.migration import migrate, migrate_gathers
-from wemva.wave.modelling import model_shots
-from wemva.wave.operators import BornOperator, WemvaOperator
 from wemva.wave.settings import Imaging
 
 __all__ = [

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
 Settings = dict[str, Any]
 Data = Annotated[
-    list[Path], typer.Argument(metavar="DATA...", help="Shot gathers of one line, as SEG-Y or SU.")
+    list[Path], typer.Argument(metavar="DATA", help="Shot gathers of one line, as SEG-Y or SU.")
 ]
 Velocity = Annotated[
     str, typer.Option(metavar="MODEL", help="A model file, or a constant velocity in m/s.")

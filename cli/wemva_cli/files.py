@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 def info(
     files: Annotated[
         list[Path],
-        typer.Argument(metavar="FILE...", help="A model, an image, or the traces of one line."),
+        typer.Argument(metavar="FILE", help="A model, an image, or the traces of one line."),
     ],
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")] = False,
     plot: Annotated[
@@ -80,7 +80,7 @@ def _forecast(survey: "Survey") -> dict[str, object]:
     from wemva import InputError
     from wemva.runs.forecast import forecast
 
-    # Its notes tell of a run, and none is starting. `working` sets the level for each command.
+    # Its notes tell of a run, and none is starting. Each command sets the level anew.
     logging.getLogger("wemva").setLevel(logging.WARNING)
     try:
         return forecast(survey)

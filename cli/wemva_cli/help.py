@@ -1,5 +1,6 @@
 """Help in plain text, under headings. Typer's own grouped help takes as long again to appear."""
 
+import re
 from collections import defaultdict
 from typing import Any
 
@@ -24,7 +25,7 @@ def _parameter_rows(command: Any, ctx: Any) -> list[tuple[str, tuple[str, str]]]
     return [
         (
             getattr(parameter, "rich_help_panel", None) or f"{parameter.param_type_name}s".title(),
-            row,
+            (re.sub(r" <.*>$", "", row[0]), row[1]),  # Typer adds an argument's Python type.
         )
         for parameter in command.get_params(ctx)
         if (row := parameter.get_help_record(ctx))

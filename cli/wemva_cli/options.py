@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import logging
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,25 +12,27 @@ import typer
 from wemva_cli.flags import CLASSES, GROUPS
 
 _CONFIG = typer.Option(metavar="TOML", help="A file of the settings below. Flags override it.")
+_VERBOSE = typer.Option("--verbose", help="Say more about each step.")
 
 Command = Callable[..., None]
 
 
 def with_settings(*groups: str) -> Callable[[Command], Command]:
-    """Give a command the flags of these groups, and --config.
+    """Give a command the flags of these groups, --config and --verbose.
 
     The command receives `settings`, the keyword arguments that the library takes for them.
     """
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
-        def wrapper(config: Path | None, **arguments: Any) -> None:
+        def wrapper(config: Path | None, verbose: bool | None, **arguments: Any) -> None:
+            logging.getLogger("wemva").setLevel(logging.DEBUG if verbose else logging.INFO)
             flags = {name: arguments.pop(name) for group in groups for name in GROUPS[group]}
             command(**arguments, settings=_settings(groups, flags, config))
 
         signature = inspect.signature(command)
         parameters = [p for name, p in signature.parameters.items() if name != "settings"]
-        parameters.append(_parameter("config", Path, _CONFIG))
+        parameters += [_parameter("config", Path, _CONFIG), _parameter("verbose", bool, _VERBOSE)]
         for group in groups:
             for name, (kind, metavar, text) in GROUPS[group].items():
                 option = typer.Option(
@@ -57,7 +60,7 @@ def _settings(
     groups: tuple[str, ...], flags: dict[str, Any], config: Path | None
 ) -> dict[str, Any]:
     import wemva
-    from wemva.io.text import read_settings
+    from wemva.io.tables.text import read_settings
 
     values = read_settings(config) if config else {}
     known = [name for group in GROUPS.values() for name in group]

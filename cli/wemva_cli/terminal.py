@@ -78,7 +78,6 @@ def _notes() -> Iterator[None]:
             say(f"warning: {message}")
 
     log, handler = logging.getLogger("wemva"), _NoteHandler()
-    log.setLevel(logging.INFO)
     log.addHandler(handler)
     try:
         with warnings.catch_warnings():
@@ -97,7 +96,7 @@ def _bars() -> Iterator[None]:
     from rich.console import Console
     from rich.progress import Progress, TextColumn
 
-    from wemva.core.progress import shown_by
+    from wemva.compute.progress import shown_by
 
     display = Progress(
         *Progress.get_default_columns(),

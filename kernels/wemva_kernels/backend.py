@@ -21,8 +21,8 @@ Array: TypeAlias = Any
 
 _CACHE_BYTES = 2**18  # Of wavefields. Tables and images share a core's L2 cache with them.
 
-DELAY, DECAY, RUNG, SLOPE = range(4)
-"""The rows of a layer: vertical time across it; exp(-damping * delay); its place on the ladder of
+DELAY, DECAY, PLACE, SLOPE = range(4)
+"""The rows of a layer: vertical time across it; exp(-damping * delay); its place among the
 reference slownesses, as a fractional index; and that place's derivative with respect to delay."""
 
 
@@ -30,8 +30,10 @@ class Medium(NamedTuple):
     """All that a depth step needs, for one batch of frequencies and shots."""
 
     layers: Array  # float32 [depth, 4, column]
-    active: NDArray[np.bool_]  # [depth, rung], on the host: the rungs that a layer may use
-    shifts: Array  # complex64 [frequency, rung, wavenumber], divided by the window's width
+    active: NDArray[
+        np.bool_
+    ]  # [depth, reference], on the host: the references that a layer may use
+    shifts: Array  # complex64 [frequency, reference, wavenumber], divided by the window's width
     omega: Array  # float32 [frequency], radians a second
     damping: float  # the imaginary part of omega
     origins: Array  # int32 [shot]
@@ -45,8 +47,8 @@ class Backend:
     transforms: ModuleType = scipy.fft  # For transforms outside the depth loop.
     name = "NumPy"
 
-    unit_shape = (16, 32)
-    """Shots and frequencies in a unit of work: enough to share the cost of setting it up."""
+    task_shape = (16, 32)
+    """Shots and frequencies in a task: enough to share the cost of setting it up."""
 
     def batch_frequencies(self, field_bytes: int, busy: int, stored: int) -> int:
         """How many frequencies to step at once, if the wavefields of one take `field_bytes`.
@@ -78,31 +80,31 @@ class Backend:
         """Transform along x, with no normalisation in either direction."""
         out[...] = scipy.fft.ifft(field, norm="forward") if inverse else scipy.fft.fft(field)
 
-    def shift(self, spectrum: Array, medium: Medium, rung: int, out: Array, add: bool) -> None:
+    def shift(self, spectrum: Array, medium: Medium, reference: int, out: Array, add: bool) -> None:
         """Phase-shift a spectrum with one reference slowness, into or onto `out`."""
-        out[...] = spectrum * medium.shifts[:, rung, None] + (out if add else 0)
+        out[...] = spectrum * medium.shifts[:, reference, None] + (out if add else 0)
 
     def blend(
         self,
         field: Array,
         medium: Medium,
         depth: int,
-        rung: int,
+        reference: int,
         out: Array,
         add: bool,
         derivative: bool = False,
     ) -> None:
-        """Multiply by one rung's weight, the split-step screen and the taper.
+        """Multiply by one reference's weight, the split-step screen and the taper.
 
         With `derivative`, multiply by that product's derivative with respect to delay.
         """
         layer = medium.layers[depth][:, _columns(medium.origins, field)]
         omega = medium.omega[:, None, None]
-        distance = layer[RUNG] - rung
+        distance = layer[PLACE] - reference
         weight = (1 - np.abs(distance)).clip(0)
         if derivative:
-            below = np.floor(layer[RUNG])
-            rise = layer[SLOPE] * (below == rung - 1) - layer[SLOPE] * (below == rung)
+            below = np.floor(layer[PLACE])
+            rise = layer[SLOPE] * (below == reference - 1) - layer[SLOPE] * (below == reference)
             weight = (1j * omega - medium.damping) * weight + rise
         screen = np.exp(1j * omega * layer[DELAY]) * layer[DECAY] * medium.taper
         out[...] = field * weight * screen + (out if add else 0)
@@ -139,21 +141,14 @@ class Backend:
             out[..., x - h] += image[row, origins[:, None] + x] * field[..., x + h]
 
     def remap(
-        self,
-        spectrum: Array,
-        km: Array,
-        kh: Array,
-        table: Array,
-        out: Array,
-        gamma: float,
-        scale: float,
-        centre: float,
+        self, spectrum: Array, axes: tuple[Array, ...], out: Array, factors: tuple[float, ...]
     ) -> None:
         """Residual Stolt's change of variable in a spectrum [kz, kh, km], by sinc interpolation.
 
         Wavenumbers are in steps of kz, and output row n has kz = scale * n. Both spectra have their
         depths centred; `centre` is the phase that this takes in one step of kz.
         """
+        (km, kh, table), (gamma, scale, centre) = axes, factors
         row, m, h = np.arange(len(spectrum))[:, None, None], np.abs(km), kh[:, None]
         kz2 = (scale * row) ** 2
         w2 = (kz2 > m * h) * (kz2 + m * m) * (kz2 + h * h) / np.maximum(kz2 * gamma**2, 1e-9)
@@ -169,8 +164,7 @@ class Backend:
 class Stepper:
     """Carries a batch of wavefields across one layer. It owns the scratch arrays that this takes.
 
-    A step is the sum over rungs of blend(ifft(shift(fft(field)))). `field` and `out` may be one
-    array.
+    A step is the sum over references of blend(ifft(shift(fft(field)))). `field` may be `out`.
     """
 
     def __init__(self, backend: Backend, medium: Medium, sides: int) -> None:
@@ -182,20 +176,22 @@ class Stepper:
         """Step down from level `depth`. `sensitivity` receives d(out)/d(delay), point by point."""
         backend, medium, work = self._backend, self._medium, self._work
         backend.fft(field, self._spectrum, inverse=False)
-        for count, rung in enumerate(np.flatnonzero(medium.active[depth]).tolist()):
-            backend.shift(self._spectrum, medium, rung, work, add=False)
+        for count, reference in enumerate(np.flatnonzero(medium.active[depth]).tolist()):
+            backend.shift(self._spectrum, medium, reference, work, add=False)
             backend.fft(work, work, inverse=True)
-            backend.blend(work, medium, depth, rung, out, add=count > 0)
+            backend.blend(work, medium, depth, reference, out, add=count > 0)
             if sensitivity is not None:
-                backend.blend(work, medium, depth, rung, sensitivity, count > 0, derivative=True)
+                backend.blend(
+                    work, medium, depth, reference, sensitivity, count > 0, derivative=True
+                )
 
     def up(self, field: Array, depth: int, out: Array) -> None:
         """The transpose of `down`. Shifts are even in wavenumber, so each is its own transpose."""
         backend, medium, work = self._backend, self._medium, self._work
-        for count, rung in enumerate(np.flatnonzero(medium.active[depth]).tolist()):
-            backend.blend(field, medium, depth, rung, work, add=False)
+        for count, reference in enumerate(np.flatnonzero(medium.active[depth]).tolist()):
+            backend.blend(field, medium, depth, reference, work, add=False)
             backend.fft(work, work, inverse=False)
-            backend.shift(work, medium, rung, self._spectrum, add=count > 0)
+            backend.shift(work, medium, reference, self._spectrum, add=count > 0)
         backend.fft(self._spectrum, out, inverse=True)
 
 

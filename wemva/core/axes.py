@@ -75,3 +75,14 @@ def spacing(positions: NDArray) -> float | None:
     """The usual distance between neighbouring positions; None if there is only one."""
     gaps = np.diff(np.unique(positions))
     return float(np.median(gaps)) if len(gaps) else None
+
+
+def station_spacing(positions: NDArray) -> float:
+    """The same, where surveying errors may split one station into many; 0 if there is only one.
+
+    Each gap counts by its length, so the tiny ones within a station hardly count at all.
+    """
+    gaps = np.diff(np.unique(positions))
+    return (
+        float(np.quantile(gaps, 1 / 3, weights=gaps, method="inverted_cdf")) if len(gaps) else 0.0
+    )

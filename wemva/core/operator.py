@@ -2,6 +2,8 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -41,13 +43,36 @@ class Operator(ABC):
 
     def __matmul__(self, first: "Operator") -> "Operator":
         """The operator that applies `first` and then this one."""
-        return _Product(self, first) if isinstance(first, Operator) else NotImplemented
+        if not isinstance(first, Operator):
+            return NotImplemented
+        return Linear(
+            lambda values: self.forward(first.forward(values)),
+            lambda values: first.adjoint(self.adjoint(values)),
+            first.input_shape,
+            self.output_shape,
+        )
 
     @abstractmethod
     def _forward(self, values: NDArray) -> NDArray: ...
 
     @abstractmethod
     def _adjoint(self, values: NDArray) -> NDArray: ...
+
+
+@dataclass(eq=False)
+class Linear(Operator):
+    """An operator made of a function and its adjoint."""
+
+    there: Callable[[NDArray], NDArray]
+    back: Callable[[NDArray], NDArray]
+    input_shape: tuple[int, ...]
+    output_shape: tuple[int, ...]
+
+    def _forward(self, values: NDArray) -> NDArray:
+        return self.there(values)
+
+    def _adjoint(self, values: NDArray) -> NDArray:
+        return self.back(values)
 
 
 class Weighting(Operator):
@@ -78,17 +103,22 @@ class Centring(Operator):
 
 
 class Separable(Operator):
-    """One matrix applied along depth and another along x."""
+    """One matrix applied along each axis of a grid."""
 
-    def __init__(self, vertical: NDArray, lateral: NDArray) -> None:
-        self.vertical, self.lateral = vertical, lateral
-        self.output_shape, self.input_shape = zip(vertical.shape, lateral.shape, strict=True)
+    def __init__(self, *matrices: NDArray) -> None:
+        self.matrices = matrices
+        self.output_shape, self.input_shape = zip(*(m.shape for m in matrices), strict=True)
+
+    def transposed(self) -> "Separable":
+        return Separable(*(matrix.T for matrix in self.matrices))
 
     def _forward(self, values: NDArray) -> NDArray:
-        return self.vertical @ values @ self.lateral.T
+        for matrix in self.matrices:  # Each takes the first axis, and puts its own last.
+            values = (matrix @ values.reshape(matrix.shape[1], -1)).T
+        return values.reshape(self.output_shape)
 
     def _adjoint(self, values: NDArray) -> NDArray:
-        return self.vertical.T @ values @ self.lateral
+        return self.transposed()._forward(values)
 
 
 class Matrix(Operator):
@@ -104,21 +134,8 @@ class Matrix(Operator):
         return (self._matrix @ values.ravel().astype(self._matrix.dtype)).reshape(self.output_shape)
 
     def _adjoint(self, values: NDArray) -> NDArray:
-        return (self._matrix.T @ values.ravel().astype(self._matrix.dtype)).reshape(
-            self.input_shape
-        )
-
-
-class _Product(Operator):
-    def __init__(self, second: Operator, first: Operator) -> None:
-        self._second, self._first = second, first
-        self.input_shape, self.output_shape = first.input_shape, second.output_shape
-
-    def _forward(self, values: NDArray) -> NDArray:
-        return self._second.forward(self._first.forward(values))
-
-    def _adjoint(self, values: NDArray) -> NDArray:
-        return self._first.adjoint(self._second.adjoint(values))
+        flat = self._matrix.T @ values.ravel().astype(self._matrix.dtype)
+        return flat.reshape(self.input_shape)
 
 
 def dot_test(operator: Operator) -> float:

@@ -1,60 +1,82 @@
-"""Arrays on a depth grid: slowness models, images and gathers. All are indexed [..., z, x]."""
+"""Arrays on a depth grid: models, images and gathers. A line's are [..., z, x]."""
 
 from dataclasses import dataclass, field, replace
-from os import PathLike
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from wemva.core.axes import Axis, Line
 from wemva.core.errors import InputError
-from wemva.core.grids import check_grid_size, resampling
+from wemva.core.grid import DepthGrid, resampling
+from wemva.core.writing import Writable
 
 GatherKind = Literal["time-lag", "offset", "angle"]
+FIELDS = ("slowness", "epsilon", "delta")
+
+
+class Section(Writable):
+    """What lies on a depth grid, with x measured along `line`. Only a volume has `y`."""
+
+    z: Axis
+    x: Axis
+    y: Axis | None
+    line: Line
+
+    @property
+    def grid(self) -> DepthGrid:
+        return DepthGrid(self.z, self.x, self.y)
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
-    """Slowness in s/m, indexed [z, x]."""
+class Model(Section):
+    """Slowness in s/m, indexed [z, x] or [z, y, x]; and Thomsen's epsilon and delta, if given."""
 
     slowness: NDArray = field(repr=False)
     z: Axis
     x: Axis
     line: Line = field(default_factory=Line)
+    y: Axis | None = field(default=None, repr=False, kw_only=True)
+    epsilon: NDArray | None = field(default=None, repr=False, kw_only=True)
+    delta: NDArray | None = field(default=None, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
-        slowness = _shaped(self.slowness, np.float64, "slowness", self.z, self.x)
-        _require_positive(slowness, "slowness", self.z, self.x)
-        object.__setattr__(self, "slowness", slowness)
+        for name, values in self.fields.items():
+            object.__setattr__(self, name, _shaped(values, np.float64, name, self.grid.shape))
+        _require_positive(self.slowness, "slowness", self.grid)
 
     @classmethod
     def from_velocity(
         cls, velocity: ArrayLike, z: Axis, x: Axis, line: Line | None = None
     ) -> "Model":
-        """A model from velocities in m/s: an array [z, x], a column v(z) or one number."""
-        check_grid_size(z, x)
-        values = np.asarray(velocity, dtype=np.float64)
+        """A line's model from velocities in m/s: an array [z, x], a column v(z) or one number."""
+        grid, values = DepthGrid(z, x), np.asarray(velocity, dtype=np.float64)
         if values.shape in ((), (z.count,), (z.count, 1)):
-            values = np.broadcast_to(values.reshape(-1, 1), (z.count, x.count))
-        values = _shaped(values, np.float64, "velocity", z, x)
-        _require_positive(values, "velocity", z, x)
+            values = np.broadcast_to(values.reshape(-1, 1), grid.shape)
+        values = _shaped(values, np.float64, "velocity", grid.shape)
+        _require_positive(values, "velocity", grid)
         return cls(1 / values, z, x, line or Line())
 
     @property
+    def fields(self) -> dict[str, Any]:
+        """The arrays that the model has, by name."""
+        return {name: values for name in FIELDS if (values := getattr(self, name)) is not None}
+
+    @property
     def velocity(self) -> NDArray:
-        """Velocity in m/s, indexed [z, x]."""
+        """Velocity in m/s."""
         return 1 / self.slowness
 
     @property
     def vertical_time(self) -> NDArray:
-        """One-way time in seconds straight down from the first depth, indexed [z, x]."""
+        """One-way time in seconds straight down from the first depth."""
         return (self.slowness.cumsum(axis=0) - (self.slowness + self.slowness[0]) / 2) * self.z.step
 
-    def resampled(self, z: Axis, x: Axis) -> "Model":
-        """The model on another grid. Beyond the old grid its edges continue."""
-        slowness = resampling((self.z, self.x), (z, x)).forward(self.slowness)
-        return replace(self, slowness=slowness, z=z, x=x)
+    def resampled(self, z: Axis, x: Axis, y: Axis | None = None) -> "Model":
+        """The model on other axes. Beyond the old ones its edges continue."""
+        regrid = resampling(self.grid, DepthGrid(z, x, y or self.y)).forward
+        fields: dict[str, Any] = {name: regrid(values) for name, values in self.fields.items()}
+        return replace(self, z=z, x=x, y=y or self.y, **fields)
 
     def from_surface(self) -> "Model":
         """The model on depths that begin at zero, where waves do."""
@@ -64,35 +86,24 @@ class Model:
             return self
         return self.resampled(Axis.covering(0, self.z.end, self.z.step), self.x)
 
-    def write(self, path: str | PathLike[str]) -> None:
-        """Save the velocity in m/s, in the format that the extension names."""
-        from wemva.io.sections import write_model
-
-        write_model(self, path)
-
 
 @dataclass(frozen=True, eq=False)
-class Image:
-    """Reflectivity, or any other value on a depth grid, indexed [z, x]."""
+class Image(Section):
+    """Reflectivity, or any other value on a depth grid."""
 
     values: NDArray = field(repr=False)
     z: Axis
     x: Axis
     line: Line = field(default_factory=Line)
+    y: Axis | None = field(default=None, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
-        values = _shaped(self.values, np.float32, "image", self.z, self.x)
+        values = _shaped(self.values, np.float32, "image", self.grid.shape)
         object.__setattr__(self, "values", values)
-
-    def write(self, path: str | PathLike[str]) -> None:
-        """Save the image in the format that the extension names."""
-        from wemva.io.sections import write_image
-
-        write_image(self, path)
 
 
 @dataclass(frozen=True, eq=False)
-class Gathers:
+class Gathers(Section):
     """An extended image, indexed [lag, z, x].
 
     `lag` is a time lag in seconds, a subsurface half-offset in metres or a reflection angle in
@@ -105,9 +116,10 @@ class Gathers:
     z: Axis
     x: Axis
     line: Line = field(default_factory=Line)
+    y: Axis | None = field(default=None, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
-        values = _shaped(self.values, np.float32, "gathers", self.lag, self.z, self.x)
+        values = _shaped(self.values, np.float32, "gathers", (self.lag.count, *self.grid.shape))
         object.__setattr__(self, "values", values)
 
     @property
@@ -117,33 +129,32 @@ class Gathers:
             values = self.values.mean(axis=0)
         else:
             values = self.values[np.abs(self.lag.values).argmin()]
-        return Image(values, self.z, self.x, self.line)
-
-    def write(self, path: str | PathLike[str]) -> None:
-        """Save the gathers in the format that the extension names."""
-        from wemva.io.sections import write_gathers
-
-        write_gathers(self, path)
+        return Image(values, self.z, self.x, self.line, y=self.y)
 
 
-def _shaped(values: ArrayLike, dtype: type, name: str, *axes: Axis) -> NDArray:
+def on_grid(model: Model, grid: DepthGrid) -> Model:
+    return model if model.grid == grid else model.resampled(**grid.named)
+
+
+def _shaped(values: ArrayLike, dtype: type, name: str, shape: tuple[int, ...]) -> NDArray:
     array: NDArray = np.ascontiguousarray(values, dtype=dtype)
-    expected = tuple(axis.count for axis in axes)
-    if array.shape != expected:
+    if array.shape != shape:
         raise InputError(
-            f"the {name} array has shape {array.shape}, but its axes give {expected}; "
+            f"the {name} array has shape {array.shape}, but its axes give {shape}; "
             "depth comes before x"
         )
     return array
 
 
-def _require_positive(values: NDArray, name: str, z: Axis, x: Axis) -> None:
+def _require_positive(values: NDArray, name: str, grid: DepthGrid) -> None:
     bad = np.argwhere(~(np.isfinite(values) & (values > 0)))
     if len(bad):
-        row, column = bad[0]
-        first = values[row, column]
+        first = values[tuple(bad[0])]
         found = "NaN" if np.isnan(first) else "zero" if first == 0 else f"{first:g}"
+        place = [
+            f"{n} = {grid.named[n].values[i]:g} m" for n, i in zip(grid.named, bad[0], strict=True)
+        ]
         raise InputError(
-            f"the {name} is {found} at x = {x.values[column]:g} m, z = {z.values[row]:g} m; it "
-            f"must be positive and finite everywhere ({len(bad)} of {values.size} samples are not)"
+            f"the {name} is {found} at {', '.join(place[::-1])}; it must be positive and finite "
+            f"everywhere ({len(bad)} of {values.size} samples are not)"
         )

@@ -3,7 +3,6 @@
 import warnings
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
@@ -12,6 +11,7 @@ from numpy.typing import NDArray
 
 from wemva.core.axes import Axis, Line
 from wemva.core.errors import InputError, WemvaWarning
+from wemva.core.writing import Writable
 
 _MOST_SKEW = 4.0  # Degrees. Projecting across more would shorten offsets, and so velocities.
 
@@ -35,7 +35,7 @@ class Files(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class Survey(Writable):
     """Traces [trace, time] in any order, each with a source and a receiver position in metres.
 
     Time zero is the centre of the source wavelet. Elevations are in metres, up from sea level, and
@@ -105,12 +105,6 @@ class Survey:
             receiver_x=line.project(*self.line.to_map(self.receiver_x)),
             line=line,
         )
-
-    def write(self, path: str | PathLike[str]) -> None:
-        """Save the traces as SEG-Y or SU, as the extension says."""
-        from wemva.io.surveys import write_survey
-
-        write_survey(self, path)
 
     def _per_trace(self) -> list[str]:
         names = "source_x", "receiver_x", "source_elevation", "receiver_elevation"

@@ -6,16 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from wemva.core import progress
+from wemva.compute import progress
 
-_STEPS = (
-    0.1,
-    0.05,
-    0.03,
-    0.02,
-    0.012,
-    0.007,
-)  # Lengths of a step, relative to the point's mean value.
+_STEPS = (0.1, 0.05, 0.03, 0.02, 0.012, 0.007)  # Relative to the point's mean value.
 _TRIALS_PER_UNKNOWN = 40  # At each length.
 _GUIDANCE = 2.5  # Directions favour that of recent gains, since semblance has long ridges.
 _BETA, _POWER = 7.0, -2.0  # The paper's.

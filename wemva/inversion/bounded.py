@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import Bounds, minimize
 
-from wemva.core import progress
+from wemva.compute import progress
 
 Objective = Callable[[NDArray], tuple[float, NDArray]]
 
@@ -47,13 +47,6 @@ class RenewedDescent:
             return value / self.reach**2, gradient.ravel() / self.reach
 
         low, high = (((bound - start) / self.reach).clip(-1, 1).ravel() for bound in self.bounds)
-        options = {"maxiter": _ITERATIONS, "ftol": 1e-9, "gtol": 1e-8}
-        found = minimize(
-            flat,
-            np.zeros(start.size),
-            jac=True,
-            method="L-BFGS-B",
-            bounds=Bounds(low, high),
-            options=options,
-        )
+        options, box = {"maxiter": _ITERATIONS, "ftol": 1e-9, "gtol": 1e-8}, Bounds(low, high)
+        found = minimize(flat, 0 * low, jac=True, method="L-BFGS-B", bounds=box, options=options)
         return start + self.reach * found.x.reshape(start.shape)

@@ -5,15 +5,14 @@ from pathlib import Path
 from typing import Any
 
 import h5py
-import numpy as np
 
 from wemva.core.axes import Axis, Line
 from wemva.core.panels import Table
-from wemva.core.sections import Model
+from wemva.core.sections import FIELDS, Model
 from wemva.inversion import storage
 from wemva.inversion.guides import Guides
 from wemva.inversion.settings import Inversion, MethodOptions
-from wemva.inversion.state import DataFiles, Iteration, Judged, Recipe, State
+from wemva.inversion.state import Accepted, DataFiles, Iteration, Recipe, State
 from wemva.signal.conditioning import Conditioning
 from wemva.wave.settings import Imaging
 
@@ -35,8 +34,7 @@ def save(state: State, path: Path) -> None:
         "fingerprint": recipe.fingerprint,
         "data": recipe.data,
         "command": recipe.command,
-        "z": astuple(model.z),
-        "x": astuple(model.x),
+        **{name: astuple(axis) for name, axis in model.grid.named.items()},
         "line": astuple(model.line),
         "best": state.best and state.best[1:],
         "start_flatness": state.start_flatness,
@@ -47,14 +45,18 @@ def save(state: State, path: Path) -> None:
         "tables": {name: table.columns for name, table in state.tables.items()},
         "panels": panels,
     }
+    models = {
+        "": model,
+        "start_": recipe.start,
+        "method_start_": state.method_start,
+        "best_": state.result,
+    }
+    guides = {name: getattr(recipe.guides, name) for name in recipe.guides.given()}
     arrays = {
-        "slowness": model.slowness,
-        "start_slowness": recipe.start.slowness,
-        "method_start_slowness": state.method_start.slowness,
-        "best_slowness": state.result.slowness,
+        **{role + name: v for role, each in models.items() for name, v in each.fields.items()},
         "free": recipe.free,
         **{f"tables/{name}": table.values for name, table in state.tables.items()},
-        **{f"guides/{name}": _guide(recipe.guides, name) for name in recipe.guides.given()},
+        **{f"guides/{name}": getattr(each, "slowness", each) for name, each in guides.items()},
         **{f"method_state/{name}": values for name, values in state.method_state.items()},
         **pictures,
     }
@@ -72,14 +74,21 @@ def settings_of(recipe: Recipe) -> dict[str, dict[str, Any]]:
 
 def _read(described: dict[str, Any], file: h5py.File) -> State:
     origin, direction = described["line"]
-    grid = Axis(*described["z"]), Axis(*described["x"]), Line(tuple(origin), tuple(direction))
+    place: dict[str, Any] = {name: Axis(*described[name]) for name in "zyx" if name in described}
+    place["line"] = Line(tuple(origin), tuple(direction))
+
+    def model(role: str) -> Model:
+        return Model(
+            **{name: file[role + name][()] for name in FIELDS if role + name in file}, **place
+        )
+
     guides = {name: values[()] for name, values in file.get("guides", {}).items()}
     if "prior" in guides:
-        guides["prior"] = Model(guides["prior"], *grid)
+        guides["prior"] = Model(guides["prior"], **place)
     recipe = Recipe(
         guides=Guides(**guides),
         chain=tuple(described["chain"]),
-        start=Model(file["start_slowness"][()], *grid),
+        start=model("start_"),
         free=file["free"][()],
         command=described["command"],
         fingerprint=described["fingerprint"],
@@ -88,9 +97,9 @@ def _read(described: dict[str, Any], file: h5py.File) -> State:
     )
     return State(
         recipe,
-        Model(file["slowness"][()], *grid),
-        Model(file["method_start_slowness"][()], *grid),
-        described["best"] and Judged(Model(file["best_slowness"][()], *grid), *described["best"]),
+        model(""),
+        model("method_start_"),
+        described["best"] and Accepted(model("best_"), *described["best"]),
         described["start_flatness"],
         described["link"],
         described["stage"],
@@ -103,8 +112,3 @@ def _read(described: dict[str, Any], file: h5py.File) -> State:
         },
         tuple(described["verdicts"]),
     )
-
-
-def _guide(guides: Guides, name: str) -> np.ndarray:
-    value = getattr(guides, name)
-    return value.slowness if isinstance(value, Model) else value

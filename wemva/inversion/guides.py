@@ -32,12 +32,7 @@ class Guides:
             if getattr(self, name) is None:
                 continue
             table = np.asarray(getattr(self, name), dtype=float)
-            if (
-                table.ndim != 2
-                or table.shape[1] != 3
-                or not len(table)
-                or not np.isfinite(table).all()
-            ):
+            if table.shape[1:] != (3,) or not len(table) or not np.isfinite(table).all():
                 raise InputError(
                     f"{name} needs rows of three finite numbers, not shape {table.shape}"
                 )

@@ -1,7 +1,7 @@
 """The slowness-update loop. It alone owns iteration, limits, acceptance and stopping.
 
 A step is accepted by its method's misfit. But an optimiser can lower its own measure while the
-model gets worse, so models are also judged by one that no method optimises: their flatness.
+model gets worse, so a model must also pass on a second measure: the flatness of its gathers.
 
 Every decision is a function of the state, so a resumed run takes the path of an unbroken one.
 """
@@ -9,35 +9,37 @@ Every decision is a function of the state, so a resumed run takes the path of an
 import copy
 import logging
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from wemva.core import progress
+from wemva.compute import progress
 from wemva.core.errors import NoReflectors, WemvaError
 from wemva.core.sections import Model
-from wemva.inversion import stopping
+from wemva.inversion import acceptance
 from wemva.inversion.method import Measurement, Method
-from wemva.inversion.state import Iteration, Judged, Recipe, State
+from wemva.inversion.state import Accepted, Iteration, Recipe, State
 
 _log = logging.getLogger(__name__)
 
 _RETREAT = (1.0, 0.5, 0.2)  # The parts of a step that are tried, in turn.
 _STEP_PERCENTILE = 98  # The step limit scales an update by this value of it, and clips the rest.
 
-Judge = Callable[[Model], float | None]
+Flatness = Callable[[Model], float | None]
 
 
-def iterate(state: State, build: Callable[[str, Model], Method], judge: Judge) -> Iterator[State]:
+def iterate(
+    state: State, build: Callable[[str, Model], Method], flatness_of: Flatness
+) -> Iterator[State]:
     """The state after each iteration and, last, the state with every method's verdict.
 
     `build(name, model)` makes the method of that name, to start from that model.
     """
     chain = state.recipe.chain
-    if state.best is None and (flatness := judge(state.model)) is not None:
-        state = replace(state, start_flatness=flatness, best=Judged(state.model, flatness, 0))
+    if state.best is None and (flatness := flatness_of(state.model)) is not None:
+        state = replace(state, start_flatness=flatness, best=Accepted(state.model, flatness, 0))
     while True:
         name = chain[state.link]
         method = build(name, state.method_start)
@@ -45,9 +47,9 @@ def iterate(state: State, build: Callable[[str, Model], Method], judge: Judge) -
         measurement = None
         most = state.recipe.inversion.iterations or sum(method.schedule)
         with progress.bar(name, most - len(state.own_history)) as advance:
-            while (verdict := stopping.verdict(state, method)) is None:
+            while (verdict := acceptance.verdict(state, method)) is None:
                 try:
-                    state, measurement = _iteration(state, method, measurement, judge)
+                    state, measurement = _iteration(state, method, measurement, flatness_of)
                 except NoReflectors:
                     if not state.history:
                         raise
@@ -67,11 +69,11 @@ def iterate(state: State, build: Callable[[str, Model], Method], judge: Judge) -
 
 
 def _iteration(
-    state: State, method: Method, measurement: Measurement | None, judge: Judge
+    state: State, method: Method, measurement: Measurement | None, flatness_of: Flatness
 ) -> tuple[State, Measurement]:
     """Take one step. `measurement`, if known, is of the state's model at the state's stage."""
     began, recipe, stage, best = time.perf_counter(), state.recipe, state.stage, state.best
-    if stopping.stage_is_over(state, method) and stage + 1 < len(method.schedule):
+    if acceptance.stage_is_over(state, method) and stage + 1 < len(method.schedule):
         stage, measurement = stage + 1, None
     before = measurement or method.measure(state.model, stage)
     step, model, after = _step(state, method, before, stage)
@@ -84,20 +86,17 @@ def _iteration(
         float(after.misfit),
         float(step),
         float(100 * np.sqrt(np.mean(change**2))),
-        judge(model),
+        flatness_of(model),
         time.perf_counter() - began,
     )
+    flatness = "unknown" if record.flatness is None else f"{record.flatness:.3f}"
     _log.info(
-        "%s %d: misfit %.3g to %.3g; velocity changed by %.2f %%; flatness %s (%.0f s)",
-        *(record.method, len(state.own_history) + 1, record.misfit_before, record.misfit),
-        *(
-            record.change_percent,
-            "unknown" if record.flatness is None else f"{record.flatness:.3f}",
-            record.seconds,
-        ),
+        f"{record.method} {len(state.own_history) + 1}: misfit {record.misfit_before:.3g} to "
+        f"{record.misfit:.3g}; velocity changed by {record.change_percent:.2f} %; "
+        f"flatness {flatness} ({record.seconds:.0f} s)"
     )
-    if step and best and record.flatness is not None and stopping.is_better(record.flatness, state):
-        best = Judged(model, record.flatness, len(state.history) + 1)
+    if step and record.flatness is not None and acceptance.is_better(record.flatness, state):
+        best = Accepted(model, record.flatness, len(state.history) + 1)
     tables = state.tables
     if best is None or best.model is model:  # They must not describe a model that was passed over.
         tables = tables | {table.name: table for table in after.tables}
@@ -122,16 +121,23 @@ def _step(
 ) -> tuple[float, Model, Measurement]:
     """The part of the update that lowers the misfit, the model it gives, and its measurement."""
     recipe, kept = state.recipe, copy.deepcopy(method.state)
-    update = before.pose().solve() * recipe.free
-    if not np.isfinite(update).all():
+    solved = before.pose().solve()
+    update = solved if isinstance(solved, Mapping) else {"slowness": solved}
+    if missing := update.keys() - state.model.fields:
+        raise WemvaError(
+            f"{recipe.chain[state.link]} updates {missing.pop()}, which the model lacks"
+        )
+    changes = np.array([change * recipe.free for change in update.values()])
+    if not np.isfinite(changes).all():
         raise WemvaError(f"{recipe.chain[state.link]} gave an update that is not finite")
     limit, steps = np.inf, [1.0]
     if method.linearised:
         limit = recipe.inversion.max_step
-        size = np.percentile(np.abs(update[recipe.free]), _STEP_PERCENTILE)
+        size = np.percentile(np.abs(changes).max(axis=0)[recipe.free], _STEP_PERCENTILE)
         steps = [part * limit / max(limit, size) for part in _RETREAT]
     for step in steps:
-        model = updated(state.model, (step * update).clip(-limit, limit), recipe)
+        limited = dict(zip(update, (step * changes).clip(-limit, limit), strict=True))
+        model = updated(state.model, limited, recipe)
         try:
             after = method.measure(model, stage)
         except NoReflectors:
@@ -142,9 +148,14 @@ def _step(
     return 0.0, state.model, before
 
 
-def updated(model: Model, update: NDArray, recipe: Recipe) -> Model:
-    """The model after a change in the logarithm of slowness, within the bounds and the mask."""
-    vmin, vmax = recipe.inversion.vmin, recipe.inversion.vmax
+def updated(model: Model, update: Mapping[str, NDArray], recipe: Recipe) -> Model:
+    """The model after the changes that a problem gives, within the bounds and the mask."""
+    vmin, vmax, fields = recipe.inversion.vmin, recipe.inversion.vmax, model.fields
     assert vmin is not None and vmax is not None
-    bounded = (model.slowness * np.exp(update)).clip(1 / vmax, 1 / vmin)
-    return replace(model, slowness=np.where(recipe.free, bounded, model.slowness))
+    for name, change in update.items():
+        old = fields[name]
+        new = (
+            (old * np.exp(change)).clip(1 / vmax, 1 / vmin) if name == "slowness" else old + change
+        )
+        fields[name] = np.where(recipe.free, new, old)
+    return replace(model, **fields)

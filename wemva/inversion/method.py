@@ -2,34 +2,38 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from numpy.typing import NDArray
 
 from wemva.core.panels import Panel, Table
 from wemva.core.sections import Model
-from wemva.core.survey import Survey
-from wemva.core.workers import Compute
+from wemva.imaging.engine import Engine
 from wemva.inversion.guides import Guides
 from wemva.inversion.problems import Problem
 from wemva.inversion.settings import Inversion, MethodOptions
-from wemva.signal.conditioning import Conditioning
-from wemva.wave.settings import Imaging
 
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """A method's inputs. The survey is unconditioned, and all its traces lie over the model."""
+    """A method's inputs."""
 
-    survey: Survey
-    start: Model  # The model that this method starts from.
-    free: NDArray  # [z, x]: true where the model may change.
-    conditioning: Conditioning  # Complete: nothing in it is None.
-    imaging: Imaging
+    engine: Engine
+    free: NDArray  # True where the model may change.
     inversion: Inversion
     options: MethodOptions
     guides: Guides  # A prior is on the model's grid.
-    compute: Compute
+
+    survey = property(lambda job: job.engine.survey, doc="Unconditioned, and all over the model.")
+    start = property(lambda job: job.engine.start, doc="The model that this method starts from.")
+    conditioning = property(lambda job: job.engine.conditioning, doc="With every choice made.")
+    imaging = property(lambda job: job.engine.imaging)
+    compute = property(lambda job: job.engine.workers.compute)
+
+    def starting_from(self, model: Model) -> "Job":
+        return (
+            self if model is self.start else replace(self, engine=replace(self.engine, start=model))
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,14 +8,14 @@ from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline
 from scipy.optimize import minimize_scalar
 
-from wemva.core import progress
+from wemva.compute import progress
 from wemva.core.axes import Axis
 from wemva.core.operator import Operator
 from wemva.inversion.prior import Prior
 
 
 @dataclass(frozen=True)
-class CurveClimb:
+class Partan:
     """Maximise sum_i curve_i(operator(u)_i), less the prior's penalty; the update is output(u).
 
     `curves` are tables [i, axis], climbed one after another: from smoothed ones, whose peaks are
@@ -55,15 +55,15 @@ class CurveClimb:
         self, curves: "_Curves", point: list[NDArray], step: list[NDArray]
     ) -> list[NDArray]:
         linear, square = np.vdot(step[0], point[2] + self.prior.slope), np.vdot(step[0], step[2])
-        unit = 1e-4 * self.axis.step / (np.sqrt(np.mean(step[1] ** 2)) + 1e-30)
+        tiny = 1e-4 * self.axis.step / (np.sqrt(np.mean(step[1] ** 2)) + 1e-30)
 
         def loss(length: float) -> float:
             return length * (linear + length * square / 2) - curves.total(
                 point[1] + length * step[1]
             )
 
-        end = unit  # Walk out to the nearest maximum, not past it to another.
-        while loss(8 * end) < loss(end) and end < 1e4 * unit:
+        end = tiny  # Walk out to the nearest maximum, not past it to another.
+        while loss(8 * end) < loss(end) and end < 1e4 * tiny:
             end *= 8
         best = minimize_scalar(loss, bounds=(0, 8 * end), options={"xatol": 0.003 * end}).x
         return [a + best * b for a, b in zip(point, step, strict=True)]

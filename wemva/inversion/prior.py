@@ -4,12 +4,14 @@ A penalty on each update alone is forgotten at the next, so noise adds up and th
 This one weighs the whole departure from the start, and so the iterations come to rest.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from wemva.core.axes import Axis
+from wemva.core.grid import DepthGrid
 from wemva.inversion.regularisers import curvature, differences
 
 _EXPECTED_DEPARTURE = 0.045  # Of the model from its start.
@@ -26,40 +28,46 @@ _DEEPEST = 24.0  # A model of more wavelengths is counted as this deep, or its b
 # A trend across the whole model, which a start often lacks, may be this many times the departure
 # seen so far. So a start that has proved poor is given up cheaply, and a good one is not.
 _TREND = 9.0
+# The plainest trends are freest. These weigh a lateral gradient, its change with depth, and a bend.
+_TILT, _TWIST, _BOW = 0.5, 0.25, 0.3
 
 
 class Prior:
-    """The penalty (d + u)' H (d + u) / 2, for an update u and a departure d, both [z, x].
+    """The penalty (d + u)' H (d + u) / 2, for an update u and a departure d on one grid.
 
-    `noise` is the data's error, as a fraction of velocity or of a wavelength. `anchors` adds
-    (weights * (misfit + u))^2 / 2, to draw the model toward known values.
+    `burial` is each point's depth below the sea floor. `noise` is the data's error, as a fraction
+    of velocity or of a wavelength. `anchors` adds (weights * (misfit + u))^2 / 2, to draw the model
+    toward known values.
     """
 
     def __init__(
         self,
-        grid: tuple[Axis, Axis],
+        grid: DepthGrid,
         free: NDArray,
-        dip: NDArray,
+        burial: NDArray,
+        dips: Sequence[NDArray],
         wavelength: float,
         noise: float,
         departure: NDArray,
         anchors: tuple[NDArray, NDArray] | None = None,
     ) -> None:
-        along, down = (wavelength * d for d in differences(*grid, free, dip))
-        depth = grid[0].values[:, None] / max(wavelength, grid[0].end / _DEEPEST) + 0 * dip
-        along = sparse.diags_array(1 + (depth[:, :-1].ravel() / _WIDE) ** 2) @ along
-        bends = [
-            _BEND_ALONG_DIP**2 * along.T @ along,
-            (_BEND_IN_DEPTH * wavelength) ** 2 * curvature(grid[0], free),
+        down, *along = (wavelength * d for d in differences(grid, free, dips))
+        depth = burial.ravel() / max(wavelength, grid.z.end / _DEEPEST)
+        along = [sparse.diags_array(1 + (depth / _WIDE) ** 2) @ d for d in along]
+        terms = [
+            *(_ALONG_DIP * d for d in along),
+            *(_BEND_ALONG_DIP**2 * d.T @ d for d in along),
+            _IN_DEPTH * down,
+            (_BEND_IN_DEPTH * wavelength) ** 2 * curvature(grid, free),
+            sparse.diags_array(_SIZE * (1 + (depth / _DEEP) ** 2)),
         ]
-        size = _SIZE * (1 + (depth / _DEEP) ** 2)
-        terms = [_ALONG_DIP * along, _IN_DEPTH * down, *bends, sparse.diags_array(size.ravel())]
         scale = (noise / _EXPECTED_DEPARTURE) ** 2 / free.size
         self._shape, self._rough = free.shape, sparse.csr_array(scale * sum(t.T @ t for t in terms))
-        z, x = np.meshgrid(*(np.linspace(-1, 1, axis.count) for axis in grid), indexing="ij")
-        shapes = [1 + 0 * z, z, x / 2, z * x / 4, 0.3 * z**2 - 0.1]
+        z, *lateral = np.meshgrid(*(np.linspace(-1, 1, n) for n in grid.shape), indexing="ij")
+        shapes = [1 + 0 * z, z, _BOW * (z**2 - 1 / 3)]
+        shapes += [place * factor for place in lateral for factor in (_TILT, _TWIST * z)]
         self.trends = np.array(shapes) * free
-        """[shape, z, x], the plainest first."""
+        """The plainest first."""
         self._trends = self.trends.reshape(len(shapes), -1).T
         seen = np.sqrt(np.mean(departure[free] ** 2) + noise**2)
         self._trend_cost = (noise / (_TREND * max(seen, _EXPECTED_DEPARTURE))) ** 2

@@ -1,6 +1,6 @@
 """Problems that front ends pose, each with the solver that suits it."""
 
-from collections.abc import Callable
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -8,13 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator, lsqr
 
-from wemva.core import progress
+from wemva.compute import progress
 from wemva.core.operator import Operator
 
 
 class Problem(Protocol):
-    def solve(self) -> NDArray:
-        """The update: the change in the logarithm of slowness, [z, x] on the model's grid."""
+    def solve(self) -> NDArray | Mapping[str, NDArray]:
+        """The change in the logarithm of slowness, on the model's grid; or, by name, that of each
+        field to update. Other fields change by addition."""
         ...
 
 
@@ -39,13 +40,13 @@ class LeastSquares:
         if self.preferred is not None:
             data, centre = data - system.matvec(self.preferred.ravel()), self.preferred
         with progress.bar("Solving", 2 * self.iterations + 1) as advance:
-            counted = LinearOperator(
-                system.shape,
-                matvec=_counting(system.matvec, advance),
-                rmatvec=_counting(system.rmatvec, advance),
-                dtype=np.float64,
-            )
-            found = lsqr(counted, data, self.damping, iter_lim=self.iterations)[0]
+
+            def counting(values: NDArray) -> NDArray:
+                advance()
+                return values
+
+            counter = LinearOperator((len(data),) * 2, counting, counting, dtype=np.float64)
+            found = lsqr(counter @ system, data, self.damping, iter_lim=self.iterations)[0]
         update = self.basis.forward(centre + found.reshape(centre.shape))
         return update if self.output is None else self.output.forward(update)
 
@@ -61,14 +62,3 @@ class Descent:
     def solve(self) -> NDArray:
         direction = self.basis.forward(self.basis.adjoint(self.gradient))
         return -self.size * direction / (np.abs(direction).max() or 1)
-
-
-def _counting(
-    apply: Callable[[NDArray], NDArray], advance: Callable[[], None]
-) -> Callable[[NDArray], NDArray]:
-    def counted(values: NDArray) -> NDArray:
-        result = apply(values)
-        advance()
-        return result
-
-    return counted

@@ -1,32 +1,40 @@
-"""What is preferred where the data do not decide. All act on the logarithm of slowness, [z, x]."""
+"""What is preferred where the data do not decide. All act on the logarithm of slowness."""
+
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from wemva.core.axes import Axis
+from wemva.core.grid import DepthGrid
 from wemva.core.operator import Operator
 from wemva.core.sections import Model
 
 
-def differences(
-    z: Axis, x: Axis, free: NDArray, dip: NDArray
-) -> tuple[sparse.csr_array, sparse.csr_array]:
-    """Derivatives, a metre, along the dip and in depth. None spans the edge of a frozen part."""
-    index = np.arange(z.count * x.count).reshape(z.count, x.count)
-    drop = np.tan(dip[:, :-1]) * x.step / z.step
-    level = (np.arange(z.count)[:, None] + drop).clip(0, z.count - 1.001)
-    above = level.astype(int) * x.count + np.arange(1, x.count)
-    fraction = level % 1
-    along = _stencil(free, [index[:, :-1], above, above + x.count], [-1, 1 - fraction, fraction])
-    return along / x.step, _stencil(free, [index[:-1], index[1:]], [-1, 1]) / z.step
+def differences(grid: DepthGrid, free: NDArray, dips: Sequence[NDArray]) -> list[sparse.csr_array]:
+    """Derivatives, a metre: in depth, then along the dip in each lateral direction.
+
+    Each has a row for every point. None spans the edge of the grid or of a frozen part.
+    """
+    index, level = np.arange(grid.size).reshape(grid.shape), grid.size // grid.z.count
+    found = [_stencil(free, [index, index + level], [-1, 1]) / grid.z.step]
+    for number, (axis, dip) in enumerate(zip(grid.axes[1:], dips, strict=True), start=1):
+        depth = (index // level + np.tan(dip) * axis.step / grid.z.step).clip(
+            0, grid.z.count - 1.001
+        )
+        beside = np.roll(index, -1, number)
+        above = np.where(beside > index, depth.astype(int) * level + beside % level, grid.size)
+        weights = [-1, 1 - depth % 1, depth % 1]
+        found.append(_stencil(free, [index, above, above + level], weights) / axis.step)
+    return found
 
 
-def curvature(z: Axis, free: NDArray) -> sparse.csr_array:
+def curvature(grid: DepthGrid, free: NDArray) -> sparse.csr_array:
     """The second derivative in depth, likewise."""
-    index = np.arange(free.size).reshape(free.shape)
-    return _stencil(free, [index[:-2], index[1:-1], index[2:]], [1, -2, 1]) / z.step**2
+    index, level = np.arange(grid.size).reshape(grid.shape), grid.size // grid.z.count
+    return _stencil(free, [index, index + level, index + 2 * level], [1, -2, 1]) / grid.z.step**2
 
 
 class Steering(Operator):
@@ -36,13 +44,11 @@ class Steering(Operator):
     """
 
     def __init__(
-        self, z: Axis, x: Axis, free: NDArray, dip: NDArray, lengths: tuple[float, float]
+        self, grid: DepthGrid, free: NDArray, dips: Sequence[NDArray], lengths: NDArray
     ) -> None:
         self.input_shape = self.output_shape = free.shape
-        self._along, self._down = (
-            length**2 * (d.T @ d)
-            for d, length in zip(differences(z, x, free, dip), lengths, strict=True)
-        )
+        down, *along = (d.T @ d for d in differences(grid, free, dips))
+        self._along, self._down = lengths[0] ** 2 * sum(along), lengths[1] ** 2 * down
         self._factors = splu(
             sparse.csc_array(sparse.eye_array(free.size) + self._along + self._down)
         )
@@ -69,7 +75,8 @@ class AtFixedTime(Operator):
     def __init__(self, model: Model, free: NDArray) -> None:
         self.input_shape = self.output_shape = free.shape
         steps = np.diff(np.log(model.slowness), axis=0) * (free[1:] & free[:-1])
-        self._gradient = (np.pad(steps, ((1, 0), (0, 0))) + np.pad(steps, ((0, 1), (0, 0)))) / 2
+        edge = np.zeros_like(steps[:1])
+        self._gradient = (np.vstack([edge, steps]) + np.vstack([steps, edge])) / 2
 
     def _forward(self, values: NDArray) -> NDArray:
         return values + self._gradient * values.cumsum(axis=0)
@@ -78,12 +85,12 @@ class AtFixedTime(Operator):
         return values + (self._gradient * values)[::-1].cumsum(axis=0)[::-1]
 
 
-def _stencil(free: NDArray, nodes: list[NDArray], weights: list[NDArray | int]) -> sparse.csr_array:
-    kept = np.all([free.ravel()[each] for each in nodes], axis=0)
+def _stencil(free: NDArray, nodes: list[NDArray], weights: Sequence[Any]) -> sparse.csr_array:
+    """Rows that weigh `nodes`, which are flat indices. One beyond the grid empties its row."""
+    places = np.stack(nodes, axis=-1).reshape(free.size, -1)
+    kept = np.append(free, False).take(places, mode="clip").all(axis=1).reshape(free.shape)
     values = np.stack([kept * np.asarray(weight, float) for weight in weights], axis=-1)
-    entries = (
-        values.ravel(),
-        np.stack(nodes, axis=-1).ravel(),
-        np.arange(kept.size + 1) * len(nodes),
-    )
-    return sparse.csr_array(entries, shape=(kept.size, free.size))
+    entries = values.ravel(), places.ravel() % free.size, np.arange(free.size + 1) * len(nodes)
+    matrix = sparse.csr_array(entries, shape=(free.size, free.size))
+    matrix.eliminate_zeros()
+    return matrix

@@ -6,13 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator, cg
 
-from wemva.core import progress
+from wemva.compute import progress
 from wemva.core.operator import Operator
 from wemva.inversion.prior import Prior
 
-_REWEIGHTINGS = 3
-_ITERATIONS = 60
+_REWEIGHTINGS, _ITERATIONS = 3, 60  # The next outer iteration takes up what these leave.
 _PLAIN_TRENDS = 2
+_MIDDLE = 0.1  # Of the weight, on either side of the median.
 _OUTLIER = 3.0  # Residuals this many times the median count half.
 
 
@@ -99,5 +99,5 @@ def weighted_median(values: NDArray, weights: NDArray) -> float:
     """The mean of the values near the middle of the weight, so that it never jumps."""
     order = np.argsort(values, axis=None)
     share = weights.ravel()[order] / weights.sum()
-    nearness = (1 - np.abs(share.cumsum() - share / 2 - 0.5) / 0.1).clip(0)
+    nearness = (1 - np.abs(share.cumsum() - share / 2 - 0.5) / _MIDDLE).clip(0)
     return float(np.average(values.ravel()[order], weights=share * (nearness + 1e-9)))

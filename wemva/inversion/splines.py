@@ -8,7 +8,13 @@ from numpy.typing import NDArray
 from scipy.interpolate import BSpline
 
 from wemva.core.axes import Axis
-from wemva.core.operator import Operator, Separable
+from wemva.core.grid import DepthGrid
+from wemva.core.operator import Operator, Separable, Weighting
+from wemva.core.sections import Model
+from wemva.inversion.method import Job
+
+_FINER_NODES = (3.2, 13), (2.2, 6), (1.6, 3)  # Wavelengths down and across, beyond the trend's.
+_FINER_WEIGHT = 0.7  # Against the trend's: detail is found later.
 
 
 def basis(axis: Axis, spacing: float) -> NDArray:
@@ -21,9 +27,9 @@ def basis(axis: Axis, spacing: float) -> NDArray:
     ).toarray()
 
 
-def splines(z: Axis, x: Axis, vertical: float, lateral: float) -> Separable:
-    """From coefficients [z node, x node] to values [z, x]; node spacings are in metres."""
-    return Separable(basis(z, vertical), basis(x, lateral))
+def splines(grid: DepthGrid, vertical: float, lateral: float) -> Separable:
+    """From coefficients to values on the grid; node spacings are in metres."""
+    return Separable(basis(grid.z, vertical), *(basis(axis, lateral) for axis in grid.axes[1:]))
 
 
 class SplinePyramid(Operator):
@@ -34,10 +40,10 @@ class SplinePyramid(Operator):
     `levels` holds each surface's vertical spacing, lateral spacing and weight.
     """
 
-    def __init__(self, z: Axis, x: Axis, levels: Sequence[tuple[float, float, float]]) -> None:
-        self._levels = [(splines(z, x, dz, dx), weight) for dz, dx, weight in levels]
+    def __init__(self, grid: DepthGrid, levels: Sequence[tuple[float, float, float]]) -> None:
+        self._levels = [(splines(grid, dz, dx), weight) for dz, dx, weight in levels]
         self._ends = np.cumsum([math.prod(level.input_shape) for level, _ in self._levels])
-        self.input_shape, self.output_shape = (int(self._ends[-1]),), (z.count, x.count)
+        self.input_shape, self.output_shape = (int(self._ends[-1]),), grid.shape
 
     def _forward(self, values: NDArray) -> NDArray:
         parts = zip(self._levels, np.split(values, self._ends[:-1]), strict=True)
@@ -46,3 +52,16 @@ class SplinePyramid(Operator):
 
     def _adjoint(self, values: NDArray) -> NDArray:
         return np.concatenate([w * level.adjoint(values).ravel() for level, w in self._levels])
+
+
+def smooth_changes(job: Job, model: Model, levels: int) -> Operator:
+    """Smooth relative changes of slowness where the model is free, finer with more `levels`."""
+    finest, wavelength = job.inversion.node_spacing or 0, job.engine.wavelength
+    coarsest = model.z.span / 2.5
+    pyramid = [(coarsest, max(3 * job.engine.spread, finest), 1.0)] + [
+        (min(dz * wavelength, coarsest), max(dx * wavelength, finest), _FINER_WEIGHT)
+        for dz, dx in _FINER_NODES[: levels - 1]
+    ]
+    # Fewer waves cross the deep parts, and a solver would otherwise come to them last.
+    time = model.vertical_time
+    return Weighting(job.free * (0.5 + time / time.max())) @ SplinePyramid(model.grid, pyramid)

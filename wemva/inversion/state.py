@@ -53,7 +53,7 @@ class Recipe:
     command: str
 
 
-class Judged(NamedTuple):
+class Accepted(NamedTuple):
     model: Model
     flatness: float
     iteration: int  # 0 for the start.
@@ -64,7 +64,7 @@ class State:
     recipe: Recipe
     model: Model
     method_start: Model
-    best: Judged | None = None
+    best: Accepted | None = None
     start_flatness: float | None = None
     link: int = 0
     stage: int = 0
@@ -81,5 +81,5 @@ class State:
 
     @property
     def result(self) -> Model:
-        """The best model so far or, where models cannot be judged, the last."""
+        """The best model so far or, where flatness cannot be measured, the last."""
         return self.best.model if self.best else self.model

@@ -5,15 +5,15 @@ from pathlib import Path
 
 from wemva.core.errors import InputError
 from wemva.io import paths
-from wemva.io.depth_traces import announce_depth, stated_depth
-from wemva.io.formats import TRACES, format_of, read_section
 from wemva.io.paths import FilePath
-from wemva.io.reading import Grid, Reading
-from wemva.io.recordings import holds_prestack, open_traces
-from wemva.io.rsf import values_path
-from wemva.io.sections import as_model, write_model, write_section
+from wemva.io.sections.depth_traces import announce_depth, holds_prestack, stated_depth
+from wemva.io.sections.files import as_model, write_model, write_section
+from wemva.io.sections.formats import TRACES, format_of, read_section
+from wemva.io.sections.rsf import values_path
 from wemva.io.surveys import check_survey_output, read_survey, write_survey
-from wemva.io.velocity_units import could_be_velocities
+from wemva.io.traces.reading import Grid, Reading
+from wemva.io.traces.recordings import open_traces
+from wemva.io.units import could_be_velocities
 
 
 def convert(

@@ -13,18 +13,18 @@ from wemva.core.axes import Axis, Line, spacing
 from wemva.core.errors import InputError, WemvaWarning
 from wemva.core.survey import Survey
 from wemva.io import paths
-from wemva.io.arrays import numpy_values
-from wemva.io.depth_traces import announce_depth, stated_depth
-from wemva.io.formats import TRACES, format_of, read_section
-from wemva.io.layout import BYTE_ORDERS, IBM_FLOAT
-from wemva.io.lines import cmp_fold, receiver_spacing
+from wemva.io.geometry.lines import cmp_fold, receiver_spacing
 from wemva.io.paths import FilePath
-from wemva.io.reading import Grid, GridValues, Reading
-from wemva.io.recordings import holds_prestack, interval_of, open_traces, starts_of
+from wemva.io.sections.arrays import numpy_values
+from wemva.io.sections.depth_traces import announce_depth, holds_prestack, stated_depth
+from wemva.io.sections.formats import TRACES, format_of, read_section
 from wemva.io.stored import StoredSection
 from wemva.io.surveys import distinct_paths, read_survey
-from wemva.io.trace_files import TraceFile, batches
-from wemva.io.velocity_units import SLOWEST_SOIL, could_be_velocities
+from wemva.io.traces.files import TraceFile, batches
+from wemva.io.traces.layout import BYTE_ORDERS, IBM_FLOAT
+from wemva.io.traces.reading import Grid, GridValues, Reading
+from wemva.io.traces.recordings import interval_of, open_traces, starts_of
+from wemva.io.units import SLOWEST_SOIL, could_be_velocities
 
 Facts = dict[str, object]
 

@@ -10,18 +10,19 @@ from numpy.typing import NDArray
 from wemva.core.axes import Axis
 from wemva.core.errors import InputError
 from wemva.core.survey import Files, Survey
+from wemva.core.writing import write
 from wemva.io import paths
-from wemva.io.alignment import AlignedTraces
-from wemva.io.depth_traces import is_depth
-from wemva.io.elevations import elevations
-from wemva.io.formats import TRACES, format_of
-from wemva.io.geometry import locate
-from wemva.io.lines import cmp_step
+from wemva.io.geometry.elevations import elevations
+from wemva.io.geometry.lines import cmp_step
+from wemva.io.geometry.positions import locate
 from wemva.io.paths import FilePath, announce, check_destination, naming, writing
-from wemva.io.reading import Reading
-from wemva.io.recordings import Recording, open_traces
-from wemva.io.trace_files import EXTENSIONS, write_traces
-from wemva.io.words import fits_interval_word, with_scalar
+from wemva.io.sections.depth_traces import is_depth
+from wemva.io.sections.formats import TRACES, format_of
+from wemva.io.traces.alignment import AlignedTraces
+from wemva.io.traces.files import EXTENSIONS, write_traces
+from wemva.io.traces.reading import Reading
+from wemva.io.traces.recordings import Recording, open_traces
+from wemva.io.traces.words import fits_interval_word, with_scalar
 
 
 def read_survey(
@@ -61,6 +62,7 @@ def check_survey_output(path: FilePath) -> None:
     check_destination(Path(path), EXTENSIONS)
 
 
+@write.register(Survey)
 def write_survey(survey: Survey, path: FilePath) -> None:
     """Save the traces in their order, as SEG-Y (.sgy, .segy) or SU (.su)."""
     destination = Path(path)

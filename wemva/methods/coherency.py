@@ -19,10 +19,9 @@ from wemva.core.sections import Model
 from wemva.inversion.annealing import Annealing, error_bars, packed, unpacked
 from wemva.inversion.guides import curves
 from wemva.inversion.method import Job, Measurement, Method
-from wemva.methods.cmp_setting import cmp_gathers, cmp_panels, in_time, velocity_scan
-from wemva.methods.scales import Scales
 from wemva.picking import horizons
 from wemva.picking.reflectors import require_reflectors
+from wemva.picking.velocity_scan import cmp_panels, in_time, velocity_scan
 from wemva.ray.cmp import squared_slowness, stretch_mute
 from wemva.ray.layers import DepthConversion, Layers, node_basis
 
@@ -46,22 +45,17 @@ class Coherency(Method):
 
     def __init__(self, job: Job) -> None:
         super().__init__(job)
-        self._scales = Scales.of(job)
-        self._period = 1 / self._scales.frequency
-        self._all_gathers = cmp_gathers(self._scales)
+        self._period = 1 / job.engine.frequency
+        self._all_gathers = job.engine.cmp_gathers
         self._gathers = self._all_gathers.thinned(_MOST_TRACES)
         self._bounds = job.inversion.vmin or 1.0, job.inversion.vmax or math.inf
         self._speeds = np.exp(np.arange(*map(math.log, (*self._bounds, _SCAN_RATIO))))
         midpoints, x = self._gathers.midpoints, job.start.x
-        self._x = Axis.covering(x.origin, x.end + x.step, self._scales.wavelength / 12)
-        spacing = job.inversion.node_spacing or _NODE_SPREADS * self._scales.spread
+        self._x = Axis.covering(x.origin, x.end + x.step, job.engine.wavelength / 12)
+        spacing = job.inversion.node_spacing or _NODE_SPREADS * job.engine.spread
+        counts = (round(np.ptp(midpoints) / step) + 1 for step in (spacing, spacing / 2))
         self._nodes, self._depth_nodes = (
-            np.linspace(
-                midpoints[0],
-                midpoints[-1],
-                min(round(np.ptp(midpoints) / step) + 1, len(midpoints)),
-            )
-            for step in (spacing, spacing / 2)
+            np.linspace(midpoints[0], midpoints[-1], min(count, len(midpoints))) for count in counts
         )
         self._basis = node_basis(self._nodes, self._x.values)
         self._horizons = self._find_horizons()
@@ -75,14 +69,8 @@ class Coherency(Method):
             layers = self._conversion(layers, number).layers(self._velocity(nodes))
             coherence.append(self._semblance(layers))
             base = np.interp(self._nodes, self._x.values, layers.depths[-1])
-            rows += zip(
-                [number + 1] * len(nodes),
-                self._nodes,
-                base,
-                nodes,
-                self.state["error"][number],
-                strict=True,
-            )
+            columns = self._nodes, base, nodes, self.state["error"][number]
+            rows += [(number + 1, *row) for row in zip(*columns, strict=True)]
         return Measurement(
             1 - sum(coherence) / len(self._horizons),
             lambda: self._pose(model, stage),
@@ -105,14 +93,12 @@ class Coherency(Method):
             errors = [*self.state.get("error", ())[:number], error_bars(objective, nodes)]
             velocity = np.array([*solved[:number], nodes])
             self.state.update(velocity=velocity, error=np.array(errors), random=packed(random))
-            return np.log(
-                self._gridded(conversion.layers(self._velocity(nodes)), model) / model.slowness
-            )
+            layers = conversion.layers(self._velocity(nodes))
+            return np.log(self._gridded(layers, model) / model.slowness)
 
         start = solved[number] if number < len(solved) else self._best_constant(objective)
-        return Annealing(
-            objective, start, self._bounds, random, self.job.options.search == "monte-carlo", finish
-        )
+        greedy = self.job.options.search == "monte-carlo"
+        return Annealing(objective, start, self._bounds, random, greedy, finish)
 
     def _best_constant(self, objective: Callable[[NDArray], float]) -> NDArray:
         """As in the paper's example II. Smoothing favours the middle of a layer's velocities."""
@@ -128,18 +114,12 @@ class Coherency(Method):
         )
 
     def _semblance(self, layers: Layers) -> float:
-        from wemva_kernels.layered_rays import semblance
+        from wemva_kernels.cpu.layered_rays import semblance
 
         gathers, live = self._gathers, self._live[len(layers.slowness) - 1]
         times = layers.reflections(gathers.midpoints, gathers.offsets)[0] / gathers.time.step
-        out = np.empty(len(times))
-        semblance(
-            gathers.traces,
-            times,
-            live,
-            round(_WINDOW_PERIODS * self._period / gathers.time.step),
-            out,
-        )
+        out, reach = np.empty(len(times)), round(_WINDOW_PERIODS * self._period / gathers.time.step)
+        semblance(gathers.traces, times, live, reach, out)
         return float(out.mean())
 
     @cached_property
@@ -148,9 +128,8 @@ class Coherency(Method):
         gathers, start = self._gathers, self.job.start
         squared = squared_slowness(in_time(start.velocity, start, gathers))
         samples = np.rint(self._horizons / gathers.time.step).astype(int)
-        moveout = (squared[np.arange(len(squared)), samples] / self._horizons**2)[
-            ..., None
-        ] * gathers.offsets**2
+        rates = squared[np.arange(len(squared)), samples] / self._horizons**2
+        moveout = rates[..., None] * gathers.offsets**2
         nearest = np.arange(gathers.offsets.shape[1]) < _MOST_TRACES // 4
         return gathers.live & (nearest | (stretch_mute(np.sqrt(1 + 0.6 * moveout)) > 0.5))
 
@@ -171,19 +150,15 @@ class Coherency(Method):
             for rows in (layers.depths, layers.slowness)
         )
         layer = (model.z.values[:, None, None] >= depths[1:-1]).sum(axis=1)
-        width = (
-            min(0.2 * np.median(np.diff(depths, axis=0)), self._scales.wavelength) / model.z.step
-        )
-        return gaussian_filter1d(
-            np.take_along_axis(slowness, layer, 0), width, axis=0, mode="nearest"
-        )
+        width = min(0.2 * np.median(np.diff(depths, axis=0)), self.job.engine.wavelength)
+        blocky = np.take_along_axis(slowness, layer, 0)
+        return gaussian_filter1d(blocky, width / model.z.step, axis=0, mode="nearest")
 
     def _panels(self, model: Model, layers: Layers) -> tuple[Panel, ...]:
         gathers = self._all_gathers
         squared = squared_slowness(in_time(model.velocity, model, gathers))
-        stack = cmp_panels(
-            gathers, squared, gathers.semblance(squared, self._period)[1], self._period
-        )[-1]
+        stacked = gathers.semblance(squared, self._period)[1]
+        stack = cmp_panels(gathers, squared, stacked, self._period)[-1]
         picks = tuple(np.array([gathers.midpoints, times]) for times in self._horizons)
         bases = tuple(np.array([self._x.values, depth])[:, ::8] for depth in layers.depths[1:])
         return (

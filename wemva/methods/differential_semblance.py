@@ -14,10 +14,9 @@ from wemva.core.panels import Table
 from wemva.core.sections import Model
 from wemva.inversion.bounded import Objective, RenewedDescent
 from wemva.inversion.method import Job, Measurement, Method
-from wemva.methods.cmp_setting import cmp_gathers, cmp_panels, in_time, velocity_scan
-from wemva.methods.scales import Scales
 from wemva.picking import nmo_objectives
 from wemva.picking.reflectors import require_reflectors
+from wemva.picking.velocity_scan import cmp_panels, in_time, velocity_scan
 from wemva.ray.cmp import onto_velocity, squared_slowness
 from wemva.signal.conditioning import band_of
 
@@ -45,9 +44,8 @@ class DifferentialSemblance(Method):
 
     def __init__(self, job: Job) -> None:
         super().__init__(job)
-        self._scales = Scales.of(job)
-        self._period = 1 / self._scales.frequency
-        self._gathers = cmp_gathers(self._scales)
+        self._period = 1 / job.engine.frequency
+        self._gathers = job.engine.cmp_gathers
         require_reflectors(self._best_semblance() > _LEAST_SEMBLANCE)
         self._form: str | None = None if job.options.form == "auto" else job.options.form
 
@@ -109,7 +107,7 @@ class DifferentialSemblance(Method):
     def _pose(self, model: Model, fine: bool) -> RenewedDescent:
         job, gathers = self.job, self._gathers
         time, midpoints = gathers.time, gathers.midpoints
-        spacing = max(job.inversion.node_spacing or 0, _NODE_SPREADS * self._scales.spread)
+        spacing = max(job.inversion.node_spacing or 0, _NODE_SPREADS * job.engine.spread)
         times = np.linspace(0, time.end, math.ceil(time.end / (_NODE_PERIODS * self._period)) + 1)
         places = np.linspace(
             midpoints[0], midpoints[-1], int(np.ptp(midpoints) / spacing) * fine + 1

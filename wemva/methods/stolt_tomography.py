@@ -11,16 +11,15 @@ import numpy as np
 from wemva.core.axes import Axis
 from wemva.core.operator import Weighting
 from wemva.core.sections import Model
+from wemva.imaging.migration import extended_image
 from wemva.inversion.method import Job, Measurement, Method
 from wemva.inversion.problems import LeastSquares
 from wemva.inversion.regularisers import AtFixedTime, Steering
-from wemva.methods.gamma_scan import ANGLES, GammaScan
-from wemva.methods.ray_setting import RaySetting
-from wemva.methods.scales import Scales
+from wemva.inversion.update_grid import UpdateGrid
+from wemva.picking.gamma import gamma_panels
+from wemva.picking.gamma_scan import ANGLES, GammaScan
 from wemva.picking.reflectors import require_reflectors
 from wemva.ray.pairs import moveout_rows, tally, trace_pairs
-from wemva.signal.conditioning import band_of
-from wemva.wave.migration import migrate_gathers
 
 _log = logging.getLogger(__name__)
 
@@ -44,24 +43,17 @@ class StoltTomography(Method):
 
     def __init__(self, job: Job) -> None:
         super().__init__(job)
-        self._scales = Scales.of(job)
-        self._rays = RaySetting(self._scales)
-        self._conditioning = self._scales.band_up_to(_HIGHEST_FREQUENCY)
-        self._grid = self._scales.grid(band_of(self._conditioning).high)
+        self._waves, self._updates = job.engine.low_band(_HIGHEST_FREQUENCY), UpdateGrid(job)
 
     def measure(self, model: Model, stage: int) -> Measurement:
-        job, rays, wavelength = self.job, self._rays, self._scales.wavelength
-        gathers = migrate_gathers(
-            job.survey,
-            model.resampled(*self._grid),
-            "offset",
-            self._scales.offsets(self._grid[1], _OFFSET_REACH[stage]),
-            conditioning=self._conditioning,
-            imaging=job.imaging,
-            compute=job.compute,
+        job, updates, rays = self.job, self._updates, self.job.engine.rays
+        offsets, wavelength = (
+            job.engine.offsets(self._waves.grid.x, _OFFSET_REACH[stage]),
+            rays.wavelength,
         )
+        gathers = extended_image(self._waves, model, "offset", offsets)
         gammas = Axis(1 - _GAMMA_REACH[stage], 2 * _GAMMA_REACH[stage] / (_GAMMAS - 1), _GAMMAS)
-        scan = GammaScan.of(gathers, model, gammas, self._scales, rays)
+        scan = GammaScan.of(gathers, model, gammas, job.engine, job.options)
         points = scan.structure.peaks(_POINT_SPACING * wavelength)
         gamma, trust = (
             scan.structure.read(f, points.x, points.z) for f in (scan.gamma, scan.confidence)
@@ -75,20 +67,20 @@ class StoltTomography(Method):
             pairs = trace_pairs(
                 smooth, points.x, points.z, points.dip, angles, job.compute, paths=True
             )
-            _log.info("Ray pairs: %s", tally(rays.recorded.fates(pairs)))
+            _log.debug("Ray pairs: %s", tally(rays.recorded.fates(pairs)))
             leverage = pairs.time - pairs.time[:, :1] * np.cos(pairs.angle)
             errors = (gamma[:, None] - 1) * leverage  # Eq. 9, with its traveltime restored.
             weights = rays.recorded.weight(pairs) * (pairs.fate[:, :1] == 0)
             weights *= np.sqrt(trust / (1 + ((gamma - 1) / (3 * misfit)) ** 2))[:, None]
             weights /= np.linalg.norm(weights * leverage) + 1e-30
-            tomography = Weighting(weights.ravel()) @ rays.relative(moveout_rows(pairs), model)
+            tomography = Weighting(weights.ravel()) @ updates.relative(moveout_rows(pairs), model)
 
-            lengths = tuple(job.options.smoothness * wavelength * n for n in _STEERING[stage])
-            steering = Steering(*rays.grid, rays.free, rays.dips(scan.structure), lengths)  # type: ignore[arg-type]
+            lengths = job.options.smoothness * wavelength * np.array(_STEERING[stage])
+            steering = Steering(rays.grid, updates.free, scan.structure.dips_on(rays.grid), lengths)
             # With this scale, a p of unit length gives an update of about unit size.
             size = np.sqrt(4 * np.pi * np.prod(lengths) / (smooth.z.step * smooth.x.step))
-            now, start = (rays.where_free(np.log(m.slowness)) for m in (model, job.start))
-            basis = AtFixedTime(smooth, rays.free) @ steering @ Weighting(size * rays.free)
+            now, start = (updates.where_free(np.log(m.slowness)) for m in (model, job.start))
+            basis = AtFixedTime(smooth, updates.free) @ steering @ Weighting(size * updates.free)
             return LeastSquares(
                 tomography,
                 (weights * errors).ravel(),
@@ -96,7 +88,7 @@ class StoltTomography(Method):
                 _DAMPING[stage],
                 _SOLVER_ITERATIONS,
                 preferred=-steering.roughness(now, start) / size,
-                output=rays.to_model,
+                output=updates.to_model,
             )
 
-        return Measurement(100 * misfit, pose, rays.gamma_panels(points, gamma, trust))
+        return Measurement(100 * misfit, pose, gamma_panels(rays.grid, points, gamma, trust))

@@ -12,14 +12,14 @@ from numpy.typing import NDArray
 from wemva.core.axes import Axis
 from wemva.core.operator import Weighting
 from wemva.core.panels import Panel
-from wemva.core.sections import Model
-from wemva.inversion.method import Job, Measurement, Method
+from wemva.core.sections import Model, on_grid
+from wemva.imaging.operators import require_differentiable
+from wemva.inversion.method import Measurement, Method
 from wemva.inversion.problems import LeastSquares
-from wemva.methods.scales import Scales, relative_change
+from wemva.inversion.splines import smooth_changes
 from wemva.picking.focusing import FocusingPicks, FocusShift, pick_focusing
 from wemva.picking.reflectors import require_reflectors
-from wemva.signal.conditioning import band_of
-from wemva.wave.operators import WemvaOperator
+from wemva.wave.imaging_conditions import TimeLags
 
 # Focusing shows the trend of the velocity, which needs neither the top of the band nor every shot.
 _HIGHEST_FREQUENCY = 1.7  # Times the dominant one.
@@ -43,32 +43,18 @@ class TimeLag(Method):
     schedule = (4, 1, 2)
     tolerance = 0.1
 
-    def __init__(self, job: Job) -> None:
-        super().__init__(job)
-        self._scales = Scales.of(job)
-        self._conditioning = self._scales.band_up_to(_HIGHEST_FREQUENCY)
-        self._fmax = band_of(self._conditioning).high
-        self._grid = self._scales.grid(self._fmax)
-        self._survey = self._scales.thinned_shots()
-
     def measure(self, model: Model, stage: int) -> Measurement:
-        coarse, lag = model.resampled(*self._grid), self._lags(stage)
-        wemva = WemvaOperator(
-            self._survey,
-            coarse,
-            "time-lag",
-            lag,
-            conditioning=self._conditioning,
-            imaging=self.job.imaging,
-            compute=self.job.compute,
-        )
-        gathers, slope = wemva.background_and_slope()
+        engine, lag = self.job.engine, self._lags(stage)
+        require_differentiable(self.job.imaging)
+        waves = engine.low_band(_HIGHEST_FREQUENCY, thinned=True, largest_lag=lag.end)
+        coarse = on_grid(model, waves.grid)
+        gathers, slope = np.split(waves.gathers(coarse, TimeLags(lag.values, orders=(0, 1))), 2)
         require_reflectors(gathers.any())
-        picks = pick_focusing(gathers, lag, coarse, self._scales.frequency, self._fmax)
+        picks = pick_focusing(gathers, lag, coarse, engine.frequency, waves.band.high)
         time, x = picks.windows.centres
-        confidence = picks.confidence * self._scales.fold(x) ** 2
+        confidence = picks.confidence * engine.fold(x) ** 2
         require_reflectors(np.percentile(confidence, 95) > _LEAST_CONFIDENCE)
-        as_error = 1 / (2 * (time.values[:, None] + 2.5 / self._scales.frequency))
+        as_error = 1 / (2 * (time.values[:, None] + 2.5 / engine.frequency))
         error = np.abs(picks.lag) * as_error
         misfit = np.average(error, weights=confidence**2 + 1e-12)
 
@@ -77,11 +63,10 @@ class TimeLag(Method):
             weights = confidence * np.sqrt(as_error / (1 + (error / (2 * misfit)) ** 2))
             weights *= np.sqrt(np.median(as_error)) / np.linalg.norm(confidence)
             compare = Weighting(weights) @ FocusShift(gathers, picks)
-            change = relative_change(model, self._grid)
             return LeastSquares(
-                compare @ wemva @ change,
+                compare @ waves.relative_derivative(model, TimeLags(lag.values)),
                 compare.forward(focusing_perturbation(slope, picks)),
-                self._scales.basis(model, levels=2 + stage),
+                smooth_changes(self.job, model, levels=2 + stage),
                 _DAMPING,
                 _SOLVER_ITERATIONS[stage],
             )
@@ -90,13 +75,13 @@ class TimeLag(Method):
             picks.in_depth(confidence) > 0.2, 1e3 * picks.in_depth(picks.lag), np.nan
         )
         panels = (
-            Panel("Focusing lag", trusted, *self._grid, unit="ms", centre=0),
-            Panel("Confidence of the picks", picks.in_depth(confidence), *self._grid),
+            Panel("Focusing lag", trusted, coarse.z, coarse.x, unit="ms", centre=0),
+            Panel("Confidence of the picks", picks.in_depth(confidence), coarse.z, coarse.x),
         )
         return Measurement(100 * misfit, pose, panels)
 
     def _lags(self, stage: int) -> Axis:
-        period = 1 / self._scales.frequency
+        period = 1 / self.job.engine.frequency
         reach = max(_LAG_REACH[stage] * np.median(self.job.start.vertical_time[-1]), 2.5 * period)
         step = max(_LAG_STEP * period, 2 * reach / (_MOST_LAGS - 1))
         return Axis.centred(step, 2 * math.ceil(reach / step) + 1)

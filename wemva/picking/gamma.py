@@ -8,7 +8,10 @@ from scipy.ndimage import gaussian_filter
 from scipy.sparse.linalg import spsolve
 
 from wemva.core.axes import Axis
+from wemva.core.grid import DepthGrid
+from wemva.core.panels import Panel
 from wemva.picking.peaks import soft_peak
+from wemva.picking.reflectors import Points
 
 _SMOOTHNESS = 1.0  # In windows.
 _SEARCH_WIDTHS = (4.0, 2.0, 1.0, 0.5)  # In steps of gamma.
@@ -56,3 +59,16 @@ def _smooth_fit(values: NDArray, weight: NDArray) -> NDArray:
     return 1 + spsolve(sparse.csc_array(system), squares * (values.ravel() - 1)).reshape(
         values.shape
     )
+
+
+def gamma_panels(
+    grid: DepthGrid, points: Points, gamma: NDArray, weight: NDArray
+) -> tuple[Panel, ...]:
+    """Picks as a map, blank where there are none, and as a histogram."""
+    edges = [np.append(axis.values, axis.end + axis.step) - axis.step / 2 for axis in grid.axes]
+    total, cover = (
+        gaussian_filter(np.histogram2d(points.z, points.x, edges, weights=w)[0], 2)
+        for w in (weight * gamma, weight)
+    )
+    field = np.where(cover > 0.1 * cover.mean(), total / (cover + 1e-30), np.nan)
+    return Panel("Gamma", field, grid.z, grid.x, centre=1), Panel.histogram("Gamma", gamma, weight)

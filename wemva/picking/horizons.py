@@ -57,11 +57,8 @@ def at_midpoints(
                 f"horizon {number} reaches {t0.max():g} s, but the data end at {time.end:.3g} s; "
                 "if its times are milliseconds, say so in the file's header"
             )
-        if (
-            len(x) > 1
-            and (x[-1] < midpoints[0] - 1 or x[0] > midpoints[-1] + 1)
-            and len(midpoints) > 1
-        ):
+        apart = x[-1] < midpoints[0] - 1 or x[0] > midpoints[-1] + 1
+        if apart and len(x) > 1 and len(midpoints) > 1:
             raise InputError(
                 f"horizon {number} lies at x = {x[0]:g} to {x[-1]:g} m, but the gathers at "
                 f"{midpoints[0]:.0f} to {midpoints[-1]:.0f} m"

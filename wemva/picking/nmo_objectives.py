@@ -20,10 +20,8 @@ Objective: TypeAlias = Callable[[NDArray], tuple[float, NDArray]]
 
 _SLOW_TOLERANCE = 0.25  # Events whose slope is this much too steep count half: likely multiples.
 _NOISE = 3  # Times the usual jitter of local slopes.
-_WILD = (
-    0.6,
-    0.12,
-)  # Slopes that are out by more than this fade, and by twice as much count for nothing.
+# Slopes that are out by more than this lose weight, and by twice as much count for nothing.
+_WILD = (0.6, 0.12)
 _NEIGHBOURS = 7  # Traces over which a local slope is judged.
 
 
@@ -36,7 +34,7 @@ def chain_rule(
     traces are first aligned with the reference's moveout, as DS-CV does, which lifts that need.
     Traces `gap` apart are compared: near the answer, a wider gap is more precise.
     """
-    from wemva_kernels import moveout
+    from wemva_kernels.cpu import moveout
 
     spacing = (gathers.offsets[:, gap:] - gathers.offsets[:, :-gap])[..., None].astype(np.float32)
     offsets = (gathers.offsets[:, gap:] + gathers.offsets[:, :-gap]) / (2 * gathers.time.step)
@@ -85,9 +83,8 @@ def corrected_differences(gathers: CmpGathers, reference: NDArray) -> Objective:
         corrected, change = gathers.corrected(squared)
         difference = np.diff(corrected, axis=1)
         pull = weight * difference
-        return 0.5 * np.sum(pull * difference, dtype=float), (pull * np.diff(change, axis=1)).sum(
-            1, float
-        )
+        gradient = (pull * np.diff(change, axis=1)).sum(1, float)
+        return 0.5 * np.sum(pull * difference, dtype=float), gradient
 
     return objective
 
@@ -154,14 +151,12 @@ def _trust(
 
 def _shifted(traces: NDArray, shift: NDArray) -> tuple[NDArray, NDArray]:
     """Traces and their slopes, a sample, read `shift` samples later."""
-    from wemva_kernels.moveout import read_shifted
+    from wemva_kernels.cpu.moveout import read_shifted
 
     length = scipy.fft.next_fast_len(traces.shape[-1] + 16, real=True)
     factor = (2j * np.pi * np.fft.rfftfreq(length)).astype(np.complex64)
-    rates = scipy.fft.irfft(scipy.fft.rfft(traces, length) * factor, length)[
-        ..., : traces.shape[-1]
-    ]
+    rates = scipy.fft.irfft(scipy.fft.rfft(traces, length) * factor, length)
     out = np.empty((2, *traces.shape), np.float32)
-    for source, target in zip((traces, rates), out, strict=True):
+    for source, target in zip((traces, rates[..., : traces.shape[-1]]), out, strict=True):
         read_shifted(np.ascontiguousarray(source), shift, target)
     return out[0], out[1]

@@ -14,18 +14,21 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.signal
 from numpy.typing import NDArray
-from scipy.ndimage import gaussian_filter, map_coordinates
 from scipy.sparse import csr_array
 
-from wemva.core.axes import Axis
+from wemva.compute.settings import Compute
+from wemva.compute.workers import on_threads
+from wemva.core.grid import DepthGrid
 from wemva.core.sections import Model
-from wemva.core.workers import Compute, on_threads
+from wemva.imaging.balance import balancing
 from wemva.picking.reflectors import Points
 from wemva.ray.pairs import RayPairs, Recorded, trace_pairs
 
-_FAN = np.radians(np.arange(0, 56, 2.5))
-_REFINEMENT = 4
-# Trust fades between these angles: stretch merges events, and near the critical angle phase turns.
+_FAN = np.radians(np.arange(0, 56, 2.5))  # Between these angles, offset is near enough linear.
+REFINEMENT = 4  # Of the images in depth, so that linear interpolation is enough.
+WINDOW_SAMPLES, SAMPLE_SPACING = 7, 1 / 9  # Wavelengths apart in depth: they span one wavelet.
+_WINDOW_REACH = 0.4  # Wavelengths to either side, which is about halfway to the next point.
+# Trust tapers between these angles: stretch merges events, and near the critical angle phase turns.
 _WIDE_ANGLES = np.radians([26, 48])
 _POINTS_AT_ONCE = 128
 
@@ -51,18 +54,13 @@ class Moveout:
         usable = np.logical_and.accumulate(
             (fan.fate == 0) & (np.diff(fan.offset, prepend=-1) > 0), 1
         )
-        angles = np.array(
-            [
-                np.interp(offsets, reached[ok], _FAN[ok], right=np.nan)
-                if ok.any()
-                else offsets * np.nan
-                for reached, ok in zip(fan.offset, usable, strict=True)
-            ]
-        ).reshape(len(points), -1)
+        angles = np.full((len(points), len(offsets)), np.nan)
+        for row, reached, ok in zip(angles, fan.offset, usable, strict=True):
+            if ok.any():
+                row[:] = np.interp(offsets, reached[ok], _FAN[ok], right=np.nan)
         found = np.isfinite(angles)
         pairs = trace_pairs(model, *places, np.where(found, angles, 0), compute, paths=True)
-        grid = points.z / model.z.step, (points.x - model.x.origin) / model.x.step
-        slowness = map_coordinates(model.slowness, grid, order=1, mode="nearest")
+        slowness = model.grid.interpolate(model.slowness, points.z, points.x)
         per_second = 1 / (2 * (slowness * np.cos(points.dip))[:, None] * np.cos(pairs.angle))
         reach = (
             points.z[:, None] * per_second * (pairs.time - fan.time[:, :1] * np.cos(pairs.angle))
@@ -93,14 +91,10 @@ class Moveout:
         `anchor` weighs the classes as they were stacked to find the points; every curve passes
         through its point at their mean.
         """
-        reach = self.reach - np.average(
-            self.reach, 1, (anchor + 1e-6) * self.weight + 1e-12, keepdims=True
-        )
-        return np.sqrt(
-            (self.points.z[:, None, None] ** 2 + (gamma[..., None] ** 2 - 1) * reach[:, None]).clip(
-                0
-            )
-        )
+        weights = (anchor + 1e-6) * self.weight + 1e-12
+        reach = self.reach - np.average(self.reach, 1, weights, keepdims=True)
+        squared = self.points.z[:, None, None] ** 2 + (gamma[..., None] ** 2 - 1) * reach[:, None]
+        return np.sqrt(squared.clip(0))
 
     def depth_rows(self) -> csr_array:
         """From slowness [z * x] to the depth of each point's event at each offset."""
@@ -118,28 +112,26 @@ class Moveout:
 
 def semblance(
     images: NDArray,
-    grid: tuple[Axis, Axis],
+    grid: DepthGrid,
     moveout: Moveout,
     depths: NDArray,
     wavelength: float,
     compute: Compute,
 ) -> NDArray:
     """Semblance [point, trial] of images [class, z, x], along depths [point, trial, class]."""
-    from wemva_kernels.kirchhoff import stack_along
+    from wemva_kernels.cpu.kirchhoff import stack_along
 
-    (z, x), points = grid, moveout.points
-    # Strength that varies with offset would count against semblance, and so bias it.
-    power = gaussian_filter(images**2, (0, 1.5 * wavelength / z.step, wavelength / x.step))
-    even = images / np.sqrt(power + 0.02 * power.mean(axis=0) + 1e-5 * power.mean() + 1e-35)
-    fine = scipy.signal.resample(even, _REFINEMENT * z.count, axis=1).swapaxes(1, 2)
-    fine, step = np.ascontiguousarray(fine, np.float32), z.step / _REFINEMENT
-    columns = max(1, round(0.4 * wavelength / x.step))
-    window = np.outer(np.hanning(2 * columns + 3)[1:-1], np.hanning(9)[1:-1])
+    z, x, points = grid.z, grid.x, moveout.points
+    even = images * balancing(images**2, grid, wavelength)
+    fine = scipy.signal.resample(even, REFINEMENT * z.count, axis=1).swapaxes(1, 2)
+    fine, step = np.ascontiguousarray(fine, np.float32), z.step / REFINEMENT
+    columns = max(1, round(_WINDOW_REACH * wavelength / x.step))
+    window = np.outer(np.hanning(2 * columns + 3)[1:-1], np.hanning(WINDOW_SAMPLES + 2)[1:-1])
     places = np.stack(
         [
             np.rint((points.x - x.origin) / x.step),
             np.tan(points.dip) * x.step / step,
-            wavelength / 9 / step / np.cos(points.dip),
+            SAMPLE_SPACING * wavelength / step / np.cos(points.dip),
         ],
         axis=1,
     )
@@ -150,5 +142,5 @@ def semblance(
         some = slice(first, first + _POINTS_AT_ONCE)
         stack_along(fine, places[some], depths[some] / step, weights[some], window, out[some])
 
-    on_threads(run, range(0, len(points), _POINTS_AT_ONCE), compute)
+    list(on_threads(run, range(0, len(points), _POINTS_AT_ONCE), compute))
     return out

@@ -4,31 +4,32 @@ import numpy as np
 import scipy.signal
 from numpy.typing import NDArray
 
-from wemva.core.axes import Axis
-from wemva.picking.offset_semblance import Moveout
+from wemva.core.grid import DepthGrid
+from wemva.picking.offset_semblance import REFINEMENT, SAMPLE_SPACING, WINDOW_SAMPLES, Moveout
 from wemva.picking.reflectors import analytic
 
-_REFINEMENT = 4
-_LEAST_LIKENESS = 0.7
+_WINDOW_REACH = 0.5  # Wavelengths to either side.
+_LEAST_LIKENESS = 0.7  # To the stack. With less, another event interferes.
+_SKIPPED = 2.0  # Radians. A third of a cycle from the others, it may be another event.
 
 
 def follow_events(
-    images: NDArray, grid: tuple[Axis, Axis], moveout: Moveout, depths: NDArray, wavelength: float
+    images: NDArray, grid: DepthGrid, moveout: Moveout, depths: NDArray, wavelength: float
 ) -> tuple[NDArray, NDArray]:
     """Depths and their weights [point, class], from images [class, z, x] near the given depths.
 
     The event's phase is followed from each offset to the next, and then checked against the stack.
     """
-    (z, x), points, step = grid, moveout.points, grid[0].step / _REFINEMENT
-    fine = scipy.signal.resample(analytic(images), _REFINEMENT * z.count, axis=1)
-    reach = max(1, round(0.5 * wavelength / x.step))
-    across, along = np.mgrid[-reach : reach + 1, -3:4].reshape(2, -1)
-    window = np.cos(np.pi / 2 * across / (reach + 1)) * np.cos(np.pi / 8 * along)
+    z, x, points, step = grid.z, grid.x, moveout.points, grid.z.step / REFINEMENT
+    fine = scipy.signal.resample(analytic(images), REFINEMENT * z.count, axis=1)
+    reach = max(1, round(_WINDOW_REACH * wavelength / x.step))
+    half = WINDOW_SAMPLES // 2
+    across, along = np.mgrid[-reach : reach + 1, -half : half + 1].reshape(2, -1)
+    window = np.cos(np.pi / 2 * across / (reach + 1)) * np.cos(np.pi / 2 * along / (half + 1))
     stretch = 1 / (np.cos(points.dip)[:, None] * np.cos(moveout.pairs.angle))
     places = depths[..., None] + across * x.step * np.tan(points.dip)[:, None, None]
-    places = ((places + along * wavelength / 9 * stretch[..., None]) / step).clip(
-        0, fine.shape[1] - 2
-    )
+    places += along * SAMPLE_SPACING * wavelength * stretch[..., None]
+    places = (places / step).clip(0, fine.shape[1] - 2)
     columns = np.rint((points.x - x.origin) / x.step).astype(int)[:, None, None] + across
     above, below = (
         window
@@ -43,12 +44,9 @@ def follow_events(
         aligned, _unit((aligned * moveout.weight[..., None]).sum(axis=1, keepdims=True))
     )
     phase += np.angle(likeness)
-    weight = (
-        moveout.weight * ((np.abs(likeness) - _LEAST_LIKENESS) / (1 - _LEAST_LIKENESS)).clip(0) ** 2
-    )
+    weight = moveout.weight * np.interp(np.abs(likeness), (_LEAST_LIKENESS, 1), (0, 1)) ** 2
     phase -= np.average(phase, 1, weight + 1e-9, keepdims=True)
-    # A third of a cycle from the others, it may be another event.
-    return depths - phase / wavenumber, weight * np.exp(-((phase / 2) ** 4))
+    return depths - phase / wavenumber, weight * np.exp(-((phase / _SKIPPED) ** 4))
 
 
 def _inner(a: NDArray, b: NDArray) -> NDArray:

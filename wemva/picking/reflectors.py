@@ -1,18 +1,27 @@
 """Dips and reflection points, taken from an image."""
 
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 
 import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
-from scipy.ndimage import gaussian_filter, map_coordinates, maximum_filter1d
+from scipy.ndimage import gaussian_filter, maximum_filter1d
 
 from wemva.core.errors import NoReflectors
+from wemva.core.grid import DepthGrid, resampling
 from wemva.core.sections import Image
 
-_STEEPEST = np.radians(55)
-_LEAST_LINEARITY = 0.3
-_FAINT = 5e-4  # Of the image's mean power.
+_DIP_WINDOW = 0.3, 0.7  # Wavelengths down and across: one event, over about its Fresnel zone.
+_ENVELOPE_WINDOW = 0.21  # Wavelengths across. It steadies peaks without smearing steep ones.
+_NEIGHBOURHOOD = 0.8, 1.5  # Wavelengths down and across, in which events compete.
+_WEAK = 0.3  # An event with this part of its neighbourhood's power counts half.
+_FAINT = 5e-4  # So does one with this part of the image's mean power.
+_PEAK_REACH = 0.25  # Wavelengths. An image resolves no finer.
+_DIP_TAPER = np.radians([45, 55])  # Steeper reflectors have too few recorded angles.
+_LEAST_LINEARITY = 0.3  # Crossing events and noise have less.
+_LEAST_WEIGHT = 0.1  # Points with less would only cost rays.
+_DIP_CELLS, _DIP_SHARPNESS = 3, 4  # Dips are carried this far, from the clearest planes.
 _LOBE_REACH = 2.0  # Wavelengths.
 _LOBE_STRENGTH = (0.2, 0.3)  # Of the strongest event within reach: from lobe to reflector.
 _LOBE_FREQUENCY = (0.4, 0.6)  # Likewise, of the dominant frequency.
@@ -48,29 +57,38 @@ class Structure:
     @classmethod
     def of(cls, image: Image, wavelength: float) -> "Structure":
         """Dips come from the structure tensor of the analytic image, over about a wavelength."""
-        steps = np.array([image.z.step, image.x.step])
         signal = analytic(image.values / (np.abs(image.values).max() or 1))
-        down, along = (derivative(signal, axis, steps[axis]) for axis in (0, 1))
-        window = wavelength * np.array([0.3, 0.7]) / steps
+        down, along = (derivative(signal, *each) for each in enumerate(image.grid.steps))
+        window = wavelength * image.grid.samples(*_DIP_WINDOW)
         zz, zx, xx = (
             gaussian_filter((a * b.conj()).real, window)
             for a, b in ((down, down), (down, along), (along, along))
         )
         zz += 1e-4 * zz.mean() + 1e-30  # Where there is nothing, beds are level.
         dip = -0.5 * np.arctan2(2 * zx, zz - xx)
-        envelope = gaussian_filter(np.abs(signal), (0, 0.3 * window[1]))
+        envelope = gaussian_filter(
+            np.abs(signal), wavelength * image.grid.samples(0, _ENVELOPE_WINDOW)
+        )
         return cls(image, wavelength, signal, envelope, dip, np.hypot(2 * zx, zz - xx) / (zz + xx))
 
+    @cached_property
     def strength(self) -> NDArray:
         """From 0 to 1: an event's envelope against those near it and against the whole image."""
-        steps = np.array([self.image.z.step, self.image.x.step])
-        nearby = gaussian_filter(self.envelope**2, np.array([0.8, 1.5]) * self.wavelength / steps)
-        return self.envelope**2 / (self.envelope**2 + 0.3 * nearby + _FAINT * nearby.mean() + 1e-30)
+        power = self.envelope**2
+        nearby = gaussian_filter(power, self.wavelength * self.image.grid.samples(*_NEIGHBOURHOOD))
+        return power / (power + _WEAK * nearby + _FAINT * nearby.mean() + 1e-30)
+
+    def dips_on(self, grid: DepthGrid) -> list[NDArray]:
+        """The dips on a coarse grid, carried across the gaps between reflectors."""
+        weight = self.strength * self.linearity**_DIP_SHARPNESS + 1e-3
+        regrid = resampling(self.image.grid, grid).forward
+        total, cover = (gaussian_filter(regrid(f), _DIP_CELLS) for f in (self.dip * weight, weight))
+        return [total / cover]
 
     def peaks(self, spacing: float) -> Points:
         """The envelope's peaks in depth, in columns `spacing` metres apart."""
         z, x = self.image.z, self.image.x
-        reach = 2 * max(1, round(0.25 * self.wavelength / z.step)) + 1
+        reach = 2 * max(1, round(_PEAK_REACH * self.wavelength / z.step)) + 1
         chosen = self.envelope == maximum_filter1d(self.envelope, reach, axis=0)
         chosen &= np.arange(x.count) % max(1, round(spacing / x.step)) == 0
         chosen &= (z.values[:, None] > self.wavelength) & (z.values[:, None] < z.end - z.step)
@@ -96,16 +114,15 @@ class Structure:
 
     def at(self, x: NDArray, z: NDArray) -> Points:
         """Reflection points at these places, less those where the image shows no reflector."""
-        linear = ((self.linearity - _LEAST_LINEARITY) / (1 - _LEAST_LINEARITY)).clip(0)
-        gentle = ((_STEEPEST - np.abs(self.dip)) / np.radians(10)).clip(0, 1)
-        weight = self.read(self.strength() * linear * gentle, x, z)
-        points = Points(x, z, self.read(self.dip, x, z), (weight - 0.1) / 0.9)
-        return points[points.weight > 0]
+        linear = np.interp(self.linearity, (_LEAST_LINEARITY, 1), (0, 1))
+        gentle = np.interp(np.abs(self.dip), _DIP_TAPER, (1, 0))
+        weight = np.interp(
+            self.read(self.strength * linear * gentle, x, z), (_LEAST_WEIGHT, 1), (0, 1)
+        )
+        return Points(x, z, self.read(self.dip, x, z), weight)[weight > 0]
 
     def read(self, field: NDArray, x: NDArray, z: NDArray) -> NDArray:
-        grid = self.image
-        places = (z - grid.z.origin) / grid.z.step, (x - grid.x.origin) / grid.x.step
-        return map_coordinates(field, places, order=1, mode="nearest")
+        return self.image.grid.interpolate(field, z, x)
 
 
 def require_reflectors(found: bool | np.bool_) -> None:

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from wemva.core.axes import Axis
+from wemva.core.grid import DepthGrid
 from wemva.core.operator import Centring, Operator
 from wemva.picking.reflectors import analytic
 from wemva.picking.windows import LocalWindows
@@ -20,7 +20,7 @@ class ShotShifts(Operator):
     `shift` [shot, window z, window x] is in metres down, less the mean over shots.
     """
 
-    def __init__(self, images: NDArray, ideal: NDArray, grid: tuple[Axis, Axis], wavelength: float):
+    def __init__(self, images: NDArray, ideal: NDArray, grid: DepthGrid, wavelength: float):
         windows = self.windows = shift_windows(grid, wavelength)
         self.input_shape, self.output_shape = images.shape, (len(images), *windows.output_shape)
         self._scale = np.abs(images).max()
@@ -31,7 +31,7 @@ class ShotShifts(Operator):
         )
         match = windows.average(real * model.conj()) / np.sqrt(energy * model_energy)
         turn = windows.average(real[:, 1:] * real[:, :-1].conj(), slice(1, None))
-        wavenumber = (np.angle(turn) / grid[0].step).clip(2 / wavelength)
+        wavenumber = (np.angle(turn) / grid.z.step).clip(2 / wavelength)
         # Only where a shot mirrors off the reflectors does its image say where they are.
         specular = np.abs(windows.average(model * stack.conj())) ** 2 / (
             model_energy * stack_energy
@@ -63,5 +63,5 @@ class ShotShifts(Operator):
         return self._quadrature * self.windows.scatter(spread.astype(np.float32))
 
 
-def shift_windows(grid: tuple[Axis, Axis], wavelength: float) -> LocalWindows:
-    return LocalWindows(grid, (_WINDOW[0] * wavelength, _WINDOW[1] * wavelength))
+def shift_windows(grid: DepthGrid, wavelength: float) -> LocalWindows:
+    return LocalWindows(grid.axes, (_WINDOW[0] * wavelength, _WINDOW[1] * wavelength))

@@ -13,7 +13,7 @@ class LocalWindows(Separable):
     `widths` are the standard deviations, in the units of the two axes.
     """
 
-    def __init__(self, axes: tuple[Axis, Axis], widths: tuple[float, float]) -> None:
+    def __init__(self, axes: tuple[Axis, ...], widths: tuple[float, float]) -> None:
         steps = [max(axis.step, width) for axis, width in zip(axes, widths, strict=True)]
         vertical, lateral = (
             Axis.covering(axis.origin, axis.end, step)
@@ -21,6 +21,7 @@ class LocalWindows(Separable):
         )
         self.centres = vertical, lateral
         super().__init__(*map(_gaussians, axes, self.centres))
+        self.vertical, self.lateral = self.matrices
 
     def average(
         self, values: NDArray, rows: slice = slice(None), columns: slice = slice(None)
@@ -30,11 +31,11 @@ class LocalWindows(Separable):
 
     def scatter(self, values: NDArray) -> NDArray:
         """`adjoint`, for any number of leading axes."""
-        return self._adjoint(values)
+        return self.vertical.T @ values @ self.lateral
 
     def interpolate(self, values: NDArray) -> NDArray:
         """Values at the windows' centres, as a smooth field on the fine grid."""
-        return self._adjoint(values) / self._adjoint(np.ones(self.output_shape, np.float32))
+        return self.scatter(values) / self.scatter(np.ones(self.output_shape, np.float32))
 
 
 def _gaussians(axis: Axis, centres: Axis) -> NDArray:

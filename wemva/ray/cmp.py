@@ -1,7 +1,7 @@
 """Common-midpoint gathers, and hyperbolic moveout in them."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -80,19 +80,19 @@ class CmpGathers:
     def thinned(self, most: int) -> Self:
         """At most this many traces in each gather."""
         every = np.s_[:, :: math.ceil(self.traces.shape[1] / most)]
-        traces, offsets, live = (
-            np.ascontiguousarray(a[every]) for a in (self.traces, self.offsets, self.live)
-        )
-        return replace(self, traces=traces, offsets=offsets, live=live)
+        return self._sliced(every, self.midpoints)
 
     def __getitem__(self, gathers: slice) -> Self:
+        return self._sliced(gathers, self.midpoints[gathers])
+
+    def _sliced(self, index: slice | tuple[slice, ...], midpoints: NDArray) -> Self:
         arrays = self.traces, self.offsets, self.live
-        traces, offsets, live = (np.ascontiguousarray(array[gathers]) for array in arrays)
-        return type(self)(traces, offsets, live, self.midpoints[gathers], self.time)
+        traces, offsets, live = (np.ascontiguousarray(array[index]) for array in arrays)
+        return type(self)(traces, offsets, live, midpoints, self.time)
 
     def corrected(self, squared: NDArray) -> tuple[NDArray, NDArray]:
         """NMO with RMS slowness squared [gather, t0], and each value's derivative in that."""
-        from wemva_kernels.moveout import correct
+        from wemva_kernels.cpu.moveout import correct
 
         out, change = np.empty((2, *self.traces.shape), np.float32)
         correct(
@@ -103,9 +103,8 @@ class CmpGathers:
     def mute(self, squared: NDArray) -> NDArray:
         """Weights for the corrected gathers: zero where NMO stretches, and on dead traces."""
         t0 = self.time.values.clip(1e-6)
-        moveout = (squared / t0**2).astype(np.float32)[:, None] * self.offsets[..., None].astype(
-            np.float32
-        ) ** 2
+        rates = (squared / t0**2).astype(np.float32)
+        moveout = rates[:, None] * self.offsets[..., None].astype(np.float32) ** 2
         return stretch_mute(np.sqrt(1 + moveout)) * self.live[..., None]
 
     def semblance(self, squared: NDArray, period: float) -> tuple[NDArray, NDArray]:

@@ -7,21 +7,27 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from wemva.core import progress
-from wemva.core.axes import spacing
+from wemva.compute import progress
+from wemva.compute.settings import Compute
+from wemva.compute.workers import on_threads
+from wemva.core.axes import station_spacing
 from wemva.core.sections import Model
 from wemva.core.survey import Survey
-from wemva.core.workers import Compute, on_threads
 from wemva.ray.traveltimes import Tables
 from wemva.signal.tapers import Band, ramp
 
-_STEEPEST_DIP = math.radians(65)
-_APERTURE_PER_DEPTH = 0.6
+_STEEPEST_DIP = math.radians(65)  # Picks end at 55 degrees, and the operator tapers over the rest.
+_CONE = math.radians(70.7)  # No trace is spread further than this from the vertical.
+_APERTURE_PER_DEPTH = 0.6  # It holds dips of 30 degrees at the bottom, and more above.
 _SAMPLES_PER_PERIOD = 14  # At the top of the band; enough to take the nearest sample.
-_COPY_RATIO = 1.3  # Between the cut-off frequencies of a trace's low-passed copies.
+_COPY_RATIO, _MOST_COPIES = (
+    1.3,
+    8,
+)  # Between the cut-off frequencies of a trace's low-passed copies.
+_ROLL_OFF = 0.2  # Of a cut-off frequency, to either side of it.
 _SLOPES = 64
 _TRACES_AT_ONCE = 128
-_MOST_CLASSES = 30
+_LEAST_CLASSES, _MOST_CLASSES = 5, 30  # Fewer show no curve, and more only cost time.
 
 
 @dataclass(frozen=True)
@@ -36,14 +42,19 @@ class OffsetClasses:
     def of(cls, survey: Survey) -> "OffsetClasses":
         distance = np.abs(survey.offset)
         # A midpoint meets the same offset again two shot intervals on, at most.
-        interval = 2 * _usual_gap(survey.source_x)
-        width = min(max(interval, np.ptp(distance) / _MOST_CLASSES), np.ptp(distance) / 5) or 1
+        interval = 2 * station_spacing(survey.source_x)
+        width = (
+            min(max(interval, np.ptp(distance) / _MOST_CLASSES), np.ptp(distance) / _LEAST_CLASSES)
+            or 1
+        )
         number = ((distance - distance.min()) / width + 1e-6).astype(int)
         midpoints = (survey.source_x + survey.receiver_x) / 2
         rows = [np.flatnonzero(number == n) for n in np.unique(number)]
         rows = [each[np.lexsort((survey.source_x[each], midpoints[each]))] for each in rows]
         offsets = np.array([np.sqrt(np.mean(distance[each] ** 2)) for each in rows])
-        return cls(rows, offsets, float(np.median([_usual_gap(midpoints[each]) for each in rows])))
+        return cls(
+            rows, offsets, float(np.median([station_spacing(midpoints[each]) for each in rows]))
+        )
 
 
 def migrate_offsets(
@@ -53,44 +64,28 @@ def migrate_offsets(
 
     `turn` is the phase in radians by which the data lag those of a point source.
     """
-    from wemva_kernels.kirchhoff import smear
+    from wemva_kernels.cpu.kirchhoff import Reach, Sampling, sum_diffractions
 
     z, x = model.z, model.x
     aperture = _APERTURE_PER_DEPTH * z.span
     tables = Tables.of(model, aperture + np.abs(survey.offset).max() / 2 + x.step, compute)
-    steepest = 2 * math.sin(_STEEPEST_DIP) * np.median(model.slowness[0])
+    steepest = 2 * math.sin(_STEEPEST_DIP) * np.median(model.slowness[0])  # Seconds a metre.
     filters = _Filters.of(survey, band, steepest * classes.spacing, turn)
     places = (np.stack([survey.source_x, survey.receiver_x], axis=1) - x.origin) / x.step
-    cone = x.step / z.step / math.tan(_STEEPEST_DIP + 0.1)
-    scales = (
-        filters.rate,
-        survey.time.origin,
-        steepest * x.step,
-        aperture / x.step,
-        cone,
-        float(filters.length),
-    )
+    sampling = Sampling(filters.rate, survey.time.origin, filters.length, filters.copy_of)
+    reach = Reach(steepest * x.step, aperture / x.step, x.step / z.step / math.tan(_CONE))
 
     def section(rows: NDArray[np.intp]) -> NDArray:
         image = np.zeros((x.count, z.count), np.float32)
         scratch = np.empty((2, z.count), np.uint32), np.empty(z.count, np.float32)
         for some in np.array_split(rows, math.ceil(len(rows) / _TRACES_AT_ONCE)):
             banks = filters.apply(survey.traces[some])
-            smear(
-                banks,
-                places[some],
-                tables.values,
-                tables.firsts,
-                scales,
-                filters.copy_of,
-                *scratch,
-                image,
-            )
+            sum_diffractions(banks, places[some], *tables, sampling, reach, *scratch, image)
         advance()
         return image.T
 
     with progress.bar("Migrating by offset", len(classes.rows)) as advance:
-        return np.array(on_threads(section, classes.rows, compute))
+        return np.array(list(on_threads(section, classes.rows, compute)))
 
 
 @dataclass(frozen=True)
@@ -114,11 +109,16 @@ class _Filters:
         frequency = np.fft.rfftfreq(padded, time.step)
         frequency = frequency[frequency <= band.high]
         alias = 0.5 / (np.linspace(0, largest_step, _SLOPES) + 1e-9)
-        copy = np.ceil(np.log(band.high / alias) / np.log(_COPY_RATIO)).clip(0, 8).astype(int)
+        copy = (
+            np.ceil(np.log(band.high / alias) / np.log(_COPY_RATIO))
+            .clip(0, _MOST_COPIES)
+            .astype(int)
+        )
         cutoffs = band.high / _COPY_RATIO ** np.arange(copy.max() + 1)[:, None]
         # Summing along diffraction curves integrates by half an order, which this undoes.
         shaping = band.response(frequency) * np.sqrt(frequency) * np.exp(1j * (turn - np.pi / 4))
-        responses = shaping * ramp((1.2 - frequency / cutoffs) / 0.4) ** (cutoffs < band.high)
+        low_pass = ramp(0.5 + (1 - frequency / cutoffs) / (2 * _ROLL_OFF))
+        responses = shaping * np.where(cutoffs < band.high, low_pass, 1)
         spreading = 1 / np.sqrt(time.values.clip(1 / band.centre))
         return cls(
             responses.astype(np.complex64),
@@ -136,7 +136,3 @@ class _Filters:
         )
         copies[..., [0, -1]] = 0
         return copies.reshape(len(traces), -1)
-
-
-def _usual_gap(positions: NDArray) -> float:
-    return spacing(positions.round(1)) or 0.0

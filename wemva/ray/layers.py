@@ -18,10 +18,8 @@ def node_basis(nodes: NDArray, x: NDArray, extend: bool = False) -> NDArray:
     """[x, node]: a natural cubic spline; level beyond the nodes, or straight if `extend`."""
     if len(nodes) == 1:
         return np.ones((len(x), 1))
-    spline, inside = (
-        CubicSpline(nodes, np.eye(len(nodes)), bc_type="natural"),
-        x.clip(nodes[0], nodes[-1]),
-    )
+    spline = CubicSpline(nodes, np.eye(len(nodes)), bc_type="natural")
+    inside = x.clip(nodes[0], nodes[-1])
     return spline(inside) + extend * spline(inside, 1) * (x - inside)[:, None]
 
 
@@ -40,28 +38,17 @@ class Layers:
     def over(self, velocity: NDArray, depth: NDArray) -> Self:
         """These layers with one more beneath them."""
         base = np.maximum(depth, self.depths[-1] + _THINNEST)
-        return replace(
-            self,
-            depths=np.vstack([self.depths, base]),
-            slowness=np.vstack([self.slowness, 1 / velocity]),
-        )
+        slowness = np.vstack([self.slowness, 1 / velocity])
+        return replace(self, depths=np.vstack([self.depths, base]), slowness=slowness)
 
     def reflections(self, midpoints: NDArray, offsets: NDArray) -> tuple[NDArray, NDArray]:
         """Times off the last interface, and where rays reflect, for offsets [gather, trace]."""
-        from wemva_kernels.layered_rays import reflect
+        from wemva_kernels.cpu.layered_rays import reflect
 
         times, points = np.empty((2, *offsets.shape))
         work = np.zeros((5, 2 * len(self.slowness) + 1))
-        reflect(
-            self.depths,
-            self.slowness,
-            self.x.step,
-            midpoints - self.x.origin,
-            offsets,
-            times,
-            points,
-            work,
-        )
+        places = midpoints - self.x.origin
+        reflect(self.depths, self.slowness, self.x.step, places, offsets, times, points, work)
         return times, points + self.x.origin
 
 

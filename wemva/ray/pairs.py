@@ -7,11 +7,18 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
+from wemva.compute.settings import Compute
+from wemva.compute.workers import on_threads
 from wemva.core.sections import Model
 from wemva.core.survey import Survey
-from wemva.core.workers import Compute, on_threads
+from wemva.signal.conditioning import END_PERIODS, MUTE_PERIODS
 
 _RAYS_AT_ONCE = 4096
+_FAR_TAPER, _NEAR_TAPER = (
+    0.1,
+    0.05,
+)  # Of the longest offset; the first is that of the spread's ends.
+_NO_GAP = 0.01  # Of the longest offset. A spread that begins this near has no inner end.
 
 
 class Fate(IntEnum):
@@ -50,7 +57,7 @@ def trace_pairs(
 
     `angle` is [angle] or [point, angle]. With `paths`, the result has `lengths`.
     """
-    from wemva_kernels.rays import trace
+    from wemva_kernels.cpu.rays import trace
 
     angle = np.broadcast_to(angle, (len(x), angle.shape[-1]))
     takeoff = dip[:, None, None] + angle[..., None] * np.array([-1, 1])
@@ -67,7 +74,7 @@ def trace_pairs(
             fields, model.z.step, model.x.step, starts[some], ends[some], nodes[some], lengths[some]
         )
 
-    on_threads(run, range(0, len(starts), _RAYS_AT_ONCE), compute)
+    list(on_threads(run, range(0, len(starts), _RAYS_AT_ONCE), compute))
     place, time, fate = np.moveaxis(ends.reshape(*angle.shape, 2, 3), -1, 0)
     matrix = None
     if paths:
@@ -100,21 +107,22 @@ class Recorded:
         offsets = [survey.offset[rows] for rows in survey.shots]
         self._lowest, self._highest = np.array([(each[0], each[-1]) for each in offsets]).T
         self._nearest = float(np.abs(survey.offset).min())
-        self._margin = 0.1 * float(np.abs(survey.offset).max())
+        self._longest = float(np.abs(survey.offset).max())
 
     def weight(self, pairs: RayPairs) -> NDArray:
         """From 0 to 1. It falls toward every edge, where truncation would look like moveout."""
         spread = np.maximum(
             self._inside(pairs.left, pairs.right), self._inside(pairs.right, pairs.left)
         )
-        near = (pairs.offset - self._nearest) / (0.5 * self._margin) + (
-            self._nearest < self._margin / 10
-        )
-        live = (pairs.time - pairs.offset / self._mute_velocity) / self._period - 2
+        near = (pairs.offset - self._nearest) / (_NEAR_TAPER * self._longest)
+        near += self._nearest < _NO_GAP * self._longest
+        live = (pairs.time - pairs.offset / self._mute_velocity) / self._period - 2 * MUTE_PERIODS
         if self._mute_velocity == np.inf:
             live = np.ones_like(live)
-        early = (self._end - pairs.time) / (3 * self._period) - 0.5
-        weight = np.minimum.reduce([spread / self._margin, near, live, early]).clip(0, 1)
+        early = (self._end - pairs.time) / (END_PERIODS * self._period) - 0.5
+        weight = np.minimum.reduce([spread / (_FAR_TAPER * self._longest), near, live, early]).clip(
+            0, 1
+        )
         return weight * (pairs.fate == Fate.RECORDED)
 
     def fates(self, pairs: RayPairs) -> NDArray:

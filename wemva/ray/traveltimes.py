@@ -1,17 +1,17 @@
 """Traveltime tables from every surface position of a grid."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from wemva.compute.settings import Compute
+from wemva.compute.workers import on_threads
 from wemva.core.memory import require_memory
 from wemva.core.sections import Model
-from wemva.core.workers import Compute, on_threads
 
 
-@dataclass(frozen=True)
-class Tables:
+class Tables(NamedTuple):
     """values [source column, time or its derivative in the source's column, x, z].
 
     Each table covers a window of the model, which begins at column `firsts[source]`.
@@ -32,28 +32,23 @@ class Tables:
         def solve(source: int) -> None:
             first = firsts[source]
             slowness = model.slowness[:, first : first + width]
-            values[source, 0] = first_arrivals(
-                slowness, model.z.step, model.x.step, source - first
-            ).T
+            times = first_arrivals(slowness, model.z.step, model.x.step, source - first)
+            values[source, 0] = times.T
 
         def differentiate(source: int) -> None:
             sides = max(source - 1, 0), min(source + 1, columns - 1)
-            before, after = (
-                values[n, 0].take(
-                    np.arange(width) + firsts[source] - firsts[n], axis=0, mode="clip"
-                )
-                for n in sides
-            )
+            window = np.arange(width) + firsts[source]
+            before, after = (values[n, 0].take(window - firsts[n], 0, mode="clip") for n in sides)
             values[source, 1] = (after - before) / (sides[1] - sides[0])
 
         for step in (solve, differentiate):
-            on_threads(step, range(columns), compute)
+            list(on_threads(step, range(columns), compute))
         return cls(values, firsts)
 
 
 def first_arrivals(slowness: NDArray, dz: float, dx: float, source: int) -> NDArray:
     """Times [z, x] from a source at depth zero in column `source`."""
-    from wemva_kernels.eikonal import traveltimes
+    from wemva_kernels.cpu.eikonal import traveltimes
 
     # Time over distance is so smooth that levels as far apart as the columns are enough.
     (levels, columns), every = slowness.shape, max(1, round(dx / dz))

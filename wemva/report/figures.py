@@ -66,7 +66,7 @@ def convergence(history: Sequence[Iteration], start_flatness: float | None) -> b
     misfits.yaxis.set_major_formatter("{x:g}")
     misfits.yaxis.set_minor_formatter(LogFormatter(minor_thresholds=(2, 0.5)))
     titles = (
-        "Flatness, which judges models",
+        "Flatness, by which models are accepted",
         "Each method's own misfit",
         "RMS change of velocity (%)",
     )

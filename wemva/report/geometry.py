@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from wemva.core.survey import Survey
-from wemva.io.lines import cmp_fold
+from wemva.io.geometry.lines import cmp_fold
 
 _MOST_POINTS = 50_000  # More would only darken the chart and slow its drawing.
 _MOST_TRACES = 1000  # About the pixels across the panel.

@@ -31,6 +31,7 @@ def render(states: Sequence[State], summary: dict[str, Any], views: Views | None
         ),
     ]
     if views:
+        maps = views.coverage, change("Change from the start", result, start)
         frames = [
             (pair[0].title.split(",")[0], figures.on_one_scale(pair)) for pair in views.gathers
         ]
@@ -45,12 +46,7 @@ def render(states: Sequence[State], summary: dict[str, Any], views: Views | None
             html.element(
                 "p", "Near 0, the model comes from the start and from smoothing, not from the data."
             ),
-            html.picture(
-                figures.panels(
-                    [views.coverage, change("Change from the start", result, start)], [(0, 1)]
-                ),
-                "Coverage",
-            ),
+            html.picture(figures.panels(maps, [(0, 1)]), "Coverage"),
         ]
     if last.history:
         chart = figures.convergence(last.history, last.start_flatness)
@@ -58,11 +54,8 @@ def render(states: Sequence[State], summary: dict[str, Any], views: Views | None
             html.element("h2", "Convergence"),
             html.picture(chart, "Flatness, misfit and change"),
         ]
-    facts = {
-        "wemva": summary["wemva"],
-        "methods": ",".join(summary["methods"]),
-        **summary["settings"],
-    }
+    facts = {"wemva": summary["wemva"], "methods": ",".join(summary["methods"])}
+    facts |= summary["settings"]
     parts += [
         html.element("h2", "Settings"),
         html.element("pre", summary["command"]),
@@ -93,11 +86,8 @@ def _iterations(states: Sequence[State]) -> str:
     limits = [figures.shared_limits(group) for group in zip(*pairs, strict=True)]
     frames = []
     for state, pair in zip(states, pairs, strict=True):
-        caption = (
-            f"Iteration {len(state.history)}: {state.history[-1].method}"
-            if state.history
-            else "Start"
-        )
+        done = state.history
+        caption = f"Iteration {len(done)}: {done[-1].method}" if done else "Start"
         frames.append((caption, figures.panels([*pair, *state.panels], limits)))
     best = states[-1].best
     wanted = best.iteration if best else len(states[-1].history)

@@ -16,7 +16,8 @@ import numpy as np
 from wemva.core.errors import InputError
 from wemva.core.sections import Model
 from wemva.core.survey import Survey
-from wemva.inversion.state import State
+from wemva.inversion.checkpoint import settings_of
+from wemva.inversion.state import Recipe, State
 from wemva.inversion.storage import DamagedFile
 from wemva.io.paths import write_text
 from wemva.methods import METHODS
@@ -130,24 +131,10 @@ def _is_finished(run: RunFolder) -> bool:
     return (run.path / REPORT).exists()
 
 
-def _digest(recipe: Any) -> str:
-    settings = (
-        recipe.fingerprint,
-        recipe.conditioning,
-        recipe.imaging,
-        recipe.inversion,
-        recipe.options,
-    )
-    guides = [
-        getattr(value, "slowness", value)
-        for value in vars(recipe.guides).values()
-        if value is not None
-    ]
+def _digest(recipe: Recipe) -> str:
+    guides = [getattr(v, "slowness", v) for v in vars(recipe.guides).values() if v is not None]
     arrays = b"".join(array.tobytes() for array in (recipe.start.slowness, recipe.free, *guides))
-    text = json.dumps(
-        settings,
-        default=lambda value: asdict(value) if hasattr(value, "__dict__") else float(value),
-    )
+    text = json.dumps([recipe.fingerprint, settings_of(recipe)], default=float)
     return hashlib.sha256(text.encode() + arrays).hexdigest()
 
 

@@ -5,15 +5,15 @@ from pathlib import Path
 
 import numpy as np
 
+from wemva.compute.settings import Compute
 from wemva.core.axes import Axis
 from wemva.core.sections import Model
 from wemva.core.survey import Survey
-from wemva.core.workers import Compute
+from wemva.imaging.modelling import model_shots
 from wemva.inversion.settings import Inversion
 from wemva.io.surveys import read_survey
 from wemva.runs.estimation import Run, estimate
 from wemva.runs.folder import RunFolder
-from wemva.wave.modelling import model_shots
 
 WATER_DEPTH = 150.0
 

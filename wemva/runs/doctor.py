@@ -10,16 +10,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from wemva.compute.settings import Compute, thread_count
+from wemva.compute.workers import backends_for
 from wemva.core.axes import Axis
 from wemva.core.memory import machine_memory, size_text
 from wemva.core.operator import dot_test
 from wemva.core.sections import Model
 from wemva.core.survey import Survey
-from wemva.core.workers import Compute, backends_for, thread_count
+from wemva.imaging.operators import BornOperator, WemvaOperator
 from wemva.signal.conditioning import Conditioning
-from wemva.wave.operators import BornOperator, WemvaOperator
-from wemva_kernels.devices import find_gpus
-from wemva_kernels.fftw import row_plans
+from wemva_kernels.cpu.fftw import row_plans
+from wemva_kernels.cuda.devices import find_gpus
 
 _LIBRARIES = ("wemva", "numpy", "scipy", "numba", "pyfftw", "h5py", "cupy", "distributed")
 _TOLERANCE = 1e-4
@@ -68,11 +69,11 @@ def _tests(devices: dict[str, Compute]) -> Iterator[Finding]:
             "Born modelling": BornOperator(survey, model, 3, 27, compute=compute),
         }
         for name, operator in operators.items():
-            yield _judged(f"{device} dot test, {name}", dot_test(operator))
+            yield _checked(f"{device} dot test, {name}", dot_test(operator))
             result = operator.forward(model.slowness)
             if name in references:
                 error = np.linalg.norm(result - references[name]) / np.linalg.norm(references[name])
-                yield _judged(f"GPU against CPU, {name}", float(error))
+                yield _checked(f"GPU against CPU, {name}", float(error))
             references.setdefault(name, result)
 
 
@@ -96,5 +97,5 @@ def _random_line(depths: int, positions: int, shots: int) -> tuple[Survey, Model
     return Survey(traces, record, sources.repeat(positions // 3), receivers.ravel()), model
 
 
-def _judged(subject: str, error: float) -> Finding:
+def _checked(subject: str, error: float) -> Finding:
     return Finding(subject, f"{error:.1e} (at most {_TOLERANCE:.0e})", error < _TOLERANCE)

@@ -9,27 +9,27 @@ from pathlib import Path
 
 from numpy.typing import ArrayLike
 
+from wemva.compute.settings import Compute
 from wemva.core.errors import InputError
 from wemva.core.sections import Image, Model
 from wemva.core.survey import Survey
-from wemva.core.workers import Compute, workers_for
+from wemva.imaging.engine import Engine
+from wemva.inversion.acceptance import conclusion
 from wemva.inversion.guides import Guides
 from wemva.inversion.loop import iterate
 from wemva.inversion.method import Job, Method
 from wemva.inversion.settings import Inversion, MethodOptions
 from wemva.inversion.state import DataFiles, Iteration, Recipe, State
-from wemva.inversion.stopping import conclusion
 from wemva.io.paths import FilePath
-from wemva.io.reading import Reading
-from wemva.io.sections import check_output
+from wemva.io.sections.files import check_output
 from wemva.io.surveys import read_survey
+from wemva.io.traces.reading import Reading
 from wemva.methods import METHODS
-from wemva.methods.shot_setting import judge_of
+from wemva.picking.flatness import flatness_of
 from wemva.runs import outputs, preparation
 from wemva.runs.folder import VELOCITY, RunFolder
 from wemva.signal.conditioning import Conditioning, complete
 from wemva.wave.settings import Imaging
-from wemva.wave.windows import over_model
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,7 +123,6 @@ def prepare(
         data,
         shlex.join([Path(sys.argv[0]).name.replace("__main__.py", "wemva"), *sys.argv[1:]]),
     )
-    workers_for(compute)  # Missing hardware is bad input too.
     return recipe, _job(recipe, survey, compute)
 
 
@@ -184,40 +183,24 @@ def resume(
 
 def _run(first: State, job: Job, folder: RunFolder | None) -> Run:
     def build(name: str, start: Model) -> Method:
-        return METHODS[name](replace(job, start=start))
+        return METHODS[name](job.starting_from(start))
 
-    for state in iterate(first, build, judge_of(job)):
+    for state in iterate(first, build, flatness_of(job.engine)):
         if folder:
             if len(state.history) > len(first.history):
                 folder.clear_outputs()  # Those of a finished run that is being extended.
             folder.save(state)
     model, image, coverage = outputs.finish(state, job, folder)
-    path = folder.path if folder else None
+    path, start = folder.path if folder else None, state.recipe.start
     return Run(
-        model,
-        image,
-        coverage,
-        state.recipe.start,
-        state.history,
-        state.verdicts,
-        conclusion(state),
-        path,
+        model, image, coverage, start, state.history, state.verdicts, conclusion(state), path
     )
 
 
 def _job(recipe: Recipe, survey: Survey, compute: Compute | None) -> Job:
-    survey = survey.along(recipe.start.line)
-    return Job(
-        survey.select(over_model(survey, recipe.start)),
-        recipe.start,
-        recipe.free,
-        recipe.conditioning,
-        recipe.imaging,
-        recipe.inversion,
-        recipe.options,
-        recipe.guides,
-        compute or Compute(),
-    )
+    engine = Engine.of(survey, recipe.start, recipe.conditioning, recipe.imaging, compute)
+    engine.require_offsets()
+    return Job(engine, recipe.free, recipe.inversion, recipe.options, recipe.guides)
 
 
 def _read_again(data: DataFiles | None, moved: Sequence[FilePath], folder: Path) -> Survey:

@@ -5,9 +5,8 @@ import time
 import numpy as np
 import scipy.fft
 
-from wemva.core.memory import INTERPRETER
+from wemva.compute.settings import INTERPRETER, Compute, thread_count
 from wemva.core.survey import Survey
-from wemva.core.workers import Compute, thread_count
 from wemva.runs.preparation import guessed_model
 from wemva.signal.conditioning import Conditioning, band_of, complete
 from wemva.wave.partition import Footprint, Part
@@ -25,15 +24,15 @@ def forecast(survey: Survey) -> dict[str, object]:
     frequencies = len(Spectrum.of(survey.time, band, 0))
     windows, threads = Windows.of(survey, model, band, None), thread_count(Compute())
     rows = 2 * len(survey.shots) * frequencies * model.z.count * _TRANSFORMS_A_STEP
-    shots, some = map(min, Backend.unit_shape, (len(survey.shots), frequencies))
-    footprint = Footprint.of_job(survey, model, lags=1, stored_fields=0)
-    unit = footprint.of(Part.of(windows, slice(0, shots), slice(0, some)), windows.width)
+    shots, some = map(min, Backend.task_shape, (len(survey.shots), frequencies))
+    footprint = Footprint.of_job(survey, model.grid, lags=1, stored_fields=0)
+    task = footprint.of(Part.of(windows, slice(0, shots), slice(0, some)), windows.width)
     return {
         "band": [band.low, band.high],
         "migration_grid": {"depths": model.z.count, "positions": model.x.count},
         "migration_seconds": float(f"{rows * _row_seconds(windows.width) / threads:.1g}"),
         "migration_megabytes": round(
-            (INTERPRETER + footprint.shared_bytes + threads * unit) / 2**20
+            (INTERPRETER + footprint.shared_bytes + threads * task) / 2**20
         ),
     }
 

@@ -5,17 +5,18 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import cast, get_args
 
+from wemva.compute.settings import Compute
 from wemva.core.axes import Axis
 from wemva.core.checks import require_choice, require_number
 from wemva.core.errors import InputError
 from wemva.core.sections import GatherKind, Model
 from wemva.core.survey import Survey
-from wemva.core.workers import Compute
-from wemva.io.sections import check_output
+from wemva.imaging.engine import Engine
+from wemva.imaging.migration import default_lag, extended_image, largest_lag
+from wemva.io.sections.files import check_output
 from wemva.runs.journal import FileJournal
 from wemva.runs.preparation import fingerprint, model_for
 from wemva.signal.conditioning import Conditioning, band_of, complete
-from wemva.wave.migration import default_lag, extended_image
 from wemva.wave.settings import Imaging
 
 
@@ -63,8 +64,9 @@ def migrate_to_file(
         lag = Axis.centred(sampling.lag_step or usual.step, sampling.lags or usual.count)
     contents = fingerprint(survey), hashlib.sha256(model.slowness.tobytes()).hexdigest()
     journal = FileJournal(path, repr((contents, model, kind, lag, conditioning, imaging)))
-    gathers = extended_image(
-        survey, model, kind, lag, compensate, conditioning, imaging, compute, journal
+    waves = Engine.of(survey, model, conditioning, imaging, compute).full_band(
+        largest_lag(kind, lag)
     )
+    gathers = extended_image(waves, model, kind, lag, compensate, journal)
     (gathers if sampling.gathers else gathers.image).write(path)
     journal.discard()

@@ -31,26 +31,15 @@ class FileJournal:
                 storage.opened(self._path, FORMAT_VERSION) as (described, file),
             ):
                 if described["key"] == self._key:
-                    _log.info(
-                        "Continuing from %s, after %d units of work", self._path, described["done"]
-                    )
+                    _log.info(f"Continuing from {self._path}, after {described['done']} tasks")
                     return described["done"], file["total"][()]
-            _log.info(
-                "%s is of another job, or of other --threads or --memory; starting afresh",
-                self._path,
-            )
+            _log.info(f"{self._path} is of another job, --threads or --memory; starting afresh")
         return 0, None
 
     def note(self, done: int, total: NDArray) -> None:
         if time.monotonic() - self._saved >= _SECONDS_BETWEEN_SAVES:
-            described = {"key": self._key, "done": done}
-            storage.write(
-                self._path,
-                "wemva unfinished migration",
-                FORMAT_VERSION,
-                described,
-                {"total": total},
-            )
+            described, kind = {"key": self._key, "done": done}, "wemva unfinished migration"
+            storage.write(self._path, kind, FORMAT_VERSION, described, {"total": total})
             self._saved = time.monotonic()
 
     def discard(self) -> None:

@@ -15,19 +15,19 @@ import numpy as np
 
 from wemva.core.errors import WemvaWarning
 from wemva.core.sections import Gathers, Image, Model
+from wemva.imaging.migration import extended_image
 from wemva.inversion import checkpoint
+from wemva.inversion.acceptance import conclusion
 from wemva.inversion.loop import updated
 from wemva.inversion.method import Job
 from wemva.inversion.state import State
-from wemva.inversion.stopping import conclusion
 from wemva.inversion.storage import DamagedFile
+from wemva.inversion.update_grid import known_slowness
 from wemva.io.paths import write_text, writing
 from wemva.methods import METHODS
-from wemva.methods.coverage import coverage, fading
-from wemva.methods.scales import Scales
 from wemva.report.views import Views
+from wemva.runs.coverage import coverage, taper
 from wemva.runs.folder import COVERAGE, IMAGE, REPORT, SUMMARY, VELOCITY, VIEWS, RunFolder
-from wemva.wave.migration import migrate_gathers
 
 _log = logging.getLogger(__name__)
 
@@ -38,21 +38,13 @@ _THIN_COVERAGE = 0.2
 
 def finish(state: State, job: Job, folder: RunFolder | None) -> tuple[Model, Image, Image]:
     """The model to return, its image and its coverage. If there is a folder, fill it."""
-    scales = Scales.of(job)
-    covered = coverage(state.result, scales)
-    model = _faded(state, fading(covered, scales.wavelength))
+    engine = job.engine
+    covered, waves = coverage(state.result, engine), engine.full_band()
+    model = _tapered(state, job, covered)
 
     def gathers(model: Model) -> Gathers:
-        offsets = scales.offsets(model.x, _OFFSET_REACH if folder else 0)
-        return migrate_gathers(
-            job.survey,
-            model,
-            "offset",
-            offsets,
-            conditioning=job.conditioning,
-            imaging=job.imaging,
-            compute=job.compute,
-        )
+        offsets = engine.offsets(model.x, _OFFSET_REACH if folder else 0)
+        return extended_image(waves, model, "offset", offsets)
 
     if folder:
         model.write(folder.path / VELOCITY)
@@ -100,17 +92,20 @@ def write_report(folder: str | PathLike[str]) -> Path:
     return run.path / REPORT
 
 
-def _faded(state: State, lost: np.ndarray) -> Model:
-    """The result, less this part of the tomography's update. NMO methods' models stay whole."""
+def _tapered(state: State, job: Job, covered: Image) -> Model:
+    """The result, less the tomography's update where nothing constrains it."""
     recipe, model = state.recipe, state.result
     first, last = METHODS[recipe.chain[0]], METHODS[recipe.chain[-1]]
-    guided = {"prior", "wells"} & set(recipe.guides.given()) & set(last.guides)
-    if not (state.best and state.best.iteration and last.linearised) or guided:
+    if not (state.best and state.best.iteration and last.linearised):  # NMO models stay whole.
         return model
+    known = (known_slowness(job)[0] > 0) & bool({"prior", "wells"} & set(last.guides))
+    lost = taper(covered, known, job.engine.wavelength)
     if (share := np.mean(lost[recipe.free] > 0.5)) > 0.01:
-        _log.info("No reflection reaches %.0f %% of the model; there the update fades", 100 * share)
+        _log.info(
+            "No reflection reaches %.0f %% of the model; there the start is kept", 100 * share
+        )
     start = recipe.start if first.linearised else state.method_start
-    return updated(model, lost * np.log(start.slowness / model.slowness), recipe)
+    return updated(model, {"slowness": lost * np.log(start.slowness / model.slowness)}, recipe)
 
 
 def _constrained(state: State, covered: np.ndarray) -> float:

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 from wemva.core.axes import Axis, Line
 from wemva.core.checks import require_choice
 from wemva.core.errors import InputError
-from wemva.core.grids import resampling, round_step
+from wemva.core.grid import DepthGrid, resampling, round_step
 from wemva.core.sections import Image, Model
 from wemva.core.survey import Survey
 from wemva.inversion.guides import Guides
@@ -140,13 +140,8 @@ def data_files(survey: Survey, folder: str | PathLike[str] | None) -> DataFiles 
 def fingerprint(survey: Survey) -> str:
     """A digest of the geometry and every sample, whatever their order in the file."""
     digest = hashlib.sha256(np.round(astuple(survey.time), 9).tobytes())
+    places = survey.source_x, survey.receiver_x, survey.source_elevation, survey.receiver_elevation
     for rows in survey.shots:
-        places = (
-            survey.source_x,
-            survey.receiver_x,
-            survey.source_elevation,
-            survey.receiver_elevation,
-        )
         positions = np.array([values[rows] for values in places if values is not None])
         digest.update(np.rint(positions * 100).astype("<i8").tobytes())
         digest.update(survey.traces[rows].astype("<f4").tobytes())
@@ -165,4 +160,4 @@ def _frozen(freeze: Image | ArrayLike, model: Model) -> NDArray:
             f"the --freeze covers x = {x.origin:g} to {x.end:g} m and z to {freeze.z.end:g} m, "
             f"but the model x = {model.x.origin:g} to {model.x.end:g} m and z to {model.z.end:g} m"
         )
-    return resampling((freeze.z, x), (model.z, model.x)).forward(freeze.values != 0) >= 0.5
+    return resampling(DepthGrid(freeze.z, x), model.grid).forward(freeze.values != 0) >= 0.5

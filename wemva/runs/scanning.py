@@ -7,25 +7,21 @@ from pathlib import Path
 
 import numpy as np
 
+from wemva.compute.settings import Compute
 from wemva.core.axes import Axis
 from wemva.core.errors import InputError, WemvaWarning
 from wemva.core.panels import Panel
 from wemva.core.sections import Image, Model
 from wemva.core.survey import Survey
-from wemva.core.workers import Compute, workers_for
-from wemva.inversion.guides import Guides
-from wemva.inversion.method import Job
-from wemva.inversion.settings import Inversion, MethodOptions
+from wemva.imaging.engine import Engine
+from wemva.imaging.migration import extended_image
+from wemva.inversion.settings import MethodOptions
 from wemva.io.paths import writing
-from wemva.methods.gamma_scan import GammaScan
-from wemva.methods.ray_setting import RaySetting
-from wemva.methods.scales import Scales
+from wemva.picking.gamma_scan import GammaScan
 from wemva.runs.preparation import model_for
 from wemva.signal.conditioning import Conditioning, complete
-from wemva.wave.migration import migrate_gathers
 from wemva.wave.settings import Imaging
 from wemva.wave.stolt import residual_migration
-from wemva.wave.windows import over_model
 
 GAMMAS = Axis(0.9, 0.01, 21)
 FILES = ("gamma.sgy", "refocused.sgy", "scan.png", "summary.json")
@@ -62,35 +58,19 @@ def scan(
         raise InputError(f"a scan needs four gammas or more, from 0.5 to 2; not {gammas}")
     conditioning = complete(conditioning or Conditioning(), survey, model)
     model = model_for(survey, model, conditioning)
-    survey = survey.along(model.line)
-    job = Job(
-        survey.select(over_model(survey, model)),
-        model,
-        np.ones(model.slowness.shape, bool),
-        conditioning,
-        imaging or Imaging(),
-        Inversion(),
-        options or MethodOptions(),
-        Guides(),
-        compute or Compute(),
+    engine = Engine.of(survey, model, conditioning, imaging, compute)
+    engine.require_offsets()
+    gathers = extended_image(
+        engine.full_band(), model, "offset", engine.offsets(model.x, _OFFSET_REACH)
     )
-    scales = Scales.of(job)
-    gathers = migrate_gathers(
-        job.survey,
-        model,
-        "offset",
-        scales.offsets(model.x, _OFFSET_REACH),
-        conditioning=conditioning,
-        imaging=imaging,
-        compute=compute,
-    )
-    found, image = GammaScan.of(gathers, model, gammas, scales, RaySetting(scales)), gathers.image
+    found = GammaScan.of(gathers, model, gammas, engine, options or MethodOptions())
+    image = gathers.image
     gamma = found.gamma.clip(gammas.origin, gammas.end)
     refocused = np.zeros_like(image.values)
     trials = gammas.values[
         np.abs(gammas.values - gammas.values.clip(gamma.min(), gamma.max())) < gammas.step
     ]
-    for number, block, values in residual_migration(gathers, trials, workers_for(compute)):
+    for number, block, values in residual_migration(gathers, trials, engine.workers):
         share = (1 - np.abs(gamma[:, block] - trials[number]) / gammas.step).clip(0)
         refocused[:, block] += share * values[gathers.lag.count // 2]
     median = float(np.quantile(gamma, 0.5, weights=found.confidence.clip(0), method="inverted_cdf"))

@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 from wemva.core.axes import Axis
 from wemva.core.checks import require_number
 from wemva.core.errors import InputError
-from wemva.core.grids import resampling, round_step
+from wemva.core.grid import DepthGrid, resampling, round_step
 from wemva.core.sections import Image, Model
 from wemva.core.survey import Survey
+from wemva.imaging.modelling import model_shots
 from wemva.io.surveys import check_survey_output
 from wemva.runs.preparation import x_along
-from wemva.wave.modelling import model_shots
 
 _log = logging.getLogger(__name__)
 
@@ -72,7 +72,7 @@ def model_to_file(
     model = model.from_surface()
     values = None
     if reflectivity is not None:
-        regrid = resampling((reflectivity.z, x_along(reflectivity, model)), (model.z, model.x))
+        regrid = resampling(DepthGrid(reflectivity.z, x_along(reflectivity, model)), model.grid)
         values = regrid.forward(reflectivity.values)
     if like is None:
         geometry = acquisition.geometry(model)

@@ -18,6 +18,8 @@ _BAND_EDGE = 0.07  # The band ends where amplitude above the noise floor is this
 _FIRST_ARRIVAL_VELOCITIES = np.geomspace(1400, 7000, 81)  # Slower events are surface waves.
 _FIRST_ARRIVAL_STRENGTH = 0.1  # Of a trace's strongest event, on at least half of the traces.
 _SURFACE_WAVES = 1000  # They are slower than this, in m/s.
+_CONE_EDGE = 0.1  # Seconds. A sharp edge would leak across the spectrum.
+_NOISE_PERCENTILE = 20  # Of the power: data are sampled finely enough to leave this much empty.
 _GROUND_ROLL = 0.7  # Its usual frequency is under this part of the reflections'.
 _BURIED = 1e3  # Beyond this ratio of powers, what lies outside the cone is only leakage.
 _UNEVEN = 15.0  # The ratio of strong traces to weak ones that geometry alone does not explain.
@@ -60,13 +62,21 @@ class Sample:
     def band(self) -> Band:
         """Where the signal stands above the noise, and above ground roll if there is any."""
         speed = self.distance[:, None] / self.time.values.clip(1e-6)
-        cone = speed < _SURFACE_WAVES
-        cone = uniform_filter1d(cone * 1.0, round(0.1 / self.time.step) + 1)
-        (frequency, inside), (_, outside) = map(self.power_spectrum, (cone, 1 - cone))
-        slow, rest = (
-            frequency @ power**2 / (power @ power + 1e-300) for power in (inside, outside)
+        cone = uniform_filter1d(
+            (speed < _SURFACE_WAVES) * 1.0, round(_CONE_EDGE / self.time.step) + 1
         )
-        if slow > _GROUND_ROLL * rest or not 1 < inside.max() / (outside.max() + 1e-300) < _BURIED:
+        (frequency, inside), (_, outside) = map(self.power_spectrum, (cone, 1 - cone))
+        # The cone is late, and so low if the earth attenuates. Compare its sides at equal times.
+        share = cone.mean(axis=0).clip(0, 1)
+        sides = (
+            self.power_spectrum(part)[1]
+            for part in (cone * np.sqrt(1 - share), (1 - cone) * np.sqrt(share))
+        )
+        slow, beside, rest = (frequency @ p**2 / (p @ p + 1e-300) for p in (*sides, outside))
+        if (
+            slow >= _GROUND_ROLL * beside
+            or not 1 < inside.max() / (outside.max() + 1e-300) < _BURIED
+        ):
             return _band(*self.power_spectrum())
         band = _band(frequency, outside)
         drowned = frequency[(inside > outside) & (frequency < rest)].max(initial=0)
@@ -93,7 +103,7 @@ class Sample:
 
 def _band(frequency: NDArray, power: NDArray) -> Band:
     peak = int(uniform_filter1d(power, 1 + len(power) // 25).argmax())
-    floor = np.percentile(power, 20)
+    floor = np.percentile(power, _NOISE_PERCENTILE)
     weak = np.flatnonzero(power - floor < _BAND_EDGE**2 * (power[peak] - floor))
     low = frequency[weak[weak < peak].max(initial=0)]
     high = frequency[weak[weak > peak].min(initial=len(power) - 1)]

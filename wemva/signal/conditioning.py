@@ -18,8 +18,8 @@ from wemva.signal.tapers import Band, ramp
 
 _log = logging.getLogger(__name__)
 
-_MUTE_PERIODS = 1.0  # After the first arrival, the mute stays shut and then opens for this long.
-_END_PERIODS = 3.0  # The length of the taper at the end of the record.
+MUTE_PERIODS = 1.0  # After the first arrival, the mute stays shut and then opens for this long.
+END_PERIODS = 3.0  # The length of the taper at the end of the record.
 _USUAL_VELOCITY = 2000.0
 _SPREAD_FRACTION = 0.1  # How much of a spread is tapered at each end.
 
@@ -82,11 +82,8 @@ def complete(
         datum=datum if settings.datum is None else settings.datum,
         datum_velocity=settings.datum_velocity or model or heard,
     )
-    _log.info(
-        "Depth zero is at elevation %g m; traces are shifted to it at %g m/s",
-        settings.datum,
-        settings.datum_velocity,
-    )
+    level, speed = settings.datum, settings.datum_velocity
+    _log.info("Depth zero is at elevation %g m; traces are shifted to it at %g m/s", level, speed)
     return settings
 
 
@@ -107,20 +104,16 @@ def _with_band(settings: Conditioning, survey: Survey) -> Conditioning:
         mute_velocity=settings.mute_velocity or sample.first_arrival_velocity(band),
         balance=sample.is_uneven() if settings.balance is None else settings.balance,
     )
+    speed = settings.mute_velocity
+    mute = "no mute" if speed == math.inf else f"mute at {speed:g} m/s"
     _log.info(
-        "Band %g to %g Hz; %s; gain t^%g; traces %s",
-        settings.fmin,
-        settings.fmax,
-        "no mute"
-        if settings.mute_velocity == math.inf
-        else f"mute at {settings.mute_velocity:g} m/s",
-        settings.gain,
-        "balanced" if settings.balance else "not balanced",
+        f"Band {settings.fmin:g} to {settings.fmax:g} Hz; {mute}; gain t^{settings.gain:g}; "
+        f"traces {'balanced' if settings.balance else 'not balanced'}"
     )
     return settings
 
 
-def condition(
+def conditioned(
     survey: Survey, settings: Conditioning, model: Model | None = None
 ) -> tuple[Survey, Band]:
     """The survey, with traces that are conditioned as they are read, and its pass band.
@@ -152,10 +145,10 @@ class _ConditionedTraces:
     def __getitem__(self, rows: NDArray[np.intp], /) -> NDArray:
         settings, t = self.settings, self.time.values.astype(np.float32)
         period = 1 / band_of(settings).centre
-        weights = ramp((t[-1] - t) / (_END_PERIODS * period)) * (t >= 0)
+        weights = ramp((t[-1] - t) / (END_PERIODS * period)) * (t >= 0)
         if settings.mute_velocity not in (None, math.inf):
             arrival = (self.distance[rows, None] / settings.mute_velocity).astype(np.float32)
-            weights = weights * ramp((t - arrival) / (_MUTE_PERIODS * period) - 1)
+            weights = weights * ramp((t - arrival) / (MUTE_PERIODS * period) - 1)
         traces = editing.edited(self.raw[rows]) * weights * t.clip(0) ** settings.gain
         if settings.balance:
             traces = analysis.balanced(traces, self.time.step / period)

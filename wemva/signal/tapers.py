@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+_LOW_RAMP, _HIGH_RAMP = 0.15, 0.25  # Of a band's width. Steeper edges would ring.
+
 
 def ramp(fraction: NDArray) -> NDArray:
     """0 below 0, 1 above 1, and half a cosine between."""
@@ -23,7 +25,5 @@ class Band:
         return (self.low + self.high) / 2
 
     def response(self, frequency: NDArray) -> NDArray:
-        width = self.high - self.low
-        return ramp((frequency - self.low) / (0.15 * width)) * ramp(
-            (self.high - frequency) / (0.25 * width)
-        )
+        place = (frequency - self.low) / (self.high - self.low)
+        return ramp(place / _LOW_RAMP) * ramp((1 - place) / _HIGH_RAMP)

@@ -1,15 +1,15 @@
-"""Cutting a job into units that keep the workers busy and fit their memory."""
+"""Cutting a job into tasks that keep the workers busy and fit their memory."""
 
 import math
 from dataclasses import dataclass
 
 from numpy.typing import NDArray
 
+from wemva.compute.workers import Workers
 from wemva.core.errors import InputError
+from wemva.core.grid import DepthGrid
 from wemva.core.memory import size_text
-from wemva.core.sections import Model
 from wemva.core.survey import Survey
-from wemva.core.workers import Workers
 from wemva.wave.windows import Windows
 
 _PAIR = 2  # Bands are cut between pairs of frequencies: finely enough for workers to end together.
@@ -17,7 +17,7 @@ _PAIR = 2  # Bands are cut between pairs of frequencies: finely enough for worke
 
 @dataclass(frozen=True)
 class Part:
-    """Which sources (shots or plane waves), frequencies and model columns a unit has."""
+    """Which sources (shots or plane waves), frequencies and model columns a task has."""
 
     sources: slice
     frequencies: slice
@@ -31,21 +31,21 @@ class Part:
 
 @dataclass(frozen=True)
 class Footprint:
-    """What, besides its shape, sets the memory that a unit needs."""
+    """What, besides its shape, sets the memory that a task needs."""
 
     levels: int
     lags: int
     stored_fields: int  # For each source and depth, as an adjoint keeps them.
     trace_bytes: int  # For each source.
-    shared_bytes: int  # Held once for the whole job.
+    shared_bytes: float  # Held once for the whole job.
 
     @classmethod
     def of_job(
-        cls, survey: Survey, model: Model, lags: int, stored_fields: int, extra: int = 0
+        cls, survey: Survey, grid: DepthGrid, lags: int, stored_fields: int, extra: float = 0
     ) -> "Footprint":
         trace_bytes = 4 * max(map(len, survey.shots)) * survey.time.count
-        shared = 4 * model.slowness.size * (2 * lags + 12) + extra
-        return cls(model.z.count, lags, stored_fields, trace_bytes, shared)
+        shared = 4 * grid.size * (2 * lags + 12) + extra
+        return cls(grid.z.count, lags, stored_fields, trace_bytes, shared)
 
     def of(self, part: Part, width: int) -> int:
         sources, frequencies = (each.stop - each.start for each in (part.sources, part.frequencies))
@@ -61,7 +61,7 @@ def partition(
     windows: Windows, needed: NDArray, footprint: Footprint, workers: Workers
 ) -> list[Part]:
     """`needed[f]` is how many of the sources, counted from the first, frequency f takes."""
-    sources, frequencies = workers.unit_shape
+    sources, frequencies = workers.task_shape
     while True:
         parts = _parts(windows, needed, sources, frequencies, workers.count)
         largest = max(footprint.of(part, windows.width) for part in parts)
@@ -74,7 +74,7 @@ def partition(
             sources //= 2
         else:
             raise InputError(
-                f"even the smallest units of work need {size_text(total)} for their arrays, but "
+                f"even the smallest tasks need {size_text(total)} for their arrays, but "
                 f"only {size_text(workers.budget)} is allowed; raise --memory, or use fewer "
                 "--threads, fewer lags or a coarser grid"
             )

@@ -17,9 +17,11 @@ from wemva.core.axes import spacing
 from wemva.core.sections import Model
 from wemva.core.survey import Survey
 from wemva.wave.spectra import Spectrum
+from wemva.wave.surface import Surface
 from wemva.wave.windows import Windows, default_aperture
 
 _SPARE_WAVES = 2  # On each side of the critical wavenumber, which a finite line blurs.
+_SHOTS_AT_ONCE = 16
 _WORTHWHILE = 0.7  # The share of the shots' cost that pays for the encoding too.
 
 
@@ -54,19 +56,27 @@ class PlaneWaves:
         cost = self.needed.mean() * self.windows.width
         return self.regular and cost < _WORTHWHILE * len(shots.origins) * shots.width
 
-    def encode(self, fields: NDArray, origins: NDArray, positions: NDArray, out: NDArray) -> None:
-        """Add shots' surface wavefields to `out` [side, frequency, wave, x].
+    @property
+    def nbytes(self) -> int:
+        return 16 * len(self.needed) * int(self.needed.max()) * self.windows.width
 
-        `origins` are the shots' first columns in the model and `positions` their places in metres.
-        """
-        first, width = origins.min(), fields.shape[-1]
-        placed = np.zeros((*fields.shape[:-1], origins.max() - first + width), np.complex64)
-        for shot, origin in enumerate(origins - first):
-            placed[..., shot, origin : origin + width] = fields[..., shot, :]
-        phases = np.exp(1j * np.outer(self.wavenumbers[: out.shape[2]], positions))
-        phases /= np.sqrt(len(self.wavenumbers))
-        start = first - self.windows.origins[0]
-        low, high = max(start, 0), min(start + placed.shape[-1], out.shape[-1])
-        for side, code in enumerate((phases, phases.conj())):
-            shots = placed[side, ..., low - start : high - start]
-            out[side, ..., low:high] += code.astype(np.complex64) @ shots
+    def encode(self, surface: Surface, spectrum: Spectrum) -> NDArray:
+        """The waves' surface wavefields [side, frequency, wave, x]."""
+        out = np.zeros((2, len(spectrum), self.needed.max(), self.windows.width), np.complex64)
+        phases = np.exp(
+            1j * np.outer(self.wavenumbers[: out.shape[2]], np.unique(surface.survey.source_x))
+        )
+        codes = (np.array([phases, phases.conj()]) / np.sqrt(len(self.wavenumbers))).astype(
+            out.dtype
+        )
+        for first in range(0, phases.shape[1], _SHOTS_AT_ONCE):
+            shots = slice(first, first + _SHOTS_AT_ONCE)
+            fields, origins = surface.fields(shots, spectrum, 2), surface.windows.origins[shots]
+            width = fields.shape[-1]
+            placed = np.zeros((*fields.shape[:-1], np.ptp(origins) + width), np.complex64)
+            for shot, origin in enumerate(origins - origins.min()):
+                placed[..., shot, origin : origin + width] = fields[..., shot, :]
+            start = origins.min() - self.windows.origins[0]
+            low, high = max(start, 0), min(start + placed.shape[-1], out.shape[-1])
+            out[..., low:high] += codes[:, None, :, shots] @ placed[..., low - start : high - start]
+        return out

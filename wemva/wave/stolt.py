@@ -16,18 +16,18 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from wemva.core import progress
+from wemva.compute import progress
+from wemva.compute.workers import Workers
 from wemva.core.axes import Axis
 from wemva.core.errors import InputError
 from wemva.core.sections import Gathers
-from wemva.core.workers import Workers
 from wemva.signal.interpolation import sinc_table
 from wemva.wave.angles import slant_phases
 from wemva_kernels.backend import Backend
 
 _DEPTH_PADDING = 1.6  # The sinc interpolation in kz is accurate for depths within two thirds.
 _OVERLAP = 0.25  # Of the depth: how far sideways dipping events may move.
-_GAMMAS_IN_A_UNIT = 6
+_GAMMAS_IN_A_TASK = 6
 
 
 def residual_migration(
@@ -47,7 +47,7 @@ def residual_migration(
     transform = _Transform(offsets, z, x.step, angles, stay)
     margin = math.ceil(_OVERLAP * z.span / x.step)
     per_column = (
-        4 * z.count * (50 * len(folded) + 3 * _GAMMAS_IN_A_UNIT * (angles or offsets).count)
+        4 * z.count * (50 * len(folded) + 3 * _GAMMAS_IN_A_TASK * (angles or offsets).count)
     )
     width = int(workers.budget / 2 / workers.sharing / per_column) - 2 * margin
     if width < 8:
@@ -55,20 +55,16 @@ def residual_migration(
             "residual migration does not fit in memory; raise --memory or use fewer --threads"
         )
     blocks = [slice(first, min(first + width, x.count)) for first in range(0, x.count, width)]
-    groups = np.array_split(
-        np.arange(len(gammas)),
-        min(
-            len(gammas), workers.count * math.ceil(len(gammas) / _GAMMAS_IN_A_UNIT / workers.count)
-        ),
-    )
-    units = [(block, group) for block in blocks for group in groups]
+    rounds = math.ceil(len(gammas) / _GAMMAS_IN_A_TASK / workers.count)
+    groups = np.array_split(np.arange(len(gammas)), min(len(gammas), workers.count * rounds))
+    tasks = [(block, group) for block in blocks for group in groups]
     padded = np.pad(folded, ((0, 0), (0, 0), (margin, margin)))
     jobs = (
         (transform, padded[..., block.start : block.stop + 2 * margin], gammas[group], margin)
-        for block, group in units
+        for block, group in tasks
     )
-    with progress.bar("Scanning gamma", len(units)) as advance:
-        for results, (block, group) in zip(workers.map(_migrate_block, jobs), units, strict=True):
+    with progress.bar("Scanning gamma", len(tasks)) as advance:
+        for results, (block, group) in zip(workers.map(_migrate_block, jobs), tasks, strict=True):
             for number, values in zip(group, results, strict=True):
                 yield int(number), block, values
             advance()
@@ -102,31 +98,24 @@ def _migrate_block(
     # A cosine transform over offset, with room for events to spread beyond the last.
     count = half + half // 2
     kh = np.pi * (np.arange(count) + 0.5) / (count * offsets.step)
-    analysis = np.cos(np.outer(kh, np.arange(half) * offsets.step)) * np.where(
-        np.arange(half), 2, 1
-    )
+    h = np.arange(half) * offsets.step
+    analysis = np.cos(np.outer(kh, h)) * np.where(h, 2, 1)
     synthesis = np.cos(np.outer(offsets.values, kh))[None] / count
     if transform.angles is not None:
         synthesis = slant_phases(offsets, transform.angles, kz) @ synthesis
     # Interpolation needs the depths centred on zero.
     centring = np.exp(1j * kz * z.span / 2)[:, None, None]
-    analysis, synthesis, km, kh, table = (
-        backend.to_device(values.astype(np.complex64 if values.ndim == 3 else np.float32))
-        for values in (
-            analysis * centring,
-            synthesis / centring,
-            2 * np.pi * np.fft.fftfreq(midpoints, transform.dx) / kz[1],
-            kh / kz[1],
-            sinc_table(),
-        )
-    )
+    km = 2 * np.pi * np.fft.fftfreq(midpoints, transform.dx)
+    axes = tuple(backend.to_device(a.astype("f4")) for a in (km / kz[1], kh / kz[1], sinc_table()))
+    analysis = backend.to_device((analysis * centring).astype(np.complex64))
+    synthesis = backend.to_device((synthesis / centring).astype(np.complex64))
     fft = backend.transforms
     image = backend.to_device(folded.swapaxes(0, 1))
     spectrum = analysis @ fft.fft(fft.rfft(image, depths, 0), midpoints, 2)
     moved, results = backend.zeros(spectrum.shape), []
     for gamma in gammas:
         scale = gamma if transform.stay else 1.0
-        backend.remap(spectrum, km, kh, table, moved, gamma, scale, kz[1] * z.span / 2)
+        backend.remap(spectrum, axes, moved, (gamma, scale, kz[1] * z.span / 2))
         along = fft.ifft(synthesis @ moved, midpoints, 2)[..., margin : columns - margin]
         results.append(backend.to_host(fft.irfft(along, depths, 0)[:levels]).swapaxes(0, 1))
     return results

@@ -1,110 +1,78 @@
-"""The depth loops. Each is a pure function of one unit, and units' results are summed."""
+"""A worker's task, some shots at some frequencies, and its wavefields on a device."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
+import numpy as np
 from numpy.typing import NDArray
 
-from wemva.wave.conditions import Condition, Offsets
-from wemva.wave.units import RECEIVER, SOURCE, ShotUnit, Unit, Wavefields
-from wemva_kernels.backend import Array, Backend
+from wemva.wave.references import References
+from wemva.wave.spectra import Spectrum
+from wemva.wave.windows import Windows
+from wemva_kernels.backend import Array, Backend, Medium, Stepper
 
 
-def fitted(
-    backend: Backend, task: Callable[..., NDArray], unit: Unit, *operands: object
-) -> NDArray:
-    """Run a task; if memory runs out, run it on each half of the unit's frequencies instead."""
-    try:
-        return task(backend, unit, *operands)
-    except MemoryError:
-        if len(unit.spectrum) == 1:
-            raise
-    # Only out here has the exception let go of the failed task's arrays.
-    backend.release_memory()
-    half = len(unit.spectrum) // 2
-    low, high = (unit.band(part) for part in (slice(half), slice(half, None)))
-    return fitted(backend, task, low, *operands) + fitted(backend, task, high, *operands)
+@dataclass(frozen=True)
+class Task:
+    """All that a depth loop needs. Layers, windows and results count the task's own columns."""
+
+    sources: slice
+    spectrum: Spectrum
+    references: References
+    windows: Windows
+    surface: NDArray  # [side, frequency, source, x]
+
+    @property
+    def levels(self) -> int:
+        return len(self.references.layers) + 1
+
+    @property
+    def columns(self) -> int:
+        return self.references.layers.shape[-1]
+
+    def band(self, some: slice) -> "Task":
+        """The task of some of these frequencies."""
+        return replace(self, spectrum=self.spectrum[some], surface=self.surface[:, some])
 
 
-def migrate(backend: Backend, unit: Unit, condition: Condition) -> NDArray:
-    """Gathers [lag, z, x] of the unit's traces."""
-    waves, imager = Wavefields(backend, unit, sides=2), condition.on(backend, unit)
-    field = waves.zeros()
-    source, receiver = field[SOURCE], field[RECEIVER]
-    for batch, step in waves.batches(field):
-        for depth in range(unit.levels):
-            if depth > 0:
-                step.down(field, depth - 1, field)
-            imager.correlate(source, receiver, depth, batch)
-    return imager.gathers()
+class Wavefields:
+    """A task on its device, cut into batches of frequencies of equal size.
 
+    The caller works on `busy` arrays of a batch's size at each depth, and keeps `stored` more.
+    """
 
-def demigrate(backend: Backend, unit: ShotUnit, condition: Condition, gathers: NDArray) -> NDArray:
-    """Born modelling, the adjoint of `migrate`: traces [trace, time]."""
-    waves = Wavefields(backend, unit, sides=1, busy=2, stored=unit.levels)
-    imager = condition.on(backend, unit, gathers)
-    source, rising = waves.zeros(unit.levels), waves.zeros()
-    surface = backend.zeros((len(unit.spectrum), *waves.shape[2:]))
-    for batch, step in waves.batches(source[0]):
-        for depth in range(1, unit.levels):
-            step.down(source[depth - 1], depth - 1, source[depth])
-        rising.fill(0)
-        for depth in reversed(range(unit.levels)):
-            imager.spread(source[depth, SOURCE], RECEIVER, depth, batch, rising[0])
-            if depth > 0:
-                step.up(rising, depth - 1, rising)
-        surface[batch] = rising[0]
-    return unit.record(backend.to_host(surface))
+    def __init__(self, backend: Backend, task: Task, busy: int = 1, stored: int = 0) -> None:
+        self._backend, self._unit = backend, task
+        surface = task.surface
+        most = min(
+            len(task.spectrum), backend.batch_frequencies(surface[:, 0].nbytes, busy, stored)
+        )
+        size = max(n for n in range(1, most + 1) if len(task.spectrum) % n == 0)
+        self.shape = (len(surface), size, *surface.shape[2:])
+        self.origins = backend.to_device(task.windows.origins)
+        self._surface = backend.to_device(surface)
 
+    def zeros(self, *leading: int) -> Array:
+        """An array like one batch, or a stack of them."""
+        return self._backend.zeros((*leading, *self.shape))
 
-def perturb(backend: Backend, unit: Unit, condition: Condition, delays: NDArray) -> NDArray:
-    """The change of the gathers when each layer's vertical time grows by `delays` [1, layer, x]."""
-    waves, imager = Wavefields(backend, unit, sides=2, busy=3), condition.on(backend, unit)
-    scatterer = Offsets().on(backend, unit, delays)
-    field, change, sensitivity = waves.zeros(3)
-    scattering, scattered = _both_sides(sensitivity), _both_sides(change)
-    for batch, step in waves.batches(field, linearised=True):
-        change.fill(0)
-        for depth in range(1, unit.levels):
-            step.down(field, depth - 1, field, sensitivity)
-            step.down(change, depth - 1, change)
-            scatterer.spread(scattering, SOURCE, depth - 1, batch, scattered)
-            imager.correlate(change[SOURCE], field[RECEIVER], depth, batch)
-            imager.correlate(field[SOURCE], change[RECEIVER], depth, batch)
-    return imager.gathers()
-
-
-def backproject(backend: Backend, unit: Unit, condition: Condition, gathers: NDArray) -> NDArray:
-    """The adjoint of `perturb`. It keeps the wavefields of one batch at all depths."""
-    waves = Wavefields(backend, unit, sides=2, busy=2, stored=2 * unit.levels)
-    imager, gradient = condition.on(backend, unit, gathers), Offsets().on(backend, unit)
-    field, sensitivity = waves.zeros(unit.levels), waves.zeros(unit.levels - 1)
-    rising = waves.zeros()
-    both_rising = _both_sides(rising)
-    for batch, step in waves.batches(field[0], linearised=True):
-        for depth in range(1, unit.levels):
-            step.down(field[depth - 1], depth - 1, field[depth], sensitivity[depth - 1])
-        rising.fill(0)
-        for depth in reversed(range(1, unit.levels)):
-            imager.spread(field[depth, RECEIVER], SOURCE, depth, batch, rising[SOURCE])
-            imager.spread(field[depth, SOURCE], RECEIVER, depth, batch, rising[RECEIVER])
-            gradient.correlate(both_rising, _both_sides(sensitivity[depth - 1]), depth - 1, batch)
-            step.up(rising, depth - 1, rising)
-    return gradient.gathers()[:, :-1]
-
-
-def illuminate(backend: Backend, unit: Unit) -> NDArray:
-    """The energy of the source wavefields, [1, z, x]."""
-    waves, imager = Wavefields(backend, unit, sides=1), Offsets().on(backend, unit)
-    field, conjugate = waves.zeros(2)
-    for batch, step in waves.batches(field):
-        for depth in range(unit.levels):
-            if depth > 0:
-                step.down(field, depth - 1, field)
-            backend.xp.conjugate(field, out=conjugate)
-            imager.correlate(field[SOURCE], conjugate[SOURCE], depth, batch)
-    return imager.gathers()
-
-
-def _both_sides(field: Array) -> Array:
-    """A view in which the sides count as further frequencies."""
-    return field.reshape(-1, *field.shape[2:])
+    def batches(self, field: Array, linearised: bool = False) -> Iterator[tuple[slice, Stepper]]:
+        """For each batch, put its surface wavefields in `field`; yield its frequencies and step."""
+        backend, task = self._backend, self._unit
+        layers, taper = map(backend.to_device, (task.references.layers, task.windows.taper))
+        active = task.references.active(linearised)
+        sides, size = self.shape[:2]
+        for first in range(0, len(task.spectrum), size):
+            batch = slice(first, first + size)
+            omega = task.spectrum.omega[batch]
+            medium = Medium(
+                layers,
+                active,
+                task.references.shifts(backend.xp, omega, task.windows.width),
+                backend.to_device(omega.real.astype(np.float32)),
+                task.spectrum.damping,
+                self.origins,
+                taper,
+            )
+            field[...] = self._surface[:, batch]
+            yield batch, backend.stepper(medium, sides)

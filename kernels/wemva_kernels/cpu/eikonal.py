@@ -1,0 +1,64 @@
+"""First-arrival traveltimes by fast sweeping of the factored eikonal equation.
+
+The time is written as distance times a mean slowness. The mean slowness is smooth at the source,
+where the time is not, so first-order differences of it are accurate everywhere.
+"""
+
+import math
+
+from numpy.typing import NDArray
+
+from wemva_kernels.cpu.jit import inlined, kernel
+
+_UNKNOWN = 1e3  # Seconds a metre.
+_SETTLED = 2e-3  # The relative change in one sweep below which no more are needed.
+_MOST_SWEEPS = 8
+
+
+@kernel
+def traveltimes(
+    slowness: NDArray, dz: float, dx: float, source: int, mean: NDArray, time: NDArray
+) -> None:
+    """Fill `time` [z, x], and `mean` with time over distance, for a source atop one column."""
+    levels, columns = slowness.shape
+    mean[:], time[:] = _UNKNOWN, 1e9
+    mean[0, source], time[0, source] = slowness[0, source], 0
+    for sweep in range(_MOST_SWEEPS):
+        change = 0.0
+        for n in range(levels):
+            z = levels - 1 - n if sweep % 2 else n
+            # Most waves run away from the source; later sweeps also serve those that bend back.
+            for m in range(columns):
+                outward = source + m if source + m < columns else columns - 1 - m
+                x = outward if sweep % 4 < 2 else columns - 1 - m if sweep % 8 < 4 else m
+                if z > 0 or x != source:
+                    change = max(change, _relax(slowness[z, x], dz, dx, z, x, source, mean, time))
+        if sweep > 0 and change < _SETTLED:
+            return
+
+
+@inlined
+def _relax(
+    slowness: float, dz: float, dx: float, z: int, x: int, source: int, mean: NDArray, time: NDArray
+) -> float:
+    """Lower one point's time from its earlier neighbours; return the relative change."""
+    levels, columns = time.shape
+    i = z - 1 if z == levels - 1 or (z > 0 and time[z - 1, x] <= time[z + 1, x]) else z + 1
+    j = x - 1 if x == columns - 1 or (x > 0 and time[z, x - 1] <= time[z, x + 1]) else x + 1
+    if min(time[i, x], time[z, j]) >= time[z, x]:
+        return 0.0
+    depth, offset = z * dz, (x - source) * dx
+    distance = math.sqrt(depth * depth + offset * offset)
+    # The time's slope away from each neighbour is a * mean - b.
+    a_z, b_z = distance / dz + (z - i) * depth / distance, distance / dz * mean[i, x]
+    a_x, b_x = distance / dx + (x - j) * offset / distance, distance / dx * mean[z, j]
+    a, b = a_z * a_z + a_x * a_x, a_z * b_z + a_x * b_x
+    root = a * slowness * slowness - (a_z * b_x - a_x * b_z) ** 2
+    best = (b + math.sqrt(root)) / a if root > 0 else 0.0
+    if a_z * best < b_z or a_x * best < b_x:
+        best = min((b_z + slowness) / max(a_z, 1e-9), (b_x + slowness) / max(a_x, 1e-9))
+    if best >= mean[z, x]:
+        return 0.0
+    change = 1 - best / mean[z, x]
+    mean[z, x], time[z, x] = best, best * distance
+    return change

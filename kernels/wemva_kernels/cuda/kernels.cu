@@ -1,0 +1,136 @@
+// The fused kernels on a GPU. backend.py defines the results and the layout of every array.
+//
+// Each thread computes one output value, with x running fastest so that memory access coalesces.
+// There are no headers, shared memory or barriers, so a C++ compiler can also run this on the host.
+
+#define KERNEL extern "C" __global__ void
+
+enum { DELAY, DECAY, PLACE, SLOPE };
+
+__device__ inline float2 times(float2 a, float2 b) {
+    return make_float2(a.x * b.x - a.y * b.y, a.x * b.y + a.y * b.x);
+}
+
+__device__ inline void put(float2* out, float2 value, int add) {
+    *out = add ? make_float2(out->x + value.x, out->y + value.y) : value;
+}
+
+// A thread's place in an array [outer, middle, inner], of which it may lie beyond the end.
+struct Place {
+    long long index, outer;
+    int middle, inner;
+};
+
+__device__ inline Place place(int middles, int inners) {
+    long long index = (long long)blockIdx.x * blockDim.x + threadIdx.x, row = index / inners;
+    return {index, row / middles, (int)(row % middles), (int)(index % inners)};
+}
+
+KERNEL shift(const float2* spectrum, const float2* shifts, float2* out, int sides, int frequencies,
+             int shots, int width, int references, int reference, int add) {
+    Place at = place(shots, width);
+    if (at.outer >= sides * frequencies) return;
+    float2 factor = shifts[(at.outer % frequencies * references + reference) * width + at.inner];
+    put(out + at.index, times(spectrum[at.index], factor), add);
+}
+
+KERNEL blend(const float2* field, const float* layer, const float* omega, const int* origins,
+             const float* taper, float2* out, int sides, int frequencies, int shots, int width,
+             int columns, int reference, int add, int derivative, float damping) {
+    Place at = place(shots, width);
+    if (at.outer >= sides * frequencies) return;
+    const float* point = layer + origins[at.middle] + at.inner;
+    float w = omega[at.outer % frequencies], height = point[PLACE * columns];
+    float2 weight = make_float2(fmaxf(1.0f - fabsf(height - reference), 0.0f), 0.0f);
+    if (derivative) {
+        float gap = reference - floorf(height);
+        float rise = ((gap == 1.0f) - (gap == 0.0f)) * point[SLOPE * columns];
+        weight = make_float2(rise - damping * weight.x, w * weight.x);
+    }
+    if (weight.x == 0.0f && weight.y == 0.0f) {  // Most points have no part in most references.
+        if (!add) out[at.index] = weight;
+        return;
+    }
+    float sine, cosine, size = point[DECAY * columns] * taper[at.inner];
+    sincosf(w * point[DELAY * columns], &sine, &cosine);
+    float2 screen = make_float2(size * cosine, size * sine);
+    put(out + at.index, times(field[at.index], times(weight, screen)), add);
+}
+
+KERNEL correlate(const float2* a, const float2* b, const int* origins, float* out, int frequencies,
+                 int shots, int width, int columns) {
+    Place at = place(1, columns);
+    if (at.outer >= frequencies) return;
+    float2 sum = make_float2(0.0f, 0.0f);
+    for (int shot = 0; shot < shots; shot++) {
+        int x = at.inner - origins[shot];
+        long long n = (at.outer * shots + shot) * width + x;
+        if (x >= 0 && x < width) put(&sum, times(a[n], b[n]), 1);
+    }
+    out[2 * at.outer * columns + at.inner] += sum.x;
+    out[(2 * at.outer + 1) * columns + at.inner] += sum.y;
+}
+
+KERNEL spread(const float* image, const float2* field, const int* origins, float2* out,
+              int frequencies, int shots, int width, int columns) {
+    Place at = place(shots, width);
+    if (at.outer >= frequencies) return;
+    const float* point = image + 2 * at.outer * columns + origins[at.middle] + at.inner;
+    put(out + at.index, times(make_float2(point[0], point[columns]), field[at.index]), 1);
+}
+
+// A thread for each frequency too: offsets and columns alone are too few to fill a GPU.
+KERNEL correlate_offsets(const float2* a, const float2* b, const int* origins, const int* offsets,
+                         float* out, int frequencies, int shots, int width, int columns, int lags) {
+    Place at = place(lags, columns);
+    if (at.outer >= frequencies) return;
+    int h = offsets[at.middle], reach = h < 0 ? -h : h;
+    float sum = 0.0f;
+    for (int shot = 0; shot < shots; shot++) {
+        int x = at.inner - origins[shot];
+        long long n = (at.outer * shots + shot) * width + x;
+        if (x >= reach && x < width - reach) sum += times(a[n - h], b[n + h]).x;
+    }
+    atomicAdd(out + (long long)at.middle * columns + at.inner, sum);
+}
+
+KERNEL spread_offsets(const float* image, const float2* field, const int* origins,
+                      const int* offsets, float2* out, int frequencies, int shots, int width,
+                      int columns, int lags) {
+    Place at = place(shots, width);
+    if (at.outer >= frequencies) return;
+    float2 sum = make_float2(0.0f, 0.0f);
+    for (int lag = 0; lag < lags; lag++) {
+        int h = offsets[lag], other = at.inner + 2 * h;
+        if (other < 0 || other >= width) continue;
+        float value = image[(long long)lag * columns + origins[at.middle] + at.inner + h];
+        float2 wave = field[at.index + 2 * h];
+        put(&sum, make_float2(value * wave.x, value * wave.y), 1);
+    }
+    put(out + at.index, sum, 1);
+}
+
+KERNEL remap(const float2* spectrum, const float* km, const float* kh, const float* table,
+             float2* out, int offsets, int depths, int midpoints, int steps, float gamma,
+             float scale, float centre) {
+    Place at = place(offsets, midpoints);
+    if (at.outer >= depths) return;
+    float kz = scale * at.outer, m = fabsf(km[at.inner]), h = kh[at.middle];
+    float2 sum = make_float2(0.0f, 0.0f);
+    float w2 = kz * kz > m * h ? (kz * kz + m * m) * (kz * kz + h * h) / (kz * kz * gamma * gamma) : 0;
+    if (w2 > (m + h) * (m + h)) {
+        float old = 0.5f * (sqrtf(w2 - (m - h) * (m - h)) + sqrtf(w2 - (m + h) * (m + h)));
+        int below = (int)old;
+        const float* weights = table + 8 * (int)((old - below) * steps + 0.5f);
+        for (int tap = 0; tap < 8; tap++) {
+            long long n = below + tap - 3;
+            if (n < 0 || n >= depths) continue;
+            float2 value = spectrum[(n * offsets + at.middle) * midpoints + at.inner];
+            put(&sum, make_float2(weights[tap] * value.x, weights[tap] * value.y), 1);
+        }
+        float sine, cosine;
+        sincosf(centre * (at.outer - old), &sine, &cosine);
+        sum = times(sum, make_float2(cosine, sine));
+    }
+    out[at.index] = sum;
+}

@@ -1,0 +1,113 @@
+"""Memory budgets and clusters."""
+
+import os
+import signal
+import subprocess
+import sys
+from contextlib import contextmanager
+
+import numpy as np
+import psutil
+import pytest
+
+import wemva
+from analytic import PLAIN, constant, reflections, spread
+from wemva import Axis, Compute
+from wemva.compute import cluster, progress
+from wemva.compute.settings import parse_size
+
+SURVEY = reflections((300, 600), geometry=spread(range(600, 1801, 30)))
+SHOTS = wemva.Imaging(encoding="shots")
+LOCAL = Compute(device="cpu", threads=2, scheduler="local")
+
+
+def gathers(compute, survey=SURVEY, on_step=lambda: None):
+    """Time-lag gathers, and how many tasks they took."""
+    tasks = []
+
+    @contextmanager
+    def bar(label, steps):
+        tasks.append(steps)
+        yield on_step
+
+    with progress.shown_by(bar):
+        values = wemva.migrate_gathers(
+            survey,
+            constant(),
+            "time-lag",
+            Axis.centred(0.01, 5),
+            conditioning=PLAIN,
+            imaging=SHOTS,
+            compute=compute,
+        ).values
+    return values, tasks[0]
+
+
+def assert_same(found, expected):
+    np.testing.assert_allclose(found, expected, atol=1e-5 * np.abs(expected).max())
+
+
+def test_small_budget_gives_the_same_image_from_smaller_tasks():
+    small, many = gathers(Compute(device="cpu", threads=2, memory="50M"))
+    large, few = gathers(Compute(device="cpu", threads=2))
+    assert many > 2 * few
+    assert_same(small, large)
+
+
+def test_budget_too_small_for_any_task_is_refused():
+    with pytest.raises(wemva.InputError, match="raise --memory"):
+        gathers(Compute(memory="2M"))
+
+
+def test_impossible_grid_is_refused_before_it_is_made():
+    with pytest.raises(wemva.InputError, match=r"would need .* GB"):
+        constant().resampled(Axis(0, 0.001, 10**6), Axis(0, 0.001, 10**7))
+
+
+@pytest.mark.parametrize("text", ["1.5G", "1.5 gb", "1536MiB", 3 * 2**29])
+def test_sizes_are_read_as_people_write_them(text):
+    assert parse_size(text) == 3 * 2**29
+
+
+def test_memory_is_known_without_sysconf():
+    code = "import os, wemva.compute.settings as s; del os.sysconf; print(s.array_budget(None))"
+    assert 0 < float(subprocess.check_output([sys.executable, "-c", code])) < 2**50
+
+
+def test_cluster_gives_the_single_process_result(tmp_path):
+    SURVEY.write(tmp_path / "shots.sgy")
+    on_disk = wemva.read_survey(tmp_path / "shots.sgy")
+    assert_same(gathers(LOCAL, on_disk)[0], gathers(Compute())[0])
+    address = cluster.connect("local", 2).scheduler.address
+    here, there = (
+        wemva.WemvaOperator(SURVEY, constant(), compute=compute)
+        for compute in (None, Compute(device="cpu", scheduler=address))
+    )
+    image = here.background()
+    assert_same(there.adjoint(image), here.adjoint(image))
+
+
+def test_local_cluster_listens_on_loopback_only():
+    cluster.connect("local", 2)
+    processes = [psutil.Process(), *psutil.Process().children(recursive=True)]
+    sockets = [s for process in processes for s in process.net_connections()]
+    assert {s.laddr.ip for s in sockets if s.status == psutil.CONN_LISTEN} == {"127.0.0.1"}
+
+
+def test_result_survives_the_death_of_a_worker():
+    victims = list(cluster.connect("local", 2).run(os.getpid).values())[:1]
+
+    def kill_once():
+        if victims:
+            os.kill(victims.pop(), signal.SIGKILL)
+
+    found, tasks = gathers(LOCAL, on_step=kill_once)
+    assert tasks > 4
+    assert not victims
+    assert_same(found, gathers(Compute())[0])
+
+
+def test_absent_scheduler_is_named(monkeypatch):
+    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 0.2)
+    with pytest.raises(wemva.InputError, match="no Dask scheduler answers"):
+        gathers(Compute(scheduler="tcp://127.0.0.1:1"))

@@ -1,0 +1,58 @@
+"""The fits under a prior, against dense linear algebra."""
+
+import numpy as np
+import pytest
+from scipy.sparse import csr_array
+
+from wemva import Axis
+from wemva.core.grid import DepthGrid
+from wemva.core.operator import Matrix, Weighting
+from wemva.inversion.prior import Prior
+from wemva.inversion.regularisers import differences
+from wemva.inversion.robust import RobustFit, SubspaceFit
+
+GRID = DepthGrid(Axis(0, 50, 8), Axis(0, 50, 9))
+FREE = np.ones((8, 9), bool)
+RNG = np.random.default_rng(0)
+ROWS = RNG.random((40, FREE.size)) ** 8 / 4
+TRUTH = 0.03 + 0.02 * np.outer(np.hanning(8), np.hanning(9))
+SOLVERS = {"robust": RobustFit, "subspace": lambda *parts: SubspaceFit(*parts, gradients=25)}
+
+
+def solved(solver, data, noise):
+    prior = Prior(GRID, FREE, GRID.depths, [np.zeros(FREE.shape)], 150, 0.002, 0.1 * TRUTH)
+    rows, weights = Matrix(csr_array(ROWS), FREE.shape), np.full(len(ROWS), 1 / len(ROWS))
+    return SOLVERS[solver](rows, data, weights, noise, prior, Weighting(FREE)).solve(), prior
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_fit_solves_the_normal_equations(solver):
+    data = ROWS @ TRUTH.ravel()
+    update, prior = solved(solver, data, noise=100)
+    penalty = np.array([prior.apply(unit).ravel() for unit in np.eye(FREE.size).reshape(-1, 8, 9)])
+    right = ROWS.T @ data / len(ROWS) - prior.slope.ravel()
+    exact = np.linalg.solve(ROWS.T @ ROWS / len(ROWS) + penalty, right)
+    np.testing.assert_allclose(update.ravel(), exact, atol=1e-3)
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_wild_picks_do_not_steer_the_fit(solver):
+    data = ROWS @ TRUTH.ravel()
+    wild = data + 0.5 * (np.arange(len(data)) % 13 == 0)
+    clean, steered = (solved(solver, each, noise=1e-3)[0] for each in (data, wild))
+    assert np.abs(steered - clean).max() < 0.005
+
+
+def test_differences_vanish_along_the_dips_of_a_volume():
+    grid = DepthGrid(Axis(0, 10, 9), Axis(0, 20, 6), y=Axis(0, 30, 5))
+    z, y, x = np.meshgrid(*(axis.values for axis in grid.axes), indexing="ij")
+    dips, beds = (
+        [np.full(grid.shape, np.arctan(slope)) for slope in (0.2, -0.3)],
+        z - 0.2 * y + 0.3 * x,
+    )
+    down, *along = ((d @ beds.ravel()).reshape(grid.shape) for d in differences(grid, z >= 0, dips))
+    np.testing.assert_allclose(down[:-1], 1)
+    np.testing.assert_allclose(np.array(along)[:, 1:-1], 0, atol=1e-9)
+    prior = Prior(grid, z >= 0, z, dips, 50, 0.01, 0 * z)
+    layered, crossing = (np.sin(each / 15) for each in (beds, z + 0.2 * y - 0.3 * x))
+    assert np.vdot(layered, prior.apply(layered)) < np.vdot(crossing, prior.apply(crossing))

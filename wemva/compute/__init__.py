@@ -1,0 +1,1 @@
+"""Where work runs: threads, GPUs, Dask, the memory budget and progress."""

@@ -1,0 +1,105 @@
+"""Workers in this process: threads and GPUs. They run `function(backend, *arguments)`."""
+
+import logging
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache, partial
+from queue import SimpleQueue
+from typing import Any, TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+from wemva.compute.settings import Compute, Device, array_budget, thread_count
+from wemva.core.errors import InputError
+from wemva_kernels.backend import Backend
+from wemva_kernels.cuda.devices import find_gpus
+
+_log = logging.getLogger(__name__)
+
+Result = TypeVar("Result")
+Submit = Callable[[Callable[[Backend], Any]], Any]
+"""Starts a function of a back end, and returns its future."""
+
+
+class Workers:
+    """This process's threads, each with a back end: a share of the CPU, or a GPU to itself."""
+
+    def __init__(self, compute: Compute) -> None:
+        self._backends = backends_for(compute.device, thread_count(compute))
+        self.count, self.compute = len(self._backends), compute
+        self.sharing = self.count  # How many tasks draw on one budget at once.
+        self.budget = array_budget(compute.memory)
+        self.task_shape = self._backends[0].task_shape
+
+    def map(self, task: Callable[..., Result], jobs: Iterable[tuple[Any, ...]]) -> Iterator[Result]:
+        """Results in the order of `jobs`, so that sums of them round alike in every run.
+
+        Only a few jobs are under way at once, however many there are.
+        """
+        pending: deque[Any] = deque()
+        with self._submitting() as submit:
+            for arguments in jobs:
+                pending.append(submit(partial(_call, task, arguments)))
+                if len(pending) >= 2 * self.count:
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
+
+    @contextmanager
+    def _submitting(self) -> Iterator[Submit]:
+        idle: SimpleQueue[Backend] = SimpleQueue()
+        for backend in self._backends:
+            idle.put(backend)
+
+        def run(work: Callable[[Backend], Any]) -> Any:
+            backend = idle.get()
+            try:
+                return work(backend)
+            finally:
+                idle.put(backend)
+
+        pool = ThreadPoolExecutor(self.count)
+        try:
+            with _blas().limit(limits=1):
+                yield lambda work: pool.submit(run, work)
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def on_threads(
+    work: Callable[[Any], Result], items: Iterable[Any], compute: Compute
+) -> Iterator[Result]:
+    """`work(item)` for each item, on this machine's CPU. It should release the GIL."""
+    workers = Workers(Compute(device="cpu", threads=compute.threads))
+    return workers.map(lambda _, item: work(item), ((item,) for item in items))
+
+
+def backends_for(device: Device, threads: int) -> tuple[Backend, ...]:
+    if device != "cpu":
+        working, problem = find_gpus()
+        if device == "gpu" and not working:
+            raise InputError(f"--device gpu: {problem}; `wemva doctor` says more")
+        names = ", ".join(backend.name for backend in working) or "the CPU"
+        _say_once(f"Using {names}: {problem}" if problem else f"Using {names}")
+        if working:
+            return working
+    from wemva_kernels.cpu.backend import CpuBackend  # Numba takes most of a second to import.
+
+    return (CpuBackend(),) * threads
+
+
+def _call(task: Callable[..., Result], arguments: tuple[Any, ...], backend: Backend) -> Result:
+    with backend.activated():
+        return task(backend, *arguments)
+
+
+@cache
+def _say_once(message: str) -> None:
+    _log.info(message)
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController()

@@ -1,0 +1,1 @@
+"""The imaging engine, and migration and its operators as users call them."""

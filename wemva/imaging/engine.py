@@ -1,0 +1,181 @@
+"""The imaging engine: a survey, its settings, and all that follows from them and not the model."""
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wemva.compute.cluster import workers_for
+from wemva.compute.settings import Compute
+from wemva.compute.store import Store
+from wemva.compute.workers import Workers
+from wemva.core.axes import Axis, station_spacing
+from wemva.core.errors import InputError
+from wemva.core.grid import DepthGrid
+from wemva.core.sections import Model, on_grid
+from wemva.core.survey import Survey
+from wemva.ray.cmp import CmpGathers
+from wemva.ray.engine import RayEngine
+from wemva.signal.analysis import Sample
+from wemva.signal.conditioning import Conditioning, band_of, complete, conditioned
+from wemva.signal.tapers import Band
+from wemva.wave.engine import OneWayEngine, require_isotropic_line
+from wemva.wave.settings import Imaging
+from wemva.wave.windows import over_model
+
+_SLOW_PERCENTILE = 15  # Grids must suit the slow parts of a model, but not its slowest sample.
+# Samples in the shortest wavelength. An image's wavelengths are half as long in depth, and the top
+# of a band is weak enough to alias a little.
+_SAMPLES_DOWN, _SAMPLES_ACROSS = 3.6, 1.8
+_EXTRA_DEPTH = 0.1  # Events near the bottom need room to move below it.
+_SHOT_SPACING, _LEAST_SHOTS = 1.7, 8  # Wavelengths; enough to measure velocity, not to image.
+_KIRCHHOFF_TOP = 0.85  # Of the band: its taper leaves little above this.
+_CMP_SPACING, _LEAST_CMP_TRACES = 1.5, 4  # Wavelengths; and the offsets that show a hyperbola.
+_KEPT_SHARE = 0.2  # Of the memory budget, for spectra that the next iteration needs again.
+
+
+@dataclass(frozen=True, eq=False)
+class Engine:
+    """`start` sets the scales: grids and windows stay fixed while a method changes the model."""
+
+    survey: Survey  # As recorded, but only the traces over the model.
+    start: Model
+    conditioning: Conditioning  # Complete: nothing in it is None.
+    imaging: Imaging
+    workers: Workers
+    _store: Store
+    _made: dict[tuple, OneWayEngine] = field(default_factory=dict)
+
+    @classmethod
+    def of(
+        cls,
+        survey: Survey,
+        start: Model,
+        conditioning: Conditioning | None = None,
+        imaging: Imaging | None = None,
+        compute: Compute | None = None,
+    ) -> "Engine":
+        require_isotropic_line(start)
+        conditioning = complete(conditioning or Conditioning(), survey, start)
+        survey, workers = survey.along(start.line), workers_for(compute)
+        survey, store = (
+            survey.select(over_model(survey, start)),
+            Store(_KEPT_SHARE * workers.budget),
+        )
+        return cls(survey, start, conditioning, imaging or Imaging(), workers, store)
+
+    @property
+    def band(self) -> Band:
+        return band_of(self.conditioning)
+
+    @cached_property
+    def frequency(self) -> float:
+        """The dominant one, in hertz."""
+        return Sample.of(self.survey, self.conditioning.gain).dominant_frequency(self.band)
+
+    @cached_property
+    def wavelength(self) -> float:
+        """At the dominant frequency and the median velocity."""
+        return float(np.median(self.start.velocity)) / self.frequency
+
+    @cached_property
+    def spread(self) -> float:
+        """The longest usual offset."""
+        return float(np.percentile(np.abs(self.survey.offset), 98))
+
+    def require_offsets(self) -> None:
+        distance = np.abs(self.survey.offset)
+        if np.ptp(distance) <= 0.01 * distance.max():
+            raise InputError(
+                f"every trace has the offset {distance.max():g} m; velocity can be measured only "
+                "from how reflections change over a range of offsets"
+            )
+
+    def full_band(self, largest_lag: float = 0, reused: bool = False) -> OneWayEngine:
+        """Every shot and frequency, on the start's grid."""
+        survey, band = conditioned(self.survey, self.conditioning)
+        store = self._store if reused else None
+        return OneWayEngine(
+            survey, self.start, band, self.imaging, self.workers, largest_lag, store
+        )
+
+    def low_band(
+        self, top: float, thinned: bool = False, largest_lag: float = 0, by_shot: bool = False
+    ) -> OneWayEngine:
+        """Up to `top` times the dominant frequency, on the coarsest grid that holds that.
+
+        `thinned` takes every nth shot only, and `by_shot` keeps them apart.
+        """
+        gap = station_spacing(self.survey.source_x) or math.inf
+        every = min(
+            int(_SHOT_SPACING * self.wavelength / gap), len(self.survey.shots) // _LEAST_SHOTS
+        )
+        every, fmax = max(1, every * thinned), min(self.band.high, top * self.frequency)
+        key = fmax, self._grid(fmax), every, largest_lag, by_shot
+        if key not in self._made:
+            survey = self.survey.select(np.concatenate(self.survey.shots[::every]))
+            self._made[key] = self._low_band(survey, fmax, largest_lag, by_shot, self._store)
+        return self._made[key]
+
+    def for_modelled(self, shots: OneWayEngine, traces: NDArray) -> OneWayEngine:
+        """An engine like one made `by_shot`, for traces that it modelled."""
+        return self._low_band(replace(shots.survey, traces=traces), shots.band.high, 0, True, None)
+
+    @cached_property
+    def rays(self) -> RayEngine:
+        return RayEngine(
+            conditioned(self.survey, self.conditioning)[0],
+            self.conditioning,
+            self._grid(_KIRCHHOFF_TOP * self.band.high),
+            self._grid(self.frequency),
+            self.wavelength,
+            self.imaging.source == "line",
+            self.workers.compute,
+        )
+
+    @cached_property
+    def cmp_gathers(self) -> CmpGathers:
+        spacing = _CMP_SPACING * self.wavelength
+        gathers = CmpGathers.of(*conditioned(self.survey, self.conditioning), spacing)
+        if gathers.live.sum(axis=1).max() < _LEAST_CMP_TRACES:
+            raise InputError(
+                f"no midpoint has {_LEAST_CMP_TRACES} different offsets with signal; velocity can "
+                "be measured only from how reflections change over a range of offsets"
+            )
+        return gathers
+
+    def offsets(self, x: Axis, wavelengths: float) -> Axis:
+        """Subsurface half-offsets on a grid, out to this many wavelengths."""
+        return Axis.centred(x.step, 2 * math.ceil(wavelengths * self.wavelength / x.step) + 1)
+
+    def fold(self, x: Axis) -> NDArray:
+        """From 0 to 1 along x: how fully the long offsets, which reveal velocity, are present."""
+        midpoints = (self.survey.source_x + self.survey.receiver_x) / 2
+        ends = midpoints.min() - 1, midpoints.max() + 1
+        counts, edges = np.histogram(midpoints, 1000, ends, weights=self.survey.offset**2)
+        distance = (x.values[:, None] - (edges[1:] + edges[:-1]) / 2) / self.wavelength
+        fold = np.exp(-0.5 * distance**2) @ counts
+        # Full fold is what the better half of the line has, leaving out the empty parts.
+        return (fold / np.percentile(fold[fold > 0.05 * fold.max()], 60)).clip(0, 1)
+
+    def _low_band(
+        self, survey: Survey, fmax: float, largest_lag: float, by_shot: bool, store: Store | None
+    ) -> OneWayEngine:
+        survey, band = conditioned(survey, replace(self.conditioning, fmax=fmax))
+        imaging = (
+            replace(self.imaging, encoding="shots", extrapolator="pspi")
+            if by_shot
+            else self.imaging
+        )
+        start = on_grid(self.start, self._grid(fmax))
+        return OneWayEngine(survey, start, band, imaging, self.workers, largest_lag, store)
+
+    def _grid(self, fmax: float) -> DepthGrid:
+        """The coarsest that holds an image of frequencies up to `fmax`."""
+        shortest = np.percentile(self.start.velocity, _SLOW_PERCENTILE) / fmax
+        bottom = self.start.z.end * (1 + _EXTRA_DEPTH)
+        return self.start.grid.with_steps(
+            shortest / _SAMPLES_DOWN, shortest / _SAMPLES_ACROSS, bottom
+        )

@@ -1,0 +1,132 @@
+"""Shot-profile depth migration."""
+
+import math
+import warnings
+from typing import get_args
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import gaussian_filter
+
+from wemva.compute.settings import Compute
+from wemva.core.axes import Axis
+from wemva.core.checks import require_choice
+from wemva.core.errors import InputError, WemvaWarning
+from wemva.core.sections import GatherKind, Gathers, Image, Model, on_grid
+from wemva.core.survey import Survey
+from wemva.imaging.engine import Engine
+from wemva.signal.conditioning import Conditioning
+from wemva.signal.tapers import Band
+from wemva.wave.angles import ANGLES, angle_gathers
+from wemva.wave.engine import Journal, OneWayEngine
+from wemva.wave.imaging_conditions import ImagingCondition, Offsets, TimeLags
+from wemva.wave.settings import Imaging
+
+_TIME_LAGS = 65
+_OFFSETS = 41
+_ILLUMINATION_SMOOTHING = 4.0  # Samples; enough to hide the interference of a few frequencies.
+_ILLUMINATION_FLOOR = 0.15  # Of a depth's brightest point; or shadows would fill with noise.
+
+
+def migrate(
+    survey: Survey,
+    model: Model,
+    *,
+    compensate: bool = True,
+    conditioning: Conditioning | None = None,
+    imaging: Imaging | None = None,
+    compute: Compute | None = None,
+) -> Image:
+    """A depth image on the model's grid.
+
+    With `compensate`, the image is divided by the sources' illumination. Without, it is the
+    function of slowness that `WemvaOperator` differentiates.
+    """
+    engine = Engine.of(survey, model.from_surface(), conditioning, imaging, compute)
+    return extended_image(
+        engine.full_band(), engine.start, "offset", Axis(0, 1, 1), compensate
+    ).image
+
+
+def migrate_gathers(
+    survey: Survey,
+    model: Model,
+    kind: GatherKind,
+    lag: Axis | None = None,
+    *,
+    compensate: bool = True,
+    conditioning: Conditioning | None = None,
+    imaging: Imaging | None = None,
+    compute: Compute | None = None,
+) -> Gathers:
+    """An extended image on the model's grid, as `migrate` makes an ordinary one.
+
+    `lag` holds time lags in seconds, half-offsets in metres (multiples of the model's x step) or
+    angles in degrees. By default it follows from the band and the grid.
+    """
+    require_choice("gathers", kind, get_args(GatherKind))
+    engine = Engine.of(survey, model.from_surface(), conditioning, imaging, compute)
+    lag = lag or default_lag(kind, engine.start, engine.band)
+    waves = engine.full_band(largest_lag(kind, lag))
+    return extended_image(waves, engine.start, kind, lag, compensate)
+
+
+def extended_image(
+    waves: OneWayEngine,
+    model: Model,
+    kind: GatherKind,
+    lag: Axis,
+    compensate: bool = True,
+    journal: Journal | None = None,
+) -> Gathers:
+    """Gathers on the engine's grid."""
+    model = on_grid(model, waves.grid)
+    _warn_if_coarse(model, waves.band)
+    if kind == "angle" and np.abs(lag.values).max() > 80:
+        raise InputError(f"angles must lie within 80 degrees of zero, not {lag}")
+    imaged = default_lag("offset", model, waves.band) if kind == "angle" else lag
+    values = waves.gathers(model, imaging_condition(kind, imaged, model.x), journal)
+    if compensate:
+        values *= compensation(waves.illumination(model))
+    if kind == "angle":
+        return angle_gathers(Gathers(values, "offset", imaged, model.z, model.x, model.line), lag)
+    return Gathers(values, kind, lag, model.z, model.x, model.line)
+
+
+def largest_lag(kind: GatherKind | None, lag: Axis | None) -> float:
+    """In seconds: the record is padded by it."""
+    return float(np.abs(lag.values).max()) if lag and kind == "time-lag" else 0
+
+
+def default_lag(kind: GatherKind, model: Model, band: Band) -> Axis:
+    if kind == "time-lag":
+        # A gather oscillates in lag at twice the data's frequency. Round to 0.1 ms.
+        return Axis.centred(max(1, math.floor(2500 / band.high)) / 1e4, _TIME_LAGS)
+    return Axis.centred(model.x.step, _OFFSETS) if kind == "offset" else ANGLES
+
+
+def imaging_condition(kind: GatherKind, lag: Axis, x: Axis) -> ImagingCondition:
+    if kind == "time-lag":
+        return TimeLags(lag.values)
+    columns = lag.values / x.step
+    if not np.allclose(columns, columns.round(), atol=1e-3):
+        raise InputError(f"half-offsets must be multiples of the x step, {x.step:g} m: {lag}")
+    return Offsets(tuple(columns.round().astype(int).tolist()))
+
+
+def compensation(illumination: NDArray) -> NDArray:
+    """Weights [z, x] that even out the sources' illumination."""
+    smooth = gaussian_filter(illumination, _ILLUMINATION_SMOOTHING, mode="nearest")
+    return 1 / np.hypot(smooth, _ILLUMINATION_FLOOR * smooth.max(axis=1, keepdims=True))
+
+
+def _warn_if_coarse(model: Model, band: Band) -> None:
+    wavelength = np.median(model.velocity) / band.centre
+    if model.x.step > wavelength / 2 or model.z.step > wavelength / 4:
+        warnings.warn(
+            f"the grid ({model.x.step:g} m by {model.z.step:g} m deep) is too coarse for waves "
+            f"{wavelength:.0f} m long, so the image is aliased; give a finer --dx and --dz, or a "
+            "lower --fmax",
+            WemvaWarning,
+            stacklevel=2,
+        )

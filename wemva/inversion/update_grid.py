@@ -1,0 +1,81 @@
+"""The coarse grid that tomography solves on: its link to the model's, and the prior there."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+
+from wemva.core.errors import InputError
+from wemva.core.grid import resampling
+from wemva.core.operator import Matrix, Operator, Weighting
+from wemva.core.sections import Model
+from wemva.inversion.guides import curves
+from wemva.inversion.method import Job
+from wemva.inversion.prior import Prior
+from wemva.inversion.splines import splines
+
+PICK_NOISE = 0.004  # Wavelengths: the scatter of the cleanest picks.
+_LEAST_NOISE = 0.01  # Of gamma, and of moveout in wavelengths: even clean picks are biased.
+_NODE_CELLS = 1.2  # Splines a little coarser than the cells hide the cells' edges.
+_FASTEST_WATER = 1600.0
+_PRIOR_PULL, _WELL_PULL = 0.25, 0.5  # Of a whole model, and of a whole well; the picks' is 1.
+
+
+class UpdateGrid:
+    """Updates are changes in the logarithm of slowness."""
+
+    def __init__(self, job: Job) -> None:
+        self._job, self.grid, start = job, job.engine.rays.grid, job.start
+        self._average = resampling(start.grid, self.grid).forward
+        self.free = self._average(job.free) > 0
+        nodes = _NODE_CELLS * self.grid.z.step
+        spline = splines(start.grid, nodes, max(nodes, job.inversion.node_spacing or 0))
+        fit = Weighting(1 / (spline.adjoint(job.free) + 1e-9)) @ spline.transposed()
+        self.to_model = spline @ fit @ Weighting(job.free) @ resampling(self.grid, start.grid)
+        water = np.logical_and.accumulate(~job.free & (start.velocity < _FASTEST_WATER))
+        floor = np.broadcast_to((water * start.grid.depths).max(axis=0), water.shape)
+        self.burial = (self.grid.depths - self._average(floor)).clip(0)
+        self._known = known_slowness(job)
+
+    def relative(self, rows: csr_array, model: Model, shape: tuple[int, ...] = ()) -> Operator:
+        """Rows that act on slowness, as an operator on its relative change where it is free."""
+        slowness = self._average(model.slowness * self._job.free)
+        return Matrix(rows, self.free.shape, shape) @ Weighting(slowness)
+
+    def where_free(self, values: NDArray) -> NDArray:
+        """Values on the model's grid, averaged onto this one over the free points alone."""
+        return self._average(values * self._job.free) / (self._average(self._job.free) + 1e-9)
+
+    def prior(self, model: Model, dips: Sequence[NDArray], noise: float) -> Prior:
+        """Etgen's eqs. 4.3 and 4.4. The worse the fit still is, the smoother the model must be."""
+        job, (weights, known), anchors = self._job, self._known, None
+        noise = job.options.smoothness * max(noise, _LEAST_NOISE)
+        if weights.any():
+            cover = self._average(weights**2)
+            misfit = self._average(weights**2 * (np.log(model.slowness) - known))
+            anchors = np.sqrt(cover * weights.size / cover.size), misfit / (cover + 1e-30)
+        departure = self.where_free(np.log(model.slowness / job.start.slowness))
+        wavelength = job.engine.wavelength
+        return Prior(self.grid, self.free, self.burial, dips, wavelength, noise, departure, anchors)
+
+
+def known_slowness(job: Job) -> tuple[NDArray, NDArray]:
+    """The guides' weights, and the logarithm of the slowness that they draw the model toward."""
+    guides, z, line = job.guides, job.start.z, job.start.x
+    weights, known = np.zeros((2, *job.free.shape))
+    if guides.prior is not None:
+        weights += _PRIOR_PULL / np.sqrt(weights.size)
+        known += np.log(guides.prior.slowness)
+    wells = np.empty((0, 3)) if guides.wells is None else guides.wells
+    for x in np.unique(wells[:, 0]):
+        ((depths, velocities),) = curves(wells[wells[:, 0] == x])
+        rows = np.abs(z.values - z.values.clip(depths[0], depths[-1])) <= z.step / 2
+        if not (line.origin <= x <= line.end and rows.any()):
+            raise InputError(
+                f"the well at x = {x:g} m, from {depths[0]:g} m down, misses the model"
+            )
+        column = np.abs(line.values - x).argmin()
+        weights[rows, column] = _WELL_PULL / np.sqrt(z.count)
+        known[rows, column] = -np.log(np.interp(z.values[rows], depths, velocities))
+    return job.options.prior_weight * weights, known

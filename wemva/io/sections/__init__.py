@@ -1,0 +1,1 @@
+"""Models, images and gathers on a depth grid."""

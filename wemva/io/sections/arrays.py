@@ -1,0 +1,134 @@
+"""Depth sections as bare arrays, in NumPy or raw binary files. Their axes come from the user."""
+
+import math
+import warnings
+from pathlib import Path
+from tokenize import TokenError
+
+import numpy as np
+from numpy.lib import format as npy
+from numpy.typing import NDArray
+
+from wemva.core.axes import Axis, Line
+from wemva.core.errors import InputError
+from wemva.io.stored import StoredSection, require_room
+from wemva.io.traces.reading import GridValues
+
+_SAMPLED = 100_000  # values that are enough to tell the byte order
+
+
+def is_numpy(path: Path) -> bool:
+    with path.open("rb") as stream:
+        return stream.read(len(npy.MAGIC_PREFIX)) == npy.MAGIC_PREFIX
+
+
+def read_numpy(path: Path, grid: GridValues) -> StoredSection:
+    """An array [z, x], or [x, z] if `grid` says so, or a column v(z)."""
+    values = numpy_values(path)
+    if values.ndim == 1:
+        values = values[:, None]
+    elif _is_transposed(values.shape, grid):
+        values = values.T
+    if (grid.nz or values.shape[0], grid.nx or values.shape[1]) != values.shape:
+        raise InputError(
+            f"the array has {values.shape[0]} depths by {values.shape[1]} positions, which does "
+            "not fit nz and nx in --model-axes"
+        )
+    return _with_axes(values, grid)
+
+
+def numpy_values(path: Path) -> NDArray:
+    """The array as it is stored. Only the header is parsed, so nothing is ever unpickled."""
+    # NumPy remarks on headers from Python 2, which are as good as any.
+    with path.open("rb") as stream, warnings.catch_warnings(action="ignore"):
+        try:
+            is_first_version = npy.read_magic(stream) == (1, 0)
+            read = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
+            shape, is_fortran, kind = read(stream)
+        except (SyntaxError, TokenError, TypeError, ValueError) as error:
+            raise InputError(f"truncated or damaged NumPy header: {str(error)[:100]}") from error
+        start = stream.tell()
+    if kind.kind not in "biuf" or len(shape) not in (1, 2) or min(shape) < 1:
+        raise InputError(
+            f"the array is {kind} of shape {shape}; expected real numbers indexed [z, x]"
+        )
+    return read_values(path, start, shape, kind).reshape(shape, order="F" if is_fortran else "C")
+
+
+def raw_bytes(grid: GridValues) -> int | None:
+    """The size of a raw file on this grid; None if the grid does not give it."""
+    return grid.nz * grid.nx * np.dtype(grid.type).itemsize if grid.nz and grid.nx else None
+
+
+def read_raw(path: Path, grid: GridValues) -> StoredSection:
+    if not (grid.nz and grid.nx):
+        raise InputError("a raw binary file needs both nz and nx in --model-axes")
+    values = read_values(path, 0, (grid.nz, grid.nx), np.dtype(grid.type).newbyteorder("<"))
+    if grid.endian == "big" or (not grid.endian and is_byte_swapped(values)):
+        values = values.byteswap()
+    if grid.fast == "x":
+        return _with_axes(values.reshape(grid.nz, grid.nx), grid)
+    return _with_axes(values.reshape(grid.nx, grid.nz).T, grid)
+
+
+def read_values(path: Path, start: int, shape: tuple[int, ...], kind: np.dtype) -> NDArray:
+    """All the values from byte `start`, flat, if they are just as many as `shape` asks."""
+    expected, found = math.prod(shape) * kind.itemsize, path.stat().st_size - start
+    if found != expected:
+        raise InputError(
+            f"{' by '.join(map(str, shape))} values of {kind.name} take {expected} bytes; "
+            f"found {found} bytes"
+        )
+    require_room(shape)
+    return np.fromfile(path, kind, offset=start)
+
+
+def is_byte_swapped(values: NDArray) -> bool:
+    """Read in the wrong order, numbers have wild exponents."""
+    sample = values[:: max(len(values) // _SAMPLED, 1)]
+
+    def wildness(numbers: NDArray) -> float:
+        with np.errstate(invalid="ignore"):
+            plain = np.nan_to_num(numbers.astype(np.float64), nan=1e300)
+        return float(np.abs(np.frexp(plain)[1]).sum())
+
+    return wildness(sample.byteswap()) < wildness(sample)
+
+
+def write_numpy(section: StoredSection, path: Path) -> None:
+    with path.open("wb") as stream:
+        np.save(stream, np.ascontiguousarray(section.values), allow_pickle=False)
+
+
+def write_raw(section: StoredSection, path: Path) -> None:
+    path.write_bytes(trace_by_trace(section))
+
+
+def trace_by_trace(section: StoredSection) -> memoryview:
+    """Little-endian single precision, with depth fastest, then any lag, then x."""
+    return np.ascontiguousarray(np.moveaxis(section.values, -1, 0), "<f4").data
+
+
+def axes_text(section: StoredSection) -> str:
+    """The value of --model-axes that reads this section back."""
+    return ",".join(
+        f"n{name}={axis.count},d{name}={axis.step:.10g},{name}0={axis.origin:.10g}"
+        for name, axis in (("z", section.z), ("x", section.x))
+    )
+
+
+def _is_transposed(shape: tuple[int, ...], grid: GridValues) -> bool:
+    if grid.fast:
+        return grid.fast == "z"
+    return (grid.nz or shape[0], grid.nx or shape[1]) != shape
+
+
+def _with_axes(values: NDArray, grid: GridValues) -> StoredSection:
+    depths, positions = values.shape
+    if not grid.dz or not (grid.dx or positions == 1):
+        raise InputError(
+            f"its {depths} depths by {positions} positions have no steps; give them in metres, "
+            "as in --model-axes dz=10,dx=12.5"
+        )
+    z, x = Axis(grid.z0, grid.dz, depths), Axis(grid.x0, grid.dx or 1, positions)
+    return StoredSection(values, z, x, Line())

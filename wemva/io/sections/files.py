@@ -1,0 +1,128 @@
+"""Velocity models, images and gathers, in every depth format."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wemva.core.axes import Axis, Line
+from wemva.core.errors import InputError
+from wemva.core.sections import Gathers, Image, Model, Section
+from wemva.core.writing import write
+from wemva.io.paths import FilePath, announce, check_destination, naming, reading, writing
+from wemva.io.sections.arrays import axes_text, write_numpy, write_raw
+from wemva.io.sections.depth_traces import check_depth_step, write_segy, write_su
+from wemva.io.sections.formats import read_section
+from wemva.io.sections.hdf5 import write_hdf5
+from wemva.io.sections.rsf import write_rsf
+from wemva.io.stored import StoredSection
+from wemva.io.tables.files import write_profile
+from wemva.io.traces.reading import Grid
+from wemva.io.units import METRES_PER_SECOND, velocity_unit
+
+_WRITERS = {
+    ".h5": write_hdf5,
+    ".hdf5": write_hdf5,
+    ".sgy": write_segy,
+    ".segy": write_segy,
+    ".su": write_su,
+    ".rsf": write_rsf,
+    ".npy": write_numpy,
+    ".bin": write_raw,
+    ".raw": write_raw,
+}
+_MODEL_WRITERS = _WRITERS | {".csv": write_profile}
+
+
+def read_model(path: FilePath, layout: Grid | None = None) -> Model:
+    """A velocity model in m/s, km/s or ft/s, in any depth format or as a v(z) table.
+
+    `layout` gives the axes of a file that has none. A table gives a model of one position.
+    """
+    with reading(path) as source:
+        return as_model(_read_plane(source, layout), source)
+
+
+def as_model(section: StoredSection, path: Path) -> Model:
+    """The model that the section of this file holds, whatever its unit."""
+    z, x, line = section.z, section.x, section.line
+    # Built before the unit is judged, so that a NaN or a zero is reported as what it is.
+    with np.errstate(over="ignore", invalid="ignore"):
+        as_stored = Model.from_velocity(section.values, z, x, line)
+    unit = velocity_unit(section.values, section.unit, section.in_feet)
+    if unit == "m/s":
+        return as_stored
+    low, high = section.values.min(), section.values.max()
+    announce(path, f"velocities from {low:g} to {high:g} are taken as {unit}")
+    return Model(as_stored.slowness / METRES_PER_SECOND[unit], z, x, line)
+
+
+def read_image(path: FilePath, layout: Grid | None = None) -> Image:
+    """Any values on a depth grid, such as an image or a mask, just as they are stored."""
+    with reading(path) as source:
+        section = _read_plane(source, layout)
+        return Image(section.values, section.z, section.x, section.line)
+
+
+@write.register(Model)
+def write_model(model: Model, path: FilePath) -> None:
+    _write(model, model.velocity, path, "velocity", "m/s")
+
+
+@write.register(Image)
+def write_image(image: Image, path: FilePath) -> None:
+    _write(image, image.values, path, "image")
+
+
+@write.register(Gathers)
+def write_gathers(gathers: Gathers, path: FilePath) -> None:
+    _write(gathers, gathers.values, path, gathers.kind, "", gathers.lag)
+
+
+def _write(data: Section, values: NDArray, path: FilePath, *meaning: Any) -> None:
+    if data.y:
+        raise InputError(f"{path}: files hold lines, but this is a volume")
+    write_section(StoredSection(values, data.z, data.x, data.line, *meaning), path)
+
+
+def check_output(path: FilePath, z: Axis | None = None) -> None:
+    """Raise InputError now if a section, on the depth axis `z` if given, could not be saved."""
+    destination = Path(path)
+    if _WRITERS[check_destination(destination, _WRITERS)] is write_segy and z:
+        with naming(destination):
+            check_depth_step(z)
+
+
+def write_section(section: StoredSection, path: FilePath) -> None:
+    """Save any section, and say what the format that the extension names cannot keep."""
+    destination = Path(path)
+    writers = _MODEL_WRITERS if section.content == "velocity" else _WRITERS
+    writer = writers[check_destination(destination, writers)]
+    if writer is write_profile:
+        section = _averaged(section, destination)
+    with writing(destination) as scratch:
+        writer(section, scratch)
+    if writer in (write_numpy, write_raw):
+        lost = "axes" if section.line == Line() else "axes or place on the map"
+        announce(destination, f"this format keeps no {lost}; use --model-axes {axes_text(section)}")
+
+
+def _averaged(section: StoredSection, path: Path) -> StoredSection:
+    """The mean slowness at each depth, which keeps the mean vertical time."""
+    if change := np.ptp(section.values, axis=1).max():
+        announce(
+            path,
+            f"a table holds one v(z), so this is the mean of a model that varies by up to "
+            f"{change:.0f} m/s along x",
+        )
+    values = 1 / np.mean(1 / section.values, axis=1, keepdims=True)
+    return replace(section, values=values, x=Axis(0, 1, 1))
+
+
+def _read_plane(path: Path, layout: Grid | None) -> StoredSection:
+    section = read_section(path, (layout or Grid()).values())
+    if section.lag:
+        raise InputError(f"found {section.content} gathers; expected one trace for each position")
+    return section

@@ -1,0 +1,1 @@
+"""Headers and samples of SEG-Y and SU files."""

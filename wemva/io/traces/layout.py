@@ -1,0 +1,219 @@
+"""Finding, from its content alone, how a SEG-Y or SU file is laid out."""
+
+import os
+import re
+from dataclasses import dataclass
+from typing import BinaryIO
+
+import numpy as np
+
+from wemva.core.errors import InputError
+from wemva.io.traces.words import (
+    FILE_HEADER_BYTES,
+    FILE_WORDS,
+    TEXT_BYTES,
+    TRACE_HEADER_BYTES,
+    TRACE_WORDS,
+    record_type,
+)
+
+BYTE_ORDERS = {">": "big", "<": "little"}
+IBM_FLOAT, IEEE_FLOAT = 1, 5
+SAMPLE_TYPES = {
+    IBM_FLOAT: "u4",
+    2: "i4",
+    3: "i2",
+    IEEE_FLOAT: "f4",
+    6: "f8",
+    8: "i1",
+    9: "i8",
+    10: "u4",
+    11: "u2",
+    12: "u8",
+    16: "u1",
+}
+_FEET = 2  # the measurement system's code
+_MOST_EXTENDED_TEXTS = 1000  # ends the search for a closing stanza that a damaged file lacks
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where the traces of a file lie, and what its file header says about them."""
+
+    format: str
+    byte_order: str
+    samples: int
+    traces: int
+    sample_format: int = IEEE_FLOAT
+    first_byte: int = 0
+    header_bytes: int = TRACE_HEADER_BYTES
+    interval: float = 0  # microseconds or millimetres; zero if the file header does not say
+    in_feet: bool = False
+    text: str = ""
+
+    @property
+    def sample_type(self) -> np.dtype:
+        return np.dtype(self.byte_order + SAMPLE_TYPES[self.sample_format])
+
+    @property
+    def trace_bytes(self) -> int:
+        return self.header_bytes + self.samples * self.sample_type.itemsize
+
+
+def find_layout(stream: BinaryIO) -> Layout:
+    """The layout that accounts for every byte of the file."""
+    size = stream.seek(0, os.SEEK_END)
+    as_su = _su_layouts(stream, size)
+    whole = [layout for layout in as_su if layout.traces * layout.trace_bytes == size]
+    su = min(whole, key=lambda layout: _strangeness(stream, layout), default=None)
+    # SU has no signature. A sample count that recurs is good evidence; a lone one is not.
+    if su and su.traces > 1:
+        return su
+    try:
+        return _segy_layout(stream, size)
+    except InputError:
+        if su:
+            return su
+        for layout in as_su:
+            if size >= layout.trace_bytes + TRACE_HEADER_BYTES and not _starts_with_text(stream):
+                raise _truncated(layout, size) from None
+        raise
+
+
+def _su_layouts(stream: BinaryIO, size: int) -> list[Layout]:
+    layouts = []
+    for byte_order in BYTE_ORDERS:
+        if samples := _count_word(stream, 0, byte_order):
+            trace_bytes = TRACE_HEADER_BYTES + 4 * samples
+            layouts.append(Layout("SU", byte_order, samples, size // trace_bytes))
+    return [layout for layout in layouts if _count_recurs(stream, layout, size)]
+
+
+def _strangeness(stream: BinaryIO, layout: Layout) -> float:
+    """How wild the first trace looks, for counts such as 1028 that read alike in both orders."""
+    trace = _read(stream, 0, layout.trace_bytes)
+    samples = np.frombuffer(trace, layout.sample_type, offset=TRACE_HEADER_BYTES)
+    words = record_type(TRACE_WORDS["SU"], layout.byte_order, TRACE_HEADER_BYTES)
+    header = np.frombuffer(trace, words, count=1)[0].item()
+    with np.errstate(invalid="ignore"):
+        numbers = np.append(samples, header)
+    return float(np.abs(np.frexp(np.nan_to_num(numbers, nan=1e38))[1]).sum())
+
+
+def _segy_layout(stream: BinaryIO, size: int) -> Layout:
+    byte_order, words = _file_header(stream, size)
+    # Some writers swap the two revision bytes. Before revision 2, its words may hold anything.
+    if (words["major_revision"] or words["minor_revision"]) != 2:
+        later = ("extended_samples", "extended_interval", "traces", "first_trace_byte", "trailers")
+        words |= dict.fromkeys((*later, "header_extensions", "header_extensions_low"), 0)
+    extensions = words["header_extensions"] or words["header_extensions_low"]
+    stated_samples = words["extended_samples"] or words["samples"]
+    interval = words["extended_interval"] if 1e-3 < words["extended_interval"] < 1e9 else 0
+    end = size - TEXT_BYTES * max(words["trailers"], 0)
+
+    def candidate(first_byte: int, samples: int) -> Layout:
+        header_bytes = TRACE_HEADER_BYTES * (1 + extensions)
+        sample_bytes = np.dtype(SAMPLE_TYPES[words["sample_format"]]).itemsize
+        return Layout(
+            "SEG-Y",
+            byte_order,
+            samples,
+            traces=max(end - first_byte, 0) // (header_bytes + samples * sample_bytes),
+            sample_format=words["sample_format"],
+            first_byte=first_byte,
+            header_bytes=header_bytes,
+            interval=interval or words["interval"],
+            in_feet=words["measurement_system"] == _FEET,
+            text=_decode(_read(stream, 0, TEXT_BYTES)),
+        )
+
+    start = min(words["first_trace_byte"] or _end_of_texts(stream, words["extended_texts"]), size)
+    stated = candidate(start, stated_samples or _count_word(stream, start, byte_order))
+    if not stated.samples:
+        raise InputError("the binary header and the first trace header give no sample count")
+    # The file header may be stale or hold junk, but only trace headers that agree overrule it.
+    layouts = [stated] + [
+        candidate(first_byte, _count_word(stream, first_byte, byte_order))
+        for first_byte in (start, FILE_HEADER_BYTES)
+    ]
+    whole = [
+        layout
+        for layout in layouts
+        if layout.samples
+        and layout.traces >= max(words["traces"], 1)
+        and layout.first_byte + layout.traces * layout.trace_bytes == end
+    ]
+    # A count that steps over every other header recurs too, so the shortest traces win.
+    for layout in sorted(whole, key=lambda layout: -layout.traces):
+        if _count_recurs(stream, layout, end):
+            return layout
+    if stated in whole:
+        return stated
+    raise _truncated(stated, end, words["traces"])
+
+
+def _file_header(stream: BinaryIO, size: int) -> tuple[str, dict[str, int]]:
+    """The byte order in which the sample format is a known one, and the words in that order."""
+    if size < FILE_HEADER_BYTES:
+        raise InputError(
+            f"truncated, or not SEG-Y or SU: its {size} bytes are neither whole SU traces nor "
+            f"a SEG-Y file header of {FILE_HEADER_BYTES}"
+        )
+    header, codes = _read(stream, 0, FILE_HEADER_BYTES), []
+    for byte_order in BYTE_ORDERS:
+        values = np.frombuffer(header, record_type(FILE_WORDS, byte_order, FILE_HEADER_BYTES))
+        words = dict(zip(FILE_WORDS, values[0].item(), strict=True))
+        if words["sample_format"] in SAMPLE_TYPES:
+            return byte_order, words
+        codes.append(words["sample_format"])
+    raise InputError(
+        f"not SEG-Y or SU: it is not whole SU traces, and its SEG-Y sample format is {min(codes)}; "
+        f"expected one of {', '.join(map(str, SAMPLE_TYPES))}"
+    )
+
+
+def _end_of_texts(stream: BinaryIO, count: int) -> int:
+    if count == -1:
+        for number in range(_MOST_EXTENDED_TEXTS):
+            start = FILE_HEADER_BYTES + number * TEXT_BYTES
+            if re.search(r"\(\(\s*SEG\s*:\s*END\s*TEXT", _decode(_read(stream, start, TEXT_BYTES))):
+                return start + TEXT_BYTES
+    return FILE_HEADER_BYTES + TEXT_BYTES * max(count, 0)
+
+
+def _count_recurs(stream: BinaryIO, layout: Layout, end: int) -> bool:
+    """Whether the first, second and last trace headers of this layout give one sample count."""
+    last = max((end - layout.first_byte - TRACE_HEADER_BYTES) // layout.trace_bytes, 0)
+    starts = (layout.first_byte + number * layout.trace_bytes for number in (0, min(1, last), last))
+    return len({_count_word(stream, start, layout.byte_order) for start in starts}) == 1
+
+
+def _count_word(stream: BinaryIO, header_start: int, byte_order: str) -> int:
+    word = _read(stream, header_start + TRACE_WORDS["SU"]["samples"][0] - 1, 2)
+    return int(np.frombuffer(word, byte_order + "u2")[0]) if len(word) == 2 else 0
+
+
+def _truncated(layout: Layout, end: int, stated_traces: int = 0) -> InputError:
+    body = max(end - layout.first_byte, 0)
+    expected = f"{stated_traces} traces" if stated_traces else "one or more whole traces"
+    return InputError(
+        f"truncated, or its traces differ in length: found {layout.traces} {layout.format} traces "
+        f"and {body % layout.trace_bytes} bytes more; expected {expected} of "
+        f"{layout.trace_bytes} bytes ({layout.samples} samples)"
+    )
+
+
+def _starts_with_text(stream: BinaryIO) -> bool:
+    """Text has no zero bytes, while a trace header has many."""
+    return 0 not in _read(stream, 0, TRACE_HEADER_BYTES)
+
+
+def _decode(text: bytes) -> str:
+    """EBCDIC or ASCII text in upper case; the commoner kind of blank tells which it is."""
+    is_ebcdic = text.count(" ".encode("cp037")) > text.count(b" ")
+    return text.decode("cp037" if is_ebcdic else "latin-1").upper()
+
+
+def _read(stream: BinaryIO, start: int, count: int) -> bytes:
+    stream.seek(start)
+    return stream.read(count)

@@ -1,0 +1,114 @@
+"""Where SEG-Y and SU headers keep the words that wemva uses, and how those words are scaled."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from wemva.core.errors import InputError
+
+TEXT_BYTES = 3200
+FILE_HEADER_BYTES = 3600
+TRACE_HEADER_BYTES = 240
+LARGEST_UNSIGNED_WORD = 65535
+SU_DEPTH_TRACE = 130  # Seismic Unix's identification code for depth-range traces
+STANDARD_SCALARS = (0, *(sign * 10**power for power in range(5) for sign in (1, -1)))
+
+# Name: (first byte, counted from 1 as the standard does; NumPy type).
+Words = dict[str, tuple[int, str]]
+
+FILE_WORDS: Words = {
+    "interval": (3217, "u2"),
+    "samples": (3221, "u2"),
+    "sample_format": (3225, "u2"),
+    "measurement_system": (3255, "i2"),
+    "extended_samples": (3269, "u4"),
+    "extended_interval": (3273, "f8"),
+    "major_revision": (3501, "u1"),
+    "minor_revision": (3502, "u1"),
+    "fixed_length": (3503, "i2"),
+    "extended_texts": (3505, "i2"),
+    "header_extensions": (3507, "u2"),
+    # Revision 2.0 spreads the count of extensions over four bytes; 2.1 keeps the first two.
+    "header_extensions_low": (3509, "u2"),
+    "traces": (3513, "u8"),
+    "first_trace_byte": (3521, "u8"),
+    "trailers": (3529, "i4"),
+}
+
+_SHARED_WORDS: Words = {
+    "sequence": (1, "i4"),
+    "record": (9, "i4"),
+    "channel": (13, "i4"),
+    "cdp": (21, "i4"),
+    "identification": (29, "i2"),
+    "offset": (37, "i4"),
+    "receiver_elevation": (41, "i4"),
+    "source_elevation": (45, "i4"),
+    "source_depth": (49, "i4"),
+    "elevation_scalar": (69, "i2"),
+    "coordinate_scalar": (71, "i2"),
+    "source_x": (73, "i4"),
+    "source_y": (77, "i4"),
+    "receiver_x": (81, "i4"),
+    "receiver_y": (85, "i4"),
+    "coordinate_unit": (89, "i2"),
+    "delay": (109, "i2"),
+    "samples": (115, "u2"),
+    "interval": (117, "u2"),
+}
+
+TRACE_WORDS: dict[str, Words] = {
+    "SEG-Y": _SHARED_WORDS
+    | {"cdp_x": (181, "i4"), "cdp_y": (185, "i4"), "time_scalar": (215, "i2")},
+    "SU": _SHARED_WORDS
+    | {"d1": (181, "f4"), "f1": (185, "f4"), "d2": (189, "f4"), "f2": (193, "f4")},
+}
+
+# The others give the size of a trace, have a flag of their own, or are only written.
+MOVABLE_WORDS = [
+    name
+    for name in TRACE_WORDS["SEG-Y"]
+    if name not in ("sequence", "channel", "samples", "interval")
+]
+
+# One array for each word, with one value for each trace.
+Headers = dict[str, NDArray]
+
+
+def record_type(words: Words, byte_order: str, size: int) -> np.dtype:
+    """The structured type that lays these words over a record of `size` bytes."""
+    return np.dtype(
+        {
+            "names": list(words),
+            "offsets": [first_byte - 1 for first_byte, _ in words.values()],
+            "formats": [byte_order + kind for _, kind in words.values()],
+            "itemsize": size,
+        }
+    )
+
+
+def scaled(words: NDArray, scalars: NDArray) -> NDArray[np.float64]:
+    """Apply SEG-Y scalars: a positive one multiplies, a negative one divides, zero means one."""
+    factors = scalars.astype(np.float64)
+    # Dividing, rather than multiplying by a reciprocal, gives one place one value under any scalar.
+    return words * factors.clip(min=1) / (-factors).clip(min=1)
+
+
+def with_scalar(values: ArrayLike, word: type[np.integer], name: str) -> tuple[NDArray, int]:
+    """Whole words and their one scalar: the coarsest that is exact, or else the finest to fit."""
+    numbers = np.asarray(values, dtype=np.float64)
+    largest, limit = np.abs(numbers).max(), np.iinfo(word).max
+    divisors = [10**power for power in range(5) if largest * 10**power <= limit]
+    if not divisors:
+        raise InputError(f"the {name} reaches {largest:g}; its header word holds up to {limit}")
+    divisor = next((each for each in divisors if is_whole(numbers * each)), divisors[-1])
+    return np.rint(numbers * divisor).astype(word), 1 if divisor == 1 else -divisor
+
+
+def is_whole(values: ArrayLike) -> bool:
+    """Whether these are whole numbers, but for the rounding errors of arithmetic."""
+    return bool(np.allclose(values, np.rint(values), rtol=0, atol=1e-4))
+
+
+def fits_interval_word(step: float) -> bool:
+    """Whether a step, in microseconds or millimetres, can be stored without loss."""
+    return is_whole(step) and 1 <= round(step) <= LARGEST_UNSIGNED_WORD

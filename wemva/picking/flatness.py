@@ -1,0 +1,85 @@
+"""How alike the images of single shots are: the measure by which models are accepted."""
+
+from collections.abc import Callable
+from statistics import median
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wemva.core.sections import Image, Model, on_grid
+from wemva.core.survey import Survey
+from wemva.imaging.balance import balancing
+from wemva.imaging.engine import Engine
+from wemva.picking.shot_shifts import shift_windows
+from wemva.wave.imaging_conditions import ShotImages
+
+_HIGHEST_FREQUENCY = 1.8  # Times the dominant one. Above it, images cost more than they tell.
+_LEAST_RECEIVERS = 12  # With fewer, a shot's image is mostly the smiles of its ends.
+_BALANCE = 2.0, 3e-3  # Wider and gentler than for picks: noise must not count as much as events.
+_SHALLOWEST = 0.5, 1.5  # Wavelengths. Above, each shot sees only its own surroundings.
+
+
+def has_shot_images(survey: Survey) -> bool:
+    """Whether there are enough shots, with enough traces each, to compare their images."""
+    return len(survey.shots) > 1 and median(map(len, survey.shots)) >= _LEAST_RECEIVERS
+
+
+def flatness_of(engine: Engine) -> Callable[[Model], float | None]:
+    """The flatness that a model gives this line; None if that cannot be measured."""
+    return Shots(engine).flatness if has_shot_images(engine.survey) else lambda model: None
+
+
+class Shots:
+    """Images are [shot, z, x]; shots too far apart to overlap share a place."""
+
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+        self.waves = engine.low_band(_HIGHEST_FREQUENCY, thinned=True, by_shot=True)
+        self.grid, self.condition = self.waves.grid, ShotImages.of(self.waves.windows)
+        self._windows = shift_windows(self.grid, engine.wavelength)
+
+    def images(self, model: Model) -> NDArray:
+        return self.waves.gathers(model, self.condition)
+
+    def ideal(self, images: NDArray, model: Model) -> NDArray:
+        """What the images would be if the model were right and their stack were the earth."""
+        traces = self.waves.traces(model, self._balanced(images).sum(axis=0))
+        return self._engine.for_modelled(self.waves, traces).gathers(model, self.condition)
+
+    def flatness(self, model: Model) -> float:
+        return self.semblance(self.images(model), model)
+
+    def semblance(self, images: NDArray, model: Model) -> float:
+        """The mean semblance between shots' images, from 0 to 1, in windows that count alike.
+
+        Windows are weighted by their share of vertical time, so no model gains by moving events.
+        """
+        semblance, energy = self._local_semblance(images)
+        slowness = self._windows.average(on_grid(model, self.grid).slowness)
+        weight = energy * slowness * self._engine.fold(self._windows.centres[1]) ** 2
+        return float(np.average(semblance, weights=weight + 1e-30))
+
+    def stack(self, model: Model) -> tuple[Image, NDArray]:
+        """The image, and the semblance [z, x] of the shots in it; 1 if that cannot be measured."""
+        images = self.images(model)
+        image = Image(images.sum(axis=0), self.grid.z, self.grid.x)
+        if not has_shot_images(self._engine.survey):
+            return image, np.ones_like(image.values)
+        return image, self._windows.interpolate(self._local_semblance(images)[0])
+
+    def _local_semblance(self, images: NDArray) -> tuple[NDArray, NDArray]:
+        """In each window: the semblance of different shots, and the balanced energy."""
+        images = self._balanced(images)
+        own = self._windows.average(images**2)
+        energy = own.sum(axis=0)
+        cross = self._windows.average(images.sum(axis=0) ** 2) - energy
+        most = np.sqrt(own).sum(axis=0) ** 2 - energy
+        return cross / (most + 1e-3 * most.mean() + 1e-30), energy
+
+    def _balanced(self, images: NDArray) -> NDArray:
+        wavelength = self._engine.wavelength
+        deep = np.interp(self.grid.depths / wavelength, _SHALLOWEST, (0, 1)).astype(np.float32)
+        images = images / (np.abs(images).max() or 1) * deep
+        return images * balancing(
+            (images**2).sum(0, keepdims=True), self.grid, wavelength, *_BALANCE
+        )

@@ -1,0 +1,60 @@
+"""Ray imaging of a survey: what its rays, and its Kirchhoff migration, need besides a model."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import gaussian_filter
+
+from wemva.compute.settings import Compute
+from wemva.core.grid import DepthGrid
+from wemva.core.sections import Model, on_grid
+from wemva.core.survey import Survey
+from wemva.ray.kirchhoff import OffsetClasses, migrate_offsets
+from wemva.ray.pairs import Recorded
+from wemva.signal.conditioning import Conditioning, band_of
+from wemva.signal.whitening import WhitenedBand
+
+_CELL = 0.3  # Wavelengths: finer than anything that moveout resolves.
+_SMOOTHING = 0.15  # Wavelengths. Rays see less detail than a model may hold.
+
+
+@dataclass(frozen=True, eq=False)
+class RayEngine:
+    survey: Survey  # Conditioned.
+    conditioning: Conditioning
+    image_grid: DepthGrid
+    extent: DepthGrid
+    wavelength: float
+    line_source: bool
+    compute: Compute
+
+    @cached_property
+    def grid(self) -> DepthGrid:
+        """Where rays are traced and tomography solves."""
+        return self.extent.with_steps(_CELL * self.wavelength, _CELL * self.wavelength)
+
+    @cached_property
+    def recorded(self) -> Recorded:
+        period = 1 / band_of(self.conditioning).centre
+        return Recorded(self.survey, self.conditioning.mute_velocity or np.inf, period)
+
+    @cached_property
+    def classes(self) -> OffsetClasses:
+        return OffsetClasses.of(self.survey)
+
+    def smooth(self, model: Model, grid: DepthGrid | None = None) -> Model:
+        """The model as rays see it, by default on their grid."""
+        model = on_grid(model, grid or self.grid)
+        width = _SMOOTHING * self.wavelength / model.grid.steps
+        return replace(model, slowness=gaussian_filter(model.slowness, width, mode="nearest"))
+
+    def offset_images(self, model: Model) -> NDArray:
+        """Whitened constant-offset images [class, z, x] on the image grid."""
+        smooth, turn = self.smooth(model, self.image_grid), np.pi / 4 * self.line_source
+        return migrate_offsets(self.survey, self._band, smooth, self.classes, turn, self.compute)
+
+    @cached_property
+    def _band(self) -> WhitenedBand:
+        return WhitenedBand.of(self.survey, band_of(self.conditioning))

@@ -1,0 +1,242 @@
+"""One-way imaging of a survey on a grid: it cuts the work into tasks, and sums their results."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wemva.compute import progress
+from wemva.compute.store import Store
+from wemva.compute.workers import Workers, on_threads
+from wemva.core.errors import InputError
+from wemva.core.grid import resampling
+from wemva.core.memory import require_memory
+from wemva.core.operator import Linear, Operator, Weighting
+from wemva.core.sections import Model, on_grid
+from wemva.core.survey import Survey
+from wemva.signal.tapers import Band
+from wemva.wave import depth_loops
+from wemva.wave.imaging_conditions import ImagingCondition, Offsets
+from wemva.wave.partition import Footprint, Part, partition
+from wemva.wave.plane_waves import PlaneWaves
+from wemva.wave.references import References, between_levels, onto_levels
+from wemva.wave.settings import Imaging
+from wemva.wave.spectra import Spectrum
+from wemva.wave.surface import Surface
+from wemva.wave.tasks import Task
+from wemva.wave.windows import Windows
+
+_ILLUMINATION_FREQUENCIES = 4
+_MOST_ENCODED_BYTES = 2**28  # Not a share of --memory, which must not change the result.
+_RECORDED = (depth_loops.migrate, depth_loops.perturb, depth_loops.backproject)
+
+Loop = Callable[..., NDArray]
+Operands = Callable[[Part], tuple[object, ...]]
+
+
+class Journal(Protocol):
+    """Keeps a migration's partial sum, so that an interrupted one can go on."""
+
+    def recall(self, plan: str) -> tuple[int, NDArray | None]:
+        """How many tasks of this plan are done, and their sum."""
+
+    def note(self, done: int, total: NDArray) -> None: ...
+
+
+class OneWayEngine:
+    """All that does not depend on the model. `start` gives the grid that models are resampled to.
+
+    The survey is conditioned and lies over the grid. Its spectra are kept in `store`, if given.
+    """
+
+    def __init__(
+        self,
+        survey: Survey,
+        start: Model,
+        band: Band,
+        imaging: Imaging,
+        workers: Workers,
+        largest_lag: float = 0,
+        store: Store | None = None,
+    ) -> None:
+        _check_model(start)
+        self.grid, self.band, self.survey = start.grid, band, survey
+        self.windows = Windows.of(survey, start, band, imaging.aperture)
+        self._imaging, self._workers, self._store = imaging, workers, store or Store(0)
+        self._spectrum = Spectrum.of(survey.time, band, largest_lag)
+        self._surface = Surface(survey, imaging.source, self.windows, start.x)
+        self._plane_waves = self._choose_plane_waves(start)
+
+    def gathers(
+        self, model: Model, condition: ImagingCondition, journal: Journal | None = None
+    ) -> NDArray:
+        """[lag, z, x]."""
+        parts = self._parts(depth_loops.migrate, len(condition))
+        done, total = journal.recall(repr(parts)) if journal else (0, None)
+        total = self._blank(len(condition)) if total is None else total
+        results = self._run(
+            "Migrating", depth_loops.migrate, model, parts[done:], lambda _: (condition,)
+        )
+        for count, result in enumerate(results, start=done + 1):
+            self._stack([result], total)
+            if journal:
+                journal.note(count, total)
+        return total
+
+    def derivative(self, model: Model, condition: ImagingCondition) -> Operator:
+        """Of the gathers, in the slowness on this engine's grid."""
+        z, x = self.grid.z, self.grid.x
+
+        def forward(slowness: NDArray) -> NDArray:
+            delays = (between_levels(slowness) * z.step).astype(np.float32)[None]
+            results = self._run(
+                "Perturbing the image",
+                depth_loops.perturb,
+                model,
+                self._parts(depth_loops.perturb, len(condition)),
+                lambda part: (condition, _continued(delays, part.columns)),
+            )
+            return self._stack(results, self._blank(len(condition)))
+
+        def adjoint(gathers: NDArray) -> NDArray:
+            delays, loop = np.zeros((z.count - 1, x.count)), depth_loops.backproject
+            parts, cut = self._parts(loop, len(condition)), self._cutting(condition, gathers)
+            for part, result in self._run("Back-projecting", loop, model, parts, cut):
+                there, here = _overlap(part.columns, x.count)
+                delays[:, there] += result[0, :, here]
+                # Beyond its ends the model continues its edge columns, which so receive the rest.
+                delays[:, 0] += result[0, :, : here.start].sum(axis=1)
+                delays[:, -1] += result[0, :, here.stop :].sum(axis=1)
+            return onto_levels(delays) * z.step
+
+        return Linear(forward, adjoint, self.grid.shape, (len(condition), *self.grid.shape))
+
+    def relative_derivative(self, model: Model, condition: ImagingCondition) -> Operator:
+        """Of the gathers, in the logarithm of slowness on the model's own grid."""
+        regrid = resampling(model.grid, self.grid)
+        return self.derivative(model, condition) @ regrid @ Weighting(model.slowness)
+
+    def traces(self, model: Model, reflectivity: NDArray) -> NDArray:
+        """Born modelling, the adjoint of the image: [trace, time]."""
+        traces, loop = np.zeros(self.survey.traces.shape, np.float32), depth_loops.demigrate
+        cut = self._cutting(Offsets(), reflectivity[None])
+        for part, field in self._run("Modelling", loop, model, self._parts(loop, 1), cut):
+            recorded = self._surface.record(part.sources, self._spectrum[part.frequencies], field)
+            traces[self._surface.rows(part.sources)] += recorded
+        return traces
+
+    def illumination(self, model: Model) -> NDArray:
+        """The sources' energy [z, x], from a few undamped frequencies across the band."""
+        loop = depth_loops.illuminate
+        results = self._run("Lighting", loop, model, self._parts(loop, 1), lambda _: ())
+        return self._stack(results, self._blank(1))[0]
+
+    def _run(
+        self, label: str, loop: Loop, model: Model, parts: list[Part], operands: Operands
+    ) -> Iterator[tuple[Part, NDArray]]:
+        spectrum, windows, _ = self._sources(loop)
+        model = on_grid(model, self.grid)
+        references = References.of(model, self._imaging.extrapolator, spectrum.damping)
+        encoded = self._encoded if loop in _RECORDED else None
+
+        def job(part: Part) -> tuple[object, ...]:
+            band, shots = spectrum[part.frequencies], part.sources
+            if encoded is not None:
+                surface = encoded[:, part.frequencies, shots]
+            elif loop in _RECORDED:
+                surface = self._store.get(
+                    self, repr(part), lambda: self._surface.fields(shots, band, 2)
+                )
+            else:
+                surface = self._surface.fields(shots, band, 1)
+            layers = replace(references, layers=_continued(references.layers, part.columns))
+            own = replace(windows, origins=windows.origins[shots] - part.columns.start)
+            return loop, Task(shots, band, layers, own, surface), *operands(part)
+
+        # The host prepares the next tasks while the workers run these.
+        jobs = on_threads(job, parts, self._workers.compute)
+        with progress.bar(label, len(parts)) as advance:
+            for result, part in zip(
+                self._workers.map(depth_loops.fitted, jobs), parts, strict=True
+            ):
+                yield part, result
+                advance()
+
+    def _sources(self, loop: Loop) -> tuple[Spectrum, Windows, NDArray]:
+        """A loop's frequencies, its sources' windows, and how many sources each frequency takes."""
+        spectrum, waves = self._spectrum, self._plane_waves
+        if waves and loop in _RECORDED:  # Traces cannot be had from plane waves.
+            return spectrum, waves.windows, waves.needed
+        if loop is depth_loops.illuminate:
+            frequency = np.linspace(self.band.low, self.band.high, _ILLUMINATION_FREQUENCIES + 2)
+            spectrum = Spectrum(2 * np.pi * frequency[1:-1] + 1e-3j, np.ones(len(frequency) - 2))
+        return spectrum, self.windows, np.full(len(spectrum), len(self.windows.origins))
+
+    def _parts(self, loop: Loop, lags: int) -> list[Part]:
+        stored = 2 if loop is depth_loops.backproject else int(loop is depth_loops.demigrate)
+        kept = self._store.room + (self._plane_waves.nbytes if self._plane_waves else 0)
+        footprint = Footprint.of_job(self.survey, self.grid, lags, stored, kept)
+        return partition(*self._sources(loop)[1:], footprint, self._workers)
+
+    def _choose_plane_waves(self, start: Model) -> PlaneWaves | None:
+        encoding, aperture = self._imaging.encoding, self._imaging.aperture
+        if encoding == "shots" or (encoding == "auto" and aperture is not None):
+            return None
+        whole = Windows.of(self.survey, start, self.band, math.inf)
+        waves = PlaneWaves.of(self.survey, start, self._spectrum, whole)
+        cheaper = waves.nbytes < _MOST_ENCODED_BYTES and waves.beat(self.windows)
+        return waves if encoding == "plane-waves" or cheaper else None
+
+    @cached_property
+    def _encoded(self) -> NDArray | None:
+        waves = self._plane_waves
+        return waves.encode(self._surface, self._spectrum) if waves else None
+
+    def _blank(self, lags: int) -> NDArray:
+        require_memory(8 * lags * self.grid.size, f"gathers of {lags} lags")
+        return np.zeros((lags, *self.grid.shape), np.float32)
+
+    def _stack(self, results: Iterable[tuple[Part, NDArray]], total: NDArray) -> NDArray:
+        for part, result in results:
+            there, here = _overlap(part.columns, self.grid.x.count)
+            total[..., there] += result[..., here]
+        return total
+
+    def _cutting(self, condition: ImagingCondition, gathers: NDArray) -> Operands:
+        """The adjoint of `_stack`, as the operands of each task."""
+
+        def cut(part: Part) -> tuple[object, ...]:
+            there, here = _overlap(part.columns, self.grid.x.count)
+            piece = np.zeros((gathers.shape[1], len(gathers), len(part.columns)), np.float32)
+            piece[..., here] = gathers[..., there].swapaxes(0, 1)
+            return condition, piece.swapaxes(0, 1)  # Depth first in memory, as imagers want.
+
+        return cut
+
+
+def require_isotropic_line(model: Model) -> None:
+    if model.y or len(model.fields) > 1:
+        raise InputError("only 2-D, isotropic models can be imaged: give no y, epsilon or delta")
+
+
+def _check_model(model: Model) -> None:
+    require_isotropic_line(model)
+    if model.z.origin != 0 or model.z.count < 2:
+        raise InputError(
+            f"the model's depths run from {model.z.origin:g} to {model.z.end:g} m, but waves start "
+            "at depth 0 and need two depths or more; use Model.from_surface()"
+        )
+
+
+def _overlap(columns: range, count: int) -> tuple[slice, slice]:
+    """The columns that a task shares with the model, as the model and as the task number them."""
+    first, stop = max(columns.start, 0), min(columns.stop, count)
+    return slice(first, stop), slice(first - columns.start, stop - columns.start)
+
+
+def _continued(values: NDArray, columns: range) -> NDArray:
+    return values.take(np.arange(columns.start, columns.stop), axis=-1, mode="clip")
