@@ -20,9 +20,10 @@ GUARD = 64  # Elements of NaN around each array, to show a kernel that reads or 
 
 
 class Machine:
-    def __init__(self, devices=1, memory=2**30, claimed=None):
+    def __init__(self, devices=1, memory=2**30, claimed=None, largest_plan=2**31):
         """`claimed` is the free memory reported, as when another program is about to take some."""
         self.devices, self.memory, self.claimed = devices, memory, claimed
+        self.largest_plan = largest_plan
         self.counts, self.used = Counter(), Counter()
         self._thread = threading.local()
         self.cupy = _module(self)
@@ -81,6 +82,8 @@ class ndarray:
 
     shape = property(lambda self: self._values.shape)
     size = property(lambda self: self._values.size)
+    nbytes = property(lambda self: self._values.nbytes)
+    T = property(lambda self: self._view(self._values.T))
     real = property(lambda self: self._view(self._values.real))
     imag = property(lambda self: self._view(self._values.imag))
 
@@ -131,7 +134,7 @@ for _name in ("add", "sub", "mul", "truediv", "pow", "matmul", "gt"):
 def _module(machine):
     def asarray(values):
         assert type(values) is np.ndarray
-        machine.counts["uploads"] += 1
+        machine.counts.update({"uploads": 1, "bytes uploaded": values.nbytes})
         return machine.allocate(values)
 
     def asnumpy(array):
@@ -160,6 +163,8 @@ def _module(machine):
         def __init__(self, nx, fft_type, batch):
             assert fft_type == cufft.CUFFT_C2C
             self._shape = batch, nx
+            if batch > machine.largest_plan:
+                raise RuntimeError("CUFFT_ALLOC_FAILED")
             self._work = machine.allocate(np.zeros(self._shape, np.complex64))
 
         def fft(self, a, out, direction):
@@ -188,7 +193,7 @@ def _module(machine):
         return lambda a, n, axis: machine.allocate(function(machine.unwrap(a), n, axis))
 
     pool = SimpleNamespace(free_bytes=lambda: 0, free_all_blocks=lambda: None)
-    functions = ("abs", "conjugate", "cos", "exp", "maximum", "sin", "sqrt", "where")
+    functions = ("abs", "conjugate", "cos", "exp", "matmul", "maximum", "sin", "sqrt", "where")
     return SimpleNamespace(
         **{name: machine.elementwise(getattr(np, name)) for name in functions},
         ndarray=ndarray,

@@ -5,54 +5,69 @@ import numpy as np
 from wemva_kernels.backend import Medium
 
 
-def run_kernels(backend, width, frequencies=3, shots=5):
-    """The results by name, on the host."""
+def run_kernels(backend, width, frequencies=16, shots=5):
+    """The results by name, on the host and in NumPy's layout."""
     random = np.random.default_rng(1)
-    columns, references = width + 23, 5
+    columns, references, shape = width + 23, 5, (2, frequencies, shots, width)
 
     def device(values, dtype):
         array = backend.zeros(np.shape(values), dtype)
         array[...] = backend.to_device(np.asarray(values, dtype))
         return array
 
-    def waves(*shape):
+    def complexes(*shape):
         return device(random.normal(size=shape) + 1j * random.normal(size=shape), np.complex64)
 
     def reals(*shape):
         return device(random.normal(size=shape), np.float32)
+
+    def waves():
+        field = backend.wavefields(shape)
+        backend.load(complexes(*shape), field)
+        return field
+
+    def unloaded(field):
+        values = backend.zeros(shape)
+        backend.unload(field, values)
+        return values
 
     layers = random.uniform([[0], [0.9], [0], [-40]], [[0.05], [1], [2], [40]], (2, 4, columns))
     layers[1, 2, : columns // 2] = 3  # On a reference, and a jump to it.
     origins = device(random.integers(0, 24, shots), np.int32)
     medium = Medium(
         device(layers, np.float32),
-        np.ones((2, references), bool),
-        waves(frequencies, references, width) / np.float32(width),
+        np.array([[1, 1, 1, 0, 0], [1, 1, 1, 1, 1]], bool),
+        complexes(frequencies, references, width) / np.float32(width),
         device(np.linspace(20, 300, frequencies), np.float32),
         0.9,
-        origins,
         device(random.uniform(0.5, 1, width), np.float32),
     )
-    shape = (2, frequencies, shots, width)
-    field, step = waves(*shape), backend.stepper(medium, 2)
-    offsets = device([-7, 0, 2, width], np.int32)
-    out = {name: waves(*shape) for name in ("down", "linearised", "sensitivity", "up", "spread")}
-    out |= {"spectra": reals(frequencies, 2, columns), "gathers": reals(4, columns)}
-    step.down(field, 0, out["down"])
-    step.down(field, 1, out["linearised"], out["sensitivity"])
-    step.up(field, 1, out["up"])
-    backend.correlate(field[0], field[1], origins, out["spectra"])
-    backend.correlate_offsets(field[0], field[1], origins, offsets, out["gathers"])
-    backend.spread(reals(frequencies, 2, columns), field[0], origins, out["spread"][0])
+    field, step = waves(), backend.stepper(medium, shape)
+    offsets, zero = device([-7, 0, 2, width], np.int32), device([0], np.int32)
+    names = "down", "linearised", "sensitivity", "up", "spread", "scattered", "conjugate"
+    out = {name: waves() for name in names}
+    step.down(field, origins, 0, out["down"])
+    step.down(field, origins, 1, out["linearised"], out["sensitivity"])
+    step.up(field, origins, 1, out["up"])
+    backend.conjugate(field, out["conjugate"])
+    spectra, matrix = backend.spectra(1, 2, frequencies, columns), reals(3, 4 * frequencies)
+    backend.from_lags(matrix, reals(1, 3, columns), spectra)
+    backend.spread(spectra[0], 1, field[0], origins, out["spread"][0])
     backend.spread_offsets(reals(4, columns), field[1], origins, offsets, out["spread"][1])
-    out["remap"] = waves(21, shots, width)
-    km, kh = (
-        device(random.uniform(-6, 6, width), np.float32),
-        device(np.arange(shots) + 0.3, np.float32),
-    )
-    table = device(np.linspace(-1, 1, 8) + np.zeros((33, 1)), np.float32)
-    backend.remap(waves(21, shots, width), (km, kh, table), out["remap"], (0.9137, 1.0711, 0.37))
-    return {name: backend.to_host(values) for name, values in out.items()}
+    backend.spread_offsets(reals(1, columns), field, origins, zero, out["scattered"])
+    images = {"gathers": reals(4, columns), "some": reals(4, columns), "both": reals(1, columns)}
+    backend.correlate(field[0], field[1], origins, spectra[0], 1)
+    backend.correlate_offsets(field[0], field[1], origins, offsets, images["gathers"])
+    backend.correlate_offsets(field, out["up"], origins, zero, images["both"])
+    places = device([0, 11, 30, columns - 1], np.int32)
+    backend.correlate_at(field[0], field[1], origins, offsets, places, images["some"])
+    images |= {"lags": backend.to_lags(matrix, spectra), "remap": complexes(21, shots, 37)}
+    km, kh = random.uniform(-6, 6, 37), np.arange(shots) + 0.3
+    table = np.linspace(-1, 1, 8) + np.zeros((33, 1))
+    axes = tuple(device(values, np.float32) for values in (km, kh, table))
+    backend.remap(complexes(21, shots, 37), axes, images["remap"], (0.9137, 1.0711, 0.37))
+    results = images | {name: unloaded(values) for name, values in out.items()}
+    return {name: backend.to_host(values) for name, values in results.items()}
 
 
 def assert_same_kernels(found, expected):

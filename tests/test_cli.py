@@ -184,7 +184,7 @@ def test_failed_method_is_a_row_and_the_others_go_on(cli, tmp_path, no_report):
 def test_interrupted_migration_goes_on_from_where_it_was(cli, tmp_path, monkeypatch):
     command = "migrate shots.sgy --velocity start.sgy --threads 2 --memory 40M -o"
     cli(f"{command} whole.sgy")
-    monkeypatch.setattr(journal, "_SECONDS_BETWEEN_SAVES", 0)
+    monkeypatch.setattr(journal, "_QUIET_SECONDS", 0)
     note = journal.FileJournal.note
 
     def interrupt(self, done, total):
@@ -238,3 +238,9 @@ def test_rays_are_counted_only_when_verbose(cli, no_outputs):
     command = "estimate shots.sgy --start start.sgy --mute-velocity inf --iterations 1 -o"
     assert "Ray pairs" in cli(f"{command} loud --verbose").err
     assert "Ray pairs" not in cli(f"{command} quiet").err
+
+
+def test_long_step_tells_a_log_how_long_it_has_left(cli, monkeypatch):
+    monkeypatch.setattr("wemva_cli.terminal._QUIET_SECONDS", 0)
+    printed = cli("migrate shots.sgy --velocity start.sgy --threads 2 -o image.sgy").err
+    assert re.search(r"Migrating: 1 of \d+, up to 0:00:\d\d left", printed)

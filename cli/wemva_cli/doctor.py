@@ -11,7 +11,7 @@ _MARKS = {None: "", True: "  ok", False: "  FAILED"}
 
 @with_settings("Compute")
 def doctor(*, settings: Settings) -> None:
-    """List devices and libraries, test the operators on them, and measure their speed.
+    """List devices and libraries, compare and time every operator on them; paste it in a report.
 
     Example: wemva doctor
     """
@@ -20,7 +20,7 @@ def doctor(*, settings: Settings) -> None:
         from wemva.runs.doctor import examine
 
         for finding in examine(settings["compute"]):
-            print(f"{finding.subject:34}{finding.text}{_MARKS[finding.passed]}", flush=True)
+            print(f"{finding.subject:44}{finding.text}{_MARKS[finding.passed]}", flush=True)
             failed |= finding.passed is False
     if failed:
         raise typer.Exit(FAILED)

@@ -86,5 +86,6 @@ GROUPS: dict[str, dict[str, tuple[type, str | None, str]]] = {
         "threads": (int, "N", "CPU threads. Default: all cores."),
         "memory": (str, "SIZE", "The most to use, such as 4G. Default: 80 % of the machine's."),
         "scheduler": (str, "ADDRESS", "A Dask scheduler, or local to start a cluster here."),
+        "fft": (str, "KIND", "On the CPU: own (the default), or the slower fftw."),
     },
 }

@@ -1,5 +1,6 @@
 """Progress, notes, warnings and errors on standard error, and the exit codes."""
 
+import itertools
 import logging
 import shlex
 import signal
@@ -8,10 +9,12 @@ import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+_QUIET_SECONDS = 30.0
 
 
 def printable(text: object) -> str:
@@ -88,15 +91,31 @@ def _notes() -> Iterator[None]:
 
 
 @contextmanager
+def _logged_bar(label: str, steps: int) -> Iterator[Callable[[], None]]:
+    began = said = time.monotonic()
+    counter = itertools.count(1)
+
+    def advance() -> None:
+        nonlocal said
+        done, now = next(counter), time.monotonic()
+        if now - said >= _QUIET_SECONDS and done < steps:
+            said, left = now, timedelta(seconds=round((now - began) * (steps / done - 1)))
+            say(f"{label}: {done} of {steps}, up to {left} left")
+
+    yield advance
+
+
+@contextmanager
 def _bars() -> Iterator[None]:
-    """Bars on a terminal. In a log file, the notes of each iteration serve instead."""
+    """Bars on a terminal; in a log file, a line now and then."""
+    from wemva.compute.progress import shown_by
+
     if not sys.stderr.isatty():
-        yield
+        with shown_by(_logged_bar):
+            yield
         return
     from rich.console import Console
     from rich.progress import Progress, TextColumn
-
-    from wemva.compute.progress import shown_by
 
     display = Progress(
         *Progress.get_default_columns(),

@@ -1,13 +1,15 @@
 """The seam between physics and devices, with the plain NumPy definition of every kernel.
 
-Wavefields are complex64 [side, frequency, shot, x]; side 0 is the conjugate source field and
-side 1 the receiver field. Each shot has a window of its own, which begins at column
+Wavefields are complex64 [side, frequency, shot, x], or laid out as suits a back end; side 0 is the
+conjugate source field and side 1 the receiver field.
+Each shot has a window of its own, which begins at column
 `origins[shot]` of the arrays that all shots share.
 
 Nothing here conjugates. Images are the real parts of bilinear sums, so their adjoints need only
 plain transposes.
 """
 
+import math
 from contextlib import AbstractContextManager, nullcontext
 from types import ModuleType
 from typing import Any, NamedTuple, TypeAlias
@@ -27,7 +29,7 @@ reference slownesses, as a fractional index; and that place's derivative with re
 
 
 class Medium(NamedTuple):
-    """All that a depth step needs, for one batch of frequencies and shots."""
+    """All that a depth step needs, for one batch of frequencies."""
 
     layers: Array  # float32 [depth, 4, column]
     active: NDArray[
@@ -36,8 +38,24 @@ class Medium(NamedTuple):
     shifts: Array  # complex64 [frequency, reference, wavenumber], divided by the window's width
     omega: Array  # float32 [frequency], radians a second
     damping: float  # the imaginary part of omega
-    origins: Array  # int32 [shot]
     taper: Array  # float32 [x], absorbs at the window's ends
+
+
+class Place(NamedTuple):
+    """Where a step is taken."""
+
+    depth: int
+    origins: Array  # int32 [shot]
+    used: Array  # int32: the references that this layer needs
+
+
+class TaskShape(NamedTuple):
+    """A task should have about this many shots and frequencies, to share the cost of its set-up."""
+
+    shots: int
+    frequencies: int
+    group: int  # Frequencies come cheapest in multiples of this.
+    batch_bytes: int  # Of the host's memory, for one batch of wavefields.
 
 
 class Backend:
@@ -47,15 +65,23 @@ class Backend:
     transforms: ModuleType = scipy.fft  # For transforms outside the depth loop.
     name = "NumPy"
 
-    task_shape = (16, 32)
-    """Shots and frequencies in a task: enough to share the cost of setting it up."""
+    task_shape = TaskShape(shots=16, frequencies=32, group=2, batch_bytes=_CACHE_BYTES)
 
-    def batch_frequencies(self, field_bytes: int, busy: int, stored: int) -> int:
-        """How many frequencies to step at once, if the wavefields of one take `field_bytes`.
+    def batch_shape(self, shape: tuple[int, ...], busy: int, stored: int) -> tuple[int, int]:
+        """How many frequencies and shots to step at once, of wavefields of this shape.
 
-        The caller works on `busy` such arrays at each depth, and keeps `stored` more.
+        The caller works on `busy` arrays of a batch's size at each depth, and keeps `stored` more.
         """
-        return max(1, _CACHE_BYTES // (field_bytes * busy))
+        return even_share(
+            shape[1], _CACHE_BYTES // (8 * math.prod(shape) // shape[1] * busy)
+        ), shape[2]
+
+    def free_memory(self) -> float:
+        """Of the device's own, in bytes. The host's is budgeted elsewhere."""
+        return math.inf
+
+    def is_out_of_memory(self, error: Exception) -> bool:
+        return isinstance(error, MemoryError)
 
     def release_memory(self) -> None:
         """Give back whatever is cached, after an allocation has failed."""
@@ -73,64 +99,100 @@ class Backend:
     def zeros(self, shape: tuple[int, ...], dtype: type = np.complex64) -> Array:
         return self.xp.zeros(shape, dtype)
 
-    def stepper(self, medium: Medium, sides: int) -> "Stepper":
-        return Stepper(self, medium, sides)
+    def resident(self, array: NDArray) -> Array:
+        """`to_device`, for an array that does not change and may be asked for again."""
+        return self.to_device(array)
+
+    def wavefields(self, shape: tuple[int, ...]) -> Array:
+        """Zeros [..., side, frequency, shot, x]. Only the axes up to `side` may be indexed."""
+        return self.zeros(shape)
+
+    def load(self, surface: Array, field: Array) -> None:
+        """Put complex values in the wavefields, and zeros at any further frequencies."""
+        field.fill(0)
+        field[:, : surface.shape[1]] = surface
+
+    def unload(self, field: Array, surface: Array) -> None:
+        surface[...] = field[:, : surface.shape[1]]
+
+    def conjugate(self, field: Array, out: Array) -> None:
+        self.xp.conjugate(field, out=out)
+
+    def stepper(self, medium: Medium, shape: tuple[int, ...]) -> "Stepper":
+        return Stepper(self, medium, shape)
 
     def fft(self, field: Array, out: Array, inverse: bool) -> None:
         """Transform along x, with no normalisation in either direction."""
         out[...] = scipy.fft.ifft(field, norm="forward") if inverse else scipy.fft.fft(field)
 
-    def shift(self, spectrum: Array, medium: Medium, reference: int, out: Array, add: bool) -> None:
-        """Phase-shift a spectrum with one reference slowness, into or onto `out`."""
-        out[...] = spectrum * medium.shifts[:, reference, None] + (out if add else 0)
+    def shift(self, spectrum: Array, medium: Medium, used: Array, work: Array, back: bool) -> None:
+        """Phase-shift a spectrum into work[n] with each reference; or, `back`, the transpose."""
+        shifts = medium.shifts[:, used].swapaxes(0, 1)[:, None, :, None]
+        if back:
+            spectrum[...] = (work * shifts).sum(axis=0)
+        else:
+            work[...] = spectrum * shifts
 
     def blend(
-        self,
-        field: Array,
-        medium: Medium,
-        depth: int,
-        reference: int,
-        out: Array,
-        add: bool,
-        derivative: bool = False,
+        self, work: Array, medium: Medium, place: Place, out: Array, sensitivity: Array
     ) -> None:
-        """Multiply by one reference's weight, the split-step screen and the taper.
+        """Sum work[n] times its reference's weight, the split-step screen and the taper.
 
-        With `derivative`, multiply by that product's derivative with respect to delay.
+        `sensitivity`, unless None, takes that product's derivative with respect to delay instead.
         """
-        layer = medium.layers[depth][:, _columns(medium.origins, field)]
-        omega = medium.omega[:, None, None]
-        distance = layer[PLACE] - reference
-        weight = (1 - np.abs(distance)).clip(0)
-        if derivative:
-            below = np.floor(layer[PLACE])
-            rise = layer[SLOPE] * (below == reference - 1) - layer[SLOPE] * (below == reference)
-            weight = (1j * omega - medium.damping) * weight + rise
-        screen = np.exp(1j * omega * layer[DELAY]) * layer[DECAY] * medium.taper
-        out[...] = field * weight * screen + (out if add else 0)
+        weights, rises = _weights(medium, place)
+        out[...] = (work * weights).sum(axis=0)
+        if sensitivity is not None:
+            sensitivity[...] = (work * rises).sum(axis=0)
 
-    def correlate(self, a: Array, b: Array, origins: Array, out: Array) -> None:
-        """Add a * b [frequency, shot, x], summed over shots, to out [frequency, re/im, column]."""
+    def unblend(self, field: Array, medium: Medium, place: Place, work: Array) -> None:
+        """The transpose of `blend`."""
+        work[...] = field * _weights(medium, place)[0]
+
+    def spectra(self, levels: int, batches: int, frequencies: int, columns: int) -> Array:
+        """Zeros for `correlate` to fill, one depth at a time."""
+        return self.zeros((levels, batches, 2, frequencies, columns), np.float32)
+
+    def to_lags(self, matrix: Array, spectra: Array) -> Array:
+        """Gathers [z, lag, column]; the matrix is [lag, batch * real or imaginary * frequency]."""
+        return matrix @ spectra.reshape(len(spectra), -1, spectra.shape[-1])
+
+    def from_lags(self, matrix: Array, gathers: Array, spectra: Array) -> None:
+        """The transpose of `to_lags`."""
+        self.xp.matmul(matrix.T, gathers, out=spectra.reshape(len(spectra), -1, spectra.shape[-1]))
+
+    def correlate(self, a: Array, b: Array, origins: Array, out: Array, batch: int) -> None:
+        """Add a * b, each of one side, summed over shots, to a batch's spectra at one depth."""
         for shot, columns in enumerate(_columns(origins, a)):
             product = a[:, shot] * b[:, shot]
-            out[:, 0, columns] += product.real
-            out[:, 1, columns] += product.imag
+            out[batch][..., columns] += np.array([product.real, product.imag])
 
-    def spread(self, image: Array, field: Array, origins: Array, out: Array) -> None:
-        """The transpose of `correlate`: add image [frequency, re/im, column] * field to out."""
-        out += (image[:, 0] + 1j * image[:, 1])[:, _columns(origins, field)] * field
+    def spread(self, image: Array, batch: int, field: Array, origins: Array, out: Array) -> None:
+        """The transpose of `correlate`: add a batch's spectra times the field to out."""
+        out += (image[batch, 0] + 1j * image[batch, 1])[:, _columns(origins, field)] * field
 
     def correlate_offsets(
         self, a: Array, b: Array, origins: Array, offsets: Array, out: Array
     ) -> None:
-        """Add Re a(x - h) b(x + h), summed over frequencies and shots, to out [h, column].
+        """Add Re a(x - h) b(x + h), summed over all other axes, to out [h, column].
 
         `offsets` holds each h, in columns.
         """
         for row, h in enumerate(offsets):
             x = np.arange(abs(h), a.shape[-1] - abs(h))
-            product = (a[..., x - h] * b[..., x + h]).real.sum(axis=0)
+            product = by_frequency(a[..., x - h] * b[..., x + h])[0].real.sum(axis=0)
             np.add.at(out[row], origins[:, None] + x, product)
+
+    def correlate_at(
+        self, a: Array, b: Array, origins: Array, offsets: Array, columns: Array, out: Array
+    ) -> None:
+        """`correlate_offsets` of one side each, in these columns only."""
+        for shot, places in enumerate(columns - origins[:, None]):
+            rows, inside = np.nonzero(
+                np.minimum(places, a.shape[-1] - 1 - places) >= abs(offsets[:, None])
+            )
+            x, h = places[inside], offsets[rows]
+            out[rows, columns[inside]] += (a[:, shot, x - h] * b[:, shot, x + h]).real.sum(axis=0)
 
     def spread_offsets(
         self, image: Array, field: Array, origins: Array, offsets: Array, out: Array
@@ -164,35 +226,60 @@ class Backend:
 class Stepper:
     """Carries a batch of wavefields across one layer. It owns the scratch arrays that this takes.
 
-    A step is the sum over references of blend(ifft(shift(fft(field)))). `field` may be `out`.
+    A step is blend(ifft(shift(fft(field)))), with all references in one transform: four launches
+    on a GPU, however many they are. `field` may be `out`.
     """
 
-    def __init__(self, backend: Backend, medium: Medium, sides: int) -> None:
+    def __init__(self, backend: Backend, medium: Medium, shape: tuple[int, ...]) -> None:
         self._backend, self._medium = backend, medium
-        shape = (sides, len(medium.omega), len(medium.origins), len(medium.taper))
-        self._spectrum, self._work = backend.zeros(shape), backend.zeros(shape)
+        self._counts = medium.active.sum(axis=1).tolist()
+        self._used = backend.to_device(np.argsort(~medium.active, kind="stable").astype(np.int32))
+        self._spectrum, self._work = (
+            backend.zeros(shape),
+            backend.zeros((max(self._counts), *shape)),
+        )
 
-    def down(self, field: Array, depth: int, out: Array, sensitivity: Array = None) -> None:
+    def down(
+        self, field: Array, origins: Array, depth: int, out: Array, sensitivity: Array = None
+    ) -> None:
         """Step down from level `depth`. `sensitivity` receives d(out)/d(delay), point by point."""
-        backend, medium, work = self._backend, self._medium, self._work
+        backend, (place, work) = self._backend, self._at(depth, origins)
         backend.fft(field, self._spectrum, inverse=False)
-        for count, reference in enumerate(np.flatnonzero(medium.active[depth]).tolist()):
-            backend.shift(self._spectrum, medium, reference, work, add=False)
-            backend.fft(work, work, inverse=True)
-            backend.blend(work, medium, depth, reference, out, add=count > 0)
-            if sensitivity is not None:
-                backend.blend(
-                    work, medium, depth, reference, sensitivity, count > 0, derivative=True
-                )
+        backend.shift(self._spectrum, self._medium, place.used, work, back=False)
+        backend.fft(work, work, inverse=True)
+        backend.blend(work, self._medium, place, out, sensitivity)
 
-    def up(self, field: Array, depth: int, out: Array) -> None:
+    def up(self, field: Array, origins: Array, depth: int, out: Array) -> None:
         """The transpose of `down`. Shifts are even in wavenumber, so each is its own transpose."""
-        backend, medium, work = self._backend, self._medium, self._work
-        for count, reference in enumerate(np.flatnonzero(medium.active[depth]).tolist()):
-            backend.blend(field, medium, depth, reference, work, add=False)
-            backend.fft(work, work, inverse=False)
-            backend.shift(work, medium, reference, self._spectrum, add=count > 0)
+        backend, (place, work) = self._backend, self._at(depth, origins)
+        backend.unblend(field, self._medium, place, work)
+        backend.fft(work, work, inverse=False)
+        backend.shift(self._spectrum, self._medium, place.used, work, back=True)
         backend.fft(self._spectrum, out, inverse=True)
+
+    def _at(self, depth: int, origins: Array) -> tuple[Place, Array]:
+        count = self._counts[depth]
+        return Place(depth, origins, self._used[depth, :count]), self._work[:count]
+
+
+def even_share(count: int, most: int) -> int:
+    """The size of the fewest equal batches, of `most` or less, that hold `count`."""
+    return math.ceil(count / math.ceil(count / max(most, 1)))
+
+
+def by_frequency(*fields: Array) -> list[Array]:
+    """Views in which any sides count as further frequencies."""
+    return [field.reshape(math.prod(field.shape[:-2]), *field.shape[-2:]) for field in fields]
+
+
+def _weights(medium: Medium, place: Place) -> tuple[NDArray, NDArray]:
+    """What `blend` multiplies by, and its derivative: [reference, 1, frequency, shot, x]."""
+    layer = medium.layers[place.depth][:, _columns(place.origins, medium.taper)]
+    omega, used = medium.omega[:, None, None], place.used[:, None, None, None, None]
+    weight, gap = (1 - np.abs(layer[PLACE] - used)).clip(0), used - np.floor(layer[PLACE])
+    rise = layer[SLOPE] * (gap == 1) - layer[SLOPE] * (gap == 0)
+    screen = np.exp(1j * omega * layer[DELAY]) * layer[DECAY] * medium.taper
+    return weight * screen, ((1j * omega - medium.damping) * weight + rise) * screen
 
 
 def _columns(origins: NDArray, field: NDArray) -> NDArray:

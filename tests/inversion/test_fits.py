@@ -2,11 +2,10 @@
 
 import numpy as np
 import pytest
-from scipy.sparse import csr_array
 
 from wemva import Axis
 from wemva.core.grid import DepthGrid
-from wemva.core.operator import Matrix, Weighting
+from wemva.core.operator import Linear, Weighting
 from wemva.inversion.prior import Prior
 from wemva.inversion.regularisers import differences
 from wemva.inversion.robust import RobustFit, SubspaceFit
@@ -20,8 +19,11 @@ SOLVERS = {"robust": RobustFit, "subspace": lambda *parts: SubspaceFit(*parts, g
 
 
 def solved(solver, data, noise):
-    prior = Prior(GRID, FREE, GRID.depths, [np.zeros(FREE.shape)], 150, 0.002, 0.1 * TRUTH)
-    rows, weights = Matrix(csr_array(ROWS), FREE.shape), np.full(len(ROWS), 1 / len(ROWS))
+    prior = Prior(GRID, FREE, GRID.depths, [np.zeros(FREE.shape)], 150, 1e4, 0.002, 0.1 * TRUTH)
+    rows, weights = (
+        Linear(lambda u: ROWS @ u.ravel(), lambda r: (r @ ROWS).reshape(8, 9), (8, 9), (40,)),
+        np.full(len(ROWS), 1 / len(ROWS)),
+    )
     return SOLVERS[solver](rows, data, weights, noise, prior, Weighting(FREE)).solve(), prior
 
 
@@ -53,6 +55,17 @@ def test_differences_vanish_along_the_dips_of_a_volume():
     down, *along = ((d @ beds.ravel()).reshape(grid.shape) for d in differences(grid, z >= 0, dips))
     np.testing.assert_allclose(down[:-1], 1)
     np.testing.assert_allclose(np.array(along)[:, 1:-1], 0, atol=1e-9)
-    prior = Prior(grid, z >= 0, z, dips, 50, 0.01, 0 * z)
+    prior = Prior(grid, z >= 0, z, dips, 50, 1e4, 0.01, 0 * z)
     layered, crossing = (np.sin(each / 15) for each in (beds, z + 0.2 * y - 0.3 * x))
     assert np.vdot(layered, prior.apply(layered)) < np.vdot(crossing, prior.apply(crossing))
+
+
+def test_trend_in_one_segment_of_a_long_line_is_cheaper():
+    grid = DepthGrid(Axis(0, 50, 20), Axis(0, 50, 300))
+    free, (weight, _) = np.ones(grid.shape, bool), grid.segments(3000)[2]
+    local, whole = (
+        Prior(grid, free, grid.depths, [0.0 * free], 150, n, 0.01, 0.0 * free) for n in (3000, 1e5)
+    )
+    trend = weight * grid.depths
+    assert np.vdot(trend, local.apply(trend)) < 0.5 * np.vdot(trend, whole.apply(trend))
+    np.testing.assert_allclose(sum(weight for weight, _ in grid.segments(3000)), 1)

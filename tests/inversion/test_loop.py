@@ -2,7 +2,9 @@
 
 import errno
 import json
+import logging
 import shutil
+import signal
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -19,6 +21,7 @@ from wemva.inversion.method import Measurement, Method
 from wemva.inversion.state import State
 from wemva.methods import METHODS
 from wemva.picking.reflectors import require_reflectors
+from wemva.runs import journal
 from wemva.runs.estimation import prepare
 
 SURVEY = reflections(geometry=spread([1000, 1400]))
@@ -280,3 +283,49 @@ def test_update_of_a_field_that_the_model_lacks_is_named(run):
 
     with pytest.raises(wemva.WemvaError, match="updates delta, which the model lacks"):
         run(traits={"measure": measure})
+
+
+def test_large_update_at_one_end_of_a_long_line_does_not_shorten_the_other(
+    run, no_outputs, monkeypatch
+):
+    x = wemva.Axis(0, 20, 400)
+    target = np.where(x.values < 2000, 4000, 2100)
+    monkeypatch.setitem(METHODS, "ends", type("Ends", (Oracle,), {"target": target, "reach": 1}))
+    model = wemva.estimate(SURVEY, constant(x=x), "ends", inversion=Inversion(iterations=1)).model
+    np.testing.assert_allclose(model.velocity[:, 0], 2000 * np.exp(0.2))
+    np.testing.assert_allclose(model.velocity[:, -1], 2099, atol=1)
+
+
+def test_kill_during_the_final_images_loses_only_the_tasks_under_way(
+    run, tmp_path, no_report, monkeypatch, caplog
+):
+    whole = run(folder=tmp_path / "whole", iterations=1)
+    monkeypatch.setattr(journal, "_QUIET_SECONDS", 0)
+    note, noted = journal.FileJournal.note, []
+
+    def killed_in_the_second_migration(self, done, total):
+        note(self, done, total)
+        noted.append(done)
+        if noted.count(1) == 2:
+            raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(journal.FileJournal, "note", killed_in_the_second_migration)
+        run(folder=tmp_path / "cut", iterations=1)
+    with caplog.at_level(logging.INFO, "wemva"):
+        resumed = wemva.resume(tmp_path / "cut", survey=SURVEY)
+    continued = [int(m.split()[-2]) for m in caplog.messages if m.startswith("Continuing")]
+    assert continued == [max(noted), 1]
+    np.testing.assert_array_equal(resumed.image.values, whole.image.values)
+    assert not list(tmp_path.rglob("*.unfinished.h5"))
+
+
+def test_kill_before_the_first_checkpoint_leaves_room_for_the_same_command(
+    run, tmp_path, no_outputs, monkeypatch
+):
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr("os.fsync", lambda _: signal.default_int_handler(signal.SIGINT, None))
+        run(folder=tmp_path, iterations=1)
+    with pytest.raises(wemva.InputError, match="start a run with"):
+        wemva.resume(tmp_path, survey=SURVEY)
+    assert len(run(folder=tmp_path, iterations=1).history) == 1

@@ -1,8 +1,11 @@
 """All that can be checked of the GPU path without a GPU."""
 
+import gc
 import logging
 import subprocess
 import sys
+from contextlib import nullcontext
+from functools import partial
 from importlib import metadata
 from types import SimpleNamespace
 
@@ -12,13 +15,15 @@ import pytest
 import fake_cupy
 import host_cuda
 import wemva
-from analytic import PLAIN, constant, reflections, spread
+from analytic import PLAIN, constant, correlation, reflections, spread
 from kernel_cases import assert_same_kernels, run_kernels
 from wemva import Axis, Compute
-from wemva.compute import workers
+from wemva.compute import cluster, workers
 from wemva.compute.cluster import workers_for
 from wemva.core.operator import dot_test
+from wemva.imaging.engine import Engine
 from wemva.runs.doctor import examine
+from wemva.wave.imaging_conditions import ImageAndOffsets, Offsets
 from wemva.wave.stolt import remigrated
 from wemva_kernels.backend import Backend
 from wemva_kernels.cuda import backend as cuda
@@ -76,7 +81,9 @@ def test_cuda_kernels_match_their_numpy_definitions(install, width, frequencies,
 def test_launch_with_a_wrong_type_is_caught():
     row = np.zeros(4, np.complex64)
     with pytest.raises(TypeError, match="takes int sides"):
-        host_cuda.launch(cuda.SOURCE, "shift", (1,), (4,), [row, row, row, *[1] * 7])
+        host_cuda.launch(
+            cuda.SOURCE, "shift", (1,), (4,), [row, row, np.zeros(1, np.int32), row, *[1] * 7]
+        )
 
 
 def test_stand_in_refuses_what_cupy_refuses():
@@ -158,7 +165,7 @@ def test_depth_loops_neither_transfer_nor_allocate(install):
 
     assert set(counts(8)) >= {"allocations", "uploads", "downloads"}  # This also makes the plans.
     shallow, deep = counts(8), counts(16)
-    assert set(deep - shallow) == {"launches", "launches on 0", "transforms"}
+    assert set(deep - shallow) == {"launches", "launches on 0", "transforms", "bytes uploaded"}
 
 
 def test_whole_estimate_runs_on_two_gpus(install, monkeypatch):
@@ -181,6 +188,103 @@ def test_batches_fit_the_free_memory_or_are_halved(install, claimed, fails):
     gathers = cpu.background()
     assert_close(gpu.adjoint(gathers), cpu.adjoint(gathers))
     assert (machine.counts["out of memory"] > 0) == fails
+
+
+def test_cufft_running_out_of_memory_halves_the_task(install):
+    machine = install(largest_plan=300)
+    gpu, cpu = (operators(MODEL, compute) for compute in (GPU, CPU))
+    assert_close(gpu[1].background(), cpu[1].background())
+    assert machine.counts["downloads"] > 2
+    assert_close(gpu[0].forward(MODEL.slowness), cpu[0].forward(MODEL.slowness))
+
+
+@pytest.mark.parametrize(
+    ("message", "retried"),
+    [("CUBLAS_STATUS_ALLOC_FAILED", True), ("cudaErrorMemoryAllocation", True), ("other", False)],
+)
+def test_only_errors_of_memory_are_retried(install, message, retried):
+    def fail():
+        raise RuntimeError(message)
+
+    backend = cuda.CudaBackend(install().cupy, 0)
+    with nullcontext() if retried else pytest.raises(RuntimeError, match=message):
+        assert workers.within_memory(backend, fail, lambda: "in parts") == "in parts"
+
+
+@pytest.mark.parametrize(("claimed", "fails"), [(None, False), (2**30, True)])
+def test_residual_stolt_fits_the_devices_memory_or_is_halved(install, claimed, fails):
+    machine = install(memory=4_000_000 if claimed is None else 700_000, claimed=claimed)
+    wide = constant(z=Z, x=Axis(0, 25, 200))
+    gathers = wemva.migrate_gathers(SURVEY, wide, "offset", Axis.centred(25, 9), compute=CPU)
+    gpu, cpu = (remigrated(gathers, 0.95, workers_for(compute)) for compute in (GPU, CPU))
+    assert correlation(gpu.values, cpu.values) > 0.995
+    assert machine.counts["downloads"] > 2
+    assert (machine.counts["out of memory"] > 0) == fails
+
+
+def test_batches_need_not_divide_the_frequencies(install, monkeypatch):
+    backend = cuda.CudaBackend(install().cupy, 0)
+    room = 28 * 2 * 8 * (2 * 5 * 64) * (1 + cuda._STEPPER_COPIES)
+    monkeypatch.setattr(backend, "free_memory", lambda: room)
+    assert backend.batch_shape((2, 116, 5, 64), busy=1, stored=0) == (24, 5)
+
+
+def test_launches_a_depth_do_not_grow_with_the_references(install):
+    machine = install()
+
+    def launches(velocity, depths):
+        model = wemva.Model.from_velocity(np.tile(velocity, (depths, 1)), Axis(0, 12, depths), X)
+        operator = operators(model, GPU)[1]
+        machine.counts.clear()
+        operator.background()
+        return machine.counts["launches"] + machine.counts["transforms"]
+
+    for velocity in (np.full(X.count, 1500), np.linspace(1500, 5000, X.count)):
+        assert launches(velocity, 9) - launches(velocity, 8) == 5
+
+
+def test_spectra_stay_on_the_device_until_their_engine_goes(install):
+    machine, uploads = install(), []
+    operator = operators(MODEL, GPU)[1]
+    for _ in range(2):
+        machine.counts.clear()
+        operator.background()
+        uploads.append(machine.counts["bytes uploaded"])
+    assert uploads[1] < 0.3 * uploads[0]
+    held = machine.used[0]
+    del operator
+    gc.collect()
+    assert held - machine.used[0] >= uploads[0] - uploads[1]
+
+
+@pytest.mark.parametrize("devices", [2, 3, 4])
+def test_one_job_is_split_over_all_gpus(install, devices):
+    machine = install(devices=devices)
+    operator = operators(MODEL, GPU)[1]
+    machine.counts.clear()
+    assert_close(operator.background(), operators(MODEL, CPU)[1].background())
+    assert min(machine.counts[f"launches on {n}"] for n in range(devices)) >= Z.count
+
+
+def test_local_cluster_has_one_worker_on_each_gpu(install, monkeypatch):
+    install(devices=3)
+    compute, names = Compute(scheduler="local", threads=16), []
+    assert cluster._local_workers(compute) == 3
+    cluster._own_backends.cache_clear()
+    for number in range(3):
+        monkeypatch.setattr("distributed.get_worker", partial(SimpleNamespace, name=number))
+        names.append(cluster._on_worker(compute, lambda backend: backend.name[:5]))
+    assert names == ["GPU 0", "GPU 1", "GPU 2"]
+
+
+def test_frozen_overburden_and_chosen_gathers_on_the_gpu_are_the_cpus(install):
+    install()
+    condition, free = ImageAndOffsets(Offsets((-1, 0, 1)), (20, 33)), MODEL.grid.depths > 200
+    gpu, cpu = (
+        Engine.of(SURVEY, MODEL, PLAIN, None, compute, free).full_band(reused=True)
+        for compute in (GPU, CPU)
+    )
+    assert_close(gpu.gathers(MODEL, condition), cpu.gathers(MODEL, condition))
 
 
 def broken(*_, **__):
@@ -234,14 +338,15 @@ def test_importing_wemva_does_not_touch_cuda():
 
 def test_doctor_compares_the_gpu_with_the_cpu(install, monkeypatch):
     install()
-    monkeypatch.setattr("wemva.runs.doctor._speed", lambda compute: "not timed in tests")
+    monkeypatch.setattr("wemva.runs.doctor._TIMED", (8, 24, 2))
     findings = {finding.subject: finding for finding in examine(Compute())}
-    assert findings["GPU"].text == "GPU 0 (Stand-in)"
-    assert [f.passed for f in findings.values() if f.passed is not None] == [True] * 9
+    assert findings["GPU"].text.startswith("GPU 0 (Stand-in)")
+    assert "GPU" in findings["Time, residual Stolt"].text
+    assert [f.passed for f in findings.values() if f.passed is not None] == [True] * 16
 
 
 @pytest.mark.gpu
 def test_kernels_on_a_real_gpu_match_their_numpy_definitions():
-    for backend in workers.backends_for("gpu", 1):
+    for backend in workers.backends_for(GPU):
         with backend.activated():
             assert_same_kernels(run_kernels(backend, 37), run_kernels(Backend(), 37))

@@ -166,7 +166,7 @@ def job_of(survey, start, conditioning=PLAIN, **settings):
 
 
 def test_picks_without_weight_are_refused_and_give_no_nan(monkeypatch):
-    def lost(images, grid, moveout, depths, wavelength):
+    def lost(images, grid, moveout, depths, *_):
         return depths, np.zeros_like(depths)
 
     monkeypatch.setattr(semblance_tomography, "follow_events", lost)

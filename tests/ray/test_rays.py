@@ -6,15 +6,15 @@ import pytest
 import wemva
 from analytic import PLAIN, X, Z, constant, peak_of, reflections, spread
 from wemva import Axis, Compute, Model
-from wemva.core.operator import Matrix, dot_test
+from wemva.core.operator import dot_test
 from wemva.methods.semblance_tomography import scanned_gammas
 from wemva.picking.offset_semblance import Moveout, semblance
 from wemva.picking.peaks import soft_peak
 from wemva.picking.reflectors import Points, Structure
 from wemva.ray.kirchhoff import OffsetClasses, migrate_offsets
 from wemva.ray.layers import DepthConversion, Layers
-from wemva.ray.pairs import Fate, Recorded, moveout_rows, tally, trace_pairs
-from wemva.ray.traveltimes import first_arrivals
+from wemva.ray.pairs import Fate, Recorded, tally, trace_pairs
+from wemva.ray.traveltimes import Tables
 from wemva.signal.conditioning import conditioned
 
 CPU = Compute(device="cpu")
@@ -39,18 +39,21 @@ def sections(survey, model, turn=0):
 
 def test_traveltimes_match_the_analytic_ones_in_a_gradient():
     expected = time_in_gradient(600, X.values, Z.values[:, None])
+    tables = Tables.of(GRADIENT, range(20, 40), X.count, CPU)  # The source is interpolated.
     np.testing.assert_allclose(
-        first_arrivals(GRADIENT.slowness, Z.step, X.step, 30), expected, rtol=1e-3, atol=1e-6
+        tables.values[10, 0].T[:, :-2], expected[:, :-2], rtol=1e-3, atol=1e-6
     )
 
 
 def test_ray_pairs_take_the_analytic_time_and_their_lengths_sum_to_it():
     at = point(dip=15)
-    pairs = trace_pairs(GRADIENT, at.x, at.z, at.dip, np.radians([0, 20, 35]), CPU, paths=True)
+    pairs = trace_pairs(GRADIENT, at.x, at.z, at.dip, np.radians([0, 20, 35]), CPU)
     expected = sum(time_in_gradient(end, 1200, 500) for end in (pairs.left, pairs.right))
     np.testing.assert_allclose(pairs.time, expected, rtol=1e-3)
-    np.testing.assert_allclose(pairs.lengths @ GRADIENT.slowness.ravel(), expected[0], rtol=1e-3)
-    assert dot_test(Matrix(moveout_rows(pairs), GRADIENT.slowness.shape)) < 1e-4
+    np.testing.assert_allclose(
+        pairs.times(np.ones((1, 3))).forward(GRADIENT.slowness), expected, rtol=1e-3
+    )
+    assert dot_test(pairs.moveout()) < 1e-4
 
 
 def test_rays_that_turn_leave_or_miss_are_dropped_and_counted():
@@ -142,15 +145,15 @@ def test_tomography_and_g_predict_what_remigration_shows():
     curve = np.polynomial.polynomial.polyfit(
         moveout.reach[0, seen] / 700, shifts, 1, w=np.sqrt(moveout.weight[0, seen])
     )
-    assert moveout.gamma_rows() @ change.ravel() == pytest.approx(curve[1], rel=0.15)
-    np.testing.assert_allclose((moveout.depth_rows() @ change.ravel())[seen], shifts, rtol=0.15)
+    assert moveout.gamma_change().forward(change) == pytest.approx(curve[1], rel=0.15)
+    np.testing.assert_allclose(
+        moveout.depth_change(seen[None]).forward(change)[0, seen], shifts, rtol=0.15
+    )
 
     angles = np.array([0, moveout.pairs.angle[0, seen][-1]])
-    pairs = trace_pairs(
-        base, np.array([1200.0]), np.array([700.0]), np.zeros(1), angles, CPU, paths=True
-    )
+    pairs = trace_pairs(base, np.array([1200.0]), np.array([700.0]), np.zeros(1), angles, CPU)
     seconds = (shifts[-1] - shifts[0]) * 2 * np.cos(angles[1]) / 2000
-    assert (moveout_rows(pairs) @ change.ravel())[1] == pytest.approx(seconds, rel=0.15)
+    assert pairs.moveout().forward(change)[0, 1] == pytest.approx(seconds, rel=0.15)
 
 
 def test_layered_rays_obey_snell():
@@ -204,3 +207,17 @@ def test_gamma_scan_is_fine_enough_for_high_frequencies_and_long_offsets():
         return semblance(images, model.grid, moveout, trials, wavelength, CPU).max()
 
     assert best(Axis(0.76, 0.012, 41)) < 0.8 < 0.9 < best(scanned_gammas(moveout, wavelength))
+
+
+@pytest.mark.parametrize("summed", [False, True])
+def test_paths_that_do_not_fit_in_memory_are_traced_again(monkeypatch, summed):
+    x, z, weights = np.random.default_rng(0).uniform(300, 800, (3, 500))
+    pairs = trace_pairs(GRADIENT, x + 600, z, 0 * x, np.radians([0, 20]), CPU)
+    weights = np.stack([weights, weights > 500], axis=1)
+    kept = pairs.times(weights, summed)
+    monkeypatch.setattr("wemva.ray.pairs._KEPT_SHARE", 0)
+    again, expected = pairs.times(weights, summed), weights * pairs.time
+    times = again.forward(GRADIENT.slowness)
+    np.testing.assert_allclose(times, expected.sum(axis=1) if summed else expected, rtol=1e-3)
+    np.testing.assert_array_equal(kept.forward(GRADIENT.slowness), times)
+    assert dot_test(again) < 1e-4

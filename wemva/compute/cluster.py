@@ -7,12 +7,14 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from functools import cache, partial
+from operator import attrgetter, methodcaller
 from typing import Any
 
-from wemva.compute.settings import Compute, Device, array_budget, thread_count
+from wemva.compute.settings import Compute, array_budget, thread_count
 from wemva.compute.workers import Submit, Workers, backends_for
 from wemva.core.errors import InputError, WemvaError
 from wemva_kernels.backend import Backend
+from wemva_kernels.cuda.devices import find_gpus
 
 _log = logging.getLogger(__name__)
 _CONNECT_SECONDS = 20
@@ -23,7 +25,7 @@ _GPU_LOCK = threading.Lock()  # A worker's threads take turns on its GPU.
 class ClusterWorkers(Workers):
     def __init__(self, compute: Compute) -> None:
         self.compute = compute
-        self._client = connect(compute.scheduler, thread_count(compute))
+        self._client = connect(compute.scheduler, _local_workers(compute))
         if not self._client.nthreads():
             _log.info("Waiting for the first worker to join %s", compute.scheduler)
             self._client.wait_for_workers(1)
@@ -31,13 +33,16 @@ class ClusterWorkers(Workers):
         self.count = sum(threads)
         self.sharing = self.count if compute.scheduler == "local" else max(threads)
         self.budget = array_budget(compute.memory)
-        self.task_shape = self._submit(_task_shape).result()
+        self.task_shape = self._submit(attrgetter("task_shape")).result()
+
+    def device_memory(self) -> float:
+        return self._submit(methodcaller("free_memory")).result()
 
     def _submit(self, work: Callable[[Backend], Any]) -> Any:
         # Dask may run a task twice, but a future has one result, and `map` reads it once.
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            return self._client.submit(partial(_on_worker, self.compute.device, work), pure=False)
+            return self._client.submit(partial(_on_worker, self.compute, work), pure=False)
 
     @contextmanager
     def _submitting(self) -> Iterator[Submit]:
@@ -59,15 +64,15 @@ def workers_for(compute: Compute | None) -> Workers:
     return ClusterWorkers(compute) if compute.scheduler else Workers(compute)
 
 
-def connect(scheduler: str | None, threads: int) -> Any:
+def connect(scheduler: str | None, count: int) -> Any:
     """A client that lasts as long as the process, so that a local cluster starts only once."""
-    if _client(scheduler, threads).status != "running":
+    if _client(scheduler, count).status != "running":
         _client.cache_clear()
-    return _client(scheduler, threads)
+    return _client(scheduler, count)
 
 
 @cache
-def _client(scheduler: str, threads: int) -> Any:
+def _client(scheduler: str, count: int) -> Any:
     try:
         from distributed import Client, LocalCluster
     except ImportError as error:
@@ -77,7 +82,7 @@ def _client(scheduler: str, threads: int) -> Any:
     target = scheduler
     if scheduler == "local":
         target = LocalCluster(
-            n_workers=threads,
+            n_workers=count,
             threads_per_worker=1,
             host=_LOOPBACK,
             dashboard_address=None,
@@ -95,12 +100,21 @@ def _client(scheduler: str, threads: int) -> Any:
     return client
 
 
-def _on_worker(device: Device, work: Callable[[Backend], Any]) -> Any:
-    # CUDA is first touched here. dask-cuda shows each worker its own GPU first.
-    backend = backends_for(device, 1)[0]
-    with nullcontext() if backend.name == "CPU" else _GPU_LOCK:
+def _local_workers(compute: Compute) -> int:
+    """One for each GPU if there are any, and otherwise one for each core."""
+    on_gpus = compute.scheduler == "local" and compute.device != "cpu"
+    return (on_gpus and len(find_gpus().working)) or thread_count(compute)
+
+
+def _on_worker(compute: Compute, work: Callable[[Backend], Any]) -> Any:
+    from distributed import get_worker
+
+    # CUDA is first touched here. A local worker's name is its number, which a restart keeps;
+    # dask-cuda shows each of its workers its own GPU first.
+    backends = _own_backends(compute)
+    backend = backends[get_worker().name % len(backends) if compute.scheduler == "local" else 0]
+    with nullcontext() if backend.name == "CPU" else _GPU_LOCK, backend.activated():
         return work(backend)
 
 
-def _task_shape(backend: Backend) -> tuple[int, int]:
-    return backend.task_shape
+_own_backends = cache(backends_for)

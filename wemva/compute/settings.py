@@ -10,6 +10,7 @@ from wemva.core.errors import InputError
 from wemva.core.memory import machine_memory
 
 Device = Literal["auto", "cpu", "gpu"]
+Fft = Literal["own", "fftw"]
 INTERPRETER = 320 * 2**20  # Python, NumPy, SciPy and Numba, before any data.
 _UNITS = {"": 1, "k": 2**10, "m": 2**20, "g": 2**30, "t": 2**40}
 
@@ -22,15 +23,18 @@ class Compute:
     threads: CPU threads; by default, one for each core that the process may use.
     memory: the most that the process should use, in bytes or as text such as "4G".
     scheduler: the address of a Dask scheduler, or "local" to start a cluster on this machine.
+    fft: on the CPU, wemva's "own" transforms, or the slower ones of "fftw".
     """
 
     device: Device = "auto"
     threads: int | None = None
     memory: int | str | None = None
     scheduler: str | None = None
+    fft: Fft = "own"
 
     def __post_init__(self) -> None:
         require_choice("device", self.device, get_args(Device))
+        require_choice("fft", self.fft, get_args(Fft))
         require_number(self, "threads", whole=True)
         if self.memory is not None:
             parse_size(self.memory)

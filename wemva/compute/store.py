@@ -6,23 +6,33 @@ from typing import Any
 
 
 class Store:
-    """When it is full, an owner's arrays displace those of other owners, but never its own: a
-    solver goes through them in a circle, and would otherwise find none of them again.
+    """Keeps arrays, sparse matrices, and dictionaries of them.
+
+    When it is full, an owner's arrays displace those of other owners, but never its own: a solver
+    goes through them in a circle, and would otherwise find none of them again.
     """
 
     def __init__(self, room: float) -> None:
-        self.room, self._lock = room, threading.Lock()
-        self._kept: dict[tuple[Hashable, Hashable], Any] = {}
+        self.room, self._free, self._lock = room, room, threading.Lock()
+        self._kept: dict[Hashable, dict[Hashable, Any]] = {}
 
     def get(self, owner: Hashable, key: Hashable, make: Callable[[], Any]) -> Any:
-        if (value := self._kept.get((owner, key))) is not None:
+        if (value := self._kept.get(owner, {}).get(key)) is not None:
             return value
-        value = make()
+        size = _size(value := make())
         with self._lock:
-            free = self.room - sum(each.nbytes for each in self._kept.values())
-            for other in [each for each in self._kept if each[0] != owner]:
-                if free < value.nbytes:
-                    free += self._kept.pop(other).nbytes
-            if free >= value.nbytes:
-                self._kept[owner, key] = value
+            for other in [each for each in self._kept if each != owner]:
+                if self._free < size:
+                    self._free += _size(self._kept.pop(other))
+            if (
+                self._free >= size
+                and self._kept.setdefault(owner, {}).setdefault(key, value) is value
+            ):
+                self._free -= size
         return value
+
+
+def _size(value: Any) -> int:
+    if isinstance(value, dict):
+        return sum(map(_size, value.values()))
+    return value.nbytes if hasattr(value, "nbytes") else value.data.nbytes + value.indices.nbytes

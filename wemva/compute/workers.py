@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
-from wemva.compute.settings import Compute, Device, array_budget, thread_count
+from wemva.compute.settings import Compute, array_budget, thread_count
 from wemva.core.errors import InputError
 from wemva_kernels.backend import Backend
 from wemva_kernels.cuda.devices import find_gpus
@@ -27,11 +27,15 @@ class Workers:
     """This process's threads, each with a back end: a share of the CPU, or a GPU to itself."""
 
     def __init__(self, compute: Compute) -> None:
-        self._backends = backends_for(compute.device, thread_count(compute))
+        self._backends = backends_for(compute)
         self.count, self.compute = len(self._backends), compute
         self.sharing = self.count  # How many tasks draw on one budget at once.
         self.budget = array_budget(compute.memory)
         self.task_shape = self._backends[0].task_shape
+
+    def device_memory(self) -> float:
+        """The least that any worker's device has free."""
+        return min(backend.free_memory() for backend in self._backends)
 
     def map(self, task: Callable[..., Result], jobs: Iterable[tuple[Any, ...]]) -> Iterator[Result]:
         """Results in the order of `jobs`, so that sums of them round alike in every run.
@@ -76,18 +80,39 @@ def on_threads(
     return workers.map(lambda _, item: work(item), ((item,) for item in items))
 
 
-def backends_for(device: Device, threads: int) -> tuple[Backend, ...]:
-    if device != "cpu":
+def backends_for(compute: Compute) -> tuple[Backend, ...]:
+    if compute.device != "cpu":
         working, problem = find_gpus()
-        if device == "gpu" and not working:
+        if compute.device == "gpu" and not working:
             raise InputError(f"--device gpu: {problem}; `wemva doctor` says more")
         names = ", ".join(backend.name for backend in working) or "the CPU"
         _say_once(f"Using {names}: {problem}" if problem else f"Using {names}")
         if working:
             return working
-    from wemva_kernels.cpu.backend import CpuBackend  # Numba takes most of a second to import.
+    # Numba takes most of a second to import.
+    if compute.fft == "fftw":
+        from wemva_kernels.cpu.fftw_backend import FftwBackend
 
-    return (CpuBackend(),) * threads
+        return (FftwBackend(),) * thread_count(compute)
+    from wemva_kernels.cpu.backend import CpuBackend
+
+    return (CpuBackend(),) * thread_count(compute)
+
+
+def within_memory(
+    backend: Backend, work: Callable[[], Result], in_parts: Callable[[], Result] | None
+) -> Result:
+    """The result of `work`; or, if the device's memory runs out, that of `in_parts`."""
+    try:
+        return work()
+    except Exception as error:
+        if not backend.is_out_of_memory(error):
+            raise
+        if in_parts is None:
+            raise MemoryError(f"{backend.name} is out of memory") from error
+    # Only out here has the exception let go of the failed work's arrays.
+    backend.release_memory()
+    return in_parts()
 
 
 def _call(task: Callable[..., Result], arguments: tuple[Any, ...], backend: Backend) -> Result:

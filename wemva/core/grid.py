@@ -1,7 +1,9 @@
 """Depth grids, and moving values between them."""
 
+import itertools
 import math
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -62,6 +64,21 @@ class DepthGrid:
         """A grid that covers this one from depth zero, and reaches `bottom` at least."""
         axes = {name: Axis.covering(a.origin, a.end, lateral) for name, a in self.named.items()}
         return DepthGrid(**axes | {"z": Axis.covering(0, max(bottom, self.z.end), vertical)})
+
+    def segments(self, length: float) -> list[tuple[NDArray, list[NDArray]]]:
+        """Overlapping parts of the surface, about this long: for each, weights that sum to 1 over
+        all parts, and coordinates that run from -1 to 1 across it. A short line is one part.
+        """
+        by_axis = []
+        for axis in self.axes[1:]:
+            count = max(1, round(axis.span / length))
+            places = np.linspace(0, count, axis.count) - np.arange(count)[:, None] - 0.5
+            tents = np.cos(np.pi / 2 * places.clip(-1, 1)).round(9) ** 2
+            by_axis.append(list(zip(tents / tents.sum(axis=0), 2 * places, strict=True)))
+        return [
+            (reduce(np.multiply.outer, [w for w, _ in parts]), list(np.ix_(*(p for _, p in parts))))
+            for parts in itertools.product(*by_axis)
+        ]
 
     def interpolate(self, values: NDArray, *places: ArrayLike) -> NDArray:
         """Values at points whose coordinates are given in the order of the axes."""

@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike, NDArray
 from wemva.core.errors import InputError
 
 if TYPE_CHECKING:
-    from scipy.sparse import csr_array
     from scipy.sparse.linalg import LinearOperator
 
 
@@ -119,23 +118,6 @@ class Separable(Operator):
 
     def _adjoint(self, values: NDArray) -> NDArray:
         return self.transposed()._forward(values)
-
-
-class Matrix(Operator):
-    """A sparse matrix that acts on the flattened values of arrays of `shape`."""
-
-    def __init__(
-        self, matrix: "csr_array", shape: tuple[int, ...], output_shape: tuple[int, ...] = ()
-    ) -> None:
-        self._matrix = matrix
-        self.input_shape, self.output_shape = shape, output_shape or matrix.shape[:1]
-
-    def _forward(self, values: NDArray) -> NDArray:
-        return (self._matrix @ values.ravel().astype(self._matrix.dtype)).reshape(self.output_shape)
-
-    def _adjoint(self, values: NDArray) -> NDArray:
-        flat = self._matrix.T @ values.ravel().astype(self._matrix.dtype)
-        return flat.reshape(self.input_shape)
 
 
 def dot_test(operator: Operator) -> float:

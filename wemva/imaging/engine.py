@@ -13,7 +13,7 @@ from wemva.compute.store import Store
 from wemva.compute.workers import Workers
 from wemva.core.axes import Axis, station_spacing
 from wemva.core.errors import InputError
-from wemva.core.grid import DepthGrid
+from wemva.core.grid import DepthGrid, resampling
 from wemva.core.sections import Model, on_grid
 from wemva.core.survey import Survey
 from wemva.ray.cmp import CmpGathers
@@ -33,6 +33,7 @@ _EXTRA_DEPTH = 0.1  # Events near the bottom need room to move below it.
 _SHOT_SPACING, _LEAST_SHOTS = 1.7, 8  # Wavelengths; enough to measure velocity, not to image.
 _KIRCHHOFF_TOP = 0.85  # Of the band: its taper leaves little above this.
 _CMP_SPACING, _LEAST_CMP_TRACES = 1.5, 4  # Wavelengths; and the offsets that show a hyperbola.
+_SEGMENT_SPREADS = 3.0  # Parts of a line that are further apart share no rays.
 _KEPT_SHARE = 0.2  # Of the memory budget, for spectra that the next iteration needs again.
 
 
@@ -45,6 +46,7 @@ class Engine:
     conditioning: Conditioning  # Complete: nothing in it is None.
     imaging: Imaging
     workers: Workers
+    free: NDArray | None  # Where a model may differ from the start, if that is known.
     _store: Store
     _made: dict[tuple, OneWayEngine] = field(default_factory=dict)
 
@@ -56,6 +58,7 @@ class Engine:
         conditioning: Conditioning | None = None,
         imaging: Imaging | None = None,
         compute: Compute | None = None,
+        free: NDArray | None = None,
     ) -> "Engine":
         require_isotropic_line(start)
         conditioning = complete(conditioning or Conditioning(), survey, start)
@@ -64,7 +67,7 @@ class Engine:
             survey.select(over_model(survey, start)),
             Store(_KEPT_SHARE * workers.budget),
         )
-        return cls(survey, start, conditioning, imaging or Imaging(), workers, store)
+        return cls(survey, start, conditioning, imaging or Imaging(), workers, free, store)
 
     @property
     def band(self) -> Band:
@@ -85,6 +88,11 @@ class Engine:
         """The longest usual offset."""
         return float(np.percentile(np.abs(self.survey.offset), 98))
 
+    @property
+    def segment(self) -> float:
+        """The length of line that one trend, and one step limit, may serve."""
+        return _SEGMENT_SPREADS * self.spread
+
     def require_offsets(self) -> None:
         distance = np.abs(self.survey.offset)
         if np.ptp(distance) <= 0.01 * distance.max():
@@ -96,10 +104,7 @@ class Engine:
     def full_band(self, largest_lag: float = 0, reused: bool = False) -> OneWayEngine:
         """Every shot and frequency, on the start's grid."""
         survey, band = conditioned(self.survey, self.conditioning)
-        store = self._store if reused else None
-        return OneWayEngine(
-            survey, self.start, band, self.imaging, self.workers, largest_lag, store
-        )
+        return self._one_way(survey, self.start, band, self.imaging, largest_lag, reused)
 
     def low_band(
         self, top: float, thinned: bool = False, largest_lag: float = 0, by_shot: bool = False
@@ -116,12 +121,12 @@ class Engine:
         key = fmax, self._grid(fmax), every, largest_lag, by_shot
         if key not in self._made:
             survey = self.survey.select(np.concatenate(self.survey.shots[::every]))
-            self._made[key] = self._low_band(survey, fmax, largest_lag, by_shot, self._store)
+            self._made[key] = self._low_band(survey, fmax, largest_lag, by_shot, True)
         return self._made[key]
 
     def for_modelled(self, shots: OneWayEngine, traces: NDArray) -> OneWayEngine:
         """An engine like one made `by_shot`, for traces that it modelled."""
-        return self._low_band(replace(shots.survey, traces=traces), shots.band.high, 0, True, None)
+        return self._low_band(replace(shots.survey, traces=traces), shots.band.high, 0, True, False)
 
     @cached_property
     def rays(self) -> RayEngine:
@@ -133,6 +138,7 @@ class Engine:
             self.wavelength,
             self.imaging.source == "line",
             self.workers.compute,
+            self._store,
         )
 
     @cached_property
@@ -161,7 +167,7 @@ class Engine:
         return (fold / np.percentile(fold[fold > 0.05 * fold.max()], 60)).clip(0, 1)
 
     def _low_band(
-        self, survey: Survey, fmax: float, largest_lag: float, by_shot: bool, store: Store | None
+        self, survey: Survey, fmax: float, largest_lag: float, by_shot: bool, reused: bool
     ) -> OneWayEngine:
         survey, band = conditioned(survey, replace(self.conditioning, fmax=fmax))
         imaging = (
@@ -170,7 +176,23 @@ class Engine:
             else self.imaging
         )
         start = on_grid(self.start, self._grid(fmax))
-        return OneWayEngine(survey, start, band, imaging, self.workers, largest_lag, store)
+        return self._one_way(survey, start, band, imaging, largest_lag, reused)
+
+    def _one_way(
+        self,
+        survey: Survey,
+        start: Model,
+        band: Band,
+        imaging: Imaging,
+        largest_lag: float,
+        reused: bool,
+    ) -> OneWayEngine:
+        frozen = 0
+        if reused and self.free is not None:
+            free = resampling(self.start.grid, start.grid).forward(self.free)
+            frozen = int(free.reshape(len(free), -1).any(axis=1).argmax())
+        store = self._store if reused else None
+        return OneWayEngine(survey, start, band, imaging, self.workers, largest_lag, store, frozen)
 
     def _grid(self, fmax: float) -> DepthGrid:
         """The coarsest that holds an image of frequencies up to `fmax`."""

@@ -19,7 +19,7 @@ from wemva.signal.conditioning import Conditioning
 from wemva.signal.tapers import Band
 from wemva.wave.angles import ANGLES, angle_gathers
 from wemva.wave.engine import Journal, OneWayEngine
-from wemva.wave.imaging_conditions import ImagingCondition, Offsets, TimeLags
+from wemva.wave.imaging_conditions import ImageAndOffsets, ImagingCondition, Offsets, TimeLags
 from wemva.wave.settings import Imaging
 
 _TIME_LAGS = 65
@@ -93,6 +93,19 @@ def extended_image(
     return Gathers(values, kind, lag, model.z, model.x, model.line)
 
 
+def image_and_angles(
+    waves: OneWayEngine, model: Model, offsets: Axis, columns: NDArray, journal: Journal
+) -> tuple[Image, Gathers]:
+    """The image, and angle gathers in a few columns only, which cost next to nothing more."""
+    _warn_if_coarse(model, waves.band)
+    condition = ImageAndOffsets(offset_columns(offsets, model.x), tuple(columns.tolist()))
+    weights = compensation(waves.illumination(model))
+    values = waves.gathers(model, condition, journal)
+    picked = values[1:, :, columns] * weights[:, columns]
+    gathers = Gathers(picked, "offset", offsets, model.z, Axis(0, 1, len(columns)))
+    return Image(values[0] * weights, model.z, model.x, model.line), angle_gathers(gathers)
+
+
 def largest_lag(kind: GatherKind | None, lag: Axis | None) -> float:
     """In seconds: the record is padded by it."""
     return float(np.abs(lag.values).max()) if lag and kind == "time-lag" else 0
@@ -106,8 +119,10 @@ def default_lag(kind: GatherKind, model: Model, band: Band) -> Axis:
 
 
 def imaging_condition(kind: GatherKind, lag: Axis, x: Axis) -> ImagingCondition:
-    if kind == "time-lag":
-        return TimeLags(lag.values)
+    return TimeLags(lag) if kind == "time-lag" else offset_columns(lag, x)
+
+
+def offset_columns(lag: Axis, x: Axis) -> Offsets:
     columns = lag.values / x.step
     if not np.allclose(columns, columns.round(), atol=1e-3):
         raise InputError(f"half-offsets must be multiples of the x step, {x.step:g} m: {lag}")

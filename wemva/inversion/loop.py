@@ -24,7 +24,7 @@ from wemva.inversion.state import Accepted, Iteration, Recipe, State
 
 _log = logging.getLogger(__name__)
 
-_RETREAT = (1.0, 0.5, 0.2)  # The parts of a step that are tried, in turn.
+_RETREAT = [1.0, 0.5, 0.2]  # The parts of a step that are tried, in turn.
 _STEP_PERCENTILE = 98  # The step limit scales an update by this value of it, and clips the rest.
 
 Flatness = Callable[[Model], float | None]
@@ -33,13 +33,14 @@ Flatness = Callable[[Model], float | None]
 def iterate(
     state: State, build: Callable[[str, Model], Method], flatness_of: Flatness
 ) -> Iterator[State]:
-    """The state after each iteration and, last, the state with every method's verdict.
+    """The state with the start's flatness, after each iteration, and with every verdict.
 
     `build(name, model)` makes the method of that name, to start from that model.
     """
     chain = state.recipe.chain
     if state.best is None and (flatness := flatness_of(state.model)) is not None:
         state = replace(state, start_flatness=flatness, best=Accepted(state.model, flatness, 0))
+        yield state
     while True:
         name = chain[state.link]
         method = build(name, state.method_start)
@@ -130,22 +131,32 @@ def _step(
     changes = np.array([change * recipe.free for change in update.values()])
     if not np.isfinite(changes).all():
         raise WemvaError(f"{recipe.chain[state.link]} gave an update that is not finite")
-    limit, steps = np.inf, [1.0]
+    limit, scale, parts = np.inf, np.ones(()), [1.0]
     if method.linearised:
-        limit = recipe.inversion.max_step
-        size = np.percentile(np.abs(changes).max(axis=0)[recipe.free], _STEP_PERCENTILE)
-        steps = [part * limit / max(limit, size) for part in _RETREAT]
-    for step in steps:
-        limited = dict(zip(update, (step * changes).clip(-limit, limit), strict=True))
+        limit, parts = recipe.inversion.max_step, _RETREAT
+        scale = _shortening(np.abs(changes).max(axis=0), recipe, method.job.engine.segment)
+    for part in parts:
+        limited = dict(zip(update, (part * scale * changes).clip(-limit, limit), strict=True))
         model = updated(state.model, limited, recipe)
         try:
             after = method.measure(model, stage)
         except NoReflectors:
             continue
         if after.misfit < before.misfit:
-            return step, model, after
+            return part * scale.mean(), model, after
     method.state = kept
     return 0.0, state.model, before
+
+
+def _shortening(size: NDArray, recipe: Recipe, length: float) -> NDArray:
+    """What brings an update of this size within the step limit, in each segment of the line."""
+    limit, scale = recipe.inversion.max_step, np.zeros(size.shape[1:])
+    for weight, _ in recipe.start.grid.segments(length):
+        own = size[recipe.free & (weight > weight.max() / 4)]
+        scale += (
+            weight * limit / max(limit, np.percentile(own, _STEP_PERCENTILE) if len(own) else 0)
+        )
+    return scale
 
 
 def updated(model: Model, update: Mapping[str, NDArray], recipe: Recipe) -> Model:

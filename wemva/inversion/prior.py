@@ -9,10 +9,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from wemva.core.grid import DepthGrid
-from wemva.inversion.regularisers import curvature, differences
+from wemva.inversion.regularisers import banded_solver, curvature, differences
 
 _EXPECTED_DEPARTURE = 0.045  # Of the model from its start.
 
@@ -25,8 +24,8 @@ _SIZE = 0.07  # The weight of the departure itself, against those of its derivat
 _DEEP = 6.0  # Wavelengths. Below, picks are less sure, and the start is trusted more.
 _DEEPEST = 24.0  # A model of more wavelengths is counted as this deep, or its bottom would freeze.
 
-# A trend across the whole model, which a start often lacks, may be this many times the departure
-# seen so far. So a start that has proved poor is given up cheaply, and a good one is not.
+# A trend across a segment of the line, which a start often lacks, may be this many times the
+# departure seen there. So a start that has proved poor is given up cheaply, a good one not.
 _TREND = 9.0
 # The plainest trends are freest. These weigh a lateral gradient, its change with depth, and a bend.
 _TILT, _TWIST, _BOW = 0.5, 0.25, 0.3
@@ -35,9 +34,9 @@ _TILT, _TWIST, _BOW = 0.5, 0.25, 0.3
 class Prior:
     """The penalty (d + u)' H (d + u) / 2, for an update u and a departure d on one grid.
 
-    `burial` is each point's depth below the sea floor. `noise` is the data's error, as a fraction
-    of velocity or of a wavelength. `anchors` adds (weights * (misfit + u))^2 / 2, to draw the model
-    toward known values.
+    `burial` is each point's depth below the sea floor, and `segment` the length of line that shares
+    a trend. `noise` is the data's error, as a fraction of velocity or of a wavelength. `anchors`
+    adds (weights * (misfit + u))^2 / 2, to draw the model toward known values.
     """
 
     def __init__(
@@ -47,6 +46,7 @@ class Prior:
         burial: NDArray,
         dips: Sequence[NDArray],
         wavelength: float,
+        segment: float,
         noise: float,
         departure: NDArray,
         anchors: tuple[NDArray, NDArray] | None = None,
@@ -63,19 +63,22 @@ class Prior:
         ]
         scale = (noise / _EXPECTED_DEPARTURE) ** 2 / free.size
         self._shape, self._rough = free.shape, sparse.csr_array(scale * sum(t.T @ t for t in terms))
-        z, *lateral = np.meshgrid(*(np.linspace(-1, 1, n) for n in grid.shape), indexing="ij")
-        shapes = [1 + 0 * z, z, _BOW * (z**2 - 1 / 3)]
-        shapes += [place * factor for place in lateral for factor in (_TILT, _TWIST * z)]
-        self.trends = np.array(shapes) * free
-        """The plainest first."""
-        self._trends = self.trends.reshape(len(shapes), -1).T
-        seen = np.sqrt(np.mean(departure[free] ** 2) + noise**2)
-        self._trend_cost = (noise / (_TREND * max(seen, _EXPECTED_DEPARTURE))) ** 2
+        z = np.interp(grid.depths, (grid.z.origin, grid.z.end), (-1, 1))
+        self.trends = np.array([free, z * free])
+        """The two plainest, over the whole grid."""
+        segments, shapes, costs = grid.segments(segment), [], []
+        for weight, places in segments:
+            own = [1, z, _BOW * (z**2 - 1 / 3)] + [
+                p * f for p in places for f in (_TILT, _TWIST * z)
+            ]
+            shapes += [sparse.csr_array((shape * weight * free).reshape(1, -1)) for shape in own]
+            seen = np.sqrt(np.average(departure**2, weights=weight * free + 1e-30) + noise**2)
+            cost = (noise / (_TREND * max(seen, _EXPECTED_DEPARTURE))) ** 2 / len(segments)
+            costs += [cost] * len(own)
+        self._trends, self._trend_costs = sparse.vstack(shapes, "csr"), np.array(costs)
         # Whatever part of a departure the trends can explain costs only their own small price.
-        self._pushed = self._rough @ self._trends
-        self._mix = np.linalg.inv(
-            self._trends.T @ self._pushed + self._trend_cost * np.eye(len(shapes))
-        )
+        self._pushed = self._trends @ self._rough
+        self._mix = np.linalg.inv((self._pushed @ self._trends.T).toarray() + np.diag(costs))
         self._anchors = 0.0
         self.slope = self.apply(departure)
         """The penalty's gradient at no update."""
@@ -83,19 +86,19 @@ class Prior:
             self._anchors = anchors[0] ** 2
             self.slope += self._anchors * anchors[1]
         diagonal = sparse.diags_array(np.broadcast_to(self._anchors, free.shape).ravel())
-        self._factors = splu(sparse.csc_array(self._rough + diagonal))
+        self._solve = banded_solver(self._rough + diagonal, grid)
 
     def apply(self, update: NDArray) -> NDArray:
         """The penalty's Hessian times an update."""
         flat = update.ravel()
-        rough = self._rough @ flat - self._pushed @ (self._mix @ (self._pushed.T @ flat))
+        rough = self._rough @ flat - self._mix @ (self._pushed @ flat) @ self._pushed
         return rough.reshape(self._shape) + self._anchors * update
 
     def smooth(self, gradient: NDArray) -> NDArray:
         """A gradient, smoothed along the dips."""
-        return self._factors.solve(gradient.ravel().astype(float)).reshape(self._shape)
+        return self._solve(gradient)
 
     def precondition(self, gradient: NDArray) -> NDArray:
         """Near enough the inverse of `apply`."""
-        trend = self._trends @ (self._trends.T @ gradient.ravel()) / self._trend_cost
+        trend = self._trends @ gradient.ravel() / self._trend_costs @ self._trends
         return self.smooth(gradient) + trend.reshape(self._shape)

@@ -1,16 +1,18 @@
 """What is preferred where the data do not decide. All act on the logarithm of slowness."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.linalg import cho_solve_banded, cholesky_banded
 
 from wemva.core.grid import DepthGrid
 from wemva.core.operator import Operator
 from wemva.core.sections import Model
+
+_STEEPEST = np.radians(75)  # A steeper dip would couple points that are far apart.
 
 
 def differences(grid: DepthGrid, free: NDArray, dips: Sequence[NDArray]) -> list[sparse.csr_array]:
@@ -21,9 +23,9 @@ def differences(grid: DepthGrid, free: NDArray, dips: Sequence[NDArray]) -> list
     index, level = np.arange(grid.size).reshape(grid.shape), grid.size // grid.z.count
     found = [_stencil(free, [index, index + level], [-1, 1]) / grid.z.step]
     for number, (axis, dip) in enumerate(zip(grid.axes[1:], dips, strict=True), start=1):
-        depth = (index // level + np.tan(dip) * axis.step / grid.z.step).clip(
-            0, grid.z.count - 1.001
-        )
+        depth = (
+            index // level + np.tan(dip.clip(-_STEEPEST, _STEEPEST)) * axis.step / grid.z.step
+        ).clip(0, grid.z.count - 1.001)
         beside = np.roll(index, -1, number)
         above = np.where(beside > index, depth.astype(int) * level + beside % level, grid.size)
         weights = [-1, 1 - depth % 1, depth % 1]
@@ -35,6 +37,25 @@ def curvature(grid: DepthGrid, free: NDArray) -> sparse.csr_array:
     """The second derivative in depth, likewise."""
     index, level = np.arange(grid.size).reshape(grid.shape), grid.size // grid.z.count
     return _stencil(free, [index, index + level, index + 2 * level], [1, -2, 1]) / grid.z.step**2
+
+
+def banded_solver(matrix: sparse.sparray, grid: DepthGrid) -> Callable[[NDArray], NDArray]:
+    """The inverse of a positive definite matrix that couples only neighbours on the grid.
+
+    With depth running fastest it is a narrow band, however long the line.
+    """
+    place, entries = np.arange(grid.size).reshape(grid.shape[::-1]).T.ravel(), matrix.tocoo()
+    rows, columns = place[entries.row], place[entries.col]
+    lower = rows >= columns
+    band = np.zeros(((rows - columns).max() + 1, grid.size), order="F")
+    band[(rows - columns)[lower], columns[lower]] = entries.data[lower]
+    factor = cholesky_banded(band, overwrite_ab=True, lower=True, check_finite=False), True
+
+    def solve(values: NDArray) -> NDArray:
+        flat = cho_solve_banded(factor, values.reshape(grid.shape).T.ravel(), check_finite=False)
+        return flat.reshape(grid.shape[::-1]).T
+
+    return solve
 
 
 class Steering(Operator):
@@ -49,9 +70,7 @@ class Steering(Operator):
         self.input_shape = self.output_shape = free.shape
         down, *along = (d.T @ d for d in differences(grid, free, dips))
         self._along, self._down = lengths[0] ** 2 * sum(along), lengths[1] ** 2 * down
-        self._factors = splu(
-            sparse.csc_array(sparse.eye_array(free.size) + self._along + self._down)
-        )
+        self._solve = banded_solver(sparse.eye_array(free.size) + self._along + self._down, grid)
 
     def roughness(self, model: NDArray, start: NDArray) -> NDArray:
         """A's roughness terms on the whole model. In depth the start's own trend is not rough."""
@@ -60,7 +79,7 @@ class Steering(Operator):
         )
 
     def _forward(self, values: NDArray) -> NDArray:
-        return self._factors.solve(values.ravel().astype(float)).reshape(values.shape)
+        return self._solve(values)
 
     _adjoint = _forward
 

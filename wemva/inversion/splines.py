@@ -58,7 +58,7 @@ def smooth_changes(job: Job, model: Model, levels: int) -> Operator:
     """Smooth relative changes of slowness where the model is free, finer with more `levels`."""
     finest, wavelength = job.inversion.node_spacing or 0, job.engine.wavelength
     coarsest = model.z.span / 2.5
-    pyramid = [(coarsest, max(3 * job.engine.spread, finest), 1.0)] + [
+    pyramid = [(coarsest, max(job.engine.segment, finest), 1.0)] + [
         (min(dz * wavelength, coarsest), max(dx * wavelength, finest), _FINER_WEIGHT)
         for dz, dx in _FINER_NODES[: levels - 1]
     ]

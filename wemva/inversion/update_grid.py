@@ -4,11 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
 
 from wemva.core.errors import InputError
 from wemva.core.grid import resampling
-from wemva.core.operator import Matrix, Operator, Weighting
+from wemva.core.operator import Operator, Weighting
 from wemva.core.sections import Model
 from wemva.inversion.guides import curves
 from wemva.inversion.method import Job
@@ -38,10 +37,9 @@ class UpdateGrid:
         self.burial = (self.grid.depths - self._average(floor)).clip(0)
         self._known = known_slowness(job)
 
-    def relative(self, rows: csr_array, model: Model, shape: tuple[int, ...] = ()) -> Operator:
-        """Rows that act on slowness, as an operator on its relative change where it is free."""
-        slowness = self._average(model.slowness * self._job.free)
-        return Matrix(rows, self.free.shape, shape) @ Weighting(slowness)
+    def relative(self, model: Model) -> Operator:
+        """From an update to the change of slowness that it makes, where that is free."""
+        return Weighting(self._average(model.slowness * self._job.free))
 
     def where_free(self, values: NDArray) -> NDArray:
         """Values on the model's grid, averaged onto this one over the free points alone."""
@@ -56,8 +54,8 @@ class UpdateGrid:
             misfit = self._average(weights**2 * (np.log(model.slowness) - known))
             anchors = np.sqrt(cover * weights.size / cover.size), misfit / (cover + 1e-30)
         departure = self.where_free(np.log(model.slowness / job.start.slowness))
-        wavelength = job.engine.wavelength
-        return Prior(self.grid, self.free, self.burial, dips, wavelength, noise, departure, anchors)
+        lengths = job.engine.wavelength, job.engine.segment
+        return Prior(self.grid, self.free, self.burial, dips, *lengths, noise, departure, anchors)
 
 
 def known_slowness(job: Job) -> tuple[NDArray, NDArray]:

@@ -88,7 +88,7 @@ class SemblanceTomography(Method):
             return updates.prior(model, structure.dips_on(updates.grid), noise)
 
         def climb() -> Partan:
-            gamma = updates.relative(moveout.gamma_rows(), model)
+            gamma = moveout.gamma_change() @ updates.relative(model)
             shifts = replace(gammas, origin=gammas.origin - 1)
             curves = _graduated(cube, gammas.step, trust, weighted_median(np.abs(peaks - 1), trust))
             return Partan(
@@ -99,7 +99,7 @@ class SemblanceTomography(Method):
             return Measurement(100 * np.average(np.abs(peaks - 1), weights=trust), climb, panels)
 
         curve = moveout.curves(anchor, peaks[:, None])[:, 0]
-        depths, shares = follow_events(images, grid, moveout, curve, wavelength)
+        depths, shares = follow_events(images, grid, moveout, curve, wavelength, rays.compute)
         centre = Centring(shares, axis=1)
         shifts = centre.forward(depths) / wavelength
         shares *= (weight * _enough(shares) / (shares.sum(axis=1) + 1e-9))[:, None]
@@ -107,7 +107,9 @@ class SemblanceTomography(Method):
         shares /= shares.sum()
 
         def fit() -> RobustFit:
-            rows = centre @ updates.relative(moveout.depth_rows() / wavelength, model, shifts.shape)
+            rows = (
+                centre @ moveout.depth_change((shares > 0) / wavelength) @ updates.relative(model)
+            )
             return RobustFit(
                 rows, shifts, shares, PICK_NOISE, prior(shifts, shares), updates.to_model
             )

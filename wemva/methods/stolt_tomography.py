@@ -19,7 +19,7 @@ from wemva.inversion.update_grid import UpdateGrid
 from wemva.picking.gamma import gamma_panels
 from wemva.picking.gamma_scan import ANGLES, GammaScan
 from wemva.picking.reflectors import require_reflectors
-from wemva.ray.pairs import moveout_rows, tally, trace_pairs
+from wemva.ray.pairs import tally, trace_pairs
 
 _log = logging.getLogger(__name__)
 
@@ -64,16 +64,14 @@ class StoltTomography(Method):
 
         def pose() -> LeastSquares:
             smooth, angles = rays.smooth(model), np.radians(ANGLES.values[::2])
-            pairs = trace_pairs(
-                smooth, points.x, points.z, points.dip, angles, job.compute, paths=True
-            )
+            pairs = trace_pairs(smooth, points.x, points.z, points.dip, angles, job.compute)
             _log.debug("Ray pairs: %s", tally(rays.recorded.fates(pairs)))
             leverage = pairs.time - pairs.time[:, :1] * np.cos(pairs.angle)
             errors = (gamma[:, None] - 1) * leverage  # Eq. 9, with its traveltime restored.
             weights = rays.recorded.weight(pairs) * (pairs.fate[:, :1] == 0)
             weights *= np.sqrt(trust / (1 + ((gamma - 1) / (3 * misfit)) ** 2))[:, None]
             weights /= np.linalg.norm(weights * leverage) + 1e-30
-            tomography = Weighting(weights.ravel()) @ updates.relative(moveout_rows(pairs), model)
+            tomography = Weighting(weights) @ pairs.moveout() @ updates.relative(model)
 
             lengths = job.options.smoothness * wavelength * np.array(_STEERING[stage])
             steering = Steering(rays.grid, updates.free, scan.structure.dips_on(rays.grid), lengths)
@@ -83,7 +81,7 @@ class StoltTomography(Method):
             basis = AtFixedTime(smooth, updates.free) @ steering @ Weighting(size * updates.free)
             return LeastSquares(
                 tomography,
-                (weights * errors).ravel(),
+                weights * errors,
                 basis,
                 _DAMPING[stage],
                 _SOLVER_ITERATIONS,

@@ -12,17 +12,17 @@ which is exactly h^2 for a level reflector in constant velocity.
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.signal
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
 
 from wemva.compute.settings import Compute
 from wemva.compute.workers import on_threads
+from wemva.core.axes import Axis
 from wemva.core.grid import DepthGrid
+from wemva.core.operator import Operator
 from wemva.core.sections import Model
 from wemva.imaging.balance import balancing
-from wemva.picking.reflectors import Points
-from wemva.ray.pairs import RayPairs, Recorded, trace_pairs
+from wemva.picking.reflectors import Points, analytic
+from wemva.ray.pairs import RayPairs, Recorded, point_blocks, trace_pairs
 
 _FAN = np.radians(np.arange(0, 56, 2.5))  # Between these angles, offset is near enough linear.
 REFINEMENT = 4  # Of the images in depth, so that linear interpolation is enough.
@@ -30,7 +30,6 @@ WINDOW_SAMPLES, SAMPLE_SPACING = 7, 1 / 9  # Wavelengths apart in depth: they sp
 _WINDOW_REACH = 0.4  # Wavelengths to either side, which is about halfway to the next point.
 # Trust tapers between these angles: stretch merges events, and near the critical angle phase turns.
 _WIDE_ANGLES = np.radians([26, 48])
-_POINTS_AT_ONCE = 128
 
 
 @dataclass(frozen=True)
@@ -59,7 +58,7 @@ class Moveout:
             if ok.any():
                 row[:] = np.interp(offsets, reached[ok], _FAN[ok], right=np.nan)
         found = np.isfinite(angles)
-        pairs = trace_pairs(model, *places, np.where(found, angles, 0), compute, paths=True)
+        pairs = trace_pairs(model, *places, np.where(found, angles, 0), compute)
         slowness = model.grid.interpolate(model.slowness, points.z, points.x)
         per_second = 1 / (2 * (slowness * np.cos(points.dip))[:, None] * np.cos(pairs.angle))
         reach = (
@@ -73,17 +72,15 @@ class Moveout:
         """The spread in depth, in metres over the recorded offsets, that a unit of gamma gives."""
         return np.sqrt(self._mean(self._centred() ** 2)[:, 0])
 
-    def gamma_rows(self) -> csr_array:
-        """G: from slowness [z * x] to each point's gamma.
+    def gamma_change(self) -> Operator:
+        """G: from slowness to each point's gamma.
 
         Ray tomography gives the change of depth at each offset. Its least-squares fit by the
         moveout curve has two coefficients: the event's movement, and this.
         """
         share = self.weight / (self.weight.sum(axis=1, keepdims=True) + 1e-12)
         factors = share * self._centred() / (self.leverage()[:, None] ** 2 + 1e-6)
-        points, classes = factors.shape
-        entries = factors.ravel(), np.arange(factors.size), np.arange(points + 1) * classes
-        return csr_array(entries, shape=(points, factors.size)) @ self.depth_rows()
+        return self.pairs.times(factors * self.per_second, summed=True)
 
     def curves(self, anchor: NDArray, gamma: NDArray) -> NDArray:
         """Depths [point, trial, class] for gammas [point, trial] or [trial].
@@ -96,10 +93,9 @@ class Moveout:
         squared = self.points.z[:, None, None] ** 2 + (gamma[..., None] ** 2 - 1) * reach[:, None]
         return np.sqrt(squared.clip(0))
 
-    def depth_rows(self) -> csr_array:
-        """From slowness [z * x] to the depth of each point's event at each offset."""
-        assert self.pairs.lengths is not None
-        return csr_array(self.pairs.lengths.multiply(self.per_second.reshape(-1, 1)))
+    def depth_change(self, weights: NDArray) -> Operator:
+        """From slowness to the depth of each point's event at each offset, times these weights."""
+        return self.pairs.times(weights * self.per_second)
 
     def _mean(self, values: NDArray) -> NDArray:
         total = self.weight.sum(axis=1, keepdims=True) + 1e-12
@@ -121,26 +117,35 @@ def semblance(
     """Semblance [point, trial] of images [class, z, x], along depths [point, trial, class]."""
     from wemva_kernels.cpu.kirchhoff import stack_along
 
-    z, x, points = grid.z, grid.x, moveout.points
-    even = images * balancing(images**2, grid, wavelength)
-    fine = scipy.signal.resample(even, REFINEMENT * z.count, axis=1).swapaxes(1, 2)
-    fine, step = np.ascontiguousarray(fine, np.float32), z.step / REFINEMENT
-    columns = max(1, round(_WINDOW_REACH * wavelength / x.step))
-    window = np.outer(np.hanning(2 * columns + 3)[1:-1], np.hanning(WINDOW_SAMPLES + 2)[1:-1])
-    places = np.stack(
-        [
-            np.rint((points.x - x.origin) / x.step),
-            np.tan(points.dip) * x.step / step,
-            SAMPLE_SPACING * wavelength / step / np.cos(points.dip),
-        ],
-        axis=1,
+    x, points, step = grid.x, moveout.points, grid.z.step / REFINEMENT
+    even, reach = (
+        images * balancing(images**2, grid, wavelength),
+        max(1, round(_WINDOW_REACH * wavelength / x.step)),
+    )
+    window = np.outer(np.hanning(2 * reach + 3)[1:-1], np.hanning(WINDOW_SAMPLES + 2)[1:-1])
+    slopes = (
+        np.tan(points.dip) * x.step / step,
+        SAMPLE_SPACING * wavelength / step / np.cos(points.dip),
     )
     weights = np.stack([moveout.weight, 1 / np.cos(moveout.pairs.angle)], axis=1)
-    out = np.empty(depths.shape[:2])
 
-    def run(first: int) -> None:
-        some = slice(first, first + _POINTS_AT_ONCE)
-        stack_along(fine, places[some], depths[some] / step, weights[some], window, out[some])
+    def scan(some: slice) -> NDArray:
+        fine, columns = refined_near(even, x, points.x[some], reach)
+        places, out = (
+            np.stack([columns, *(each[some] for each in slopes)], 1),
+            np.empty(depths[some].shape[:2]),
+        )
+        real = np.ascontiguousarray(fine.real.swapaxes(1, 2))
+        stack_along(real, places, depths[some] / step, weights[some], window, out)
+        return out
 
-    list(on_threads(run, range(0, len(points), _POINTS_AT_ONCE), compute))
-    return out
+    return np.concatenate(list(on_threads(scan, point_blocks(len(points)), compute)))
+
+
+def refined_near(images: NDArray, x: Axis, places: NDArray, reach: int) -> tuple[NDArray, NDArray]:
+    """The analytic images within `reach` columns of some places, finely sampled in depth; and the
+    places' columns in them.
+    """
+    columns = np.rint((places - x.origin) / x.step).astype(int)
+    first = max(columns.min() - reach, 0)
+    return analytic(images[..., first : columns.max() + reach + 1], REFINEMENT), columns - first

@@ -92,7 +92,7 @@ class Structure:
         chosen = self.envelope == maximum_filter1d(self.envelope, reach, axis=0)
         chosen &= np.arange(x.count) % max(1, round(spacing / x.step)) == 0
         chosen &= (z.values[:, None] > self.wavelength) & (z.values[:, None] < z.end - z.step)
-        rows, columns = np.nonzero(chosen & (self.envelope > 0))
+        columns, rows = np.nonzero((chosen & (self.envelope > 0)).T)  # Neighbours stay together.
         above, at, below = (self.envelope[rows + n, columns] for n in (-1, 0, 1))
         between = 0.5 * (above - below) / (above - 2 * at + below - 1e-12)
         return self.at(x.values[columns], z.values[rows] + between * z.step)
@@ -133,13 +133,14 @@ def require_reflectors(found: bool | np.bool_) -> None:
         )
 
 
-def analytic(values: NDArray) -> NDArray:
-    """The analytic signal of [..., vertical, x] values, along the vertical."""
+def analytic(values: NDArray, refinement: int = 1) -> NDArray:
+    """The analytic signal of [..., vertical, x] values, with `refinement` times the samples."""
     count = values.shape[-2]
     length = scipy.fft.next_fast_len(count + 16)
-    spectra = scipy.fft.rfft(values, length, axis=-2)
+    spectra = scipy.fft.rfft(values, length, axis=-2, norm="forward")
     spectra[..., 1 : (length + 1) // 2, :] *= 2
-    return scipy.fft.ifft(spectra, length, axis=-2)[..., :count, :]
+    signal = scipy.fft.ifft(spectra, refinement * length, axis=-2, norm="forward")
+    return signal[..., : refinement * count, :]
 
 
 def derivative(values: NDArray, axis: int, step: float) -> NDArray:

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
 
 from wemva.compute.settings import Compute
+from wemva.compute.store import Store
 from wemva.core.grid import DepthGrid
 from wemva.core.sections import Model, on_grid
 from wemva.core.survey import Survey
@@ -29,6 +30,7 @@ class RayEngine:
     wavelength: float
     line_source: bool
     compute: Compute
+    store: Store
 
     @cached_property
     def grid(self) -> DepthGrid:
@@ -53,7 +55,9 @@ class RayEngine:
     def offset_images(self, model: Model) -> NDArray:
         """Whitened constant-offset images [class, z, x] on the image grid."""
         smooth, turn = self.smooth(model, self.image_grid), np.pi / 4 * self.line_source
-        return migrate_offsets(self.survey, self._band, smooth, self.classes, turn, self.compute)
+        return migrate_offsets(
+            self.survey, self._band, smooth, self.classes, turn, self.compute, self.store
+        )
 
     @cached_property
     def _band(self) -> WhitenedBand:

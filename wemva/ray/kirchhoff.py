@@ -2,18 +2,20 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
 from wemva.compute import progress
-from wemva.compute.settings import Compute
+from wemva.compute.settings import Compute, array_budget
+from wemva.compute.store import Store
 from wemva.compute.workers import on_threads
 from wemva.core.axes import station_spacing
 from wemva.core.sections import Model
 from wemva.core.survey import Survey
-from wemva.ray.traveltimes import Tables
+from wemva.ray.traveltimes import SOLVED_EVERY, Tables
 from wemva.signal.tapers import Band, ramp
 
 _STEEPEST_DIP = math.radians(65)  # Picks end at 55 degrees, and the operator tapers over the rest.
@@ -25,12 +27,13 @@ _COPY_RATIO, _MOST_COPIES = (
     8,
 )  # Between the cut-off frequencies of a trace's low-passed copies.
 _ROLL_OFF = 0.2  # Of a cut-off frequency, to either side of it.
+_TABLE_SHARE = 0.1  # Of the memory budget.
 _SLOPES = 64
 _TRACES_AT_ONCE = 128
 _LEAST_CLASSES, _MOST_CLASSES = 5, 30  # Fewer show no curve, and more only cost time.
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class OffsetClasses:
     """Traces grouped by absolute offset, into sections that each cover the line without gaps."""
 
@@ -58,34 +61,77 @@ class OffsetClasses:
 
 
 def migrate_offsets(
-    survey: Survey, band: Band, model: Model, classes: OffsetClasses, turn: float, compute: Compute
+    survey: Survey,
+    band: Band,
+    model: Model,
+    classes: OffsetClasses,
+    turn: float,
+    compute: Compute,
+    store: Store | None = None,
 ) -> NDArray:
-    """Images [class, z, x] on the model's grid.
+    """Images [class, z, x] on the model's grid. `store` keeps the traces' spectra for next time.
 
     `turn` is the phase in radians by which the data lag those of a point source.
     """
     from wemva_kernels.cpu.kirchhoff import Reach, Sampling, sum_diffractions
 
-    z, x = model.z, model.x
-    aperture = _APERTURE_PER_DEPTH * z.span
-    tables = Tables.of(model, aperture + np.abs(survey.offset).max() / 2 + x.step, compute)
+    z, x, kept = model.z, model.x, store or Store(0)
+    aperture, half_spread = (
+        _APERTURE_PER_DEPTH * z.span / x.step,
+        np.abs(survey.offset).max() / 2 / x.step,
+    )
     steepest = 2 * math.sin(_STEEPEST_DIP) * np.median(model.slowness[0])  # Seconds a metre.
     filters = _Filters.of(survey, band, steepest * classes.spacing, turn)
     places = (np.stack([survey.source_x, survey.receiver_x], axis=1) - x.origin) / x.step
     sampling = Sampling(filters.rate, survey.time.origin, filters.length, filters.copy_of)
-    reach = Reach(steepest * x.step, aperture / x.step, x.step / z.step / math.tan(_CONE))
+    reach = Reach(steepest * x.step, aperture, x.step / z.step / math.tan(_CONE))
+    images = np.zeros((len(classes.rows), x.count, z.count), np.float32)
 
-    def section(rows: NDArray[np.intp]) -> NDArray:
-        image = np.zeros((x.count, z.count), np.float32)
-        scratch = np.empty((2, z.count), np.uint32), np.empty(z.count, np.float32)
-        for some in np.array_split(rows, math.ceil(len(rows) / _TRACES_AT_ONCE)):
-            banks = filters.apply(survey.traces[some])
-            sum_diffractions(banks, places[some], *tables, sampling, reach, *scratch, image)
+    # A long line goes by in pieces, each with the tables that its midpoints need.
+    width, margin = min(x.count, 2 * int(aperture + half_spread) + 5), math.ceil(half_spread) + 2
+    room = int(_TABLE_SHARE * array_budget(compute.memory) / (8 * width * z.count))
+    length = SOLVED_EVERY * (max(room - 2 * margin, 2 * margin) // SOLVED_EVERY + 1)
+    pieces = places.mean(axis=1).clip(0, x.count - 1) // length
+
+    def add(number: int, piece: int, first: int, tables: Tables) -> None:
+        scratch, rows = (
+            (np.empty((2, z.count), np.uint32), np.empty(z.count, np.float32)),
+            classes.rows[number],
+        )
+        rows = rows[pieces[rows] == piece]
+        for start in range(0, len(rows), _TRACES_AT_ONCE):
+            some = rows[start : start + _TRACES_AT_ONCE]
+            spectra = kept.get(classes, some.tobytes(), partial(filters.spectra, survey, some))
+            sum_diffractions(
+                filters.banks(spectra),
+                places[some],
+                first,
+                *tables,
+                sampling,
+                reach,
+                *scratch,
+                images[number],
+            )
         advance()
-        return image.T
 
-    with progress.bar("Migrating by offset", len(classes.rows)) as advance:
-        return np.array(list(on_threads(section, classes.rows, compute)))
+    with progress.bar("Migrating by offset", len(images) * len(np.unique(pieces))) as advance:
+        for piece in np.unique(pieces).astype(int).tolist():
+            first = max(piece * length - margin, 0) // SOLVED_EVERY * SOLVED_EVERY
+            tables = Tables.of(
+                model,
+                range(first, min((piece + 1) * length + margin + SOLVED_EVERY, x.count)),
+                width,
+                compute,
+            )
+            list(
+                on_threads(
+                    partial(add, piece=piece, first=first, tables=tables),
+                    range(len(images)),
+                    compute,
+                )
+            )
+            del tables
+    return images.swapaxes(1, 2)
 
 
 @dataclass(frozen=True)
@@ -129,10 +175,11 @@ class _Filters:
             (copy * length).astype(np.uint32),
         )
 
-    def apply(self, traces: NDArray) -> NDArray:
-        spectra = scipy.fft.rfft(traces * self.spreading, self.padded)[:, : self.responses.shape[1]]
-        copies = scipy.fft.irfft(
-            spectra[:, None].astype(np.complex64) * self.responses, self.length
-        )
+    def spectra(self, survey: Survey, rows: NDArray[np.intp]) -> NDArray:
+        whole = scipy.fft.rfft(survey.traces[rows] * self.spreading, self.padded)
+        return whole[:, : self.responses.shape[1]].astype(np.complex64)
+
+    def banks(self, spectra: NDArray) -> NDArray:
+        copies = scipy.fft.irfft(spectra[:, None] * self.responses, self.length)
         copies[..., [0, -1]] = 0
-        return copies.reshape(len(traces), -1)
+        return copies.reshape(len(spectra), -1)

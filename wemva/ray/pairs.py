@@ -2,18 +2,22 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, eye_array
 
-from wemva.compute.settings import Compute
+from wemva.compute.settings import Compute, array_budget
+from wemva.compute.store import Store
 from wemva.compute.workers import on_threads
+from wemva.core.operator import Linear, Operator
 from wemva.core.sections import Model
 from wemva.core.survey import Survey
 from wemva.signal.conditioning import END_PERIODS, MUTE_PERIODS
 
-_RAYS_AT_ONCE = 4096
+_POINTS_AT_ONCE = 192
+_KEPT_SHARE = 0.3  # Of the memory budget, for paths.
 _FAR_TAPER, _NEAR_TAPER = (
     0.1,
     0.05,
@@ -30,72 +34,115 @@ class Fate(IntEnum):
 
 @dataclass(frozen=True)
 class RayPairs:
-    """Every array is [point, angle]. Angles are half the opening angle, in radians."""
+    """Arrays are [point, angle]. Angles are half the opening angle, in radians."""
 
     angle: NDArray
     left: NDArray  # Where the two rays reach the surface.
     right: NDArray
     time: NDArray
     fate: NDArray
-    lengths: csr_array | None  # [point * angle, z * x]: the derivative of time in slowness.
+    _tracer: "_Tracer"
 
     @property
     def offset(self) -> NDArray:
         return np.abs(self.right - self.left)
 
+    def times(self, weights: NDArray, summed: bool = False) -> Operator:
+        """From a change of slowness to that of each pair's time, times its weight.
+
+        The result is [point, angle] or, if `summed` over angles, [point]. Paths are kept as far as
+        memory allows; the rest are traced again at each application.
+        """
+        tracer, blocks = self._tracer, point_blocks(len(weights))
+        store = Store(_KEPT_SHARE * array_budget(tracer.compute.memory))
+        shape, grid = weights.shape[: 1 if summed else 2], tracer.model.grid
+
+        def rows(some: slice) -> Any:
+            return store.get(None, some.start, lambda: tracer.lengths(some, weights[some], summed))
+
+        def forward(slowness: NDArray) -> NDArray:
+            flat = slowness.ravel().astype(np.float32)
+            parts = on_threads(lambda some: rows(some) @ flat, blocks, tracer.compute)
+            return np.concatenate(list(parts), dtype=float).reshape(shape)
+
+        def adjoint(times: NDArray) -> NDArray:
+            single = times.astype(np.float32)
+            parts = on_threads(
+                lambda some: single[some].ravel() @ rows(some), blocks, tracer.compute
+            )
+            return sum(parts, np.zeros(grid.size)).reshape(grid.shape)
+
+        return Linear(forward, adjoint, grid.shape, shape)
+
+    def moveout(self) -> Operator:
+        """Tomography: from slowness to [point, angle]. Each point's first angle must be zero.
+
+        It gives the change of a pair's time, less what the reflector's movement takes back. That
+        movement keeps the normal ray's time, and changes the pair's by cos(angle) times as much.
+        """
+        cosine, normal = np.cos(self.angle), np.eye(1, self.angle.shape[1])
+        return Linear(
+            lambda times: times - cosine * times[:, :1],
+            lambda times: times - normal * (cosine * times).sum(axis=1, keepdims=True),
+            cosine.shape,
+            cosine.shape,
+        ) @ self.times(np.ones(cosine.shape))
+
 
 def trace_pairs(
-    model: Model,
-    x: NDArray,
-    z: NDArray,
-    dip: NDArray,
-    angle: NDArray,
-    compute: Compute,
-    paths: bool = False,
+    model: Model, x: NDArray, z: NDArray, dip: NDArray, angle: NDArray, compute: Compute
 ) -> RayPairs:
     """Pairs that reflect at points (x, z) of reflectors that deepen toward +x by `dip` radians.
 
-    `angle` is [angle] or [point, angle]. With `paths`, the result has `lengths`.
+    `angle` is [angle] or [point, angle].
     """
-    from wemva_kernels.cpu.rays import trace
-
     angle = np.broadcast_to(angle, (len(x), angle.shape[-1]))
-    takeoff = dip[:, None, None] + angle[..., None] * np.array([-1, 1])
-    columns = np.broadcast_arrays((x - model.x.origin)[:, None, None], z[:, None, None], takeoff)
-    starts = np.stack(columns, axis=-1).reshape(-1, 3)
-    fields = np.array([model.slowness, np.gradient(model.slowness, model.x.step, axis=1)])
-    ends = np.empty(starts.shape)
-    nodes = np.zeros((len(starts) * paths, model.z.count, 2), np.int32)
-    lengths = np.zeros(nodes.shape, np.float32)
-
-    def run(first: int) -> None:
-        some = slice(first, first + _RAYS_AT_ONCE)
-        trace(
-            fields, model.z.step, model.x.step, starts[some], ends[some], nodes[some], lengths[some]
-        )
-
-    list(on_threads(run, range(0, len(starts), _RAYS_AT_ONCE), compute))
+    tracer = _Tracer(model, np.stack([x - model.x.origin, z, dip], axis=1), angle, compute)
+    ends = np.concatenate(list(on_threads(tracer.ends, point_blocks(len(x)), compute)))
     place, time, fate = np.moveaxis(ends.reshape(*angle.shape, 2, 3), -1, 0)
-    matrix = None
-    if paths:
-        row_starts = np.arange(angle.size + 1) * 4 * model.z.count
-        entries = lengths.ravel(), nodes.ravel(), row_starts
-        matrix = csr_array(entries, shape=(angle.size, model.slowness.size))
-        matrix.eliminate_zeros()
     left, right = np.moveaxis(place + model.x.origin, -1, 0)
-    return RayPairs(angle, left, right, time.sum(axis=-1), fate.max(axis=-1).astype(int), matrix)
+    return RayPairs(angle, left, right, time.sum(axis=-1), fate.max(axis=-1).astype(int), tracer)
 
 
-def moveout_rows(pairs: RayPairs) -> csr_array:
-    """The tomography operator, [point * angle, z * x]. Each point's first angle must be zero.
+def point_blocks(count: int) -> list[slice]:
+    """Blocks of points, each a thread's work. There is always one."""
+    return [slice(n, n + _POINTS_AT_ONCE) for n in range(0, max(count, 1), _POINTS_AT_ONCE)]
 
-    A row is the change of a pair's time, less what the reflector's movement takes back. That
-    movement keeps the normal ray's time, and changes the pair's by cos(angle) times as much.
-    """
-    assert pairs.lengths is not None
-    rows = np.arange(pairs.angle.size)
-    normal = pairs.lengths[rows - rows % pairs.angle.shape[1]]
-    return csr_array(pairs.lengths - normal.multiply(np.cos(pairs.angle).reshape(-1, 1)))
+
+class _Tracer:
+    def __init__(self, model: Model, points: NDArray, angle: NDArray, compute: Compute) -> None:
+        self.model, self.compute, self._points, self._angle = model, compute, points, angle
+        self._fields = np.array([model.slowness, np.gradient(model.slowness, model.x.step, axis=1)])
+
+    def ends(self, some: slice) -> NDArray:
+        return self._trace(self._starts(some).reshape(-1, 3), paths=False)[0]
+
+    def lengths(self, some: slice, weights: NDArray, summed: bool) -> csr_array:
+        """[pair or point, z * x]. Pairs of no weight are not traced."""
+        wanted, size = weights != 0, self.model.grid.size
+        _, nodes, lengths = self._trace(self._starts(some)[wanted].reshape(-1, 3), paths=True)
+        lengths *= weights[wanted].repeat(2).astype(np.float32)[:, None, None]
+        counts = 4 * self.model.z.count * (wanted.sum(axis=1) if summed else wanted.ravel())
+        starts = np.append(0, counts.cumsum()).astype(np.int32)
+        matrix = csr_array((lengths.ravel(), nodes.ravel(), starts), shape=(len(counts), size))
+        if summed:  # A product merges the entries that rays share, without sorting them.
+            return matrix @ eye_array(size, dtype=np.float32, format="csr")
+        matrix.eliminate_zeros()
+        return matrix.copy()  # Or it would hold on to the zeros' room.
+
+    def _starts(self, some: slice) -> NDArray:
+        """[point, angle, side, (x, z, direction)]."""
+        turns = self._angle[some, :, None, None] * np.array([[0, 0, -1], [0, 0, 1]])
+        return self._points[some, None, None] + turns
+
+    def _trace(self, starts: NDArray, paths: bool) -> tuple[NDArray, NDArray, NDArray]:
+        from wemva_kernels.cpu.rays import trace
+
+        z, x, ends = self.model.z, self.model.x, np.empty(starts.shape)
+        nodes = np.zeros((len(starts) * paths, z.count, 2), np.int32)
+        lengths = np.zeros(nodes.shape, np.float32)
+        trace(self._fields, z.step, x.step, starts, ends, nodes, lengths)
+        return ends, nodes, lengths
 
 
 class Recorded:

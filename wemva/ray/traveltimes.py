@@ -1,6 +1,7 @@
-"""Traveltime tables from every surface position of a grid."""
+"""Traveltime tables from the surface positions of a grid."""
 
-from typing import NamedTuple
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +10,9 @@ from wemva.compute.settings import Compute
 from wemva.compute.workers import on_threads
 from wemva.core.memory import require_memory
 from wemva.core.sections import Model
+
+# Time over distance changes so slowly with the source's place that it is solved for every third.
+SOLVED_EVERY = 3
 
 
 class Tables(NamedTuple):
@@ -21,41 +25,52 @@ class Tables(NamedTuple):
     firsts: NDArray
 
     @classmethod
-    def of(cls, model: Model, reach: float, compute: Compute) -> "Tables":
-        """Tables that reach at least this many metres to either side."""
-        columns = model.x.count
-        width = min(columns, 2 * int(reach / model.x.step) + 3)
-        firsts = (np.arange(columns) - width // 2).clip(0, columns - width)
-        require_memory(8 * width * model.slowness.size, "the traveltime tables")
-        values = np.zeros((columns, 2, width, model.z.count), np.float32)
+    def of(cls, model: Model, sources: range, width: int, compute: Compute) -> "Tables":
+        """For two or more neighbouring columns as sources, with windows this many columns wide."""
+        from wemva_kernels.cpu.eikonal import fill_slopes, fill_times
 
-        def solve(source: int) -> None:
-            first = firsts[source]
-            slowness = model.slowness[:, first : first + width]
-            times = first_arrivals(slowness, model.z.step, model.x.step, source - first)
-            values[source, 0] = times.T
+        z, x = model.z, model.x
+        require_memory(8 * len(sources) * width * z.count, "the traveltime tables")
+        values = np.empty((len(sources), 2, width, z.count), np.float32)
+        firsts = (np.array(sources) - width // 2).clip(0, x.count - width)
+        own = np.array(sources) - firsts  # Each source's column in its window.
+        distance = np.hypot(np.arange(width)[:, None] * x.step, z.values).astype(np.float32)
+        solved = np.unique([*range(0, len(sources), SOLVED_EVERY), len(sources) - 1])
 
-        def differentiate(source: int) -> None:
-            sides = max(source - 1, 0), min(source + 1, columns - 1)
-            window = np.arange(width) + firsts[source]
-            before, after = (values[n, 0].take(window - firsts[n], 0, mode="clip") for n in sides)
-            values[source, 1] = (after - before) / (sides[1] - sides[0])
+        def solve(n: int) -> NDArray:
+            slowness = model.slowness[:, firsts[n] : firsts[n] + width]
+            return np.ascontiguousarray(
+                mean_slowness(slowness, z.step, x.step, own[n]).T, np.float32
+            )
 
-        for step in (solve, differentiate):
-            list(on_threads(step, range(columns), compute))
+        def interpolate(pair: tuple[Any, Any]) -> None:
+            (first, before), (last, after) = pair
+            for n in range(first, last + (last == solved[-1])):
+                ends = own[first] - own[n], own[last] - own[n]
+                fill_times(
+                    before,
+                    after,
+                    ends,
+                    (n - first) / (last - first),
+                    distance,
+                    own[n],
+                    values[n, 0],
+                )
+
+        means = zip(solved, on_threads(solve, solved, compute), strict=True)
+        list(on_threads(interpolate, pairwise(means), compute))
+        fill_slopes(values, firsts)
         return cls(values, firsts)
 
 
-def first_arrivals(slowness: NDArray, dz: float, dx: float, source: int) -> NDArray:
-    """Times [z, x] from a source at depth zero in column `source`."""
+def mean_slowness(slowness: NDArray, dz: float, dx: float, source: int) -> NDArray:
+    """First-arrival time over distance, [z, x], from a source at depth zero in column `source`."""
     from wemva_kernels.cpu.eikonal import traveltimes
 
-    # Time over distance is so smooth that levels as far apart as the columns are enough.
+    # It is so smooth that levels as far apart as the columns are enough.
     (levels, columns), every = slowness.shape, max(1, round(dx / dz))
     solved = np.minimum(np.arange(0, levels + every - 1, every), levels - 1)
     mean, scratch = np.empty((2, len(solved), columns))
     traveltimes(slowness[solved], every * dz, dx, int(source), mean, scratch)
     above, part = np.divmod(np.arange(levels), every)
-    mean = mean[above] + np.diff(mean, axis=0, append=mean[-1:])[above] * part[:, None] / every
-    depth, offset = np.arange(levels)[:, None] * dz, (np.arange(columns) - source) * dx
-    return mean * np.sqrt(depth**2 + offset**2)
+    return mean[above] + np.diff(mean, axis=0, append=mean[-1:])[above] * part[:, None] / every

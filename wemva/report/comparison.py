@@ -42,11 +42,11 @@ def render(
     }
     for title, panels in sections.items():
         parts += [html.element("h2", title), html.picture(figures.on_one_scale(panels), title)]
-    frames = []
+    frames, alike = [], figures.Frames(columns=4)
     for n, (before, _) in list(enumerate(first.gathers))[::2]:
         panels = [replace(before, title="start")] + [
             replace(v.gathers[n][1], title=name) for name, v in views.items()
         ]
-        frames.append((before.title.split(",")[0], figures.on_one_scale(panels, columns=4)))
+        frames.append((before.title.split(",")[0], figures.on_one_scale(panels, alike)))
     parts += [html.element("h2", "Gathers"), html.slider("Position", frames, len(frames) // 2)]
     return html.page("Methods compared", parts)

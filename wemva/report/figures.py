@@ -2,10 +2,15 @@
 
 import io
 from collections.abc import Sequence
+from itertools import zip_longest
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
+from matplotlib.image import imsave
 from matplotlib.ticker import LogFormatter, MaxNLocator
 
 from wemva.core.axes import Axis
@@ -18,25 +23,53 @@ _WIDTH, _ROW_HEIGHT, _DPI = 12.0, 3.5, 90
 _CLIP_PERCENTILE = 99
 
 
+class Frames:
+    """Draws figures of panels in rows. Axes take longer to draw than what they hold, so a figure
+    that is laid out like the last one reuses them.
+    """
+
+    def __init__(self, columns: int = 2) -> None:
+        self._columns, self._layout = columns, ""
+
+    def draw(self, shown: Sequence[Panel], limits: Sequence[Limits | None] = ()) -> bytes:
+        """Each panel takes its colour scale from `limits` or, failing that, from itself."""
+        pairs = [
+            (panel, given or shared_limits([panel])) for panel, given in zip_longest(shown, limits)
+        ]
+        layout = repr([_layout(*pair) for pair in pairs])
+        if layout != self._layout:
+            self._layout = layout
+            self._lay_out(pairs)
+        self._canvas.restore_region(self._background)
+        for axes, (panel, scale) in zip(self._axes, pairs, strict=True):
+            for artist in _contents(axes, panel, scale):
+                axes.draw_artist(artist)
+        return _encoded(self._canvas)
+
+    def _lay_out(self, pairs: Sequence[tuple[Panel, Limits]]) -> None:
+        columns, rows = self._columns, -(-len(pairs) // self._columns)
+        figure = _figure(rows)
+        self._canvas = FigureCanvasAgg(figure)
+        self._axes = [figure.add_subplot(rows, columns, n + 1) for n in range(len(pairs))]
+        for n, (axes, (panel, scale)) in enumerate(zip(self._axes, pairs, strict=True)):
+            axes.set(
+                ylabel=panel.labels[0] * (columns <= 2 or n % columns == 0), xlabel=panel.labels[1]
+            )
+            axes.set_title("", y=1)  # With a place of its own, it needs no search for one.
+            if panel.vertical.count == 1:
+                axes.set_animated(True)
+            else:
+                _draw(axes, panel, scale)
+        self._canvas.draw()
+        self._background = self._canvas.copy_from_bbox(figure.bbox)
+
+
 def panels(shown: Sequence[Panel], limits: Sequence[Limits | None] = (), columns: int = 2) -> bytes:
-    """Panels in rows. Each takes its colour scale from `limits` or, failing that, from itself."""
-    rows = -(-len(shown) // columns)
-    figure = _figure(rows)
-    for n, panel in enumerate(shown):
-        axes = figure.add_subplot(rows, columns, n + 1)
-        axes.set(
-            ylabel=panel.labels[0] * (columns <= 2 or n % columns == 0), xlabel=panel.labels[1]
-        )
-        axes.set_title(panel.title, parse_math=False)
-        if panel.vertical.count == 1:
-            axes.bar(panel.horizontal.values, panel.values[0], panel.horizontal.step)
-        else:
-            _draw(axes, panel, (limits[n] if n < len(limits) else None) or shared_limits([panel]))
-    return _png(figure)
+    return Frames(columns).draw(shown, limits)
 
 
-def on_one_scale(shown: Sequence[Panel], columns: int = 2) -> bytes:
-    return panels(shown, [shared_limits(shown)] * len(shown), columns)
+def on_one_scale(shown: Sequence[Panel], frames: Frames | None = None) -> bytes:
+    return (frames or Frames()).draw(shown, [shared_limits(shown)] * len(shown))
 
 
 def shared_limits(group: Sequence[Panel]) -> Limits:
@@ -71,25 +104,52 @@ def convergence(history: Sequence[Iteration], start_flatness: float | None) -> b
         "RMS change of velocity (%)",
     )
     for axes, title in zip(figure.axes, titles, strict=True):
-        axes.set(title=title, xlabel="Iteration")
+        axes.set_title(title, y=1)
+        axes.set_xlabel("Iteration")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    return _png(figure)
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    return _encoded(canvas)
+
+
+def _layout(panel: Panel, limits: Limits) -> object:
+    """All that the axes of a panel depend on. A graph's are drawn anew each time."""
+    if panel.vertical.count == 1:
+        return panel.labels
+    scale = None if panel.grey else (limits, panel.unit, panel.centre)
+    return panel.vertical, panel.horizontal, panel.labels, scale
 
 
 def _draw(axes: Axes, panel: Panel, limits: Limits) -> None:
     picture = axes.imshow(
-        panel.values,
+        np.full((1, 1), np.nan),
         extent=(*_edges(panel.horizontal), *_edges(panel.vertical)[::-1]),
         cmap="gray" if panel.grey else "viridis" if panel.centre is None else "RdBu_r",
-        vmin=limits[0],
-        vmax=limits[1],
+        norm=Normalize(*limits),
         aspect="auto",
+        interpolation_stage="data",
     )
     axes.set_facecolor("0.85")  # Where nothing was measured.
-    for curve in panel.curves:
-        axes.plot(*curve, color="tab:red", linewidth=1.2, scalex=False, scaley=False)
     if not panel.grey:
         axes.figure.colorbar(picture, label=panel.unit, pad=0.02, fraction=0.06)
+
+
+def _contents(axes: Axes, panel: Panel, limits: Limits) -> list[Artist]:
+    """Put the panel in its axes, and return what must be drawn over the background."""
+    axes.set_title(panel.title, parse_math=False, y=1)
+    for old in [*axes.lines, *axes.patches]:
+        old.remove()
+    if panel.vertical.count == 1:
+        edges = np.linspace(*_edges(panel.horizontal), panel.horizontal.count + 1)
+        axes.stairs(panel.values[0], edges, fill=True, color="tab:blue")
+        axes.set(xlim=_edges(panel.horizontal), ylim=(0, 1.05 * panel.values.max() or 1))
+        return [axes]
+    axes.images[0].set_data(panel.values)
+    if panel.grey:
+        axes.images[0].set_clim(*limits)
+    for curve in panel.curves:
+        axes.plot(*curve, color="tab:red", linewidth=1.2, scalex=False, scaley=False)
+    return [*axes.images, *axes.lines, *axes.spines.values(), axes.title]
 
 
 def _edges(axis: Axis) -> tuple[float, float]:
@@ -103,7 +163,7 @@ def _figure(rows: int) -> Figure:
     return figure
 
 
-def _png(figure: Figure) -> bytes:
+def _encoded(canvas: FigureCanvasAgg) -> bytes:
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="png")
+    imsave(buffer, np.asarray(canvas.buffer_rgba()), format="png", pil_kwargs={"compress_level": 3})
     return buffer.getvalue()

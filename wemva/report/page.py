@@ -31,9 +31,11 @@ def render(states: Sequence[State], summary: dict[str, Any], views: Views | None
         ),
     ]
     if views:
+        alike = figures.Frames()
         maps = views.coverage, change("Change from the start", result, start)
         frames = [
-            (pair[0].title.split(",")[0], figures.on_one_scale(pair)) for pair in views.gathers
+            (pair[0].title.split(",")[0], figures.on_one_scale(pair, alike))
+            for pair in views.gathers
         ]
         parts += [
             html.picture(figures.on_one_scale(views.images), "Images before and after"),
@@ -79,16 +81,21 @@ def change(title: str, model: Model, reference: Model) -> Panel:
 def _iterations(states: Sequence[State]) -> str:
     """Each iteration's model and what its method measured there."""
     start = states[-1].recipe.start
-    pairs = [
-        (velocity("Velocity", s.model), change("Change from the start", s.model, start))
+    shown = [
+        (velocity("Velocity", s.model), change("Change from the start", s.model, start), *s.panels)
         for s in states
     ]
-    limits = [figures.shared_limits(group) for group in zip(*pairs, strict=True)]
-    frames = []
-    for state, pair in zip(states, pairs, strict=True):
+    # Panels of one title share a scale, so that iterations can be compared.
+    every = [panel for panels in shown for panel in panels]
+    limits = {
+        title: figures.shared_limits([panel for panel in every if panel.title == title])
+        for title in {panel.title for panel in every}
+    }
+    frames, alike = [], figures.Frames()
+    for state, panels in zip(states, shown, strict=True):
         done = state.history
         caption = f"Iteration {len(done)}: {done[-1].method}" if done else "Start"
-        frames.append((caption, figures.panels([*pair, *state.panels], limits)))
+        frames.append((caption, alike.draw(panels, [limits[panel.title] for panel in panels])))
     best = states[-1].best
     wanted = best.iteration if best else len(states[-1].history)
     return html.slider(

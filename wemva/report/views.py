@@ -3,17 +3,14 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import numpy as np
 from numpy.typing import NDArray
 
 from wemva.core.panels import Panel
 from wemva.core.sections import Gathers, Image, Model
 from wemva.inversion import storage
 from wemva.inversion.state import State
-from wemva.wave.angles import angle_gathers
 
 FORMAT_VERSION = 2
-_POSITIONS = 13
 
 
 @dataclass(frozen=True)
@@ -28,36 +25,24 @@ class Views:
 
     @classmethod
     def of(
-        cls, iterations: int, model: Model, coverage: Image, before: Gathers, after: Gathers
+        cls,
+        iterations: int,
+        model: Model,
+        coverage: Image,
+        places: NDArray,
+        *both: tuple[Image, Gathers],
     ) -> "Views":
-        """`before` and `after` are offset gathers of the first and last models."""
-        z, x = after.z, after.x
-        # Positions follow the start's image, so that runs from one start share them.
-        energy = np.cumsum(np.abs(before.image.values).sum(axis=0, dtype=float) ** 0.5)
-        shares = np.linspace(0.08, 0.92, _POSITIONS)
-        columns, pairs = np.unique(np.searchsorted(energy, shares * energy[-1])), []
-        named, labels = {"starting": before, "final": after}, ("Depth (m)", "Angle (°)")
-        for name, gathers in named.items():
-            angles = angle_gathers(
-                replace(
-                    gathers, values=gathers.values[..., columns], x=replace(x, count=len(columns))
-                )
+        """`both` are the first and the last model's image, and its angle gathers at `places`."""
+        z, x, labels, images, gathers = model.z, model.x, ("Depth (m)", "Angle (°)"), [], []
+        for name, (image, angles) in zip(("starting", "final"), both, strict=True):
+            images.append(Panel.seismic(f"Image, {name} model", image.values, z, x))
+            titled = zip(
+                (f"x = {p:.0f} m, {name} model" for p in places), angles.values.T, strict=True
             )
-            titles = (f"x = {place:.0f} m, {name} model" for place in x.values[columns])
-            pairs.append(
-                [
-                    Panel.seismic(t, a, z, angles.lag, labels)
-                    for t, a in zip(titles, angles.values.T, strict=True)
-                ]
-            )
+            gathers.append([Panel.seismic(*each, z, angles.lag, labels) for each in titled])
+        covered = Panel("How well the data constrain the model", coverage.values, z, x)
         return cls(
-            iterations,
-            Panel("How well the data constrain the model", coverage.values, z, x),
-            tuple(
-                Panel.seismic(f"Image, {n} model", g.image.values, z, x) for n, g in named.items()
-            ),
-            tuple(zip(*pairs, strict=True)),
-            model.slowness,
+            iterations, covered, tuple(images), tuple(zip(*gathers, strict=True)), model.slowness
         )
 
     def returned(self, state: State) -> Model:

@@ -30,13 +30,10 @@ def coverage(model: Model, engine: Engine) -> Image:
     spacing = image.x.step * max(1, round(_POINT_SPACING * engine.wavelength / image.x.step))
     structure = Structure.of(image, engine.wavelength)
     points = structure.peaks(spacing)
-    pairs = trace_pairs(
-        rays.smooth(model), points.x, points.z, points.dip, _ANGLES, rays.compute, paths=True
-    )
-    assert pairs.lengths is not None
+    pairs = trace_pairs(rays.smooth(model), points.x, points.z, points.dip, _ANGLES, rays.compute)
     real = np.interp(structure.read(semblance, points.x, points.z), _COHERENT, (0, 1))
     weights = rays.recorded.weight(pairs) * (real * points.weight)[:, None] * np.sin(_ANGLES) ** 2
-    lengths = (pairs.lengths.T @ weights.ravel()).reshape(rays.grid.shape)
+    lengths = pairs.times(weights, summed=True).adjoint(np.ones(len(points)))
     density = gaussian_filter(lengths, _SMOOTHING) * spacing / rays.grid.z.step**2
     values = resampling(rays.grid, model.grid).forward(1 - np.exp(-density / _ENOUGH))
     return Image(values, model.z, model.x, model.line)

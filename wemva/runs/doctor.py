@@ -1,10 +1,11 @@
 """Checks of an installation, on the user's own hardware."""
 
 import platform
-import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from importlib import metadata
+from timeit import repeat
 from typing import Any
 
 import numpy as np
@@ -15,15 +16,19 @@ from wemva.compute.workers import backends_for
 from wemva.core.axes import Axis
 from wemva.core.memory import machine_memory, size_text
 from wemva.core.operator import dot_test
-from wemva.core.sections import Model
+from wemva.core.sections import Gathers, Model
 from wemva.core.survey import Survey
+from wemva.imaging.engine import Engine
 from wemva.imaging.operators import BornOperator, WemvaOperator
 from wemva.signal.conditioning import Conditioning
+from wemva.wave.stolt import remigrated
 from wemva_kernels.cpu.fftw import row_plans
 from wemva_kernels.cuda.devices import find_gpus
 
 _LIBRARIES = ("wemva", "numpy", "scipy", "numba", "pyfftw", "h5py", "cupy", "distributed")
 _TOLERANCE = 1e-4
+_STOLT_TOLERANCE = 1e-2  # Single precision moves the edge of its evanescent region.
+_TIMED = 150, 300, 16  # Depths, positions and shots.
 _CONDITIONING = Conditioning(fmin=3, fmax=27, mute_velocity=np.inf, balance=False)
 
 
@@ -35,56 +40,93 @@ class Finding:
 
 
 def examine(compute: Compute) -> Iterator[Finding]:
-    """Facts, then tests, each as soon as it is known."""
-    yield Finding("Python", platform.python_version())
+    """Facts, then tests, then times, each as soon as it is known."""
+    yield Finding(
+        "Python", f"{platform.python_version()} on {platform.system()} {platform.machine()}"
+    )
     providers = metadata.packages_distributions()
     for name in _LIBRARIES:
         try:
             yield Finding(name, metadata.version(providers.get(name, [name])[0]))
         except metadata.PackageNotFoundError:
             yield Finding(name, "not installed")
-    transforms = "FFTW" if row_plans(64) else "scipy.fft, which is several times slower than FFTW"
-    memory = size_text(machine_memory())
-    yield Finding("CPU", f"{thread_count(compute)} threads, {memory}, {transforms}")
+    yield Finding("CPU", f"{thread_count(compute)} threads, {size_text(machine_memory())}")
+    yield Finding("FFTW", "found" if row_plans(64) else "not found: --fft fftw uses SciPy instead")
     devices = {"CPU": replace(compute, device="cpu")}
     if compute.device != "cpu":
         working, problem = find_gpus()
-        yield Finding("GPU", "; ".join([*(gpu.name for gpu in working), *filter(None, [problem])]))
-        if backends_for(compute.device, 1) == working:
+        names = [f"{gpu.name}, {size_text(gpu.free_memory())} usable" for gpu in working]
+        yield Finding("GPU", "; ".join(filter(None, [*names, problem])))
+        if backends_for(compute) == working:
             devices["GPU"] = replace(compute, device="gpu")
+    if len(devices) == 1 and compute.fft == "own":  # The CPU's two back ends can check each other.
+        devices["FFTW"] = replace(compute, device="cpu", fft="fftw")
     yield from _tests(devices)
-    for device, chosen in devices.items():
-        yield Finding(f"{device} speed", _speed(chosen))
+    yield from _times(devices)
 
 
 def _tests(devices: dict[str, Compute]) -> Iterator[Finding]:
-    survey, model = _random_line(depths=24, positions=48, shots=3)
-    references: dict[str, NDArray] = {}
+    line = _random_line(depths=24, positions=48, shots=3)
+    results: dict[str, NDArray] = {}
     for device, compute in devices.items():
-        settings: dict[str, Any] = {"conditioning": _CONDITIONING, "compute": compute}
-        lags, offsets = Axis.centred(0.01, 5), Axis.centred(model.x.step, 5)
-        operators = {
-            "time-lag WEMVA": WemvaOperator(survey, model, "time-lag", lags, **settings),
-            "offset WEMVA": WemvaOperator(survey, model, "offset", offsets, **settings),
-            "Born modelling": BornOperator(survey, model, 3, 27, compute=compute),
-        }
-        for name, operator in operators.items():
-            yield _checked(f"{device} dot test, {name}", dot_test(operator))
-            result = operator.forward(model.slowness)
-            if name in references:
-                error = np.linalg.norm(result - references[name]) / np.linalg.norm(references[name])
-                yield _checked(f"GPU against CPU, {name}", float(error))
-            references.setdefault(name, result)
+        for name, operator in _operators(*line, compute).items():
+            yield _checked(f"{device} dot test, {name}", dot_test(operator), _TOLERANCE)
+        for name, job in _jobs(*line, compute).items():
+            found = job()
+            if (expected := results.setdefault(name, found)) is not found:
+                error = np.linalg.norm(found - expected) / np.linalg.norm(expected)
+                tolerance = _STOLT_TOLERANCE if "Stolt" in name else _TOLERANCE
+                yield _checked(f"{device} against CPU, {name}", float(error), tolerance)
 
 
-def _speed(compute: Compute) -> str:
-    survey, model = _random_line(depths=150, positions=300, shots=32)
-    operator = WemvaOperator(survey, model, conditioning=_CONDITIONING, compute=compute)
-    operator.background()  # The first call makes plans.
-    began = time.perf_counter()
-    operator.background()
-    rate = len(survey.shots) / (time.perf_counter() - began)
-    return f"{rate:.0f} shots a second, on {model.z.count} by {model.x.count} points to 27 Hz"
+def _times(devices: dict[str, Compute]) -> Iterator[Finding]:
+    survey, model = _random_line(*_TIMED)
+    yield Finding(
+        "Benchmark",
+        f"{len(survey.shots)} shots, {model.z.count} by {model.x.count} points, to 27 Hz",
+    )
+    jobs = {device: _jobs(survey, model, compute) for device, compute in devices.items()}
+    for name in jobs["CPU"]:
+        # The first call makes plans and spectra.
+        times = (
+            f"{device} {min(repeat(own[name], number=1, repeat=2)):.3f} s"
+            for device, own in jobs.items()
+        )
+        yield Finding(f"Time, {name}", ", ".join(times))
+
+
+def _operators(survey: Survey, model: Model, compute: Compute) -> dict[str, Any]:
+    settings: dict[str, Any] = {"conditioning": _CONDITIONING, "compute": compute}
+    lags, offsets = Axis.centred(0.01, 9), Axis.centred(model.x.step, 9)
+    return {
+        "time-lag WEMVA": WemvaOperator(survey, model, "time-lag", lags, **settings),
+        "offset WEMVA": WemvaOperator(survey, model, "offset", offsets, **settings),
+        "Born modelling": BornOperator(survey, model, 3, 27, compute=compute),
+    }
+
+
+def _jobs(survey: Survey, model: Model, compute: Compute) -> dict[str, Callable[[], NDArray]]:
+    """Everything that runs on a device."""
+    engine = Engine.of(survey, model, _CONDITIONING, compute=compute)
+    jobs: dict[str, Callable[[], NDArray]] = {}
+    for name, operator in _operators(survey, model, compute).items():
+        noise = np.random.default_rng(0).standard_normal(operator.output_shape, np.float32)
+        if isinstance(operator, WemvaOperator):
+            jobs[name.replace("WEMVA", "gathers")] = operator.background
+        jobs[name] = partial(operator.forward, model.slowness)
+        jobs[f"{name} adjoint"] = partial(operator.adjoint, noise)
+    lag = Axis.centred(model.x.step, 9)
+    gathers = Gathers(
+        np.resize(survey.traces[survey.shots[0]], (lag.count, *model.grid.shape)),
+        "offset",
+        lag,
+        model.z,
+        model.x,
+    )
+    return jobs | {
+        "illumination": partial(engine.full_band().illumination, model),
+        "residual Stolt": lambda: remigrated(gathers, 0.95, engine.workers).values,
+    }
 
 
 def _random_line(depths: int, positions: int, shots: int) -> tuple[Survey, Model]:
@@ -97,5 +139,5 @@ def _random_line(depths: int, positions: int, shots: int) -> tuple[Survey, Model
     return Survey(traces, record, sources.repeat(positions // 3), receivers.ravel()), model
 
 
-def _checked(subject: str, error: float) -> Finding:
-    return Finding(subject, f"{error:.1e} (at most {_TOLERANCE:.0e})", error < _TOLERANCE)
+def _checked(subject: str, error: float, tolerance: float) -> Finding:
+    return Finding(subject, f"{error:.1e} (at most {tolerance:.0e})", error < tolerance)

@@ -198,7 +198,9 @@ def _run(first: State, job: Job, folder: RunFolder | None) -> Run:
 
 
 def _job(recipe: Recipe, survey: Survey, compute: Compute | None) -> Job:
-    engine = Engine.of(survey, recipe.start, recipe.conditioning, recipe.imaging, compute)
+    engine = Engine.of(
+        survey, recipe.start, recipe.conditioning, recipe.imaging, compute, recipe.free
+    )
     engine.require_offsets()
     return Job(engine, recipe.free, recipe.inversion, recipe.options, recipe.guides)
 

@@ -17,6 +17,7 @@ from wemva.inversion.storage import DamagedFile
 VELOCITY, IMAGE, SUMMARY, REPORT = "velocity.sgy", "image.sgy", "summary.json", "report.html"
 COVERAGE, VIEWS = "coverage.sgy", "views.h5"
 _OUTPUTS = (VELOCITY, IMAGE, COVERAGE, VIEWS, SUMMARY, REPORT, "rms-velocity.csv", "layers.csv")
+_JOURNALS = tuple(f"{name}.unfinished.h5" for name in (IMAGE, VIEWS))
 
 
 class RunFolder:
@@ -39,7 +40,7 @@ class RunFolder:
 
     def files(self) -> list[Path]:
         """Every file that replacing this run would remove."""
-        return [*(self.path / name for name in _OUTPUTS), *reversed(self.checkpoints())]
+        return [*(self.path / name for name in _OUTPUTS + _JOURNALS), *reversed(self.checkpoints())]
 
     def clear(self) -> None:
         """Remove an earlier run's files, newest first, and nothing else."""

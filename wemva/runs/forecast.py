@@ -1,6 +1,6 @@
 """The band of a survey, and what migrating it would cost on this machine's CPU."""
 
-import time
+from timeit import repeat
 
 import numpy as np
 import scipy.fft
@@ -9,24 +9,28 @@ from wemva.compute.settings import INTERPRETER, Compute, thread_count
 from wemva.core.survey import Survey
 from wemva.runs.preparation import guessed_model
 from wemva.signal.conditioning import Conditioning, band_of, complete
+from wemva.wave.imaging_conditions import Offsets
 from wemva.wave.partition import Footprint, Part
 from wemva.wave.spectra import Spectrum
 from wemva.wave.windows import Windows
-from wemva_kernels.backend import Backend
 
+_OF_SCIPYS_TIME = 0.5  # SciPy's transform is timed because it needs no compiling.
 _TRANSFORMS_A_STEP = 4.0  # One forward and about three references, in a moderately varied model.
 
 
 def forecast(survey: Survey) -> dict[str, object]:
     """Rough figures, for the grid that wemva would choose when given no model."""
+    from wemva_kernels.cpu.backend import CpuBackend  # Numba takes most of a second to import.
+
     conditioning = complete(Conditioning(), survey)
     band, model = band_of(conditioning), guessed_model(survey, conditioning, 0)
     frequencies = len(Spectrum.of(survey.time, band, 0))
     windows, threads = Windows.of(survey, model, band, None), thread_count(Compute())
     rows = 2 * len(survey.shots) * frequencies * model.z.count * _TRANSFORMS_A_STEP
-    shots, some = map(min, Backend.task_shape, (len(survey.shots), frequencies))
-    footprint = Footprint.of_job(survey, model.grid, lags=1, stored_fields=0)
-    task = footprint.of(Part.of(windows, slice(0, shots), slice(0, some)), windows.width)
+    shape = CpuBackend.task_shape
+    shots, some = min(shape.shots, len(survey.shots)), min(shape.frequencies, frequencies)
+    footprint = Footprint.of_job(survey, model.grid, Offsets(), stored_fields=0)
+    task = footprint.of(Part.of(windows, slice(0, shots), slice(0, some)), windows.width, shape)
     return {
         "band": [band.low, band.high],
         "migration_grid": {"depths": model.z.count, "positions": model.x.count},
@@ -38,10 +42,8 @@ def forecast(survey: Survey) -> dict[str, object]:
 
 
 def _row_seconds(width: int) -> float:
-    """SciPy's transform of a row costs about what FFTW's does with its share of a depth step."""
-    rows, times = np.zeros((32, width), np.complex64), []
-    for _ in range(20):
-        began = time.perf_counter()
-        scipy.fft.fft(rows)
-        times.append(time.perf_counter() - began)
-    return min(times) / len(rows)
+    """What one transform of a row costs, with its share of a depth step."""
+    rows = np.zeros((32, width), np.complex64)
+    return (
+        _OF_SCIPYS_TIME * min(repeat(lambda: scipy.fft.fft(rows), number=1, repeat=20)) / len(rows)
+    )

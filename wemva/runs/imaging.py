@@ -1,6 +1,5 @@
 """`wemva migrate`: choose the output's sampling, migrate and save."""
 
-import hashlib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import cast, get_args
@@ -62,8 +61,9 @@ def migrate_to_file(
     if sampling.gathers:
         usual = default_lag(kind, model, band_of(conditioning))
         lag = Axis.centred(sampling.lag_step or usual.step, sampling.lags or usual.count)
-    contents = fingerprint(survey), hashlib.sha256(model.slowness.tobytes()).hexdigest()
-    journal = FileJournal(path, repr((contents, model, kind, lag, conditioning, imaging)))
+    journal = FileJournal(
+        path, model, repr((fingerprint(survey), kind, lag, conditioning, imaging))
+    )
     waves = Engine.of(survey, model, conditioning, imaging, compute).full_band(
         largest_lag(kind, lag)
     )

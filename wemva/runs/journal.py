@@ -8,22 +8,26 @@ from pathlib import Path
 
 from numpy.typing import NDArray
 
+from wemva.core.sections import Model
 from wemva.inversion import storage
 
 _log = logging.getLogger(__name__)
 
 FORMAT_VERSION = 1
-_SECONDS_BETWEEN_SAVES = 30.0
+_SAVES = 20  # In a migration, so that with the tasks under way a kill loses a tenth.
+_QUIET_SECONDS = 1.0  # No save comes sooner than this after the last.
 
 
 class FileJournal:
-    """`identity` is any text that changes when the data, the model or the settings do."""
+    """`identity` is any text that changes when the data or the settings do."""
 
-    def __init__(self, output: Path, identity: str) -> None:
+    def __init__(self, output: Path, model: Model, identity: str) -> None:
+        identity += repr(model) + hashlib.sha256(model.slowness.tobytes()).hexdigest()
         self._path, self._identity = output.with_name(f"{output.name}.unfinished.h5"), identity
-        self._key, self._saved = "", time.monotonic()
+        self._key, self._every, self._tasks, self._saved = "", 1, 0, 0.0
 
-    def recall(self, plan: str) -> tuple[int, NDArray | None]:
+    def recall(self, plan: str, tasks: int) -> tuple[int, NDArray | None]:
+        self._every, self._tasks, self._saved = max(1, tasks // _SAVES), tasks, time.monotonic()
         self._key = hashlib.sha256((self._identity + plan).encode()).hexdigest()
         if self._path.exists():
             with (
@@ -37,7 +41,8 @@ class FileJournal:
         return 0, None
 
     def note(self, done: int, total: NDArray) -> None:
-        if time.monotonic() - self._saved >= _SECONDS_BETWEEN_SAVES:
+        due = (self._tasks - done) % self._every == 0
+        if due and time.monotonic() - self._saved >= _QUIET_SECONDS:
             described, kind = {"key": self._key, "done": done}, "wemva unfinished migration"
             storage.write(self._path, kind, FORMAT_VERSION, described, {"total": total})
             self._saved = time.monotonic()

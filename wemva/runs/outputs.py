@@ -13,9 +13,10 @@ from typing import Any
 
 import numpy as np
 
+from wemva.core.axes import Axis
 from wemva.core.errors import WemvaWarning
-from wemva.core.sections import Gathers, Image, Model
-from wemva.imaging.migration import extended_image
+from wemva.core.sections import Image, Model
+from wemva.imaging.migration import extended_image, image_and_angles
 from wemva.inversion import checkpoint
 from wemva.inversion.acceptance import conclusion
 from wemva.inversion.loop import updated
@@ -28,47 +29,58 @@ from wemva.methods import METHODS
 from wemva.report.views import Views
 from wemva.runs.coverage import coverage, taper
 from wemva.runs.folder import COVERAGE, IMAGE, REPORT, SUMMARY, VELOCITY, VIEWS, RunFolder
+from wemva.runs.journal import FileJournal
 
 _log = logging.getLogger(__name__)
 
 _OFFSET_REACH = 2.5  # Wavelengths, for the report's angle gathers.
+_POSITIONS = np.linspace(0.08, 0.92, 13)  # Of those gathers, along the covered part of the line.
 _MOST_FRAMES = 30  # Iterations that a report shows, which keeps it under 15 MB.
 _THIN_COVERAGE = 0.2
 
 
 def finish(state: State, job: Job, folder: RunFolder | None) -> tuple[Model, Image, Image]:
     """The model to return, its image and its coverage. If there is a folder, fill it."""
-    engine = job.engine
-    covered, waves = coverage(state.result, engine), engine.full_band()
+    engine, start = job.engine, state.recipe.start
+    covered = coverage(state.result, engine)
     model = _tapered(state, job, covered)
-
-    def gathers(model: Model) -> Gathers:
-        offsets = engine.offsets(model.x, _OFFSET_REACH if folder else 0)
-        return extended_image(waves, model, "offset", offsets)
-
-    if folder:
-        model.write(folder.path / VELOCITY)
-    after = gathers(model)
     for message in _warnings(state, model, covered.values):
         warnings.warn(message, WemvaWarning, stacklevel=2)
-    if folder:
-        after.image.write(folder.path / IMAGE)
-        covered.write(folder.path / COVERAGE)
-        for table in state.tables.values():
-            with writing(folder.path / f"{table.name}.csv") as scratch:
-                np.savetxt(
-                    scratch, table.values, "%.7g", ",", header=",".join(table.columns), comments=""
-                )
-        unchanged = np.array_equal(model.slowness, state.recipe.start.slowness)
-        before = after if unchanged else gathers(state.recipe.start)
-        views = Views.of(len(state.history), model, covered, before, after)
-        views.save(folder.path / VIEWS)
-        write_text(
-            folder.path / SUMMARY,
-            json.dumps(_summary(state, views), indent=2, default=float) + "\n",
+    if not folder:
+        return (
+            model,
+            extended_image(engine.full_band(), model, "offset", Axis(0, 1, 1)).image,
+            covered,
         )
-        write_report(folder.path)
-    return model, after.image, covered
+    model.write(folder.path / VELOCITY)
+    covered.write(folder.path / COVERAGE)
+    for table in state.tables.values():
+        with writing(folder.path / f"{table.name}.csv") as scratch:
+            np.savetxt(
+                scratch, table.values, "%.7g", ",", header=",".join(table.columns), comments=""
+            )
+
+    # Positions follow the fold, so that all runs on a line share them.
+    fold = engine.fold(model.x).cumsum()
+    columns = np.unique(np.searchsorted(fold, _POSITIONS * fold[-1]))
+    waves, offsets = engine.full_band(), engine.offsets(model.x, _OFFSET_REACH)
+    identity = repr((state.recipe.fingerprint, engine.conditioning, engine.imaging))
+    journals = [
+        FileJournal(folder.path / name, m, identity) for name, m in ((IMAGE, model), (VIEWS, start))
+    ]
+    before = after = image_and_angles(waves, model, offsets, columns, journals[0])
+    after[0].write(folder.path / IMAGE)
+    if not np.array_equal(model.slowness, start.slowness):
+        before = image_and_angles(waves, start, offsets, columns, journals[1])
+    views = Views.of(len(state.history), model, covered, model.x.values[columns], before, after)
+    views.save(folder.path / VIEWS)
+    write_text(
+        folder.path / SUMMARY, json.dumps(_summary(state, views), indent=2, default=float) + "\n"
+    )
+    write_report(folder.path)
+    for journal in journals:
+        journal.discard()
+    return model, after[0], covered
 
 
 def write_report(folder: str | PathLike[str]) -> Path:

@@ -1,9 +1,9 @@
 """One-way imaging of a survey on a grid: it cuts the work into tasks, and sums their results."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sized
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Protocol
 
 import numpy as np
@@ -20,7 +20,7 @@ from wemva.core.sections import Model, on_grid
 from wemva.core.survey import Survey
 from wemva.signal.tapers import Band
 from wemva.wave import depth_loops
-from wemva.wave.imaging_conditions import ImagingCondition, Offsets
+from wemva.wave.imaging_conditions import ImageAndOffsets, ImagingCondition, Offsets
 from wemva.wave.partition import Footprint, Part, partition
 from wemva.wave.plane_waves import PlaneWaves
 from wemva.wave.references import References, between_levels, onto_levels
@@ -30,9 +30,9 @@ from wemva.wave.surface import Surface
 from wemva.wave.tasks import Task
 from wemva.wave.windows import Windows
 
-_ILLUMINATION_FREQUENCIES = 4
+_ILLUMINATION_FREQUENCIES, _UNDAMPED = 4, 1e-3
 _MOST_ENCODED_BYTES = 2**28  # Not a share of --memory, which must not change the result.
-_RECORDED = (depth_loops.migrate, depth_loops.perturb, depth_loops.backproject)
+_RECORDED = (depth_loops.descend, depth_loops.migrate, depth_loops.perturb, depth_loops.backproject)
 
 Loop = Callable[..., NDArray]
 Operands = Callable[[Part], tuple[object, ...]]
@@ -41,7 +41,7 @@ Operands = Callable[[Part], tuple[object, ...]]
 class Journal(Protocol):
     """Keeps a migration's partial sum, so that an interrupted one can go on."""
 
-    def recall(self, plan: str) -> tuple[int, NDArray | None]:
+    def recall(self, plan: str, tasks: int) -> tuple[int, NDArray | None]:
         """How many tasks of this plan are done, and their sum."""
 
     def note(self, done: int, total: NDArray) -> None: ...
@@ -50,7 +50,8 @@ class Journal(Protocol):
 class OneWayEngine:
     """All that does not depend on the model. `start` gives the grid that models are resampled to.
 
-    The survey is conditioned and lies over the grid. Its spectra are kept in `store`, if given.
+    The survey is conditioned and lies over the grid. Its spectra are kept in `store`, if given; so
+    are the wavefields below the first `frozen` levels, where every model is the start.
     """
 
     def __init__(
@@ -62,6 +63,7 @@ class OneWayEngine:
         workers: Workers,
         largest_lag: float = 0,
         store: Store | None = None,
+        frozen: int = 0,
     ) -> None:
         _check_model(start)
         self.grid, self.band, self.survey = start.grid, band, survey
@@ -69,48 +71,57 @@ class OneWayEngine:
         self._imaging, self._workers, self._store = imaging, workers, store or Store(0)
         self._spectrum = Spectrum.of(survey.time, band, largest_lag)
         self._surface = Surface(survey, imaging.source, self.windows, start.x)
-        self._plane_waves = self._choose_plane_waves(start)
+        self._start, self._plane_waves = start, self._choose_plane_waves(start)
+        _, windows, needed = self._sources(depth_loops.migrate)
+        fits = 16 * len(needed) * needed.max() * windows.width < self._store.room
+        self._top = min(max(frozen - 1, 0), start.z.count - 2) if fits else 0
 
     def gathers(
-        self, model: Model, condition: ImagingCondition, journal: Journal | None = None
+        self,
+        model: Model,
+        condition: ImagingCondition | ImageAndOffsets,
+        journal: Journal | None = None,
     ) -> NDArray:
         """[lag, z, x]."""
-        parts = self._parts(depth_loops.migrate, len(condition))
-        done, total = journal.recall(repr(parts)) if journal else (0, None)
-        total = self._blank(len(condition)) if total is None else total
-        results = self._run(
-            "Migrating", depth_loops.migrate, model, parts[done:], lambda _: (condition,)
+        references, top = self._references(model)
+        if not top:
+            return self._migrate(references, condition, journal=journal)
+        above = partial(self._migrate, references[:top], condition)
+        upper = self._store.get(self, condition, above)[:, :-1]
+        return np.concatenate(
+            [upper, self._migrate(references[top:], condition, references[:top])], 1
         )
-        for count, result in enumerate(results, start=done + 1):
-            self._stack([result], total)
-            if journal:
-                journal.note(count, total)
-        return total
 
     def derivative(self, model: Model, condition: ImagingCondition) -> Operator:
-        """Of the gathers, in the slowness on this engine's grid."""
-        z, x = self.grid.z, self.grid.x
+        """Of the gathers, in the slowness on this engine's grid. It may ignore frozen levels."""
+        z, x, (references, top) = self.grid.z, self.grid.x, self._references(model)
+
+        def run(label: str, loop: Loop, operands: Operands) -> Iterator[tuple[Part, NDArray]]:
+            parts, above = self._parts(loop, condition), references[:top] if top else None
+            return self._run(label, loop, references[top:], parts, operands, above)
 
         def forward(slowness: NDArray) -> NDArray:
-            delays = (between_levels(slowness) * z.step).astype(np.float32)[None]
-            results = self._run(
+            delays = (between_levels(slowness[top:]) * z.step).astype(np.float32)[None]
+            results = run(
                 "Perturbing the image",
                 depth_loops.perturb,
-                model,
-                self._parts(depth_loops.perturb, len(condition)),
                 lambda part: (condition, _continued(delays, part.columns)),
             )
-            return self._stack(results, self._blank(len(condition)))
+            total = self._blank(len(condition), z.count)
+            self._stack(results, total[:, top:])
+            return total
 
         def adjoint(gathers: NDArray) -> NDArray:
-            delays, loop = np.zeros((z.count - 1, x.count)), depth_loops.backproject
-            parts, cut = self._parts(loop, len(condition)), self._cutting(condition, gathers)
-            for part, result in self._run("Back-projecting", loop, model, parts, cut):
+            delays, cut = (
+                np.zeros((z.count - 1, x.count)),
+                self._cutting(condition, gathers[:, top:]),
+            )
+            for part, result in run("Back-projecting", depth_loops.backproject, cut):
                 there, here = _overlap(part.columns, x.count)
-                delays[:, there] += result[0, :, here]
+                delays[top:, there] += result[0, :, here]
                 # Beyond its ends the model continues its edge columns, which so receive the rest.
-                delays[:, 0] += result[0, :, : here.start].sum(axis=1)
-                delays[:, -1] += result[0, :, here.stop :].sum(axis=1)
+                delays[top:, 0] += result[0, :, : here.start].sum(axis=1)
+                delays[top:, -1] += result[0, :, here.stop :].sum(axis=1)
             return onto_levels(delays) * z.step
 
         return Linear(forward, adjoint, self.grid.shape, (len(condition), *self.grid.shape))
@@ -123,39 +134,85 @@ class OneWayEngine:
     def traces(self, model: Model, reflectivity: NDArray) -> NDArray:
         """Born modelling, the adjoint of the image: [trace, time]."""
         traces, loop = np.zeros(self.survey.traces.shape, np.float32), depth_loops.demigrate
-        cut = self._cutting(Offsets(), reflectivity[None])
-        for part, field in self._run("Modelling", loop, model, self._parts(loop, 1), cut):
-            recorded = self._surface.record(part.sources, self._spectrum[part.frequencies], field)
+        parts, cut = self._parts(loop, Offsets()), self._cutting(Offsets(), reflectivity[None])
+        for part, field in self._run("Modelling", loop, self._references(model)[0], parts, cut):
+            recorded = self._surface.record(
+                part.sources, self._spectrum[part.frequencies], field[0]
+            )
             traces[self._surface.rows(part.sources)] += recorded
         return traces
 
     def illumination(self, model: Model) -> NDArray:
         """The sources' energy [z, x], from a few undamped frequencies across the band."""
         loop = depth_loops.illuminate
-        results = self._run("Lighting", loop, model, self._parts(loop, 1), lambda _: ())
-        return self._stack(results, self._blank(1))[0]
+        references = References.of(on_grid(model, self.grid), self._imaging.extrapolator, _UNDAMPED)
+        results = self._run(
+            "Lighting", loop, references, self._parts(loop, Offsets()), lambda _: ()
+        )
+        return self._stack(results, self._blank(1, self.grid.z.count))[0]
+
+    def _references(self, model: Model) -> tuple[References, int]:
+        """A model's layers, and the level down to which they are the frozen ones."""
+        model, top = on_grid(model, self.grid), self._top
+        same = np.allclose(model.slowness[: top + 1], self._start.slowness[: top + 1], 1e-9, 0)
+        return References.of(model, self._imaging.extrapolator, self._spectrum.damping), top * same
+
+    def _migrate(
+        self,
+        references: References,
+        condition: Sized,
+        above: References | None = None,
+        journal: Journal | None = None,
+    ) -> NDArray:
+        loop = depth_loops.migrate
+        parts = self._parts(loop, condition)
+        done, total = journal.recall(repr(parts), len(parts)) if journal else (0, None)
+        total = self._blank(len(condition), len(references.layers) + 1) if total is None else total
+        results = self._run(
+            "Migrating", loop, references, parts[done:], lambda _: (condition,), above
+        )
+        for count, result in enumerate(results, start=done + 1):
+            self._stack([result], total)
+            if journal:
+                journal.note(count, total)
+        return total
 
     def _run(
-        self, label: str, loop: Loop, model: Model, parts: list[Part], operands: Operands
+        self,
+        label: str,
+        loop: Loop,
+        references: References,
+        parts: list[Part],
+        operands: Operands,
+        above: References | None = None,
     ) -> Iterator[tuple[Part, NDArray]]:
+        """Each part's result. The waves start at the surface, or below the layers `above`."""
         spectrum, windows, _ = self._sources(loop)
-        model = on_grid(model, self.grid)
-        references = References.of(model, self._imaging.extrapolator, spectrum.damping)
         encoded = self._encoded if loop in _RECORDED else None
+        below = above and self._store.get(self, repr(parts), partial(self._descend, above, parts))
+
+        def fields(part: Part) -> NDArray:
+            if encoded is not None:
+                return encoded[:, part.frequencies, part.sources].copy()
+            return self._surface.fields(
+                part.sources, spectrum[part.frequencies], 1 + (loop in _RECORDED)
+            )
 
         def job(part: Part) -> tuple[object, ...]:
-            band, shots = spectrum[part.frequencies], part.sources
-            if encoded is not None:
-                surface = encoded[:, part.frequencies, shots]
-            elif loop in _RECORDED:
-                surface = self._store.get(
-                    self, repr(part), lambda: self._surface.fields(shots, band, 2)
-                )
+            if below:
+                start = below[repr(part)]
+            elif loop in _RECORDED and not self._top:
+                start = self._store.get(self, repr(part), partial(fields, part))
             else:
-                surface = self._surface.fields(shots, band, 1)
+                start = fields(part)
+            first = part.columns.start
             layers = replace(references, layers=_continued(references.layers, part.columns))
-            own = replace(windows, origins=windows.origins[shots] - part.columns.start)
-            return loop, Task(shots, band, layers, own, surface), *operands(part)
+            own = replace(windows, origins=windows.origins[part.sources] - first)
+            return (
+                loop,
+                Task(part.sources, first, spectrum[part.frequencies], layers, own, start),
+                *operands(part),
+            )
 
         # The host prepares the next tasks while the workers run these.
         jobs = on_threads(job, parts, self._workers.compute)
@@ -166,6 +223,12 @@ class OneWayEngine:
                 yield part, result
                 advance()
 
+    def _descend(self, above: References, parts: list[Part]) -> dict[str, NDArray]:
+        results = self._run(
+            "Crossing the frozen part", depth_loops.descend, above, parts, lambda _: ()
+        )
+        return {repr(part): fields for part, fields in results}
+
     def _sources(self, loop: Loop) -> tuple[Spectrum, Windows, NDArray]:
         """A loop's frequencies, its sources' windows, and how many sources each frequency takes."""
         spectrum, waves = self._spectrum, self._plane_waves
@@ -173,13 +236,15 @@ class OneWayEngine:
             return spectrum, waves.windows, waves.needed
         if loop is depth_loops.illuminate:
             frequency = np.linspace(self.band.low, self.band.high, _ILLUMINATION_FREQUENCIES + 2)
-            spectrum = Spectrum(2 * np.pi * frequency[1:-1] + 1e-3j, np.ones(len(frequency) - 2))
+            spectrum = Spectrum(
+                2 * np.pi * frequency[1:-1] + 1j * _UNDAMPED, np.ones(len(frequency) - 2)
+            )
         return spectrum, self.windows, np.full(len(spectrum), len(self.windows.origins))
 
-    def _parts(self, loop: Loop, lags: int) -> list[Part]:
+    def _parts(self, loop: Loop, condition: Sized) -> list[Part]:
         stored = 2 if loop is depth_loops.backproject else int(loop is depth_loops.demigrate)
         kept = self._store.room + (self._plane_waves.nbytes if self._plane_waves else 0)
-        footprint = Footprint.of_job(self.survey, self.grid, lags, stored, kept)
+        footprint = Footprint.of_job(self.survey, self.grid, condition, stored, kept)
         return partition(*self._sources(loop)[1:], footprint, self._workers)
 
     def _choose_plane_waves(self, start: Model) -> PlaneWaves | None:
@@ -196,9 +261,9 @@ class OneWayEngine:
         waves = self._plane_waves
         return waves.encode(self._surface, self._spectrum) if waves else None
 
-    def _blank(self, lags: int) -> NDArray:
+    def _blank(self, lags: int, levels: int) -> NDArray:
         require_memory(8 * lags * self.grid.size, f"gathers of {lags} lags")
-        return np.zeros((lags, *self.grid.shape), np.float32)
+        return np.zeros((lags, levels, *self.grid.shape[1:]), np.float32)
 
     def _stack(self, results: Iterable[tuple[Part, NDArray]], total: NDArray) -> NDArray:
         for part, result in results:

@@ -1,8 +1,10 @@
 """Cutting a job into tasks that keep the workers busy and fit their memory."""
 
 import math
+from collections.abc import Sized
 from dataclasses import dataclass
 
+import numpy as np
 from numpy.typing import NDArray
 
 from wemva.compute.workers import Workers
@@ -10,9 +12,11 @@ from wemva.core.errors import InputError
 from wemva.core.grid import DepthGrid
 from wemva.core.memory import size_text
 from wemva.core.survey import Survey
+from wemva.wave.imaging_conditions import TimeLags
 from wemva.wave.windows import Windows
+from wemva_kernels.backend import TaskShape
 
-_PAIR = 2  # Bands are cut between pairs of frequencies: finely enough for workers to end together.
+_LEAST_SOURCES = 2  # In a task, to share its phase tables.
 
 
 @dataclass(frozen=True)
@@ -35,25 +39,35 @@ class Footprint:
 
     levels: int
     lags: int
+    spectral: bool  # Whether it holds an image of each frequency, as time lags do.
     stored_fields: int  # For each source and depth, as an adjoint keeps them.
     trace_bytes: int  # For each source.
     shared_bytes: float  # Held once for the whole job.
 
     @classmethod
     def of_job(
-        cls, survey: Survey, grid: DepthGrid, lags: int, stored_fields: int, extra: float = 0
+        cls,
+        survey: Survey,
+        grid: DepthGrid,
+        condition: Sized,
+        stored_fields: int,
+        extra: float = 0,
     ) -> "Footprint":
+        lags, spectral = len(condition), isinstance(condition, TimeLags)
         trace_bytes = 4 * max(map(len, survey.shots)) * survey.time.count
         shared = 4 * grid.size * (2 * lags + 12) + extra
-        return cls(grid.z.count, lags, stored_fields, trace_bytes, shared)
+        return cls(grid.z.count, lags, spectral, stored_fields, trace_bytes, shared)
 
-    def of(self, part: Part, width: int) -> int:
+    def of(self, part: Part, width: int, shape: TaskShape) -> int:
         sources, frequencies = (each.stop - each.start for each in (part.sources, part.frequencies))
+        frequencies += -frequencies % shape.group
         plane = 4 * self.levels * len(part.columns)
-        # Two results may be waiting to be summed, and the layers take as much as seven planes.
-        gathers = plane * (2 * frequencies + 3 * self.lags + 7)
-        batch = max(2**18, 16 * sources * width)
-        waves = 32 * sources * width * frequencies + batch * (8 + self.levels * self.stored_fields)
+        # Results wait to be summed, operands to be used, and the layers take seven planes.
+        gathers = plane * (2 * frequencies * self.spectral + 4 * self.lags + 7)
+        # A loop that stores wavefields works on two arrays at once, and so has half the batch.
+        batch = max(shape.batch_bytes // 2, 16 * width * min(shape.group, frequencies))
+        batch = min(batch, 16 * width * sources * frequencies) if shape.batch_bytes else 0
+        waves = 64 * sources * width * frequencies + batch * (8 + self.levels * self.stored_fields)
         return gathers + waves + 5 * sources * self.trace_bytes
 
 
@@ -61,15 +75,18 @@ def partition(
     windows: Windows, needed: NDArray, footprint: Footprint, workers: Workers
 ) -> list[Part]:
     """`needed[f]` is how many of the sources, counted from the first, frequency f takes."""
-    sources, frequencies = workers.task_shape
+    shape = workers.task_shape
+    sources, groups = shape.shots, shape.frequencies // shape.group
+    if np.ptp(needed):  # Plane waves: narrow bands take fewer.
+        groups = math.ceil(groups / 4)
     while True:
-        parts = _parts(windows, needed, sources, frequencies, workers.count)
-        largest = max(footprint.of(part, windows.width) for part in parts)
+        parts = _parts(windows, needed, sources, groups, workers)
+        largest = max(footprint.of(part, windows.width, shape) for part in parts)
         total = footprint.shared_bytes + min(workers.sharing, len(parts)) * largest
         if total <= workers.budget:
             return parts
-        if frequencies > max(_PAIR, sources):
-            frequencies //= 2
+        if groups > 1 and groups * shape.group > sources:
+            groups //= 2
         elif sources > 1:
             sources //= 2
         else:
@@ -81,21 +98,22 @@ def partition(
 
 
 def _parts(
-    windows: Windows, needed: NDArray, sources: int, frequencies: int, workers: int
+    windows: Windows, needed: NDArray, sources: int, groups: int, workers: Workers
 ) -> list[Part]:
-    groups = len(needed) // _PAIR
-    source_parts = math.ceil(needed.max() / sources)
-    bands = math.ceil(len(needed) / frequencies)
-    while source_parts * bands % workers and source_parts * bands < 8 * workers and bands < groups:
-        bands += 1
-    parts = []
-    for band in _split(groups, bands, _PAIR):
-        count = int(needed[band].max())
-        pieces = min(count, max(math.ceil(count / sources), math.ceil(workers / bands)))
-        parts += [Part.of(windows, some, band) for some in _split(count, pieces)]
+    """Every worker gets as many tasks. Bands are cut further only where the shots are too few."""
+    group = workers.task_shape.group
+    count = math.ceil(len(needed) / group)
+    bands = max(math.ceil(count / groups), math.ceil(_LEAST_SOURCES * workers.count / needed.max()))
+    cuts = _split(count, min(bands, count))
+    multiple, parts = workers.count // math.gcd(workers.count, len(cuts)), []
+    for cut in cuts:
+        band = slice(cut.start * group, min(cut.stop * group, len(needed)))
+        shots = int(needed[band].max())
+        pieces = min(shots, multiple * math.ceil(shots / sources / multiple))
+        parts += [Part.of(windows, some, band) for some in _split(shots, pieces)]
     return parts
 
 
-def _split(count: int, parts: int, scale: int = 1) -> list[slice]:
-    edges = [count * n // parts * scale for n in range(parts + 1)]
+def _split(count: int, parts: int) -> list[slice]:
+    edges = [count * n // parts for n in range(parts + 1)]
     return list(map(slice, edges, edges[1:]))

@@ -8,7 +8,7 @@ The references do not move with the model and the weights are continuous in s, s
 differentiable function of the model.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import ModuleType
 
 import numpy as np
@@ -48,6 +48,9 @@ class References:
         layers[:, DELAY] = slowness * model.z.step
         layers[:, DECAY] = np.exp(-damping * layers[:, DELAY])
         return cls(layers, references, model.z.step, model.x.step)
+
+    def __getitem__(self, layers: slice) -> "References":
+        return replace(self, layers=self.layers[layers])
 
     def active(self, linearised: bool) -> NDArray[np.bool_]:
         """[depth, reference]: which references a layer needs. A derivative always needs two."""

@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 from wemva.core.axes import Axis
 from wemva.signal.tapers import Band
 
-FREQUENCY_GROUP = 4  # Counts of frequencies are multiples of this, so that batches come out even.
 _WRAP_SUPPRESSION = 30.0
 _GUARD_PERIODS = 4.0  # Silence after the record, for the pass band's ringing to die in.
 
@@ -28,7 +27,7 @@ class Spectrum:
     def of(cls, time: Axis, band: Band, largest_lag: float) -> "Spectrum":
         width = band.high - band.low
         period = time.end + max(2 * largest_lag, _GUARD_PERIODS / width)
-        count = FREQUENCY_GROUP * math.ceil(width * period / FREQUENCY_GROUP)
+        count = math.ceil(width * period)
         step = width / count
         frequency = band.low + step * (np.arange(count) + 0.5)
         damping = math.log(_WRAP_SUPPRESSION) * step

@@ -11,13 +11,14 @@ are. The paper prints gamma^2 and its reciprocal in each other's places.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
 from wemva.compute import progress
-from wemva.compute.workers import Workers
+from wemva.compute.workers import Workers, within_memory
 from wemva.core.axes import Axis
 from wemva.core.errors import InputError
 from wemva.core.sections import Gathers
@@ -27,7 +28,7 @@ from wemva_kernels.backend import Backend
 
 _DEPTH_PADDING = 1.6  # The sinc interpolation in kz is accurate for depths within two thirds.
 _OVERLAP = 0.25  # Of the depth: how far sideways dipping events may move.
-_GAMMAS_IN_A_TASK = 6
+_GAMMAS_IN_A_TASK, _LEAST_COLUMNS = 6, 8
 
 
 def residual_migration(
@@ -49,8 +50,9 @@ def residual_migration(
     per_column = (
         4 * z.count * (50 * len(folded) + 3 * _GAMMAS_IN_A_TASK * (angles or offsets).count)
     )
-    width = int(workers.budget / 2 / workers.sharing / per_column) - 2 * margin
-    if width < 8:
+    room = min(workers.budget / 2 / workers.sharing, workers.device_memory())
+    width = int(room / per_column) - 2 * margin
+    if width < _LEAST_COLUMNS:
         raise InputError(
             "residual migration does not fit in memory; raise --memory or use fewer --threads"
         )
@@ -64,7 +66,7 @@ def residual_migration(
         for block, group in tasks
     )
     with progress.bar("Scanning gamma", len(tasks)) as advance:
-        for results, (block, group) in zip(workers.map(_migrate_block, jobs), tasks, strict=True):
+        for results, (block, group) in zip(workers.map(_fitted_block, jobs), tasks, strict=True):
             for number, values in zip(group, results, strict=True):
                 yield int(number), block, values
             advance()
@@ -85,6 +87,21 @@ class _Transform:
     dx: float
     angles: Axis | None
     stay: bool
+
+
+def _fitted_block(
+    backend: Backend, transform: _Transform, folded: NDArray, gammas: NDArray, margin: int
+) -> list[NDArray]:
+    """`_migrate_block`; if memory runs out, on each half of the columns instead."""
+    half = (folded.shape[-1] - 2 * margin) // 2
+
+    def in_halves() -> list[NDArray]:
+        parts = folded[..., : half + 2 * margin], folded[..., half:]
+        left, right = (_fitted_block(backend, transform, part, gammas, margin) for part in parts)
+        return [np.concatenate(pair, axis=-1) for pair in zip(left, right, strict=True)]
+
+    whole = partial(_migrate_block, backend, transform, folded, gammas, margin)
+    return within_memory(backend, whole, in_halves if half >= _LEAST_COLUMNS else None)
 
 
 def _migrate_block(

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 from wemva.wave.references import References
 from wemva.wave.spectra import Spectrum
 from wemva.wave.windows import Windows
-from wemva_kernels.backend import Array, Backend, Medium, Stepper
+from wemva_kernels.backend import Array, Backend, Medium, Stepper, even_share
 
 
 @dataclass(frozen=True)
@@ -17,6 +18,7 @@ class Task:
     """All that a depth loop needs. Layers, windows and results count the task's own columns."""
 
     sources: slice
+    first_column: int  # Of the grid's.
     spectrum: Spectrum
     references: References
     windows: Windows
@@ -35,44 +37,52 @@ class Task:
         return replace(self, spectrum=self.spectrum[some], surface=self.surface[:, some])
 
 
+class Batch(NamedTuple):
+    """The wavefields that are stepped together."""
+
+    number: int  # Of its frequencies, among the task's batches.
+    part: tuple[slice, slice, slice]  # Of the task's surface.
+    origins: Array
+    stepper: Stepper
+
+    def down(self, field: Array, depth: int, out: Array, sensitivity: Array = None) -> None:
+        self.stepper.down(field, self.origins, depth, out, sensitivity)
+
+    def up(self, field: Array, depth: int, out: Array) -> None:
+        self.stepper.up(field, self.origins, depth, out)
+
+
 class Wavefields:
-    """A task on its device, cut into batches of frequencies of equal size.
+    """A task on its device, cut into batches of one shape. The last may be partly empty.
 
     The caller works on `busy` arrays of a batch's size at each depth, and keeps `stored` more.
     """
 
     def __init__(self, backend: Backend, task: Task, busy: int = 1, stored: int = 0) -> None:
-        self._backend, self._unit = backend, task
-        surface = task.surface
-        most = min(
-            len(task.spectrum), backend.batch_frequencies(surface[:, 0].nbytes, busy, stored)
-        )
-        size = max(n for n in range(1, most + 1) if len(task.spectrum) % n == 0)
-        self.shape = (len(surface), size, *surface.shape[2:])
-        self.origins = backend.to_device(task.windows.origins)
-        self._surface = backend.to_device(surface)
+        self.backend, self.task = backend, task
+        self._surface = backend.resident(task.surface)
+        sides, count, shots, width = task.surface.shape
+        size, most = backend.batch_shape(task.surface.shape, busy, stored)
+        self._shape = sides, size, even_share(shots, most), width
+        self.omega = np.pad(task.spectrum.omega, (0, -count % size), "edge").reshape(-1, size)
+        """[batch, frequency]."""
 
     def zeros(self, *leading: int) -> Array:
         """An array like one batch, or a stack of them."""
-        return self._backend.zeros((*leading, *self.shape))
+        return self.backend.wavefields((*leading, *self._shape))
 
-    def batches(self, field: Array, linearised: bool = False) -> Iterator[tuple[slice, Stepper]]:
-        """For each batch, put its surface wavefields in `field`; yield its frequencies and step."""
-        backend, task = self._backend, self._unit
-        layers, taper = map(backend.to_device, (task.references.layers, task.windows.taper))
+    def batches(self, field: Array, linearised: bool = False) -> Iterator[Batch]:
+        """Each batch, once its surface wavefields are in `field`."""
+        backend, task, (_, size, shots, width) = self.backend, self.task, self._shape
+        arrays = task.references.layers, task.windows.taper, task.windows.origins
+        layers, taper, origins = map(backend.to_device, arrays)
         active = task.references.active(linearised)
-        sides, size = self.shape[:2]
-        for first in range(0, len(task.spectrum), size):
-            batch = slice(first, first + size)
-            omega = task.spectrum.omega[batch]
-            medium = Medium(
-                layers,
-                active,
-                task.references.shifts(backend.xp, omega, task.windows.width),
-                backend.to_device(omega.real.astype(np.float32)),
-                task.spectrum.damping,
-                self.origins,
-                taper,
-            )
-            field[...] = self._surface[:, batch]
-            yield batch, backend.stepper(medium, sides)
+        for number, omega in enumerate(self.omega):
+            shifts = task.references.shifts(backend.xp, omega, width)
+            real = backend.to_device(omega.real.astype(np.float32))
+            medium = Medium(layers, active, shifts, real, task.spectrum.damping, taper)
+            stepper = backend.stepper(medium, self._shape)
+            for first in range(0, len(origins), shots):
+                part = np.s_[:, number * size : (number + 1) * size, first : first + shots]
+                backend.load(self._surface[part], field)
+                yield Batch(number, part, origins[part[2]], stepper)

@@ -17,7 +17,8 @@ _APERTURE_PER_DEPTH = 0.35
 _BORDER_WAVELENGTHS = 4.0  # Of the band's centre at 2000 m/s; the model must not move the border.
 _BORDER_COLUMNS = 12
 _ABSORPTION = 25.0  # A wave 75 degrees from the vertical crosses both borders exp(-4.5) as strong.
-_FAST_WIDTHS = sorted(factor << power for factor in (16, 20, 24) for power in range(1, 20))
+# Sixteen times a product of small primes, which every back end transforms fast.
+_FAST_WIDTHS = sorted({16 * factor << power for factor in (4, 10, 12, 14) for power in range(16)})
 
 
 @dataclass(frozen=True)

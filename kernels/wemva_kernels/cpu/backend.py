@@ -1,57 +1,126 @@
-"""The CPU back end: Numba kernels and FFTW plans. One instance serves any number of threads."""
+"""The CPU back end: a batch is sixteen frequencies, one in each lane of the processor's vectors.
+
+One instance serves any number of threads.
+"""
+
+import threading
 
 import numpy as np
+from numpy.typing import NDArray
 
-from wemva_kernels.backend import Array, Backend, Medium, Stepper
-from wemva_kernels.cpu import imaging, steps, stolt
-from wemva_kernels.cpu.fftw import RowPlans, aligned_zeros, row_plans
+from wemva_kernels.backend import Array, Backend, Medium, Stepper, TaskShape
+from wemva_kernels.cpu import fft, imaging, steps, stolt
+from wemva_kernels.cpu.jit import aligned_zeros
+from wemva_kernels.cpu.lanes import LANES
+
+_CACHE_BYTES = 2**19  # Of wavefields. Tables and scratch rows share a core's L2 cache with them.
 
 
 class CpuBackend(Backend):
-    """Where FFTW cannot be reached, depth steps fall back on `scipy.fft` and plain NumPy."""
+    """Wavefields are float32 [side, shot, x, real or imaginary, frequency]."""
 
     name = "CPU"
+    task_shape = TaskShape(shots=16, frequencies=8 * LANES, group=LANES, batch_bytes=_CACHE_BYTES)
+    remap, correlate_at = staticmethod(stolt.remap), staticmethod(imaging.correlate_at)
     correlate, spread = staticmethod(imaging.correlate), staticmethod(imaging.spread)
-    remap = staticmethod(stolt.remap)
+
+    def __init__(self) -> None:
+        self._thread = threading.local()
+
+    def batch_shape(self, shape: tuple[int, ...], busy: int, stored: int) -> tuple[int, int]:
+        sides, _, _, width = shape
+        return LANES, max(1, _CACHE_BYTES // (8 * LANES * sides * width * busy))
 
     def zeros(self, shape: tuple[int, ...], dtype: type = np.complex64) -> Array:
         return aligned_zeros(shape, dtype)
 
-    def stepper(self, medium: Medium, sides: int) -> Stepper:
-        plans = row_plans(len(medium.taper))
-        return super().stepper(medium, sides) if plans is None else _FusedStepper(medium, plans)
+    def wavefields(self, shape: tuple[int, ...]) -> Array:
+        *leading, _, shots, width = shape
+        return _vectors(*leading, shots, width)
+
+    def load(self, surface: Array, field: Array) -> None:
+        field.fill(0)
+        _, frequencies, shots, _ = surface.shape
+        field[:, :shots, :, :, :frequencies] = np.moveaxis(_parts(surface), 1, -1)
+
+    def unload(self, field: Array, surface: Array) -> None:
+        _, frequencies, shots, _ = surface.shape
+        _parts(surface)[...] = np.moveaxis(field[:, :shots, :, :, :frequencies], -1, 1)
+
+    def conjugate(self, field: Array, out: Array) -> None:
+        out[...] = field
+        out[..., 1, :] *= -1
+
+    def stepper(self, medium: Medium, shape: tuple[int, ...]) -> Stepper:
+        return _Stepper(medium)
+
+    def spectra(self, levels: int, batches: int, frequencies: int, columns: int) -> Array:
+        return _vectors(levels, columns, batches)
+
+    def to_lags(self, matrix: Array, spectra: Array) -> Array:
+        product = matrix @ spectra.reshape(-1, matrix.shape[1]).T
+        return product.reshape(-1, *spectra.shape[:2]).swapaxes(0, 1)
+
+    def from_lags(self, matrix: Array, gathers: Array, spectra: Array) -> None:
+        np.matmul(gathers.swapaxes(1, 2), matrix, out=spectra.reshape(*spectra.shape[:2], -1))
 
     def correlate_offsets(
         self, a: Array, b: Array, origins: Array, offsets: Array, out: Array
     ) -> None:
-        scratch = np.empty(2 * a.shape[-1], np.float32)
-        imaging.correlate_offsets(a, b, origins, offsets, out, scratch)
+        a, b = (a, b) if a.ndim == 5 else (a[None], b[None])
+        imaging.correlate_offsets(a, b, origins, offsets, out, self._rows(a.shape[2]))
 
     def spread_offsets(
         self, image: Array, field: Array, origins: Array, offsets: Array, out: Array
     ) -> None:
-        scratch = np.empty(2 * field.shape[-1], np.float32)
-        imaging.spread_offsets(image, field, origins, offsets, out, scratch)
+        field, out = (field, out) if field.ndim == 5 else (field[None], out[None])
+        width, count = field.shape[2], len(offsets)
+        scratch = self._rows(width), np.zeros((count, width), np.float32), np.empty(count, np.int64)
+        imaging.spread_offsets(image, field, origins, offsets, out, *scratch)
+
+    def _rows(self, width: int) -> NDArray:
+        """This thread's scratch. Kernels write only its middle third, so the rest stays zero."""
+        rows = getattr(self._thread, "rows", None)
+        if rows is None or rows.shape[1] != 3 * width:
+            rows = self._thread.rows = _vectors(2, 3 * width)
+        return rows
 
 
-class _FusedStepper(Stepper):
-    _UNWANTED = np.empty((0, 0, 0, 0), np.complex64)
+class _Stepper(Stepper):
+    _UNWANTED = np.empty((0,) * 5, np.float32)
 
-    def __init__(self, medium: Medium, plans: RowPlans) -> None:
-        width, references = len(medium.taper), int(medium.active.sum(axis=1).max())
+    def __init__(self, medium: Medium) -> None:
+        _, references, width = medium.shifts.shape
+        plan, blocks = fft.plan(width), (fft.BLOCKS, width // fft.BLOCKS)
+        tables, work = _vectors(2, references, *blocks)
+        tables[...] = np.moveaxis(_parts(medium.shifts[..., plan.order.reshape(blocks)]), 0, -1)
+        rates = _vectors(2)
+        rates[0, 0], rates[1, 0], rates[1, 1] = (
+            medium.omega / (2 * np.pi),
+            -medium.damping,
+            medium.omega,
+        )
+        weights, used = np.zeros((references, 2, width), np.float32), np.zeros(references, np.int64)
         # One flat tuple: Numba takes microseconds longer to type a named one, at every call.
         self._operands = (
-            *medium,
-            *plans,
-            aligned_zeros((len(medium.omega), medium.layers.shape[-1]), np.complex64),
-            aligned_zeros((references, 2, 2 * width), np.float32),
-            np.zeros(references, np.int64),
-            aligned_zeros((steps.SCRATCH_ROWS, width), np.complex64),
+            *(medium.layers, medium.active, medium.taper, rates, _vectors(medium.layers.shape[-1])),
+            *(weights, used, tables, work, _vectors(*blocks), _vectors(blocks[1]), *plan[:-1]),
         )
 
-    def down(self, field: Array, depth: int, out: Array, sensitivity: Array = None) -> None:
+    def down(
+        self, field: Array, origins: Array, depth: int, out: Array, sensitivity: Array = None
+    ) -> None:
         wanted = self._UNWANTED if sensitivity is None else sensitivity
-        steps.step_down(field, out, wanted, depth, self._operands)
+        steps.step_down(field, origins, out, wanted, depth, self._operands)
 
-    def up(self, field: Array, depth: int, out: Array) -> None:
-        steps.step_up(field, out, depth, self._operands)
+    def up(self, field: Array, origins: Array, depth: int, out: Array) -> None:
+        steps.step_up(field, origins, out, depth, self._operands)
+
+
+def _vectors(*shape: int) -> NDArray:
+    return aligned_zeros((*shape, 2, LANES), np.float32)
+
+
+def _parts(values: NDArray) -> NDArray:
+    """A view of complex values as [..., real or imaginary]."""
+    return values[..., None].view(np.float32)

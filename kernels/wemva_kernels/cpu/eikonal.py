@@ -6,6 +6,7 @@ where the time is not, so first-order differences of it are accurate everywhere.
 
 import math
 
+import numpy as np
 from numpy.typing import NDArray
 
 from wemva_kernels.cpu.jit import inlined, kernel
@@ -62,3 +63,39 @@ def _relax(
     change = 1 - best / mean[z, x]
     mean[z, x], time[z, x] = best, best * distance
     return change
+
+
+@kernel
+def fill_times(
+    before: NDArray,
+    after: NDArray,
+    shifts: tuple[int, int],
+    part: float,
+    distance: NDArray,
+    source: int,
+    out: NDArray,
+) -> None:
+    """Times [x, z] from a source `part` of the way between two whose mean slownesses are known.
+
+    Those are read at the same offset from their own sources, which lie `shifts` columns on.
+    """
+    last, share = len(out) - 1, np.float32(part)
+    for x in range(len(out)):
+        a, b = before[min(max(x + shifts[0], 0), last)], after[min(max(x + shifts[1], 0), last)]
+        length, time = distance[abs(x - source)], out[x]
+        for z in range(len(time)):
+            time[z] = (a[z] + share * (b[z] - a[z])) * length[z]
+
+
+@kernel
+def fill_slopes(tables: NDArray, firsts: NDArray) -> None:
+    """Each table's derivative in its source's column, from its neighbours' times."""
+    last = tables.shape[2] - 1
+    for n in range(len(tables)):
+        i, j = max(n - 1, 0), min(n + 1, len(tables) - 1)
+        for x in range(last + 1):
+            a = tables[i, 0, min(max(x + firsts[n] - firsts[i], 0), last)]
+            b = tables[j, 0, min(max(x + firsts[n] - firsts[j], 0), last)]
+            slope, factor = tables[n, 1, x], np.float32(1 / (j - i))
+            for z in range(len(slope)):
+                slope[z] = (b[z] - a[z]) * factor

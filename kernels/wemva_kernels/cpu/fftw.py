@@ -15,9 +15,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-_ALIGNMENT = 64  # Bytes. A plan may run only on arrays aligned like those it was made for.
+from wemva_kernels.cpu.jit import ALIGNMENT, aligned_zeros
+
 _FORWARD, _BACKWARD, _MEASURE = -1, 1, 0  # From fftw3.h.
 _PLANNER_LOCK = threading.Lock()  # Executing a plan is thread-safe; making one is not.
 
@@ -30,13 +30,6 @@ class RowPlans(NamedTuple):
     inverse: int
 
 
-def aligned_zeros(shape: tuple[int, ...], dtype: type) -> NDArray:
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
-    block = np.zeros(size + _ALIGNMENT, np.uint8)
-    start = -block.ctypes.data % _ALIGNMENT
-    return block[start : start + size].view(dtype).reshape(shape)
-
-
 def row_plans(width: int) -> RowPlans | None:
     """Plans for complex64 rows of this width, or None where FFTW cannot be reached."""
     with _PLANNER_LOCK:
@@ -46,7 +39,7 @@ def row_plans(width: int) -> RowPlans | None:
 @cache
 def _row_plans(width: int) -> RowPlans | None:
     library = _library()
-    if library is None or width * 8 % _ALIGNMENT:
+    if library is None or width * 8 % ALIGNMENT:
         return None
     wisdom = _cache_folder() / f"fftw-{platform.node()}-{width}.wisdom"
     known = library.fftwf_import_wisdom_from_filename(os.fsencode(wisdom))

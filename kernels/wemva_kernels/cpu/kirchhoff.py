@@ -30,6 +30,7 @@ class Reach(NamedTuple):
 def sum_diffractions(
     banks: NDArray,
     places: NDArray,
+    first: int,
     tables: NDArray,
     firsts: NDArray,
     sampling: Sampling,
@@ -42,7 +43,8 @@ def sum_diffractions(
 
     banks: [trace, sample]: low-passed copies of each trace, end to end, with zeros between.
     places: [trace, 2]: sources and receivers, in columns.
-    tables: [column, time or its derivative in the source's column, x, z], each from its `firsts`.
+    tables: [source, time or its derivative in the source's column, x, z]. Their sources begin at
+        column `first`, and their windows at columns `firsts`.
     samples, weights: scratch; unsigned [2, z] and float32 [z].
     """
     rate, start, per_slope = f32(sampling.rate), f32(sampling.start), f32(1 / reach.slope)
@@ -51,10 +53,11 @@ def sum_diffractions(
     for trace in range(len(banks)):
         bank = banks[trace]
         source, receiver = (
-            min(max(round(places[trace, 0]), 0), len(tables) - 1),
-            min(max(round(places[trace, 1]), 0), len(tables) - 1),
+            min(max(round(places[trace, 0]) - first, 0), len(tables) - 1),
+            min(max(round(places[trace, 1]) - first, 0), len(tables) - 1),
         )
-        off_source, off_receiver = f32(places[trace, 0] - source), f32(places[trace, 1] - receiver)
+        off_source = f32(places[trace, 0] - first - source)
+        off_receiver = f32(places[trace, 1] - first - receiver)
         middle = (places[trace, 0] + places[trace, 1]) / 2
         low = max(firsts[source], firsts[receiver], int(middle - aperture) + 1)
         high = min(firsts[source] + width, firsts[receiver] + width, int(middle + aperture) + 1)

@@ -1,168 +1,174 @@
-"""Depth steps on the CPU, fused with their transforms so that each row stays in the L1 cache.
+"""Depth steps of sixteen frequencies at once. `backend.Stepper` defines the results.
 
-The arrays are those of `backend.Medium`; `backend.Stepper` defines the results.
+Wavefields are float32 [side, shot, x, real or imaginary, frequency]. The time goes into moving rows
+between the L2 cache and the L1, so each pass over a row does all that it can, for all references.
 """
 
-import math
 from typing import Any
 
-import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from wemva_kernels.backend import DECAY, DELAY, PLACE, SLOPE
-from wemva_kernels.cpu.jit import inlined, kernel
-
-f32 = np.float32
-_SINE = tuple(f32((-1) ** n / math.factorial(2 * n + 1)) for n in range(7))
-_COSINE = tuple(f32((-1) ** n / math.factorial(2 * n)) for n in range(7))
-SCRATCH_ROWS = 5
+from wemva_kernels.backend import DECAY, DELAY
+from wemva_kernels.cpu.fft import BLOCKS, block_forward, block_inverse, outer_forward, outer_inverse
+from wemva_kernels.cpu.jit import kernel
+from wemva_kernels.cpu.lanes import Code, Index, Numbers, Vectors, emitted
+from wemva_kernels.cpu.weights import fill_weights
 
 
 @kernel
 def step_down(
-    field: NDArray, out: NDArray, sensitivity: NDArray, depth: int, operands: tuple[Any, ...]
+    field: NDArray,
+    origins: NDArray,
+    out: NDArray,
+    sensitivity: NDArray,
+    depth: int,
+    operands: tuple[Any, ...],
 ) -> None:
     """`Stepper.down`. An empty `sensitivity` is not wanted."""
-    layers, activity, shifts, omega, damping, origins, taper = operands[:7]
-    execute, forward, inverse, screens, weights, used, rows = operands[7:]
-    layer, active = layers[depth], activity[depth]
-    spectrum, shifted, moved, total, rise = rows[0], rows[1], rows[2], rows[3], rows[4]
-    linearised = len(sensitivity) > 0
-    _fill_screens(layer, omega, screens)
+    layers, active, taper, rates, screens, weights, used = operands[:7]
+    tables, work, spectrum, zero, twiddles, passes, factors = operands[7:]
+    linearised, last = len(sensitivity) > 0, len(passes) - 1
+    _fill_screens(layers[depth], rates, origins, len(taper), screens)
     for shot, origin in enumerate(origins):
-        count = _fill_weights(layer, origin, active, taper, linearised, weights, used)
-        for frequency in range(len(omega)):
-            screen = screens[frequency, origin:]
-            for side in range(len(field)):
-                _transform(execute, forward, field[side, frequency, shot], spectrum)
-                for n in range(count):
-                    _multiply(spectrum, shifts[frequency, used[n]], shifted, False)
-                    _transform(execute, inverse, shifted, moved)
-                    _weigh(moved, weights[n, 0], total, n > 0)
-                    if linearised:
-                        _weigh(moved, weights[n, 1], rise, n > 0)
-                _multiply(total, screen, out[side, frequency, shot], False)
-                if linearised:
-                    rate = np.complex64(complex(-damping, omega[frequency]))
-                    target = sensitivity[side, frequency, shot]
-                    for x in range(len(target)):
-                        target[x] = (rate * total[x] + rise[x]) * screen[x]
+        count = fill_weights(layers[depth], origin, active[depth], taper, linearised, weights, used)
+        for side in range(len(field)):
+            _split(field[side, shot], twiddles, spectrum[0])
+            for block in range(BLOCKS):
+                own = spectrum[block]
+                for n in range(last + 1):
+                    block_forward(own, passes[n, 0], passes[n, 1], factors[0, n], zero, own)
+                if linearised:  # These rows may be an adjoint's, stored far away in memory.
+                    for row in (out[side, shot], sensitivity[side, shot]):
+                        _prefetch(row[block * len(own) : (block + 1) * len(own)])
+                for slot in range(count):
+                    source, factor, target = own, tables[used[slot], block], work[slot, block]
+                    for n in range(last, -1, -1):
+                        block_inverse(source, passes[n, 0], passes[n, 1], factor, target)
+                        source, factor = target, factors[1, n - 1]
+            screen, row = screens[origin:], out[side, shot]
+            if linearised:
+                _blend(
+                    work[:count], twiddles, weights[0], screen, row, rates, sensitivity[side, shot]
+                )
+            else:
+                _blend(work[:count], twiddles, weights[0], screen, row, rates, None)
 
 
 @kernel
-def step_up(field: NDArray, out: NDArray, depth: int, operands: tuple[Any, ...]) -> None:
+def step_up(
+    field: NDArray, origins: NDArray, out: NDArray, depth: int, operands: tuple[Any, ...]
+) -> None:
     """`Stepper.up`."""
-    layers, activity, shifts, omega, _, origins, taper = operands[:7]
-    execute, forward, inverse, screens, weights, used, rows = operands[7:]
-    layer, active = layers[depth], activity[depth]
-    screened, weighted, spectrum, total = rows[0], rows[1], rows[2], rows[3]
-    _fill_screens(layer, omega, screens)
+    layers, active, taper, rates, screens, weights, used = operands[:7]
+    tables, work, spectrum, zero, twiddles, passes, factors = operands[7:]
+    last = len(passes) - 1
+    _fill_screens(layers[depth], rates, origins, len(taper), screens)
     for shot, origin in enumerate(origins):
-        count = _fill_weights(layer, origin, active, taper, False, weights, used)
-        for frequency in range(len(omega)):
-            for side in range(len(field)):
-                screen = screens[frequency, origin:]
-                _multiply(field[side, frequency, shot], screen, screened, False)
-                for n in range(count):
-                    _weigh(screened, weights[n, 0], weighted, False)
-                    _transform(execute, forward, weighted, spectrum)
-                    _multiply(spectrum, shifts[frequency, used[n]], total, n > 0)
-                _transform(execute, inverse, total, out[side, frequency, shot])
+        count = fill_weights(layers[depth], origin, active[depth], taper, False, weights, used)
+        for side in range(len(field)):
+            _unblend(field[side, shot], screens[origin:], weights[0], twiddles, work[:count])
+            for block in range(BLOCKS):
+                own = spectrum[block]
+                for slot in range(count):
+                    source = work[slot, block]
+                    for n in range(last + 1):
+                        factor, old, target = factors[0, n], zero, source
+                        if n == last:
+                            factor, old, target = (
+                                tables[used[slot], block],
+                                own if slot else zero,
+                                own,
+                            )
+                        block_forward(source, passes[n, 0], passes[n, 1], factor, old, target)
+                for n in range(last, -1, -1):
+                    block_inverse(own, passes[n, 0], passes[n, 1], factors[1, n], own)
+            _join(spectrum[0], twiddles, out[side, shot])
 
 
 @kernel
-def _fill_screens(layer: NDArray, omega: NDArray, screens: NDArray) -> None:
-    """decay * exp(i omega delay), by a polynomial, because calls to sin and cos do not vectorise.
-
-    The Taylor series are taken at half the angle, within a quarter turn, where they reach 1e-7.
-    """
-    delay, decay = layer[DELAY], layer[DECAY]
-    for frequency in range(len(omega)):
-        rate = omega[frequency] * f32(0.5 / math.pi)
-        screen = screens[frequency].view(f32)
-        for x in range(len(delay)):
-            turns = rate * delay[x]
-            half = (turns - np.floor(turns + f32(0.5))) * f32(math.pi)
-            square = half * half
-            sine, cosine = half * _horner(_SINE, square), _horner(_COSINE, square)
-            screen[2 * x] = decay[x] * (f32(1) - f32(2) * sine * sine)
-            screen[2 * x + 1] = decay[x] * f32(2) * sine * cosine
+def _fill_screens(
+    layer: NDArray, rates: NDArray, origins: NDArray, width: int, screens: NDArray
+) -> None:
+    first, last = origins[0], origins[0]
+    for origin in origins:
+        first, last = min(first, origin), max(last, origin)
+    _turn(layer[DELAY, first:], layer[DECAY, first:], rates, screens[first : last + width])
 
 
-@kernel
-def _fill_weights(
-    layer: NDArray,
-    origin: int,
-    active: NDArray,
-    taper: NDArray,
-    linearised: bool,
-    weights: NDArray,
-    used: NDArray,
-) -> int:
-    """List in `used` the references that matter in one window, and return how many they are.
-
-    weights[n, 0] is the nth one's weight and weights[n, 1] its derivative, both tapered and with
-    each value written twice, for the real and the imaginary part.
-    """
-    place, slope = layer[PLACE, origin:], layer[SLOPE, origin:]
-    count = 0
-    for reference in range(len(active)):
-        if not active[reference]:
-            continue
-        weight, rise = weights[count, 0], weights[count, 1]
-        size = f32(0)
-        for x in range(len(taper)):
-            value = max(f32(1) - abs(place[x] - f32(reference)), f32(0)) * taper[x]
-            weight[2 * x] = weight[2 * x + 1] = value
-            size += value
-        if linearised:
-            for x in range(len(taper)):
-                gap = f32(reference) - np.floor(place[x])
-                value = (f32(gap == 1) - f32(gap == 0)) * slope[x] * taper[x]
-                rise[2 * x] = rise[2 * x + 1] = value
-                size += abs(value)
-        if size > 0:
-            used[count] = reference
-            count += 1
-    return count
+@emitted
+def _turn(code: Code, delay: Numbers, decay: Numbers, rates: Vectors, screens: Vectors) -> None:
+    """`rates` are the frequencies in hertz, and then i omega less the damping."""
+    frequency = (rates[0] + rates[0].conjugate()) * 0.5
+    with code.loop(screens.count) as x:
+        screens[x] = (frequency * delay[x]).turned() * decay[x]
 
 
-@inlined
-def _multiply(a: NDArray, b: NDArray, out: NDArray, add: bool) -> None:
-    if add:
-        for x in range(len(out)):
-            out[x] += a[x] * b[x]
-    else:
-        for x in range(len(out)):
-            out[x] = a[x] * b[x]
+@emitted
+def _prefetch(code: Code, row: Vectors) -> None:
+    with code.loop(row.count) as x:
+        row.prefetch(x)
 
 
-@inlined
-def _weigh(row: NDArray, doubled_weight: NDArray, out: NDArray, add: bool) -> None:
-    _multiply(row.view(f32), doubled_weight, out.view(f32), add)
+@emitted
+def _split(code: Code, row: Vectors, twiddles: Numbers, out: Vectors) -> None:
+    with code.loop(out.count) as j:
+        places = _legs(j, out.count)
+        for n, value in outer_forward(lambda n: row[places[n]], twiddles, j):
+            out[places[n]] = value
 
 
-@intrinsic
-def _transform(_: Any, execute: Any, plan: Any, source: Any, target: Any) -> Any:
-    """Call `execute(plan, source, target)`, a C function given by its address."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer = ir.IntType(8).as_pointer()
-        function = ir.FunctionType(ir.VoidType(), [pointer] * 3).as_pointer()
-        rows = [
-            builder.bitcast(context.make_array(kind)(context, builder, row).data, pointer)
-            for kind, row in zip(signature.args[2:], arguments[2:], strict=True)
-        ]
-        handle = builder.inttoptr(arguments[1], pointer)
-        builder.call(builder.inttoptr(arguments[0], function), [handle, *rows])
-        return context.get_dummy_value()
-
-    return types.void(execute, plan, source, target), generate
+@emitted
+def _join(code: Code, row: Vectors, twiddles: Numbers, out: Vectors) -> None:
+    with code.loop(row.count) as j:
+        places = _legs(j, row.count)
+        for n, value in outer_inverse(lambda n: row[places[n]], twiddles, j):
+            out[places[n]] = value
 
 
-@inlined
-def _horner(c: tuple[Any, ...], x: float) -> Any:
-    return c[0] + x * (c[1] + x * (c[2] + x * (c[3] + x * (c[4] + x * (c[5] + x * c[6])))))
+@emitted
+def _blend(
+    code: Code,
+    work: Vectors,
+    twiddles: Numbers,
+    weights: Numbers,
+    screen: Vectors,
+    out: Vectors,
+    rates: Vectors,
+    sensitivity: Vectors | None,
+) -> None:
+    """End each reference's transform, and sum them under their weights and the screen."""
+    width = out.count
+    with code.loop(width // BLOCKS) as j:
+        places = _legs(j, width // BLOCKS)
+        sums = [code.variables([code.constant(0)] * BLOCKS) for _ in range(2 if sensitivity else 1)]
+        with code.loop(work.count) as slot:
+            for n, value in outer_inverse(lambda n: work[slot * width + places[n]], twiddles, j):
+                for kind, total in enumerate(sums):
+                    total[n] += value * weights[(slot * 2 + kind) * width + places[n]]
+        for n, x in enumerate(places):
+            factor = screen[x]
+            out[x] = sums[0][n] * factor
+            if sensitivity:
+                sensitivity[x] = (rates[1] * sums[0][n] + sums[1][n]) * factor
+
+
+@emitted
+def _unblend(
+    code: Code, row: Vectors, screen: Vectors, weights: Numbers, twiddles: Numbers, work: Vectors
+) -> None:
+    """The transpose of `_blend`."""
+    width = row.count
+    with code.loop(width // BLOCKS) as j:
+        places = _legs(j, width // BLOCKS)
+        screened = [row[x] * screen[x] for x in places]
+        with code.loop(work.count) as slot:
+            own = slot * 2 * width
+            for n, value in outer_forward(
+                lambda n: screened[n] * weights[own + places[n]], twiddles, j
+            ):
+                work[slot * width + places[n]] = value
+
+
+def _legs(place: Index, length: Index) -> list[Index]:
+    """The same place in every block."""
+    return [place + length * block for block in range(BLOCKS)]

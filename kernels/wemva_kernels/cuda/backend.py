@@ -5,6 +5,7 @@ Everything is queued on the device's default stream; only `to_host` waits for it
 
 import math
 import re
+import weakref
 from contextlib import AbstractContextManager
 from importlib import import_module
 from importlib.resources import files
@@ -14,25 +15,29 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from wemva_kernels.backend import Array, Backend, Medium, Stepper
+from wemva_kernels.backend import Array, Backend, Medium, Place, Stepper, TaskShape, even_share
 
 SOURCE = files("wemva_kernels.cuda").joinpath("kernels.cu").read_text(encoding="utf-8")
 _KERNELS = re.findall(r"^KERNEL (\w+)", SOURCE, re.MULTILINE)
 _BLOCK = 256
-_MOST_PLANS = 8  # A cuFFT plan holds a work area as large as its batch.
+_MOST_PLANS = 16  # A cuFFT plan may hold a work area as large as its batch.
+_STEPPER_COPIES = 24  # A spectrum, a wavefield for each of some references, and their plans.
+_RESIDENT_SHARE = 0.3  # Of the device's memory, for spectra that the next application needs again.
+_NO_MEMORY = re.compile(r"ALLOC_FAILED|MemoryAllocation|OUT_OF_MEMORY")
 _USABLE_MEMORY = 0.8  # Of what is free. The pool's fragments and cuFFT need the rest.
 
 
 class CudaBackend(Backend):
     """One GPU, for one thread at a time."""
 
-    task_shape = (64, 256)
+    task_shape = TaskShape(shots=64, frequencies=256, group=1, batch_bytes=0)
 
     def __init__(self, cupy: ModuleType, device: int) -> None:
         self.xp, self.transforms, self._device = cupy, cupy.fft, device
         # CuPy 14 finds cuFFT only through the attribute, and CuPy 13 has none until it is imported.
         self._cufft = getattr(cupy.cuda, "cufft", None) or import_module("cupy.cuda.cufft")
         self._plans: dict[tuple[int, int], Any] = {}
+        self._resident: dict[int, Array] = {}
         name = cupy.cuda.runtime.getDeviceProperties(device)["name"]
         self.name = f"GPU {device} ({name.decode()})"
         with self.activated():
@@ -42,18 +47,33 @@ class CudaBackend(Backend):
     def activated(self) -> AbstractContextManager[object]:
         return self.xp.cuda.Device(self._device)
 
-    def _free_memory(self) -> int:
+    def free_memory(self) -> float:
         with self.activated():
             free = self.xp.cuda.runtime.memGetInfo()[0]
-            return int(_USABLE_MEMORY * (free + self.xp.get_default_memory_pool().free_bytes()))
+            return _USABLE_MEMORY * (free + self.xp.get_default_memory_pool().free_bytes())
+
+    def is_out_of_memory(self, error: Exception) -> bool:
+        """cuFFT, cuBLAS and the runtime each have an error of their own for it."""
+        return isinstance(error, MemoryError) or bool(_NO_MEMORY.search(str(error)))
 
     def release_memory(self) -> None:
         self._plans.clear()
+        self._resident.clear()
         self.xp.get_default_memory_pool().free_all_blocks()
 
-    def batch_frequencies(self, field_bytes: int, busy: int, stored: int) -> int:
-        # A stepper and its plan take three more copies, and the task's gathers come after.
-        return max(1, self._free_memory() // (2 * field_bytes * (stored + busy + 3)))
+    def batch_shape(self, shape: tuple[int, ...], busy: int, stored: int) -> tuple[int, int]:
+        # Half is left for the task's gathers.
+        each = 8 * math.prod(shape) // shape[1] * (stored + busy + _STEPPER_COPIES)
+        return even_share(shape[1], int(self.free_memory() / 2 / each)), shape[2]
+
+    def resident(self, array: NDArray) -> Array:
+        """The copy on the device is kept for as long as the host keeps the array, if it fits."""
+        if (copy := self._resident.get(id(array))) is None:
+            copy, kept = self.to_device(array), sum(a.nbytes for a in list(self._resident.values()))
+            if kept + array.nbytes < _RESIDENT_SHARE * (kept + self.free_memory()):
+                self._resident[id(array)] = copy
+                weakref.finalize(array, self._resident.pop, id(array), None)
+        return copy
 
     def to_device(self, array: NDArray) -> Array:
         return self.xp.asarray(np.ascontiguousarray(array))
@@ -61,51 +81,59 @@ class CudaBackend(Backend):
     def to_host(self, array: Array) -> NDArray:
         return self.xp.asnumpy(array)
 
-    def stepper(self, medium: Medium, sides: int) -> Stepper:
+    def stepper(self, medium: Medium, shape: tuple[int, ...]) -> Stepper:
         # Planning allocates, so it must not wait for the depth loop.
-        self._plan(len(medium.taper), sides * len(medium.omega) * len(medium.origins))
-        return super().stepper(medium, sides)
+        for count in {1, *medium.active.sum(axis=1).tolist()}:
+            self._plan(shape[-1], count * math.prod(shape[:-1]))
+        return super().stepper(medium, shape)
 
     def fft(self, field: Array, out: Array, inverse: bool) -> None:
         direction = self._cufft.CUFFT_INVERSE if inverse else self._cufft.CUFFT_FORWARD
         self._plan(field.shape[-1], math.prod(field.shape[:-1])).fft(field, out, direction)
 
-    def shift(self, spectrum: Array, medium: Medium, reference: int, out: Array, add: bool) -> None:
-        sizes = (*out.shape, medium.shifts.shape[1], reference, add)
-        self._launch("shift", out.size, (spectrum, medium.shifts, out), sizes)
+    def shift(self, spectrum: Array, medium: Medium, used: Array, work: Array, back: bool) -> None:
+        sizes = (*spectrum.shape, medium.shifts.shape[1], len(used), back)
+        self._launch("shift", spectrum.size, (spectrum, medium.shifts, used, work), sizes)
 
     def blend(
-        self,
-        field: Array,
-        medium: Medium,
-        depth: int,
-        reference: int,
-        out: Array,
-        add: bool,
-        derivative: bool = False,
+        self, work: Array, medium: Medium, place: Place, out: Array, sensitivity: Array
     ) -> None:
-        arrays = (field, medium.layers[depth], medium.omega, medium.origins, medium.taper, out)
-        sizes = (*out.shape, medium.layers.shape[-1], reference, add, derivative)
+        wanted = sensitivity is not None
+        arrays = (work, *_layer(medium, place), out, sensitivity if wanted else out)
+        sizes = (*out.shape, medium.layers.shape[-1], len(work), wanted)
         self._launch("blend", out.size, arrays, sizes, np.float32(medium.damping))
 
-    def correlate(self, a: Array, b: Array, origins: Array, out: Array) -> None:
-        self._launch("correlate", out.size // 2, (a, b, origins, out), (*a.shape, out.shape[-1]))
+    def unblend(self, field: Array, medium: Medium, place: Place, work: Array) -> None:
+        sizes = (*field.shape, medium.layers.shape[-1], len(work))
+        self._launch("unblend", field.size, (field, *_layer(medium, place), work), sizes)
 
-    def spread(self, image: Array, field: Array, origins: Array, out: Array) -> None:
-        self._launch(
-            "spread", out.size, (image, field, origins, out), (*out.shape, image.shape[-1])
-        )
+    def correlate(self, a: Array, b: Array, origins: Array, out: Array, batch: int) -> None:
+        sizes = (*a.shape, out.shape[-1])
+        self._launch("correlate", len(a) * out.shape[-1], (a, b, origins, out[batch]), sizes)
+
+    def spread(self, image: Array, batch: int, field: Array, origins: Array, out: Array) -> None:
+        sizes = (*out.shape, image.shape[-1])
+        self._launch("spread", out.size, (image[batch], field, origins, out), sizes)
 
     def correlate_offsets(
         self, a: Array, b: Array, origins: Array, offsets: Array, out: Array
     ) -> None:
-        arrays, sizes = (a, b, origins, offsets, out), (*a.shape, *out.shape[::-1])
-        self._launch("correlate_offsets", len(a) * out.size, arrays, sizes)
+        arrays, sizes = (a, b, origins, offsets, out), (*_rows(a), *out.shape[::-1])
+        self._launch("correlate_offsets", sizes[0] * out.size, arrays, sizes)
+
+    def correlate_at(
+        self, a: Array, b: Array, origins: Array, offsets: Array, columns: Array, out: Array
+    ) -> None:
+        arrays, sizes = (
+            (a, b, origins, offsets, columns, out),
+            (*a.shape, *out.shape[::-1], len(columns)),
+        )
+        self._launch("correlate_at", len(a) * len(offsets) * len(columns), arrays, sizes)
 
     def spread_offsets(
         self, image: Array, field: Array, origins: Array, offsets: Array, out: Array
     ) -> None:
-        arrays, sizes = (image, field, origins, offsets, out), (*out.shape, *image.shape[::-1])
+        arrays, sizes = (image, field, origins, offsets, out), (*_rows(out), *image.shape[::-1])
         self._launch("spread_offsets", out.size, arrays, sizes)
 
     def remap(
@@ -133,3 +161,12 @@ class CudaBackend(Backend):
                 del self._plans[next(iter(self._plans))]
             self._plans[width, rows] = self._cufft.Plan1d(width, self._cufft.CUFFT_C2C, rows)
         return self._plans[width, rows]
+
+
+def _layer(medium: Medium, place: Place) -> tuple[Array, ...]:
+    return medium.layers[place.depth], medium.omega, medium.taper, place.origins, place.used
+
+
+def _rows(field: Array) -> tuple[int, ...]:
+    """The shape in which any sides count as further frequencies."""
+    return math.prod(field.shape[:-2]), *field.shape[-2:]

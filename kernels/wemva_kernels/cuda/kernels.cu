@@ -26,35 +26,65 @@ __device__ inline Place place(int middles, int inners) {
     return {index, row / middles, (int)(row % middles), (int)(index % inners)};
 }
 
-KERNEL shift(const float2* spectrum, const float2* shifts, float2* out, int sides, int frequencies,
-             int shots, int width, int references, int reference, int add) {
+// The arrays `work` hold one wavefield, of `size` points, for each of `count` references.
+KERNEL shift(float2* spectrum, const float2* shifts, const int* used, float2* work, int sides,
+             int frequencies, int shots, int width, int references, int count, int back) {
     Place at = place(shots, width);
     if (at.outer >= sides * frequencies) return;
-    float2 factor = shifts[(at.outer % frequencies * references + reference) * width + at.inner];
-    put(out + at.index, times(spectrum[at.index], factor), add);
+    long long size = (long long)sides * frequencies * shots * width;
+    float2 value = back ? make_float2(0.0f, 0.0f) : spectrum[at.index];
+    for (int n = 0; n < count; n++) {
+        float2 factor = shifts[(at.outer % frequencies * references + used[n]) * width + at.inner];
+        if (back) put(&value, times(work[n * size + at.index], factor), 1);
+        else work[n * size + at.index] = times(value, factor);
+    }
+    if (back) spectrum[at.index] = value;
 }
 
-KERNEL blend(const float2* field, const float* layer, const float* omega, const int* origins,
-             const float* taper, float2* out, int sides, int frequencies, int shots, int width,
-             int columns, int reference, int add, int derivative, float damping) {
+__device__ inline float2 scaled(float2 a, float b) { return make_float2(a.x * b, a.y * b); }
+
+__device__ inline float2 screen(const float* point, int columns, float omega, float taper) {
+    float sine, cosine;
+    sincosf(omega * point[DELAY * columns], &sine, &cosine);
+    return scaled(make_float2(cosine, sine), point[DECAY * columns] * taper);
+}
+
+KERNEL blend(const float2* work, const float* layer, const float* omega, const float* taper,
+             const int* origins, const int* used, float2* out, float2* sensitivity, int sides,
+             int frequencies, int shots, int width, int columns, int count, int linearised,
+             float damping) {
     Place at = place(shots, width);
     if (at.outer >= sides * frequencies) return;
+    long long size = (long long)sides * frequencies * shots * width;
     const float* point = layer + origins[at.middle] + at.inner;
     float w = omega[at.outer % frequencies], height = point[PLACE * columns];
-    float2 weight = make_float2(fmaxf(1.0f - fabsf(height - reference), 0.0f), 0.0f);
-    if (derivative) {
-        float gap = reference - floorf(height);
-        float rise = ((gap == 1.0f) - (gap == 0.0f)) * point[SLOPE * columns];
-        weight = make_float2(rise - damping * weight.x, w * weight.x);
+    float2 total = make_float2(0.0f, 0.0f), rise = total;
+    for (int n = 0; n < count; n++) {
+        float gap = used[n] - floorf(height);
+        if (gap != 0.0f && gap != 1.0f) continue;  // A point has a part in two references only.
+        float2 value = work[n * size + at.index];
+        put(&total, scaled(value, 1.0f - fabsf(height - used[n])), 1);
+        put(&rise, scaled(value, (2.0f * gap - 1.0f) * point[SLOPE * columns]), 1);
     }
-    if (weight.x == 0.0f && weight.y == 0.0f) {  // Most points have no part in most references.
-        if (!add) out[at.index] = weight;
-        return;
+    float2 factor = screen(point, columns, w, taper[at.inner]);
+    out[at.index] = times(total, factor);
+    put(&rise, times(make_float2(-damping, w), total), 1);
+    if (linearised) sensitivity[at.index] = times(rise, factor);
+}
+
+KERNEL unblend(const float2* field, const float* layer, const float* omega, const float* taper,
+               const int* origins, const int* used, float2* work, int sides, int frequencies,
+               int shots, int width, int columns, int count) {
+    Place at = place(shots, width);
+    if (at.outer >= sides * frequencies) return;
+    long long size = (long long)sides * frequencies * shots * width;
+    const float* point = layer + origins[at.middle] + at.inner;
+    float2 factor = screen(point, columns, omega[at.outer % frequencies], taper[at.inner]);
+    float2 value = times(field[at.index], factor);
+    for (int n = 0; n < count; n++) {
+        float weight = fmaxf(1.0f - fabsf(point[PLACE * columns] - used[n]), 0.0f);
+        work[n * size + at.index] = scaled(value, weight);
     }
-    float sine, cosine, size = point[DECAY * columns] * taper[at.inner];
-    sincosf(w * point[DELAY * columns], &sine, &cosine);
-    float2 screen = make_float2(size * cosine, size * sine);
-    put(out + at.index, times(field[at.index], times(weight, screen)), add);
 }
 
 KERNEL correlate(const float2* a, const float2* b, const int* origins, float* out, int frequencies,
@@ -67,16 +97,29 @@ KERNEL correlate(const float2* a, const float2* b, const int* origins, float* ou
         long long n = (at.outer * shots + shot) * width + x;
         if (x >= 0 && x < width) put(&sum, times(a[n], b[n]), 1);
     }
-    out[2 * at.outer * columns + at.inner] += sum.x;
-    out[(2 * at.outer + 1) * columns + at.inner] += sum.y;
+    out[at.outer * columns + at.inner] += sum.x;
+    out[(frequencies + at.outer) * columns + at.inner] += sum.y;
 }
 
 KERNEL spread(const float* image, const float2* field, const int* origins, float2* out,
               int frequencies, int shots, int width, int columns) {
     Place at = place(shots, width);
     if (at.outer >= frequencies) return;
-    const float* point = image + 2 * at.outer * columns + origins[at.middle] + at.inner;
-    put(out + at.index, times(make_float2(point[0], point[columns]), field[at.index]), 1);
+    const float* point = image + at.outer * columns + origins[at.middle] + at.inner;
+    float2 value = make_float2(point[0], point[frequencies * columns]);
+    put(out + at.index, times(value, field[at.index]), 1);
+}
+
+__device__ inline float over_shots(const float2* a, const float2* b, const int* origins,
+                                   long long row, int shots, int width, int column, int h) {
+    int reach = h < 0 ? -h : h;
+    float sum = 0.0f;
+    for (int shot = 0; shot < shots; shot++) {
+        int x = column - origins[shot];
+        long long n = (row + shot) * width + x;
+        if (x >= reach && x < width - reach) sum += times(a[n - h], b[n + h]).x;
+    }
+    return sum;
 }
 
 // A thread for each frequency too: offsets and columns alone are too few to fill a GPU.
@@ -84,14 +127,19 @@ KERNEL correlate_offsets(const float2* a, const float2* b, const int* origins, c
                          float* out, int frequencies, int shots, int width, int columns, int lags) {
     Place at = place(lags, columns);
     if (at.outer >= frequencies) return;
-    int h = offsets[at.middle], reach = h < 0 ? -h : h;
-    float sum = 0.0f;
-    for (int shot = 0; shot < shots; shot++) {
-        int x = at.inner - origins[shot];
-        long long n = (at.outer * shots + shot) * width + x;
-        if (x >= reach && x < width - reach) sum += times(a[n - h], b[n + h]).x;
-    }
+    int h = offsets[at.middle];
+    float sum = over_shots(a, b, origins, at.outer * shots, shots, width, at.inner, h);
     atomicAdd(out + (long long)at.middle * columns + at.inner, sum);
+}
+
+KERNEL correlate_at(const float2* a, const float2* b, const int* origins, const int* offsets,
+                    const int* places, float* out, int frequencies, int shots, int width,
+                    int columns, int lags, int count) {
+    Place at = place(lags, count);
+    if (at.outer >= frequencies) return;
+    int h = offsets[at.middle], column = places[at.inner];
+    float sum = over_shots(a, b, origins, at.outer * shots, shots, width, column, h);
+    atomicAdd(out + (long long)at.middle * columns + column, sum);
 }
 
 KERNEL spread_offsets(const float* image, const float2* field, const int* origins,
@@ -105,7 +153,7 @@ KERNEL spread_offsets(const float* image, const float2* field, const int* origin
         if (other < 0 || other >= width) continue;
         float value = image[(long long)lag * columns + origins[at.middle] + at.inner + h];
         float2 wave = field[at.index + 2 * h];
-        put(&sum, make_float2(value * wave.x, value * wave.y), 1);
+        put(&sum, scaled(wave, value), 1);
     }
     put(out + at.index, sum, 1);
 }

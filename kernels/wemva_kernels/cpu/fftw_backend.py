@@ -1,0 +1,65 @@
+"""The CPU back end that transforms with FFTW. One instance serves any number of threads."""
+
+import numpy as np
+
+from wemva_kernels.backend import Array, Backend, Medium, Stepper, by_frequency
+from wemva_kernels.cpu import fftw_imaging, fftw_steps, stolt
+from wemva_kernels.cpu.fftw import RowPlans, row_plans
+from wemva_kernels.cpu.jit import aligned_zeros
+
+
+class FftwBackend(Backend):
+    """Where FFTW cannot be reached, depth steps fall back on `scipy.fft` and plain NumPy."""
+
+    name = "CPU"
+    remap = staticmethod(stolt.remap)
+
+    def zeros(self, shape: tuple[int, ...], dtype: type = np.complex64) -> Array:
+        return aligned_zeros(shape, dtype)
+
+    def stepper(self, medium: Medium, shape: tuple[int, ...]) -> Stepper:
+        plans = row_plans(shape[-1])
+        return super().stepper(medium, shape) if plans is None else _Stepper(medium, plans)
+
+    def correlate(self, a: Array, b: Array, origins: Array, out: Array, batch: int) -> None:
+        fftw_imaging.correlate(a, b, origins, out[batch])
+
+    def spread(self, image: Array, batch: int, field: Array, origins: Array, out: Array) -> None:
+        fftw_imaging.spread(image[batch], field, origins, out)
+
+    def correlate_offsets(
+        self, a: Array, b: Array, origins: Array, offsets: Array, out: Array
+    ) -> None:
+        scratch = np.empty(2 * a.shape[-1], np.float32)
+        fftw_imaging.correlate_offsets(*by_frequency(a, b), origins, offsets, out, scratch)
+
+    def spread_offsets(
+        self, image: Array, field: Array, origins: Array, offsets: Array, out: Array
+    ) -> None:
+        scratch, (field, out) = np.empty(2 * field.shape[-1], np.float32), by_frequency(field, out)
+        fftw_imaging.spread_offsets(image, field, origins, offsets, out, scratch)
+
+
+class _Stepper(Stepper):
+    _UNWANTED = np.empty((0, 0, 0, 0), np.complex64)
+
+    def __init__(self, medium: Medium, plans: RowPlans) -> None:
+        width, references = len(medium.taper), medium.active.shape[1]
+        # One flat tuple: Numba takes microseconds longer to type a named one, at every call.
+        self._operands = (
+            *medium,
+            *plans,
+            aligned_zeros((len(medium.omega), medium.layers.shape[-1]), np.complex64),
+            *(aligned_zeros((references, 2, n), np.float32) for n in (width, 2 * width)),
+            np.zeros(references, np.int64),
+            aligned_zeros((fftw_steps.SCRATCH_ROWS, width), np.complex64),
+        )
+
+    def down(
+        self, field: Array, origins: Array, depth: int, out: Array, sensitivity: Array = None
+    ) -> None:
+        wanted = self._UNWANTED if sensitivity is None else sensitivity
+        fftw_steps.step_down(field, origins, out, wanted, depth, self._operands)
+
+    def up(self, field: Array, origins: Array, depth: int, out: Array) -> None:
+        fftw_steps.step_up(field, origins, out, depth, self._operands)
