@@ -37,7 +37,9 @@ def gradients(case, frozen, out):
         waves = Engine.of(survey, true, band, None, cpu, free).full_band(lags.end, reused=True)
 
         def operators(model):
-            return waves.gathers(model, TimeLags(lags)), waves.derivative(model, TimeLags(lags))
+            return waves.gathers(model, TimeLags(lags), keep=True), waves.derivative(
+                model, TimeLags(lags)
+            )
     else:  # 87e30ea's methods make an operator for each model.
 
         def operators(model):

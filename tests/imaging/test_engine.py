@@ -41,7 +41,7 @@ def test_traces_are_read_once_however_often_the_engine_is_asked():
     engine.low_band(1.5).derivative(CHANGED, Offsets()).adjoint(gathers)
     assert traces.reads == reads
     images, reads = engine.rays.offset_images(START), traces.reads
-    np.testing.assert_array_equal(engine.rays.offset_images(START), images)
+    np.testing.assert_array_equal(engine.rays.offset_images(replace(START)), images)
     assert traces.reads == reads
 
 
@@ -104,3 +104,17 @@ def test_full_store_gives_way_to_a_new_owner_but_keeps_an_owners_first_arrays():
     for owner, key in ["a1", "a2", "a3", "a1", "a2", "a3", "b1", "b1", "a1"]:
         get(owner, key)
     assert made == ["a1", "a2", "a3", "a3", "b1", "a1"]
+
+
+@pytest.mark.parametrize("fft", ["own", "fftw"])
+def test_kept_wavefields_serve_their_own_model_and_no_other(fft, monkeypatch):
+    engine, condition = Engine.of(SURVEY, START, PLAIN, None, Compute(fft=fft)), Offsets((-1, 0, 2))
+    keeping, plain = engine.full_band(reused=True), engine.full_band()
+    gathers = keeping.gathers(START, condition, keep=True)
+    assert_close(gathers, plain.gathers(START, condition))
+    operators = [[e.derivative(m, condition) for e in (keeping, plain)] for m in (START, CHANGED)]
+    for kept, computed in operators * 2:
+        assert_close(kept.adjoint(gathers), computed.adjoint(gathers))
+        assert_close(kept.forward(START.slowness), computed.forward(START.slowness))
+    monkeypatch.setattr("wemva.wave.tasks.Batch.down", None)
+    assert kept.adjoint(gathers).any()

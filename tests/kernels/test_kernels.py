@@ -7,6 +7,7 @@ from wemva.wave.windows import _FAST_WIDTHS
 from wemva_kernels.backend import DECAY, Backend, Medium
 from wemva_kernels.cpu import fftw, fftw_backend
 from wemva_kernels.cpu.backend import CpuBackend
+from wemva_kernels.cpu.memory import Pool
 
 
 @pytest.mark.parametrize("width", [64, 160, 224, 384])
@@ -42,3 +43,15 @@ def test_fftw_is_reached_through_pyfftw():
 def test_fftw_back_end_works_without_fftw(monkeypatch):
     monkeypatch.setattr(fftw_backend, "row_plans", lambda width: None)
     assert_same_kernels(run_kernels(fftw_backend.FftwBackend(), 64), run_kernels(Backend(), 64))
+
+
+def test_pool_lends_a_block_again_only_when_its_last_view_is_gone():
+    pool, shape = Pool(2), (2, 2**20)
+    view = pool.zeros(shape, np.float32)[1:].T
+    view += 1
+    address, other = view.ctypes.data, pool.zeros(shape, np.float32)
+    assert not np.shares_memory(view, other)
+    del view
+    again = pool.zeros(shape, np.float32)
+    assert again[1].ctypes.data == address
+    assert not again.any()

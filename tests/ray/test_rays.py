@@ -39,7 +39,9 @@ def sections(survey, model, turn=0):
 
 def test_traveltimes_match_the_analytic_ones_in_a_gradient():
     expected = time_in_gradient(600, X.values, Z.values[:, None])
-    tables = Tables.of(GRADIENT, range(20, 40), X.count, CPU)  # The source is interpolated.
+    tables = Tables.of(
+        GRADIENT, 20, np.empty((20, 2, X.count, Z.count), np.float32), CPU
+    )  # The source is interpolated.
     np.testing.assert_allclose(
         tables.values[10, 0].T[:, :-2], expected[:, :-2], rtol=1e-3, atol=1e-6
     )

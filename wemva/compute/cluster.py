@@ -32,7 +32,7 @@ class ClusterWorkers(Workers):
         threads = self._client.nthreads().values()
         self.count = sum(threads)
         self.sharing = self.count if compute.scheduler == "local" else max(threads)
-        self.budget = array_budget(compute.memory)
+        self.budget, self.share_memory = array_budget(compute.memory), False
         self.task_shape = self._submit(attrgetter("task_shape")).result()
 
     def device_memory(self) -> float:

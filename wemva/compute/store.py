@@ -31,6 +31,9 @@ class Store:
                 self._free -= size
         return value
 
+    def holds(self, owner: Hashable, key: Hashable) -> bool:
+        return key in self._kept.get(owner, {})
+
 
 def _size(value: Any) -> int:
     if isinstance(value, dict):

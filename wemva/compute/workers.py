@@ -1,11 +1,13 @@
 """Workers in this process: threads and GPUs. They run `function(backend, *arguments)`."""
 
 import logging
+import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache, partial
+from itertools import islice
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
@@ -30,6 +32,7 @@ class Workers:
         self._backends = backends_for(compute)
         self.count, self.compute = len(self._backends), compute
         self.sharing = self.count  # How many tasks draw on one budget at once.
+        self.share_memory = self._backends[0].name == "CPU"  # With this process, that is.
         self.budget = array_budget(compute.memory)
         self.task_shape = self._backends[0].task_shape
 
@@ -42,14 +45,9 @@ class Workers:
 
         Only a few jobs are under way at once, however many there are.
         """
-        pending: deque[Any] = deque()
         with self._submitting() as submit:
-            for arguments in jobs:
-                pending.append(submit(partial(_call, task, arguments)))
-                if len(pending) >= 2 * self.count:
-                    yield pending.popleft().result()
-            while pending:
-                yield pending.popleft().result()
+            futures = (submit(partial(_call, task, arguments)) for arguments in jobs)
+            yield from _in_order(futures, 2 * self.count)
 
     @contextmanager
     def _submitting(self) -> Iterator[Submit]:
@@ -75,9 +73,29 @@ class Workers:
 def on_threads(
     work: Callable[[Any], Result], items: Iterable[Any], compute: Compute
 ) -> Iterator[Result]:
-    """`work(item)` for each item, on this machine's CPU. It should release the GIL."""
-    workers = Workers(Compute(device="cpu", threads=compute.threads))
-    return workers.map(lambda _, item: work(item), ((item,) for item in items))
+    """`work(item)` for each item in turn, on this machine's CPU. It should release the GIL."""
+    count = thread_count(compute)
+    with _blas().limit(limits=1):
+        pool = _threads(count, os.getpid())
+        yield from _in_order((pool.submit(work, item) for item in items), 2 * count)
+
+
+def _in_order(futures: Iterator[Any], ahead: int) -> Iterator[Any]:
+    pending = deque(islice(futures, ahead))
+    try:
+        while pending:
+            result = pending.popleft().result()
+            pending.extend(islice(futures, 1))
+            yield result
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+@cache
+def _threads(count: int, process: int) -> ThreadPoolExecutor:
+    """Solvers ask for threads hundreds of times a second. A forked process needs its own."""
+    return ThreadPoolExecutor(count)
 
 
 def backends_for(compute: Compute) -> tuple[Backend, ...]:
@@ -96,7 +114,7 @@ def backends_for(compute: Compute) -> tuple[Backend, ...]:
         return (FftwBackend(),) * thread_count(compute)
     from wemva_kernels.cpu.backend import CpuBackend
 
-    return (CpuBackend(),) * thread_count(compute)
+    return (CpuBackend(thread_count(compute)),) * thread_count(compute)
 
 
 def within_memory(

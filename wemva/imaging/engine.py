@@ -21,7 +21,7 @@ from wemva.ray.engine import RayEngine
 from wemva.signal.analysis import Sample
 from wemva.signal.conditioning import Conditioning, band_of, complete, conditioned
 from wemva.signal.tapers import Band
-from wemva.wave.engine import OneWayEngine, require_isotropic_line
+from wemva.wave.engine import OneWayEngine, Stores, require_isotropic_line
 from wemva.wave.settings import Imaging
 from wemva.wave.windows import over_model
 
@@ -34,7 +34,7 @@ _SHOT_SPACING, _LEAST_SHOTS = 1.7, 8  # Wavelengths; enough to measure velocity,
 _KIRCHHOFF_TOP = 0.85  # Of the band: its taper leaves little above this.
 _CMP_SPACING, _LEAST_CMP_TRACES = 1.5, 4  # Wavelengths; and the offsets that show a hyperbola.
 _SEGMENT_SPREADS = 3.0  # Parts of a line that are further apart share no rays.
-_KEPT_SHARE = 0.2  # Of the memory budget, for spectra that the next iteration needs again.
+_SPECTRA_SHARE, _WAVEFIELD_SHARE = 0.15, 0.3  # Of the memory budget, for what is needed again.
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +47,7 @@ class Engine:
     imaging: Imaging
     workers: Workers
     free: NDArray | None  # Where a model may differ from the start, if that is known.
-    _store: Store
+    _stores: Stores
     _made: dict[tuple, OneWayEngine] = field(default_factory=dict)
 
     @classmethod
@@ -63,11 +63,10 @@ class Engine:
         require_isotropic_line(start)
         conditioning = complete(conditioning or Conditioning(), survey, start)
         survey, workers = survey.along(start.line), workers_for(compute)
-        survey, store = (
-            survey.select(over_model(survey, start)),
-            Store(_KEPT_SHARE * workers.budget),
-        )
-        return cls(survey, start, conditioning, imaging or Imaging(), workers, free, store)
+        room = _WAVEFIELD_SHARE * workers.budget * workers.share_memory
+        stores = Stores(Store(_SPECTRA_SHARE * workers.budget), Store(room))
+        survey = survey.select(over_model(survey, start))
+        return cls(survey, start, conditioning, imaging or Imaging(), workers, free, stores)
 
     @property
     def band(self) -> Band:
@@ -107,7 +106,12 @@ class Engine:
         return self._one_way(survey, self.start, band, self.imaging, largest_lag, reused)
 
     def low_band(
-        self, top: float, thinned: bool = False, largest_lag: float = 0, by_shot: bool = False
+        self,
+        top: float,
+        thinned: bool = False,
+        largest_lag: float = 0,
+        by_shot: bool = False,
+        reused: bool = True,
     ) -> OneWayEngine:
         """Up to `top` times the dominant frequency, on the coarsest grid that holds that.
 
@@ -118,10 +122,10 @@ class Engine:
             int(_SHOT_SPACING * self.wavelength / gap), len(self.survey.shots) // _LEAST_SHOTS
         )
         every, fmax = max(1, every * thinned), min(self.band.high, top * self.frequency)
-        key = fmax, self._grid(fmax), every, largest_lag, by_shot
+        key = fmax, self._grid(fmax), every, largest_lag, by_shot, reused
         if key not in self._made:
             survey = self.survey.select(np.concatenate(self.survey.shots[::every]))
-            self._made[key] = self._low_band(survey, fmax, largest_lag, by_shot, True)
+            self._made[key] = self._low_band(survey, fmax, largest_lag, by_shot, reused)
         return self._made[key]
 
     def for_modelled(self, shots: OneWayEngine, traces: NDArray) -> OneWayEngine:
@@ -138,7 +142,7 @@ class Engine:
             self.wavelength,
             self.imaging.source == "line",
             self.workers.compute,
-            self._store,
+            self._stores.spectra,
         )
 
     @cached_property
@@ -191,8 +195,8 @@ class Engine:
         if reused and self.free is not None:
             free = resampling(self.start.grid, start.grid).forward(self.free)
             frozen = int(free.reshape(len(free), -1).any(axis=1).argmax())
-        store = self._store if reused else None
-        return OneWayEngine(survey, start, band, imaging, self.workers, largest_lag, store, frozen)
+        stores = self._stores if reused else None
+        return OneWayEngine(survey, start, band, imaging, self.workers, largest_lag, stores, frozen)
 
     def _grid(self, fmax: float) -> DepthGrid:
         """The coarsest that holds an image of frequencies up to `fmax`."""

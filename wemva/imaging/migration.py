@@ -94,11 +94,14 @@ def extended_image(
 
 
 def image_and_angles(
-    waves: OneWayEngine, model: Model, offsets: Axis, columns: NDArray, journal: Journal
+    waves: OneWayEngine, model: Model, places: NDArray, reach: float, journal: Journal
 ) -> tuple[Image, Gathers]:
-    """The image, and angle gathers in a few columns only, which cost next to nothing more."""
+    """The image, and angle gathers from half-offsets up to `reach` at a few places only."""
+    model, x = on_grid(model, waves.grid), waves.grid.x
+    offsets = Axis.centred(x.step, 2 * math.ceil(reach / x.step) + 1)
+    columns = np.rint((places - x.origin) / x.step).astype(int)
     _warn_if_coarse(model, waves.band)
-    condition = ImageAndOffsets(offset_columns(offsets, model.x), tuple(columns.tolist()))
+    condition = ImageAndOffsets(offset_columns(offsets, model.x), tuple(set(columns.tolist())))
     weights = compensation(waves.illumination(model))
     values = waves.gathers(model, condition, journal)
     picked = values[1:, :, columns] * weights[:, columns]

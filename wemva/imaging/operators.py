@@ -68,13 +68,15 @@ class WemvaOperator(Operator):
 
     def background(self) -> NDArray:
         """The image or gathers of the unchanged model."""
-        return self._waves.gathers(self._model, self._condition).reshape(self.output_shape)
+        return self._waves.gathers(self._model, self._condition, keep=True).reshape(
+            self.output_shape
+        )
 
     def background_and_slope(self) -> tuple[NDArray, NDArray]:
         """Time-lag gathers and their derivative in lag (eqs. 4 and 9), from one migration."""
         if not isinstance(self._condition, TimeLags):
             raise InputError('only "time-lag" gathers have a derivative in lag')
-        both = self._waves.gathers(self._model, replace(self._condition, orders=(0, 1)))
+        both = self._waves.gathers(self._model, replace(self._condition, orders=(0, 1)), keep=True)
         return both[: len(both) // 2], both[len(both) // 2 :]
 
     def _forward(self, values: NDArray) -> NDArray:

@@ -48,7 +48,7 @@ class TimeLag(Method):
         require_differentiable(self.job.imaging)
         waves = engine.low_band(_HIGHEST_FREQUENCY, thinned=True, largest_lag=lag.end)
         coarse = on_grid(model, waves.grid)
-        gathers, slope = np.split(waves.gathers(coarse, TimeLags(lag, orders=(0, 1))), 2)
+        gathers, slope = np.split(waves.gathers(coarse, TimeLags(lag, orders=(0, 1)), keep=True), 2)
         require_reflectors(gathers.any())
         picks = pick_focusing(gathers, lag, coarse, engine.frequency, waves.band.high)
         time, x = picks.windows.centres

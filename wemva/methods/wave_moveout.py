@@ -49,7 +49,7 @@ class WaveMoveout(Method):
         if self.job.options.objective == "dso":
             return self._offset_energy(model)
         shots, updates, wavelength = self._shots, self._updates, self.job.engine.wavelength
-        images = shots.images(model)
+        images = shots.waves.gathers(model, shots.condition, keep=True)
         require_reflectors(images.any())
         picks = ShotShifts(images, shots.ideal(images, model), shots.grid, wavelength)
         require_reflectors(picks.weight.any() and shots.semblance(images, model) > _LEAST_SEMBLANCE)
@@ -81,7 +81,7 @@ class WaveMoveout(Method):
         waves = engine.low_band(_DSO_FREQUENCY)
         offsets, grid = engine.offsets(waves.grid.x, _DSO_REACH), waves.grid
         condition = imaging_condition("offset", offsets, grid.x)
-        gathers = waves.gathers(model, condition)
+        gathers = waves.gathers(model, condition, keep=True)
         require_reflectors(gathers.any())
         gathers /= np.abs(gathers).max()
         energy, squares = gathers**2, offsets.values[:, None, None] ** 2

@@ -1,6 +1,6 @@
 """Ray imaging of a survey: what its rays, and its Kirchhoff migration, need besides a model."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -31,6 +31,7 @@ class RayEngine:
     line_source: bool
     compute: Compute
     store: Store
+    _last: dict[Model, NDArray] = field(default_factory=dict)
 
     @cached_property
     def grid(self) -> DepthGrid:
@@ -54,6 +55,12 @@ class RayEngine:
 
     def offset_images(self, model: Model) -> NDArray:
         """Whitened constant-offset images [class, z, x] on the image grid."""
+        if model not in self._last:  # A new stage measures the same model again.
+            self._last.clear()
+            self._last[model] = self._migrate(model)
+        return self._last[model]
+
+    def _migrate(self, model: Model) -> NDArray:
         smooth, turn = self.smooth(model, self.image_grid), np.pi / 4 * self.line_source
         return migrate_offsets(
             self.survey, self._band, smooth, self.classes, turn, self.compute, self.store

@@ -13,6 +13,7 @@ from wemva.compute.settings import Compute, array_budget
 from wemva.compute.store import Store
 from wemva.compute.workers import on_threads
 from wemva.core.axes import station_spacing
+from wemva.core.memory import require_memory
 from wemva.core.sections import Model
 from wemva.core.survey import Survey
 from wemva.ray.traveltimes import SOLVED_EVERY, Tables
@@ -92,6 +93,9 @@ def migrate_offsets(
     room = int(_TABLE_SHARE * array_budget(compute.memory) / (8 * width * z.count))
     length = SOLVED_EVERY * (max(room - 2 * margin, 2 * margin) // SOLVED_EVERY + 1)
     pieces = places.mean(axis=1).clip(0, x.count - 1) // length
+    shape = min(length + 2 * margin + 2 * SOLVED_EVERY, x.count), 2, width, z.count
+    require_memory(4 * math.prod(shape), "the traveltime tables")
+    values = kept.get(classes, shape, partial(np.empty, shape, np.float32))  # Fresh pages are slow.
 
     def add(number: int, piece: int, first: int, tables: Tables) -> None:
         scratch, rows = (
@@ -117,12 +121,8 @@ def migrate_offsets(
     with progress.bar("Migrating by offset", len(images) * len(np.unique(pieces))) as advance:
         for piece in np.unique(pieces).astype(int).tolist():
             first = max(piece * length - margin, 0) // SOLVED_EVERY * SOLVED_EVERY
-            tables = Tables.of(
-                model,
-                range(first, min((piece + 1) * length + margin + SOLVED_EVERY, x.count)),
-                width,
-                compute,
-            )
+            count = min((piece + 1) * length + margin + SOLVED_EVERY, x.count) - first
+            tables = Tables.of(model, first, values[:count], compute)
             list(
                 on_threads(
                     partial(add, piece=piece, first=first, tables=tables),
@@ -130,7 +130,6 @@ def migrate_offsets(
                     compute,
                 )
             )
-            del tables
     return images.swapaxes(1, 2)
 
 

@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from wemva.compute.settings import Compute
 from wemva.compute.workers import on_threads
-from wemva.core.memory import require_memory
 from wemva.core.sections import Model
 
 # Time over distance changes so slowly with the source's place that it is solved for every third.
@@ -25,15 +24,13 @@ class Tables(NamedTuple):
     firsts: NDArray
 
     @classmethod
-    def of(cls, model: Model, sources: range, width: int, compute: Compute) -> "Tables":
-        """For two or more neighbouring columns as sources, with windows this many columns wide."""
+    def of(cls, model: Model, first: int, values: NDArray, compute: Compute) -> "Tables":
+        """Fill `values` for two or more sources, in the columns from `first` on."""
         from wemva_kernels.cpu.eikonal import fill_slopes, fill_times
 
-        z, x = model.z, model.x
-        require_memory(8 * len(sources) * width * z.count, "the traveltime tables")
-        values = np.empty((len(sources), 2, width, z.count), np.float32)
-        firsts = (np.array(sources) - width // 2).clip(0, x.count - width)
-        own = np.array(sources) - firsts  # Each source's column in its window.
+        z, x, sources, width = model.z, model.x, first + np.arange(len(values)), values.shape[2]
+        firsts = (sources - width // 2).clip(0, x.count - width)
+        own = sources - firsts  # Each source's column in its window.
         distance = np.hypot(np.arange(width)[:, None] * x.step, z.values).astype(np.float32)
         solved = np.unique([*range(0, len(sources), SOLVED_EVERY), len(sources) - 1])
 

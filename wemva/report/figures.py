@@ -165,5 +165,5 @@ def _figure(rows: int) -> Figure:
 
 def _encoded(canvas: FigureCanvasAgg) -> bytes:
     buffer = io.BytesIO()
-    imsave(buffer, np.asarray(canvas.buffer_rgba()), format="png", pil_kwargs={"compress_level": 3})
+    imsave(buffer, np.asarray(canvas.buffer_rgba()), format="png", pil_kwargs={"compress_level": 2})
     return buffer.getvalue()

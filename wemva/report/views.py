@@ -5,6 +5,7 @@ from pathlib import Path
 
 from numpy.typing import NDArray
 
+from wemva.core.axes import Axis
 from wemva.core.panels import Panel
 from wemva.core.sections import Gathers, Image, Model
 from wemva.inversion import storage
@@ -35,11 +36,17 @@ class Views:
         """`both` are the first and the last model's image, and its angle gathers at `places`."""
         z, x, labels, images, gathers = model.z, model.x, ("Depth (m)", "Angle (°)"), [], []
         for name, (image, angles) in zip(("starting", "final"), both, strict=True):
-            images.append(Panel.seismic(f"Image, {name} model", image.values, z, x))
-            titled = zip(
-                (f"x = {p:.0f} m, {name} model" for p in places), angles.values.T, strict=True
+            depths = Axis.covering(0, min(z.end, image.z.end), image.z.step)
+            rows = slice(depths.count)
+            images.append(
+                Panel.seismic(f"Image, {name} model", image.values[rows], depths, image.x)
             )
-            gathers.append([Panel.seismic(*each, z, angles.lag, labels) for each in titled])
+            titled = zip(
+                (f"x = {p:.0f} m, {name} model" for p in places),
+                angles.values[:, rows].T,
+                strict=True,
+            )
+            gathers.append([Panel.seismic(*each, depths, angles.lag, labels) for each in titled])
         covered = Panel("How well the data constrain the model", coverage.values, z, x)
         return cls(
             iterations, covered, tuple(images), tuple(zip(*gathers, strict=True)), model.slowness

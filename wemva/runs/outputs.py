@@ -62,17 +62,19 @@ def finish(state: State, job: Job, folder: RunFolder | None) -> tuple[Model, Ima
 
     # Positions follow the fold, so that all runs on a line share them.
     fold = engine.fold(model.x).cumsum()
-    columns = np.unique(np.searchsorted(fold, _POSITIONS * fold[-1]))
-    waves, offsets = engine.full_band(), engine.offsets(model.x, _OFFSET_REACH)
+    places = model.x.values[np.unique(np.searchsorted(fold, _POSITIONS * fold[-1]))]
+    reach, waves = _OFFSET_REACH * engine.wavelength, engine.full_band()
     identity = repr((state.recipe.fingerprint, engine.conditioning, engine.imaging))
     journals = [
         FileJournal(folder.path / name, m, identity) for name, m in ((IMAGE, model), (VIEWS, start))
     ]
-    before = after = image_and_angles(waves, model, offsets, columns, journals[0])
+    before = after = image_and_angles(waves, model, places, reach, journals[0])
     after[0].write(folder.path / IMAGE)
     if not np.array_equal(model.slowness, start.slowness):
-        before = image_and_angles(waves, start, offsets, columns, journals[1])
-    views = Views.of(len(state.history), model, covered, model.x.values[columns], before, after)
+        # It is only for a picture: the same shots and band, on the coarsest grid that holds them.
+        waves = min(waves, engine.low_band(math.inf, reused=False), key=lambda each: each.grid.size)
+        before = image_and_angles(waves, start, places, reach, journals[1])
+    views = Views.of(len(state.history), model, covered, places, before, after)
     views.save(folder.path / VIEWS)
     write_text(
         folder.path / SUMMARY, json.dumps(_summary(state, views), indent=2, default=float) + "\n"

@@ -1,6 +1,7 @@
 """The depth loops. Each is a pure function of one task, and tasks' results are summed."""
 
 from collections.abc import Callable
+from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,7 +9,7 @@ from numpy.typing import NDArray
 from wemva.compute.workers import within_memory
 from wemva.wave.imaging_conditions import ImageAndOffsets, ImagingCondition, Offsets
 from wemva.wave.surface import RECEIVER, SOURCE
-from wemva.wave.tasks import Task, Wavefields
+from wemva.wave.tasks import Background, Task, Wavefields
 from wemva_kernels.backend import Backend
 
 
@@ -31,7 +32,8 @@ def descend(backend: Backend, task: Task) -> NDArray:
     """The wavefields at the task's last level, laid out as its surface is."""
     waves, bottom = Wavefields(backend, task), backend.zeros(task.surface.shape)
     field = waves.zeros()
-    for batch in waves.batches(field):
+    for batch in waves.batches():
+        waves.load(batch, field)
         for depth in range(task.levels - 1):
             batch.down(field, depth, field)
         backend.unload(field, bottom[batch.part])
@@ -43,11 +45,24 @@ def migrate(backend: Backend, task: Task, condition: ImagingCondition | ImageAnd
     waves = Wavefields(backend, task)
     imager, field = condition.on(waves), waves.zeros()
     source, receiver = field[SOURCE], field[RECEIVER]
-    for batch in waves.batches(field):
+    for batch in waves.batches():
+        waves.load(batch, field)
         for depth in range(task.levels):
             if depth > 0:
                 batch.down(field, depth - 1, field)
             imager.correlate(source, receiver, depth, batch)
+    return imager.gathers()
+
+
+def migrate_and_keep(backend: Backend, task: Task, condition: ImagingCondition) -> NDArray:
+    """`migrate`, for a task that has room to keep what `perturb` and `backproject` will need."""
+    if task.kept is None:
+        return migrate(backend, task, condition)
+    background = Background(backend, task, whole=False)
+    imager = condition.on(background.waves)
+    for batch, levels in background:
+        for depth, (field, _) in enumerate(levels):
+            imager.correlate(field[SOURCE], field[RECEIVER], depth, batch)
     return imager.gathers()
 
 
@@ -58,7 +73,8 @@ def demigrate(
     waves = Wavefields(backend, task, busy=2, stored=task.levels)
     imager, surface = condition.on(waves, gathers), backend.zeros(task.surface.shape)
     source, rising = waves.zeros(task.levels), waves.zeros()
-    for batch in waves.batches(source[0]):
+    for batch in waves.batches():
+        waves.load(batch, source[0])
         for depth in range(1, task.levels):
             batch.down(source[depth - 1], depth - 1, source[depth])
         rising.fill(0)
@@ -72,13 +88,12 @@ def demigrate(
 
 def perturb(backend: Backend, task: Task, condition: ImagingCondition, delays: NDArray) -> NDArray:
     """The change of the gathers when each layer's vertical time grows by `delays` [1, layer, x]."""
-    waves = Wavefields(backend, task, busy=3)
-    imager, scatterer = condition.on(waves), Offsets().on(waves, delays)
-    field, change, sensitivity = waves.zeros(3)
-    for batch in waves.batches(field, linearised=True):
+    background = Background(backend, task, whole=False)
+    waves = background.waves
+    imager, scatterer, change = condition.on(waves), Offsets().on(waves, delays), waves.zeros()
+    for batch, levels in background:
         change.fill(0)
-        for depth in range(1, task.levels):
-            batch.down(field, depth - 1, field, sensitivity)
+        for depth, (field, sensitivity) in islice(enumerate(levels), 1, None):
             batch.down(change, depth - 1, change)
             scatterer.spread(sensitivity, SOURCE, depth - 1, batch, change)
             imager.correlate(change[SOURCE], field[RECEIVER], depth, batch)
@@ -90,18 +105,15 @@ def backproject(
     backend: Backend, task: Task, condition: ImagingCondition, gathers: NDArray
 ) -> NDArray:
     """The adjoint of `perturb`. It keeps the wavefields of one batch at all depths."""
-    waves = Wavefields(backend, task, busy=2, stored=2 * task.levels)
-    imager, gradient = condition.on(waves, gathers), Offsets().on(waves)
-    field, sensitivity = waves.zeros(task.levels), waves.zeros(task.levels - 1)
-    rising = waves.zeros()
-    for batch in waves.batches(field[0], linearised=True):
-        for depth in range(1, task.levels):
-            batch.down(field[depth - 1], depth - 1, field[depth], sensitivity[depth - 1])
+    background = Background(backend, task, whole=True)
+    waves = background.waves
+    imager, gradient, rising = condition.on(waves, gathers), Offsets().on(waves), waves.zeros()
+    for batch, levels in background:
         rising.fill(0)
-        for depth in reversed(range(1, task.levels)):
-            imager.spread(field[depth, RECEIVER], SOURCE, depth, batch, rising[SOURCE])
-            imager.spread(field[depth, SOURCE], RECEIVER, depth, batch, rising[RECEIVER])
-            gradient.correlate(rising, sensitivity[depth - 1], depth - 1, batch)
+        for depth, (field, sensitivity) in list(enumerate(levels))[:0:-1]:
+            imager.spread(field[RECEIVER], SOURCE, depth, batch, rising[SOURCE])
+            imager.spread(field[SOURCE], RECEIVER, depth, batch, rising[RECEIVER])
+            gradient.correlate(rising, sensitivity, depth - 1, batch)
             batch.up(rising, depth - 1, rising)
     return gradient.gathers()[:, :-1]
 
@@ -110,7 +122,8 @@ def illuminate(backend: Backend, task: Task) -> NDArray:
     """The energy of the source wavefields, [1, z, x]."""
     waves = Wavefields(backend, task, busy=2)
     imager, (field, conjugate) = Offsets().on(waves), waves.zeros(2)
-    for batch in waves.batches(field):
+    for batch in waves.batches():
+        waves.load(batch, field)
         for depth in range(task.levels):
             if depth > 0:
                 batch.down(field, depth - 1, field)

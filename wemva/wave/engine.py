@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Sized
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,15 +27,21 @@ from wemva.wave.references import References, between_levels, onto_levels
 from wemva.wave.settings import Imaging
 from wemva.wave.spectra import Spectrum
 from wemva.wave.surface import Surface
-from wemva.wave.tasks import Task
+from wemva.wave.tasks import Kept, Task
 from wemva.wave.windows import Windows
 
 _ILLUMINATION_FREQUENCIES, _UNDAMPED = 4, 1e-3
 _MOST_ENCODED_BYTES = 2**28  # Not a share of --memory, which must not change the result.
-_RECORDED = (depth_loops.descend, depth_loops.migrate, depth_loops.perturb, depth_loops.backproject)
+_LINEARISED = (depth_loops.migrate_and_keep, depth_loops.perturb, depth_loops.backproject)
+_RECORDED = (depth_loops.descend, depth_loops.migrate, *_LINEARISED)
 
 Loop = Callable[..., NDArray]
 Operands = Callable[[Part], tuple[object, ...]]
+
+
+class Stores(NamedTuple):
+    spectra: Store
+    wavefields: Store
 
 
 class Journal(Protocol):
@@ -50,8 +56,8 @@ class Journal(Protocol):
 class OneWayEngine:
     """All that does not depend on the model. `start` gives the grid that models are resampled to.
 
-    The survey is conditioned and lies over the grid. Its spectra are kept in `store`, if given; so
-    are the wavefields below the first `frozen` levels, where every model is the start.
+    The survey is conditioned and lies over the grid. `stores` keep its spectra, or the wavefields
+    below the first `frozen` levels, which every model shares; and the last model's wavefields.
     """
 
     def __init__(
@@ -62,13 +68,15 @@ class OneWayEngine:
         imaging: Imaging,
         workers: Workers,
         largest_lag: float = 0,
-        store: Store | None = None,
+        stores: Stores | None = None,
         frozen: int = 0,
     ) -> None:
         _check_model(start)
         self.grid, self.band, self.survey = start.grid, band, survey
         self.windows = Windows.of(survey, start, band, imaging.aperture)
-        self._imaging, self._workers, self._store = imaging, workers, store or Store(0)
+        self._imaging, self._workers = imaging, workers
+        self._store, self._backgrounds = stores or (Store(0), Store(0))
+        self._last: tuple[Model, References] | None = None
         self._spectrum = Spectrum.of(survey.time, band, largest_lag)
         self._surface = Surface(survey, imaging.source, self.windows, start.x)
         self._start, self._plane_waves = start, self._choose_plane_waves(start)
@@ -81,24 +89,26 @@ class OneWayEngine:
         model: Model,
         condition: ImagingCondition | ImageAndOffsets,
         journal: Journal | None = None,
+        keep: bool = False,
     ) -> NDArray:
-        """[lag, z, x]."""
+        """[lag, z, x]. Say `keep` if the derivative will be wanted: it then costs half as much."""
         references, top = self._references(model)
+        loop = depth_loops.migrate_and_keep if keep else depth_loops.migrate
         if not top:
-            return self._migrate(references, condition, journal=journal)
-        above = partial(self._migrate, references[:top], condition)
-        upper = self._store.get(self, condition, above)[:, :-1]
-        return np.concatenate(
-            [upper, self._migrate(references[top:], condition, references[:top])], 1
+            return self._migrate(loop, references, condition, journal=journal)
+        upper = self._store.get(
+            self,
+            condition,
+            partial(self._migrate, depth_loops.migrate, references[:top], condition),
         )
+        return np.concatenate([upper[:, :-1], self._migrate(loop, references, condition, top)], 1)
 
     def derivative(self, model: Model, condition: ImagingCondition) -> Operator:
         """Of the gathers, in the slowness on this engine's grid. It may ignore frozen levels."""
         z, x, (references, top) = self.grid.z, self.grid.x, self._references(model)
 
         def run(label: str, loop: Loop, operands: Operands) -> Iterator[tuple[Part, NDArray]]:
-            parts, above = self._parts(loop, condition), references[:top] if top else None
-            return self._run(label, loop, references[top:], parts, operands, above)
+            return self._run(label, loop, references, self._parts(loop, condition), operands, top)
 
         def forward(slowness: NDArray) -> NDArray:
             delays = (between_levels(slowness[top:]) * z.step).astype(np.float32)[None]
@@ -153,23 +163,30 @@ class OneWayEngine:
 
     def _references(self, model: Model) -> tuple[References, int]:
         """A model's layers, and the level down to which they are the frozen ones."""
-        model, top = on_grid(model, self.grid), self._top
+        model, top, last = on_grid(model, self.grid), self._top, self._last
+        if last is None or not np.array_equal(model.slowness, last[0].slowness):
+            references = References.of(model, self._imaging.extrapolator, self._spectrum.damping)
+            last = self._last = replace(model, slowness=model.slowness.copy()), references
         same = np.allclose(model.slowness[: top + 1], self._start.slowness[: top + 1], 1e-9, 0)
-        return References.of(model, self._imaging.extrapolator, self._spectrum.damping), top * same
+        return last[1], top * same
 
     def _migrate(
         self,
+        loop: Loop,
         references: References,
         condition: Sized,
-        above: References | None = None,
+        top: int = 0,
         journal: Journal | None = None,
     ) -> NDArray:
-        loop = depth_loops.migrate
         parts = self._parts(loop, condition)
         done, total = journal.recall(repr(parts), len(parts)) if journal else (0, None)
-        total = self._blank(len(condition), len(references.layers) + 1) if total is None else total
+        total = (
+            self._blank(len(condition), len(references.layers) + 1 - top)
+            if total is None
+            else total
+        )
         results = self._run(
-            "Migrating", loop, references, parts[done:], lambda _: (condition,), above
+            "Migrating", loop, references, parts[done:], lambda _: (condition,), top
         )
         for count, result in enumerate(results, start=done + 1):
             self._stack([result], total)
@@ -184,12 +201,20 @@ class OneWayEngine:
         references: References,
         parts: list[Part],
         operands: Operands,
-        above: References | None = None,
+        top: int = 0,
     ) -> Iterator[tuple[Part, NDArray]]:
-        """Each part's result. The waves start at the surface, or below the layers `above`."""
+        """Each part's result. The waves start at level `top`."""
         spectrum, windows, _ = self._sources(loop)
         encoded = self._encoded if loop in _RECORDED else None
-        below = above and self._store.get(self, repr(parts), partial(self._descend, above, parts))
+        below = top and self._store.get(
+            self, repr(parts), partial(self._descend, references[:top], parts)
+        )
+        lower = references[top:]
+        kept = {
+            repr(part): self._room_for(part, windows, lower)
+            for part in parts
+            if loop in _LINEARISED
+        }
 
         def fields(part: Part) -> NDArray:
             if encoded is not None:
@@ -206,13 +231,13 @@ class OneWayEngine:
             else:
                 start = fields(part)
             first = part.columns.start
-            layers = replace(references, layers=_continued(references.layers, part.columns))
+            layers = replace(lower, layers=_continued(lower.layers, part.columns))
             own = replace(windows, origins=windows.origins[part.sources] - first)
-            return (
-                loop,
-                Task(part.sources, first, spectrum[part.frequencies], layers, own, start),
-                *operands(part),
+            band = spectrum[part.frequencies]
+            task = Task(
+                part.sources, first, band, layers, own, start, kept.get(repr(part)), references
             )
+            return loop, task, *operands(part)
 
         # The host prepares the next tasks while the workers run these.
         jobs = on_threads(job, parts, self._workers.compute)
@@ -222,6 +247,15 @@ class OneWayEngine:
             ):
                 yield part, result
                 advance()
+
+    def _room_for(self, part: Part, windows: Windows, references: References) -> Kept | None:
+        shots, count = (each.stop - each.start for each in (part.sources, part.frequencies))
+        count += -count % self._workers.task_shape.group
+        # Two arrays of two sides; the last batch of shots may be partly empty.
+        size = 32 * (shots + shots // 4) * count * windows.width * (len(references.layers) + 1)
+        key = repr(part), size
+        kept = self._backgrounds.get(self, key, partial(Kept, size))
+        return kept if self._backgrounds.holds(self, key) else None
 
     def _descend(self, above: References, parts: list[Part]) -> dict[str, NDArray]:
         results = self._run(
@@ -242,8 +276,12 @@ class OneWayEngine:
         return spectrum, self.windows, np.full(len(spectrum), len(self.windows.origins))
 
     def _parts(self, loop: Loop, condition: Sized) -> list[Part]:
-        stored = 2 if loop is depth_loops.backproject else int(loop is depth_loops.demigrate)
-        kept = self._store.room + (self._plane_waves.nbytes if self._plane_waves else 0)
+        stored = 2 if loop in _LINEARISED else int(loop is depth_loops.demigrate)
+        kept = (
+            self._store.room
+            + self._backgrounds.room
+            + (self._plane_waves.nbytes if self._plane_waves else 0)
+        )
         footprint = Footprint.of_job(self.survey, self.grid, condition, stored, kept)
         return partition(*self._sources(loop)[1:], footprint, self._workers)
 

@@ -15,6 +15,7 @@ from wemva.core.axes import Axis
 from wemva.signal.tapers import Band
 
 _WRAP_SUPPRESSION = 30.0
+_FAINT = 0.05  # The band's outermost frequencies pass less than this, and are left out.
 _GUARD_PERIODS = 4.0  # Silence after the record, for the pass band's ringing to die in.
 
 
@@ -30,6 +31,8 @@ class Spectrum:
         count = math.ceil(width * period)
         step = width / count
         frequency = band.low + step * (np.arange(count) + 0.5)
+        heard = Band.response(band, frequency)
+        frequency = frequency[heard >= _FAINT * heard.max()]
         damping = math.log(_WRAP_SUPPRESSION) * step
         return cls(2 * np.pi * frequency + 1j * damping, 2 * step * band.response(frequency))
 

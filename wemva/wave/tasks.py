@@ -1,7 +1,7 @@
 """A worker's task, some shots at some frequencies, and its wavefields on a device."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,15 @@ from wemva.wave.references import References
 from wemva.wave.spectra import Spectrum
 from wemva.wave.windows import Windows
 from wemva_kernels.backend import Array, Backend, Medium, Stepper, even_share
+
+
+@dataclass(eq=False)
+class Kept:
+    """Room in this process for a task's wavefields at every depth, from one loop to the next."""
+
+    nbytes: int
+    arrays: dict[tuple[int, int], Array] = field(default_factory=dict)  # By batch.
+    model: object = None  # Whose they are, if they are complete.
 
 
 @dataclass(frozen=True)
@@ -23,6 +32,8 @@ class Task:
     references: References
     windows: Windows
     surface: NDArray  # [side, frequency, source, x]
+    kept: Kept | None = None
+    model: object = None  # Anything that is the same object only for the same layers.
 
     @property
     def levels(self) -> int:
@@ -34,7 +45,7 @@ class Task:
 
     def band(self, some: slice) -> "Task":
         """The task of some of these frequencies."""
-        return replace(self, spectrum=self.spectrum[some], surface=self.surface[:, some])
+        return replace(self, spectrum=self.spectrum[some], surface=self.surface[:, some], kept=None)
 
 
 class Batch(NamedTuple):
@@ -71,8 +82,11 @@ class Wavefields:
         """An array like one batch, or a stack of them."""
         return self.backend.wavefields((*leading, *self._shape))
 
-    def batches(self, field: Array, linearised: bool = False) -> Iterator[Batch]:
-        """Each batch, once its surface wavefields are in `field`."""
+    def load(self, batch: Batch, field: Array) -> None:
+        """Put a batch's surface wavefields in `field`."""
+        self.backend.load(self._surface[batch.part], field)
+
+    def batches(self, linearised: bool = False) -> Iterator[Batch]:
         backend, task, (_, size, shots, width) = self.backend, self.task, self._shape
         arrays = task.references.layers, task.windows.taper, task.windows.origins
         layers, taper, origins = map(backend.to_device, arrays)
@@ -84,5 +98,48 @@ class Wavefields:
             stepper = backend.stepper(medium, self._shape)
             for first in range(0, len(origins), shots):
                 part = np.s_[:, number * size : (number + 1) * size, first : first + shots]
-                backend.load(self._surface[part], field)
                 yield Batch(number, part, origins[part[2]], stepper)
+
+
+class Background:
+    """The wavefields of a task, and their sensitivities, batch by batch and depth by depth.
+
+    They are computed, unless the task has kept them. With `whole`, those of all depths stay valid
+    until the next batch.
+    """
+
+    def __init__(self, backend: Backend, task: Task, whole: bool) -> None:
+        self._kept, self._levels = task.kept, task.levels if whole or task.kept else 1
+        # Loops that share wavefields must cut them into the same batches.
+        self.waves = Wavefields(backend, task, busy=2, stored=2 * self._levels)
+        self._own: Array = None if task.kept else self.waves.zeros(2, self._levels)
+
+    def __iter__(self) -> Iterator[tuple[Batch, Iterator[tuple[Array, Array]]]]:
+        """Each batch, and at each depth its wavefields and their sensitivity to the last layer."""
+        kept, model = self._kept, self.waves.task.model
+        known = kept is not None and kept.model is model
+        if kept and not known:
+            kept.model = None
+        for batch in self.waves.batches(linearised=True):
+            key = batch.number, batch.part[2].start
+            if kept and key not in kept.arrays:
+                kept.arrays[key] = self.waves.zeros(2, self._levels)
+            fields, sensitivities = kept.arrays[key] if kept else self._own
+            yield (
+                batch,
+                zip(fields, sensitivities, strict=True)
+                if known
+                else self._descend(batch, fields, sensitivities),
+            )
+        if kept:
+            kept.model = model
+
+    def _descend(
+        self, batch: Batch, fields: Array, sensitivities: Array
+    ) -> Iterator[tuple[Array, Array]]:
+        self.waves.load(batch, above := fields[0])
+        yield above, sensitivities[0]
+        for depth in range(1, self.waves.task.levels):
+            below, sensitivity = fields[depth % self._levels], sensitivities[depth % self._levels]
+            batch.down(above, depth - 1, below, sensitivity)
+            yield (above := below), sensitivity

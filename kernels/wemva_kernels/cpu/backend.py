@@ -10,33 +10,37 @@ from numpy.typing import NDArray
 
 from wemva_kernels.backend import Array, Backend, Medium, Stepper, TaskShape
 from wemva_kernels.cpu import fft, imaging, steps, stolt
-from wemva_kernels.cpu.jit import aligned_zeros
 from wemva_kernels.cpu.lanes import LANES
+from wemva_kernels.cpu.memory import Pool, aligned_zeros
 
-_CACHE_BYTES = 2**19  # Of wavefields. Tables and scratch rows share a core's L2 cache with them.
+_CACHE_BYTES = (
+    5 * 2**16
+)  # Of wavefields. Tables and scratch rows share a core's L2 cache with them.
 
 
 class CpuBackend(Backend):
     """Wavefields are float32 [side, shot, x, real or imaginary, frequency]."""
 
     name = "CPU"
-    task_shape = TaskShape(shots=16, frequencies=8 * LANES, group=LANES, batch_bytes=_CACHE_BYTES)
+    task_shape = TaskShape(
+        shots=16, frequencies=8 * LANES, group=LANES, batch_bytes=2 * _CACHE_BYTES
+    )
     remap, correlate_at = staticmethod(stolt.remap), staticmethod(imaging.correlate_at)
     correlate, spread = staticmethod(imaging.correlate), staticmethod(imaging.spread)
 
-    def __init__(self) -> None:
-        self._thread = threading.local()
+    def __init__(self, threads: int = 1) -> None:
+        self._thread, self._pool = threading.local(), Pool(2 * threads)
 
     def batch_shape(self, shape: tuple[int, ...], busy: int, stored: int) -> tuple[int, int]:
         sides, _, _, width = shape
-        return LANES, max(1, _CACHE_BYTES // (8 * LANES * sides * width * busy))
+        return LANES, max(1, _CACHE_BYTES // (8 * LANES * sides * width))
 
     def zeros(self, shape: tuple[int, ...], dtype: type = np.complex64) -> Array:
-        return aligned_zeros(shape, dtype)
+        return self._pool.zeros(shape, dtype)
 
     def wavefields(self, shape: tuple[int, ...]) -> Array:
         *leading, _, shots, width = shape
-        return _vectors(*leading, shots, width)
+        return self.zeros((*leading, shots, width, 2, LANES), np.float32)
 
     def load(self, surface: Array, field: Array) -> None:
         field.fill(0)
@@ -48,17 +52,17 @@ class CpuBackend(Backend):
         _parts(surface)[...] = np.moveaxis(field[:, :shots, :, :, :frequencies], -1, 1)
 
     def conjugate(self, field: Array, out: Array) -> None:
-        out[...] = field
-        out[..., 1, :] *= -1
+        imaging.conjugate(*(each.reshape(-1, 2, LANES) for each in (field, out)))
 
     def stepper(self, medium: Medium, shape: tuple[int, ...]) -> Stepper:
         return _Stepper(medium)
 
     def spectra(self, levels: int, batches: int, frequencies: int, columns: int) -> Array:
-        return _vectors(levels, columns, batches)
+        return self.zeros((levels, columns, batches, 2, LANES), np.float32)
 
     def to_lags(self, matrix: Array, spectra: Array) -> Array:
-        product = matrix @ spectra.reshape(-1, matrix.shape[1]).T
+        product = self.zeros((len(matrix), len(spectra) * spectra.shape[1]), np.float32)
+        np.matmul(matrix, spectra.reshape(-1, matrix.shape[1]).T, out=product)
         return product.reshape(-1, *spectra.shape[:2]).swapaxes(0, 1)
 
     def from_lags(self, matrix: Array, gathers: Array, spectra: Array) -> None:

@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from wemva_kernels.cpu.jit import aligned_zeros
 from wemva_kernels.cpu.lanes import LANES, Code, Index, Lanes, Numbers, Vectors, emitted
+from wemva_kernels.cpu.memory import aligned_zeros
 
 BLOCKS = 16
 _RADICES = (2, 4, 8, 10, 12, 14, 16)  # Each costs a second to compile.

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wemva_kernels.cpu.jit import ALIGNMENT, aligned_zeros
+from wemva_kernels.cpu.memory import ALIGNMENT, aligned_zeros
 
 _FORWARD, _BACKWARD, _MEASURE = -1, 1, 0  # From fftw3.h.
 _PLANNER_LOCK = threading.Lock()  # Executing a plan is thread-safe; making one is not.

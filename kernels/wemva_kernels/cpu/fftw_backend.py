@@ -5,7 +5,7 @@ import numpy as np
 from wemva_kernels.backend import Array, Backend, Medium, Stepper, by_frequency
 from wemva_kernels.cpu import fftw_imaging, fftw_steps, stolt
 from wemva_kernels.cpu.fftw import RowPlans, row_plans
-from wemva_kernels.cpu.jit import aligned_zeros
+from wemva_kernels.cpu.memory import aligned_zeros
 
 
 class FftwBackend(Backend):

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from wemva_kernels.cpu.jit import inlined, kernel
 from wemva_kernels.cpu.lanes import LANES, Code, Index, Numbers, Vectors, emitted
 
+_AHEAD = 16
 _COLUMNS_AT_ONCE = 4  # Enough independent sums to hide the latency of an addition.
 
 
@@ -82,6 +83,17 @@ def spread_offsets(
             _add_moved(moved, source_row, start, shifts, out[side, shot])
 
 
+@kernel
+def conjugate(field: NDArray, out: NDArray) -> None:
+    _conjugate(field, out)
+
+
+@emitted
+def _conjugate(code: Code, row: Vectors, out: Vectors) -> None:
+    with code.loop(row.count) as x:
+        out[x] = row[x].conjugate()
+
+
 @inlined
 def _padded(row: NDArray, room: NDArray) -> NDArray:
     _copy(row, room[len(row) :])
@@ -97,6 +109,8 @@ def _copy(code: Code, row: Vectors, out: Vectors) -> None:
 @emitted
 def _add_product(code: Code, a: Vectors, b: Vectors, out: Vectors) -> None:
     with code.loop(a.count) as x:
+        for operand in (a, b, out):  # Spectra and stored wavefields come from far away in memory.
+            operand.prefetch(x + _AHEAD)
         out[x] += a[x] * b[x]
 
 

@@ -1,14 +1,10 @@
 """One way to compile CPU kernels: serial, free of the GIL, and cached on disk where possible."""
 
-import math
 from collections.abc import Callable
 from typing import Any
 
 import numba
-import numpy as np
-from numpy.typing import NDArray
 
-ALIGNMENT = 64  # Bytes: a cache line. An FFTW plan may run only on arrays aligned as its own were.
 _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "numpy"}
 
 
@@ -27,10 +23,3 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a small part of a kernel, which a call would cost more than."""
     return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
-
-
-def aligned_zeros(shape: tuple[int, ...], dtype: type) -> NDArray:
-    size = math.prod(shape) * np.dtype(dtype).itemsize
-    block = np.zeros(size + ALIGNMENT, np.uint8)
-    start = -block.ctypes.data % ALIGNMENT
-    return block[start : start + size].view(dtype).reshape(shape)

@@ -37,10 +37,12 @@ def step_down(
                 own = spectrum[block]
                 for n in range(last + 1):
                     block_forward(own, passes[n, 0], passes[n, 1], factors[0, n], zero, own)
-                if linearised:  # These rows may be an adjoint's, stored far away in memory.
-                    for row in (out[side, shot], sensitivity[side, shot]):
-                        _prefetch(row[block * len(own) : (block + 1) * len(own)])
                 for slot in range(count):
+                    if linearised:  # These rows may be stored for an adjoint, far away in memory.
+                        part, parts = block * count + slot, BLOCKS * count
+                        first, stop = len(taper) * part // parts, len(taper) * (part + 1) // parts
+                        _prefetch(out[side, shot, first:stop])
+                        _prefetch(sensitivity[side, shot, first:stop])
                     source, factor, target = own, tables[used[slot], block], work[slot, block]
                     for n in range(last, -1, -1):
                         block_inverse(source, passes[n, 0], passes[n, 1], factor, target)
