@@ -10,8 +10,10 @@ from wemva.compute.settings import Compute
 from wemva.compute.workers import on_threads
 from wemva.core.sections import Model
 
-# Time over distance changes so slowly with the source's place that it is solved for every third.
+# Time over distance changes so slowly with the source's place that it is solved for every third;
+# but not over a sharp edge, as of salt, where first arrivals jump from one path to another.
 SOLVED_EVERY = 3
+_SHARP = 0.1  # A relative change of slowness from one column to the next.
 
 
 class Tables(NamedTuple):
@@ -32,7 +34,8 @@ class Tables(NamedTuple):
         firsts = (sources - width // 2).clip(0, x.count - width)
         own = sources - firsts  # Each source's column in its window.
         distance = np.hypot(np.arange(width)[:, None] * x.step, z.values).astype(np.float32)
-        solved = np.unique([*range(0, len(sources), SOLVED_EVERY), len(sources) - 1])
+        every = 1 if np.abs(np.diff(np.log(model.slowness))).max() > _SHARP else SOLVED_EVERY
+        solved = np.unique([*range(0, len(sources), every), len(sources) - 1])
 
         def solve(n: int) -> NDArray:
             slowness = model.slowness[:, firsts[n] : firsts[n] + width]
