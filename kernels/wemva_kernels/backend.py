@@ -49,6 +49,23 @@ class Place(NamedTuple):
     used: Array  # int32: the references that this layer needs
 
 
+HALO = 4  # Rows above and below a two-way wavefield, which the stencil reads but does not update.
+
+
+class TwoWayMedium(NamedTuple):
+    """All that time steps need. With L the Laplacian, a step is
+
+        next = decay * (centre * now + courant * (L now + source) - decay * last).
+
+    L reads a field as one flat array, so a wave that leaves one side enters the other's border.
+    """
+
+    coefficients: Array  # float32 [shot, centre or courant or decay, z, x]
+    stencil: Array  # float32 [HALO + 1]: a second difference, from its middle outward
+    line: Array  # float32 [z]: the weight of each row in sources and recordings
+    free_surface: bool  # Whether the field is odd about row HALO.
+
+
 class TaskShape(NamedTuple):
     """A task should have about this many shots and frequencies, to share the cost of its set-up."""
 
@@ -202,6 +219,55 @@ class Backend:
             x = np.arange(abs(h), field.shape[-1] - abs(h))
             out[..., x - h] += image[row, origins[:, None] + x] * field[..., x + h]
 
+    def shots_at_once(self, nbytes: float) -> int:
+        """How many two-way wavefields to step together, if each needs this much memory."""
+        return 1
+
+    def propagate(
+        self,
+        medium: TwoWayMedium,
+        fields: Array,
+        sources: Array,
+        recorded: Array,
+        rows: NDArray,
+        snapshots: Array = None,
+        sums: Array = None,
+    ) -> None:
+        """Step `fields` [now or last, shot, z, x] through blocks of an even number of steps.
+
+        `sources` and `recorded` are [block, step, shot, x]. A block updates only the rows above
+        its entry in `rows`. `snapshots` [block, shot, z, x] receive the field before each block;
+        or, with `sums`, they are correlated from last to first with the field after each.
+        """
+        for block, stop in enumerate(rows.tolist()):
+            if snapshots is not None and sums is None:
+                snapshots[block] = fields[0]
+            for n in range(sources.shape[1]):
+                now, last = fields[n % 2], fields[1 - n % 2]
+                self.time_step(medium, now, last, sources[block, n], stop)
+                self.record(medium, last, recorded[block, n], stop)
+            if sums is not None:
+                self.correlate_fields(medium, fields[0], snapshots[-1 - block], sums, stop)
+
+    def time_step(
+        self, medium: TwoWayMedium, now: Array, last: Array, source: Array, stop: int
+    ) -> None:
+        """Replace `last` by the next field."""
+        centre, courant, decay = medium.coefficients.swapaxes(0, 1)
+        force = _laplacian(now, medium.stencil) + medium.line[:, None] * source[:, None]
+        last[:, HALO:stop] = (decay * (centre * now + courant * force - decay * last))[:, HALO:stop]
+        if medium.free_surface:
+            last[:, :HALO] = -last[:, 2 * HALO : HALO : -1]
+
+    def record(self, medium: TwoWayMedium, field: Array, out: Array, stop: int) -> None:
+        out[...] = medium.line[HALO:stop] @ field[:, HALO:stop]
+
+    def correlate_fields(
+        self, medium: TwoWayMedium, a: Array, b: Array, sums: Array, stop: int
+    ) -> None:
+        """Add a * b to sums[0], and a * L b to sums[1]."""
+        sums[:, :, HALO:stop] += (a * np.array([b, _laplacian(b, medium.stencil)]))[:, :, HALO:stop]
+
     def remap(
         self, spectrum: Array, axes: tuple[Array, ...], out: Array, factors: tuple[float, ...]
     ) -> None:
@@ -280,6 +346,15 @@ def _weights(medium: Medium, place: Place) -> tuple[NDArray, NDArray]:
     rise = layer[SLOPE] * (gap == 1) - layer[SLOPE] * (gap == 0)
     screen = np.exp(1j * omega * layer[DELAY]) * layer[DECAY] * medium.taper
     return weight * screen, ((1j * omega - medium.damping) * weight + rise) * screen
+
+
+def _laplacian(field: NDArray, stencil: NDArray) -> NDArray:
+    flat, width = field.reshape(len(field), -1), field.shape[-1]
+    return 2 * stencil[0] * field + sum(
+        weight * np.roll(flat, n * step, axis=1).reshape(field.shape)
+        for n, weight in enumerate(stencil[1:], start=1)
+        for step in (1, -1, width, -width)
+    )
 
 
 def _columns(origins: NDArray, field: NDArray) -> NDArray:

@@ -13,6 +13,7 @@ from wemva.core.writing import Writable
 
 GatherKind = Literal["time-lag", "offset", "angle"]
 FIELDS = ("slowness", "epsilon", "delta")
+_SHARP = 0.25  # A relative change of slowness from one column to the next. Faults have less.
 
 
 class Section(Writable):
@@ -158,3 +159,8 @@ def _require_positive(values: NDArray, name: str, grid: DepthGrid) -> None:
             f"the {name} is {found} at {', '.join(place[::-1])}; it must be positive and finite "
             f"everywhere ({len(bad)} of {values.size} samples are not)"
         )
+
+
+def has_sharp_edges(model: Model) -> bool:
+    """Whether slowness jumps sideways anywhere, as at the flank of salt."""
+    return bool(np.abs(np.diff(np.log(model.slowness))).max(initial=0) > _SHARP)

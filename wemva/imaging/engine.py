@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,21 +15,24 @@ from wemva.compute.workers import Workers
 from wemva.core.axes import Axis, station_spacing
 from wemva.core.errors import InputError
 from wemva.core.grid import DepthGrid, resampling
-from wemva.core.sections import Model, on_grid
+from wemva.core.sections import Model, has_sharp_edges, on_grid
 from wemva.core.survey import Survey
 from wemva.ray.cmp import CmpGathers
 from wemva.ray.engine import RayEngine
 from wemva.signal.analysis import Sample
 from wemva.signal.conditioning import Conditioning, band_of, complete, conditioned
 from wemva.signal.tapers import Band
+from wemva.signal.whitening import WhitenedBand
 from wemva.wave.engine import OneWayEngine, Stores, require_isotropic_line
 from wemva.wave.settings import Imaging
+from wemva.wave.two_way.reflections import reflections
 from wemva.wave.windows import over_model
 
 _SLOW_PERCENTILE = 15  # Grids must suit the slow parts of a model, but not its slowest sample.
 # Samples in the shortest wavelength. An image's wavelengths are half as long in depth, and the top
 # of a band is weak enough to alias a little.
 _SAMPLES_DOWN, _SAMPLES_ACROSS = 3.6, 1.8
+_TW = 0
 _EXTRA_DEPTH = 0.1  # Events near the bottom need room to move below it.
 _SHOT_SPACING, _LEAST_SHOTS = 1.7, 8  # Wavelengths; enough to measure velocity, not to image.
 _KIRCHHOFF_TOP = 0.85  # Of the band: its taper leaves little above this.
@@ -108,29 +112,46 @@ class Engine:
     def low_band(
         self,
         top: float,
-        thinned: bool = False,
+        shots: Literal["all", "fitted", "held out"] = "all",
         largest_lag: float = 0,
-        by_shot: bool = False,
+        whitened: bool = False,
         reused: bool = True,
     ) -> OneWayEngine:
         """Up to `top` times the dominant frequency, on the coarsest grid that holds that.
 
-        `thinned` takes every nth shot only, and `by_shot` keeps them apart.
+        Where shots are dense, every nth is "fitted", and those halfway between are "held out" to
+        accept a model on. Held-out shots, and whitened ones, are never summed into plane waves.
         """
         gap = station_spacing(self.survey.source_x) or math.inf
         every = min(
             int(_SHOT_SPACING * self.wavelength / gap), len(self.survey.shots) // _LEAST_SHOTS
         )
-        every, fmax = max(1, every * thinned), min(self.band.high, top * self.frequency)
-        key = fmax, self._grid(fmax), every, largest_lag, by_shot, reused
+        every, fmax = max(1, every * (shots != "all")), min(self.band.high, top * self.frequency)
+        key = fmax, self._grid(fmax), every, shots, largest_lag, whitened, reused
         if key not in self._made:
-            survey = self.survey.select(np.concatenate(self.survey.shots[::every]))
-            self._made[key] = self._low_band(survey, fmax, largest_lag, by_shot, reused)
+            some = self.survey.shots[every // 2 * (shots == "fitted") :: every]
+            survey, band = self._up_to(fmax, self.survey.select(np.concatenate(some)), whitened)
+            imaging = replace(self.imaging, encoding="shots") if whitened else self.imaging
+            if shots == "held out":
+                imaging = replace(imaging, encoding="shots", extrapolator="pspi")
+            start = on_grid(self.start, self._grid(fmax))
+            self._made[key] = self._one_way(survey, start, band, imaging, largest_lag, reused)
         return self._made[key]
 
-    def for_modelled(self, shots: OneWayEngine, traces: NDArray) -> OneWayEngine:
-        """An engine like one made `by_shot`, for traces that it modelled."""
-        return self._low_band(replace(shots.survey, traces=traces), shots.band.high, 0, True, False)
+    def remigrating(self, waves: OneWayEngine, model: Model, image: NDArray) -> OneWayEngine:
+        """An engine like a whitened one, for traces that are modelled from this image of it.
+
+        One-way waves err by milliseconds at the flanks of salt. Two-way traces are migrated with
+        that error, as the recorded ones are; one-way traces would hide it.
+        """
+        if has_sharp_edges(self.start) and waves.band.high > _TW * self.frequency:
+            traces = reflections(waves.survey, model, image, waves.grid, waves.band, self.workers)
+        else:
+            traces = waves.traces(model, image)
+        modelled = replace(waves.survey, traces=traces)
+        survey, band = self._up_to(waves.band.high, modelled, whitened=True)
+        imaging = replace(self.imaging, encoding="shots")
+        return OneWayEngine(survey, on_grid(self.start, waves.grid), band, imaging, self.workers)
 
     @cached_property
     def rays(self) -> RayEngine:
@@ -170,17 +191,9 @@ class Engine:
         # Full fold is what the better half of the line has, leaving out the empty parts.
         return (fold / np.percentile(fold[fold > 0.05 * fold.max()], 60)).clip(0, 1)
 
-    def _low_band(
-        self, survey: Survey, fmax: float, largest_lag: float, by_shot: bool, reused: bool
-    ) -> OneWayEngine:
+    def _up_to(self, fmax: float, survey: Survey, whitened: bool) -> tuple[Survey, Band]:
         survey, band = conditioned(survey, replace(self.conditioning, fmax=fmax))
-        imaging = (
-            replace(self.imaging, encoding="shots", extrapolator="pspi")
-            if by_shot
-            else self.imaging
-        )
-        start = on_grid(self.start, self._grid(fmax))
-        return self._one_way(survey, start, band, imaging, largest_lag, reused)
+        return survey, WhitenedBand.of(survey, band) if whitened else band
 
     def _one_way(
         self,

@@ -3,7 +3,6 @@
 from wemva.inversion.method import Method
 from wemva.inversion.state import Iteration, State
 
-_STAGE_GAIN = 0.3  # An early stage only prepares the next, and ends when it gains less than this.
 _REAL_GAIN = 0.005  # The least relative gain in flatness for which the start is given up.
 _REAL_LOSS = 0.04  # The least relative loss of flatness that shows a model to be drifting.
 _PATIENCE = 2  # Iterations of a last stage without a better model.
@@ -76,5 +75,6 @@ def _of_this_stage(state: State) -> list[Iteration]:
 
 
 def _stalled(record: Iteration, method: Method) -> bool:
-    tolerance = method.tolerance if record.stage + 1 == len(method.schedule) else _STAGE_GAIN
+    last = record.stage + 1 == len(method.schedule)
+    tolerance = method.tolerance if last else method.early_tolerance
     return record.misfit >= (1 - tolerance) * record.misfit_before

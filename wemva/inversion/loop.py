@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wemva.compute import progress
-from wemva.core.errors import NoReflectors, WemvaError
+from wemva.core.errors import NoReflectors, Unsuited, WemvaError
 from wemva.core.sections import Model
 from wemva.inversion import acceptance
 from wemva.inversion.method import Measurement, Method
@@ -51,10 +51,11 @@ def iterate(
             while (verdict := acceptance.verdict(state, method)) is None:
                 try:
                     state, measurement = _iteration(state, method, measurement, flatness_of)
-                except NoReflectors:
+                except NoReflectors as error:
                     if not state.history:
                         raise
                     verdict = "stopped: it sees no coherent reflector in this model's image"
+                    verdict = f"stopped: {error}" if isinstance(error, Unsuited) else verdict
                     break
                 yield state
                 advance()

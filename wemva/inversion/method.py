@@ -59,6 +59,9 @@ class Method(ABC):
     tolerance = 0.05
     """The last stage ends when an iteration lowers the misfit by less than this fraction."""
 
+    early_tolerance = 0.3
+    """The same for earlier stages, which only prepare the next."""
+
     linearised = True
     """Whether updates hold only near the model. If so, they are limited and may be shortened."""
 

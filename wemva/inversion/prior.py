@@ -5,23 +5,19 @@ This one weighs the whole departure from the start, and so the iterations come t
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
+from scipy.ndimage import gaussian_filter
 
 from wemva.core.grid import DepthGrid
 from wemva.inversion.regularisers import banded_solver, curvature, differences
 
 _EXPECTED_DEPARTURE = 0.045  # Of the model from its start.
 
-# Lengths, in wavelengths, over which the departure from the start changes by about its own size.
-_ALONG_DIP, _IN_DEPTH = 0.8, 0.25
-_BEND_ALONG_DIP, _BEND_IN_DEPTH = 0.35, 0.55
-_WIDE = 5.0  # Wavelengths. Deeper, the Fresnel zone outgrows the lengths along the dip.
-
-_SIZE = 0.07  # The weight of the departure itself, against those of its derivatives.
-_DEEP = 6.0  # Wavelengths. Below, picks are less sure, and the start is trusted more.
+_ANOMALY_WINDOW, _LAYERING_WINDOW = (1, 1.5), (1.5, 5)  # Wavelengths down and across.
 _DEEPEST = 24.0  # A model of more wavelengths is counted as this deep, or its bottom would freeze.
 
 # A trend across a segment of the line, which a start often lacks, may be this many times the
@@ -29,6 +25,29 @@ _DEEPEST = 24.0  # A model of more wavelengths is counted as this deep, or its b
 _TREND = 9.0
 # The plainest trends are freest. These weigh a lateral gradient, its change with depth, and a bend.
 _TILT, _TWIST, _BOW = 0.5, 0.25, 0.3
+
+
+class Smoothness(NamedTuple):
+    """Lengths are in wavelengths. Over the first four, a departure changes by its own size."""
+
+    along_dip: float
+    bend_along_dip: float
+    in_depth: float
+    bend_in_depth: float
+    size: float  # The weight of the departure itself, against those of its derivatives.
+    least_noise: float  # Even clean picks are biased by this much.
+    wide: float = np.inf  # Below this depth, the lengths along the dip grow.
+    deep: float = np.inf  # Below this one, the start is trusted more.
+    usual_anomaly: float = np.inf  # Beyond these, a lateral anomaly and a bend in depth cost less.
+    usual_bend: float = np.inf
+
+
+# Kirchhoff picks lose their resolution, as the Fresnel zone grows, and their certainty with depth.
+FOR_RAYS = Smoothness(0.8, 0.35, 0.25, 0.55, size=0.07, least_noise=0.01, wide=5, deep=6)
+# The bias of blur amounts to a large moveout, so it is let show only the broadest features.
+FOR_FOCUSING = Smoothness(2, 1, 0.25, 1, size=0.07, least_noise=0.15)
+# Picks against a remigration have little bias, and weights that already fall with depth.
+FOR_WAVES = Smoothness(3.5, 1, 0.25, 1.5, 3, 0.005, usual_anomaly=0.007, usual_bend=0.01)
 
 
 class Prior:
@@ -50,22 +69,39 @@ class Prior:
         noise: float,
         departure: NDArray,
         anchors: tuple[NDArray, NDArray] | None = None,
+        lengths: Smoothness = FOR_RAYS,
     ) -> None:
         down, *along = (wavelength * d for d in differences(grid, free, dips))
         depth = burial.ravel() / max(wavelength, grid.z.end / _DEEPEST)
-        along = [sparse.diags_array(1 + (depth / _WIDE) ** 2) @ d for d in along]
+        along = [sparse.diags_array(1 + (depth / lengths.wide) ** 2) @ d for d in along]
+        bend = wavelength**2 * curvature(grid, free)
+
+        def local(values: NDArray, down: float, across: float) -> NDArray:
+            total, cover = (
+                gaussian_filter(each * free, wavelength * grid.samples(down, across))
+                for each in (values.reshape(free.shape), 1.0)
+            )
+            return total / (cover + 1e-9)
+
+        # The penalty has heavy tails: it eases where the data have already shown a large feature.
+        level = local(departure, 0, segment / wavelength / 2)
+        calm, unbent = (
+            (1 + local(values**2, *window).ravel() / usual**2) ** -0.5
+            for values, window, usual in (
+                (departure - level, _ANOMALY_WINDOW, lengths.usual_anomaly),
+                (bend @ departure.ravel(), _LAYERING_WINDOW, lengths.usual_bend),
+            )
+        )
         terms = [
-            *(_ALONG_DIP * d for d in along),
-            *(_BEND_ALONG_DIP**2 * d.T @ d for d in along),
-            _IN_DEPTH * down,
-            (_BEND_IN_DEPTH * wavelength) ** 2 * curvature(grid, free),
-            sparse.diags_array(_SIZE * (1 + (depth / _DEEP) ** 2)),
+            *(sparse.diags_array(lengths.along_dip * calm**0.5) @ d for d in along),
+            *(lengths.bend_along_dip**2 * d.T @ d for d in along),
+            lengths.in_depth * down,
+            sparse.diags_array(lengths.bend_in_depth**2 * unbent) @ bend,
+            sparse.diags_array(lengths.size * calm * (1 + (depth / lengths.deep) ** 2)),
         ]
         scale = (noise / _EXPECTED_DEPARTURE) ** 2 / free.size
         self._shape, self._rough = free.shape, sparse.csr_array(scale * sum(t.T @ t for t in terms))
         z = np.interp(grid.depths, (grid.z.origin, grid.z.end), (-1, 1))
-        self.trends = np.array([free, z * free])
-        """The two plainest, over the whole grid."""
         segments, shapes, costs = grid.segments(segment), [], []
         for weight, places in segments:
             own = [1, z, _BOW * (z**2 - 1 / 3)] + [
@@ -94,11 +130,7 @@ class Prior:
         rough = self._rough @ flat - self._mix @ (self._pushed @ flat) @ self._pushed
         return rough.reshape(self._shape) + self._anchors * update
 
-    def smooth(self, gradient: NDArray) -> NDArray:
-        """A gradient, smoothed along the dips."""
-        return self._solve(gradient)
-
     def precondition(self, gradient: NDArray) -> NDArray:
         """Near enough the inverse of `apply`."""
         trend = self._trends @ gradient.ravel() / self._trend_costs @ self._trends
-        return self.smooth(gradient) + trend.reshape(self._shape)
+        return self._solve(gradient) + trend.reshape(self._shape)

@@ -49,16 +49,3 @@ class LeastSquares:
             found = lsqr(counter @ system, data, self.damping, iter_lim=self.iterations)[0]
         update = self.basis.forward(centre + found.reshape(centre.shape))
         return update if self.output is None else self.output.forward(update)
-
-
-@dataclass(frozen=True)
-class Descent:
-    """One step down a gradient that the basis smooths; its largest change is `size`."""
-
-    gradient: NDArray
-    basis: Operator
-    size: float
-
-    def solve(self) -> NDArray:
-        direction = self.basis.forward(self.basis.adjoint(self.gradient))
-        return -self.size * direction / (np.abs(direction).max() or 1)

@@ -10,8 +10,7 @@ from wemva.compute import progress
 from wemva.core.operator import Operator
 from wemva.inversion.prior import Prior
 
-_REWEIGHTINGS, _ITERATIONS = 3, 60  # The next outer iteration takes up what these leave.
-_PLAIN_TRENDS = 2
+_ITERATIONS = 60  # The next outer iteration takes up what these leave.
 _MIDDLE = 0.1  # Of the weight, on either side of the median.
 _OUTLIER = 3.0  # Residuals this many times the median count half.
 
@@ -29,12 +28,15 @@ class RobustFit:
     noise: float
     prior: Prior
     output: Operator
+    reweightings: int = 3
 
     def solve(self) -> NDArray:
         u = np.zeros(self.operator.input_shape)
-        with progress.bar("Fitting", _REWEIGHTINGS) as advance:
-            for _ in range(_REWEIGHTINGS):
-                u = self._fit(self._trust(self.data - self.operator.forward(u)), u)
+        with progress.bar("Fitting", self.reweightings) as advance:
+            for _ in range(self.reweightings):
+                weights = self._trust(self.data - self.operator.forward(u))
+                right = self.operator.adjoint(weights * self.data) - self.prior.slope
+                u = solve_normal_equations(self.operator, weights, self.prior, right, u)
                 advance()
         return self.output.forward(u)
 
@@ -43,56 +45,22 @@ class RobustFit:
         weights = self.weights / (1 + (residual / (_OUTLIER * usual)) ** 2)
         return weights / weights.sum()
 
-    def _fit(self, weights: NDArray, u: NDArray) -> NDArray:
-        def hessian(flat: NDArray) -> NDArray:
-            step = flat.reshape(u.shape)
-            fit = self.operator.adjoint(weights * self.operator.forward(step))
-            return (fit + self.prior.apply(step)).ravel()
 
-        system, inverse = (
-            LinearOperator((u.size, u.size), f, dtype=float)
-            for f in (hessian, lambda v: self.prior.precondition(v).ravel())
-        )
-        right = self.operator.adjoint(weights * self.data) - self.prior.slope
-        return cg(system, right.ravel(), u.ravel(), M=inverse, maxiter=_ITERATIONS)[0].reshape(
-            u.shape
-        )
+def solve_normal_equations(
+    operator: Operator, weights: NDArray, prior: Prior, right: NDArray, start: NDArray | None = None
+) -> NDArray:
+    """(operator' weights operator + prior) u = right, by conjugate gradients."""
 
+    def hessian(flat: NDArray) -> NDArray:
+        step = flat.reshape(right.shape)
+        return (operator.adjoint(weights * operator.forward(step)) + prior.apply(step)).ravel()
 
-@dataclass(frozen=True)
-class SubspaceFit(RobustFit):
-    """The same fit, for an operator that is too dear to apply more than a few times.
-
-    It is solved exactly among a few directions: the prior's plainest trends, which a gradient is
-    slow to find, and then `gradients` smoothed gradients, each of what the others left.
-    """
-
-    gradients: int
-
-    def solve(self) -> NDArray:
-        prior, u, residual = self.prior, np.zeros(self.operator.input_shape), self.data
-        basis, seen, pushed = (np.empty((0, like.size)) for like in (u, residual, u))
-        count = _PLAIN_TRENDS + self.gradients
-        with progress.bar("Fitting", count) as advance:
-            for number in range(count):
-                if number < _PLAIN_TRENDS:
-                    direction = prior.trends[number]
-                else:
-                    pull = self.operator.adjoint(self._trust(residual) * residual)
-                    direction = prior.smooth(pull - prior.slope - prior.apply(u))
-                direction = direction / (np.abs(direction).max() or 1)
-                basis = np.vstack([basis, direction.ravel()])
-                seen = np.vstack([seen, self.operator.forward(direction).ravel()])
-                pushed = np.vstack([pushed, prior.apply(direction).ravel()])
-                penalty, slope = basis @ pushed.T, basis @ prior.slope.ravel()
-                for _ in range(_REWEIGHTINGS):
-                    weighted = seen * self._trust(residual).ravel()
-                    right = weighted @ self.data.ravel() - slope
-                    mix = np.linalg.lstsq(weighted @ seen.T + penalty, right)[0]
-                    residual = self.data - (mix @ seen).reshape(residual.shape)
-                u = (mix @ basis).reshape(u.shape)
-                advance()
-        return self.output.forward(u)
+    system, inverse = (
+        LinearOperator((right.size, right.size), f, dtype=float)
+        for f in (hessian, lambda v: prior.precondition(v).ravel())
+    )
+    first = None if start is None else start.ravel()
+    return cg(system, right.ravel(), first, M=inverse, maxiter=_ITERATIONS)[0].reshape(right.shape)
 
 
 def weighted_median(values: NDArray, weights: NDArray) -> float:

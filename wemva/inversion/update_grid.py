@@ -11,11 +11,10 @@ from wemva.core.operator import Operator, Weighting
 from wemva.core.sections import Model
 from wemva.inversion.guides import curves
 from wemva.inversion.method import Job
-from wemva.inversion.prior import Prior
+from wemva.inversion.prior import FOR_RAYS, Prior, Smoothness
 from wemva.inversion.splines import splines
 
 PICK_NOISE = 0.004  # Wavelengths: the scatter of the cleanest picks.
-_LEAST_NOISE = 0.01  # Of gamma, and of moveout in wavelengths: even clean picks are biased.
 _NODE_CELLS = 1.2  # Splines a little coarser than the cells hide the cells' edges.
 _FASTEST_WATER = 1600.0
 _PRIOR_PULL, _WELL_PULL = 0.25, 0.5  # Of a whole model, and of a whole well; the picks' is 1.
@@ -32,7 +31,7 @@ class UpdateGrid:
         spline = splines(start.grid, nodes, max(nodes, job.inversion.node_spacing or 0))
         fit = Weighting(1 / (spline.adjoint(job.free) + 1e-9)) @ spline.transposed()
         self.to_model = spline @ fit @ Weighting(job.free) @ resampling(self.grid, start.grid)
-        water = np.logical_and.accumulate(~job.free & (start.velocity < _FASTEST_WATER))
+        water = frozen_water(job)
         floor = np.broadcast_to((water * start.grid.depths).max(axis=0), water.shape)
         self.burial = (self.grid.depths - self._average(floor)).clip(0)
         self._known = known_slowness(job)
@@ -45,17 +44,30 @@ class UpdateGrid:
         """Values on the model's grid, averaged onto this one over the free points alone."""
         return self._average(values * self._job.free) / (self._average(self._job.free) + 1e-9)
 
-    def prior(self, model: Model, dips: Sequence[NDArray], noise: float) -> Prior:
+    def departure(self, model: Model) -> NDArray:
+        """The sum of the updates that lead from the start to a model."""
+        return self.where_free(np.log(model.slowness / self._job.start.slowness))
+
+    def prior(
+        self, model: Model, dips: Sequence[NDArray], noise: float, lengths: Smoothness = FOR_RAYS
+    ) -> Prior:
         """Etgen's eqs. 4.3 and 4.4. The worse the fit still is, the smoother the model must be."""
         job, (weights, known), anchors = self._job, self._known, None
-        noise = job.options.smoothness * max(noise, _LEAST_NOISE)
+        noise = job.options.smoothness * max(noise, lengths.least_noise)
         if weights.any():
             cover = self._average(weights**2)
             misfit = self._average(weights**2 * (np.log(model.slowness) - known))
             anchors = np.sqrt(cover * weights.size / cover.size), misfit / (cover + 1e-30)
-        departure = self.where_free(np.log(model.slowness / job.start.slowness))
-        lengths = job.engine.wavelength, job.engine.segment
-        return Prior(self.grid, self.free, self.burial, dips, *lengths, noise, departure, anchors)
+        departure = self.departure(model)
+        scales = job.engine.wavelength, job.engine.segment
+        return Prior(
+            self.grid, self.free, self.burial, dips, *scales, noise, departure, anchors, lengths
+        )
+
+
+def frozen_water(job: Job) -> NDArray:
+    """True from the surface down to the sea floor."""
+    return np.logical_and.accumulate(~job.free & (job.start.velocity < _FASTEST_WATER))
 
 
 def known_slowness(job: Job) -> tuple[NDArray, NDArray]:

@@ -46,7 +46,7 @@ class TimeLag(Method):
     def measure(self, model: Model, stage: int) -> Measurement:
         engine, lag = self.job.engine, self._lags(stage)
         require_differentiable(self.job.imaging)
-        waves = engine.low_band(_HIGHEST_FREQUENCY, thinned=True, largest_lag=lag.end)
+        waves = engine.low_band(_HIGHEST_FREQUENCY, shots="fitted", largest_lag=lag.end)
         coarse = on_grid(model, waves.grid)
         gathers, slope = np.split(waves.gathers(coarse, TimeLags(lag, orders=(0, 1)), keep=True), 2)
         require_reflectors(gathers.any())

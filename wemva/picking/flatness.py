@@ -10,11 +10,12 @@ from wemva.core.sections import Image, Model, on_grid
 from wemva.core.survey import Survey
 from wemva.imaging.balance import balancing
 from wemva.imaging.engine import Engine
-from wemva.picking.shot_shifts import shift_windows
+from wemva.picking.windows import LocalWindows
 from wemva.wave.imaging_conditions import ShotImages
 
 _HIGHEST_FREQUENCY = 1.8  # Times the dominant one. Above it, images cost more than they tell.
 _LEAST_RECEIVERS = 12  # With fewer, a shot's image is mostly the smiles of its ends.
+_WINDOW = 0.35, 0.6  # Wavelengths down and across: one event, and part of a Fresnel zone.
 _BALANCE = 2.0, 3e-3  # Wider and gentler than for picks: noise must not count as much as events.
 _SHALLOWEST = 0.5, 1.5  # Wavelengths. Above, each shot sees only its own surroundings.
 
@@ -34,27 +35,19 @@ class Shots:
 
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
-        self.waves = engine.low_band(_HIGHEST_FREQUENCY, thinned=True, by_shot=True)
+        self.waves = engine.low_band(_HIGHEST_FREQUENCY, shots="held out")
         self.grid, self.condition = self.waves.grid, ShotImages.of(self.waves.windows)
-        self._windows = shift_windows(self.grid, engine.wavelength)
+        self._windows = LocalWindows(self.grid.axes, engine.wavelength * np.array(_WINDOW))
 
     def images(self, model: Model) -> NDArray:
         return self.waves.gathers(model, self.condition)
 
-    def ideal(self, images: NDArray, model: Model) -> NDArray:
-        """What the images would be if the model were right and their stack were the earth."""
-        traces = self.waves.traces(model, self._balanced(images).sum(axis=0))
-        return self._engine.for_modelled(self.waves, traces).gathers(model, self.condition)
-
     def flatness(self, model: Model) -> float:
-        return self.semblance(self.images(model), model)
-
-    def semblance(self, images: NDArray, model: Model) -> float:
         """The mean semblance between shots' images, from 0 to 1, in windows that count alike.
 
         Windows are weighted by their share of vertical time, so no model gains by moving events.
         """
-        semblance, energy = self._local_semblance(images)
+        semblance, energy = self._local_semblance(self.images(model))
         slowness = self._windows.average(on_grid(model, self.grid).slowness)
         weight = energy * slowness * self._engine.fold(self._windows.centres[1]) ** 2
         return float(np.average(semblance, weights=weight + 1e-30))

@@ -1,5 +1,7 @@
 """Local averages, in which picks are made."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -13,7 +15,7 @@ class LocalWindows(Separable):
     `widths` are the standard deviations, in the units of the two axes.
     """
 
-    def __init__(self, axes: tuple[Axis, ...], widths: tuple[float, float]) -> None:
+    def __init__(self, axes: tuple[Axis, ...], widths: Iterable[float]) -> None:
         steps = [max(axis.step, width) for axis, width in zip(axes, widths, strict=True)]
         vertical, lateral = (
             Axis.covering(axis.origin, axis.end, step)

@@ -8,12 +8,11 @@ from numpy.typing import NDArray
 
 from wemva.compute.settings import Compute
 from wemva.compute.workers import on_threads
-from wemva.core.sections import Model
+from wemva.core.sections import Model, has_sharp_edges
 
 # Time over distance changes so slowly with the source's place that it is solved for every third;
 # but not over a sharp edge, as of salt, where first arrivals jump from one path to another.
 SOLVED_EVERY = 3
-_SHARP = 0.1  # A relative change of slowness from one column to the next.
 
 
 class Tables(NamedTuple):
@@ -34,7 +33,7 @@ class Tables(NamedTuple):
         firsts = (sources - width // 2).clip(0, x.count - width)
         own = sources - firsts  # Each source's column in its window.
         distance = np.hypot(np.arange(width)[:, None] * x.step, z.values).astype(np.float32)
-        every = 1 if np.abs(np.diff(np.log(model.slowness))).max() > _SHARP else SOLVED_EVERY
+        every = 1 if has_sharp_edges(model) else SOLVED_EVERY
         solved = np.unique([*range(0, len(sources), every), len(sources) - 1])
 
         def solve(n: int) -> NDArray:

@@ -9,13 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wemva_kernels.backend import Array, Backend, Medium, Stepper, TaskShape
-from wemva_kernels.cpu import fft, imaging, steps, stolt
+from wemva_kernels.cpu import fft, imaging, steps, stolt, two_way
 from wemva_kernels.cpu.lanes import LANES
 from wemva_kernels.cpu.memory import Pool, aligned_zeros
 
-_CACHE_BYTES = (
-    5 * 2**16
-)  # Of wavefields. Tables and scratch rows share a core's L2 cache with them.
+_CACHE_BYTES = 5 * 2**16  # Of wavefields. Tables and scratch rows share the L2 cache with them.
 
 
 class CpuBackend(Backend):
@@ -27,6 +25,7 @@ class CpuBackend(Backend):
     )
     remap, correlate_at = staticmethod(stolt.remap), staticmethod(imaging.correlate_at)
     correlate, spread = staticmethod(imaging.correlate), staticmethod(imaging.spread)
+    propagate = staticmethod(two_way.propagate)
 
     def __init__(self, threads: int = 1) -> None:
         self._thread, self._pool = threading.local(), Pool(2 * threads)

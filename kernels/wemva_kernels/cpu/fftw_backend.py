@@ -3,7 +3,7 @@
 import numpy as np
 
 from wemva_kernels.backend import Array, Backend, Medium, Stepper, by_frequency
-from wemva_kernels.cpu import fftw_imaging, fftw_steps, stolt
+from wemva_kernels.cpu import fftw_imaging, fftw_steps, stolt, two_way
 from wemva_kernels.cpu.fftw import RowPlans, row_plans
 from wemva_kernels.cpu.memory import aligned_zeros
 
@@ -12,7 +12,7 @@ class FftwBackend(Backend):
     """Where FFTW cannot be reached, depth steps fall back on `scipy.fft` and plain NumPy."""
 
     name = "CPU"
-    remap = staticmethod(stolt.remap)
+    remap, propagate = staticmethod(stolt.remap), staticmethod(two_way.propagate)
 
     def zeros(self, shape: tuple[int, ...], dtype: type = np.complex64) -> Array:
         return aligned_zeros(shape, dtype)

@@ -133,6 +133,38 @@ class Lanes:
 
 
 @dataclass(frozen=True)
+class Reals:
+    """Sixteen neighbours in a row of real numbers."""
+
+    code: Code
+    value: ir.Value
+
+    def __add__(self, other: "Reals") -> "Reals":
+        return Reals(self.code, self.code.builder.fadd(self.value, other.value, flags=_FAST))
+
+    def __sub__(self, other: "Reals") -> "Reals":
+        return Reals(self.code, self.code.builder.fsub(self.value, other.value, flags=_FAST))
+
+    def __mul__(self, other: "Reals") -> "Reals":
+        return Reals(self.code, self.code.builder.fmul(self.value, other.value, flags=_FAST))
+
+    def followed_by(self, other: "Reals", first: int) -> "Reals":
+        """Sixteen of the thirty-two numbers, from `first` on."""
+        lanes = range(first, first + LANES)
+        return Reals(self.code, self.code.shuffle(self.value, other.value, lanes))
+
+    def flushed(self) -> "Reals":
+        """Zero where under 2**-63. Subnormal numbers are a hundred times slower.
+
+        Only the exponent's top two bits need be seen, which takes one instruction.
+        """
+        builder, words = self.code.builder, ir.VectorType(ir.IntType(32), LANES)
+        top = builder.and_(builder.bitcast(self.value, words), words([0x60000000] * LANES))
+        large = builder.icmp_unsigned("!=", top, words([0] * LANES))
+        return Reals(self.code, builder.select(large, self.value, _VECTOR([0.0] * LANES)))
+
+
+@dataclass(frozen=True)
 class Vectors:
     """Float32 [..., real or imaginary, lane], read as if flat. `count` is the first axis's."""
 
@@ -177,6 +209,17 @@ class Numbers:
             first = builder.insert_element(parts[part], number, _INDEX(0))
             parts[part] = self.code.shuffle(first, first, [0] * LANES)
         return Lanes(self.code, *parts)
+
+    def each(self, n: int) -> Reals:
+        """Real item n, in every lane."""
+        return Reals(self.code, self[Index(self.code, _INDEX(n))].real)
+
+    def load(self, n: Index) -> Reals:
+        """The real items from n on."""
+        return Reals(self.code, self.code.builder.load(_place(self.pointer, n, _VECTOR), align=4))
+
+    def store(self, n: Index, values: Reals) -> None:
+        self.code.builder.store(values.value, _place(self.pointer, n, _VECTOR), align=4)
 
     def integer(self, n: Index) -> Index:
         """An item of an array that holds int64 instead."""

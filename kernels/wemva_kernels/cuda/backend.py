@@ -15,7 +15,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from wemva_kernels.backend import Array, Backend, Medium, Place, Stepper, TaskShape, even_share
+from wemva_kernels.backend import (
+    HALO,
+    Array,
+    Backend,
+    Medium,
+    Place,
+    Stepper,
+    TaskShape,
+    TwoWayMedium,
+    even_share,
+)
 
 SOURCE = files("wemva_kernels.cuda").joinpath("kernels.cu").read_text(encoding="utf-8")
 _KERNELS = re.findall(r"^KERNEL (\w+)", SOURCE, re.MULTILINE)
@@ -135,6 +145,25 @@ class CudaBackend(Backend):
     ) -> None:
         arrays, sizes = (image, field, origins, offsets, out), (*_rows(out), *image.shape[::-1])
         self._launch("spread_offsets", out.size, arrays, sizes)
+
+    def shots_at_once(self, nbytes: float) -> int:
+        return max(1, int(self.free_memory() / nbytes))
+
+    def time_step(
+        self, medium: TwoWayMedium, now: Array, last: Array, source: Array, stop: int
+    ) -> None:
+        arrays = medium.coefficients, medium.stencil, medium.line, now, last, source
+        sizes = *now.shape, stop, medium.free_surface
+        self._launch("time_step", source.size * (stop - HALO), arrays, sizes)
+
+    def record(self, medium: TwoWayMedium, field: Array, out: Array, stop: int) -> None:
+        self._launch("record", out.size, (medium.line, field, out), (*field.shape, stop))
+
+    def correlate_fields(
+        self, medium: TwoWayMedium, a: Array, b: Array, sums: Array, stop: int
+    ) -> None:
+        threads = len(a) * a.shape[-1] * (stop - HALO)
+        self._launch("correlate_fields", threads, (medium.stencil, a, b, sums), (*a.shape, stop))
 
     def remap(
         self, spectrum: Array, axes: tuple[Array, ...], out: Array, factors: tuple[float, ...]

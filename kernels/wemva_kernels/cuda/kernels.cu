@@ -182,3 +182,47 @@ KERNEL remap(const float2* spectrum, const float* km, const float* kh, const flo
     }
     out[at.index] = sum;
 }
+
+// Two-way wavefields are [shot, rows, width]. Threads cover the rows from HALO to `stop`.
+enum { HALO = 4 };
+
+__device__ inline float laplacian(const float* u, const float* stencil, int width) {
+    float sum = 2.0f * stencil[0] * u[0];
+    for (int n = 1; n <= HALO; n++) sum += stencil[n] * (u[n] + u[-n] + u[n * width] + u[-n * width]);
+    return sum;
+}
+
+KERNEL time_step(const float* coefficients, const float* stencil, const float* line,
+                 const float* now, float* last, const float* source, int shots, int rows, int width,
+                 int stop, int free_surface) {
+    Place at = place(stop - HALO, width);
+    if (at.outer >= shots) return;
+    int row = HALO + at.middle;
+    long long size = (long long)rows * width, cell = (long long)row * width + at.inner;
+    long long i = at.outer * size + cell;
+    const float* c = coefficients + 3 * at.outer * size + cell;
+    float force = laplacian(now + i, stencil, width), decay = c[2 * size];
+    if (line[row] != 0.0f) force += line[row] * source[at.outer * width + at.inner];
+    float next = decay * (c[0] * now[i] + c[size] * force - decay * last[i]);
+    last[i] = next;
+    if (free_surface && at.middle > 0 && at.middle <= HALO) last[i - 2 * at.middle * width] = -next;
+}
+
+KERNEL record(const float* line, const float* field, float* out, int shots, int rows, int width,
+              int stop) {
+    Place at = place(1, width);
+    if (at.outer >= shots) return;
+    float sum = 0.0f;
+    for (int row = HALO; row < stop; row++)
+        if (line[row] != 0.0f) sum += line[row] * field[(at.outer * rows + row) * width + at.inner];
+    out[at.index] = sum;
+}
+
+KERNEL correlate_fields(const float* stencil, const float* a, const float* b, float* sums,
+                        int shots, int rows, int width, int stop) {
+    Place at = place(stop - HALO, width);
+    if (at.outer >= shots) return;
+    long long i = (at.outer * rows + HALO + at.middle) * width + at.inner;
+    sums[i] += a[i] * b[i];
+    sums[(long long)shots * rows * width + i] += a[i] * laplacian(b + i, stencil, width);
+}

@@ -1,0 +1,102 @@
+"""Two-way waves, against closed forms and finite differences of the misfit."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.special import hankel2
+
+import wemva
+from wemva import Axis, Compute, Model
+from wemva.compute.workers import Workers
+from wemva.wave.two_way import engine
+from wemva.wave.two_way.clock import frequencies
+from wemva.wave.two_way.engine import Sea, TwoWayEngine
+from wemva.wave.two_way.medium import STENCIL
+
+Z, X, TIME = Axis(0, 10, 71), Axis(0, 10, 161), Axis(0, 0.008, 130)
+F = frequencies(TIME)
+WAVELET = (F / 10) ** 2 * np.exp(-((F / 10) ** 2)) * np.exp(-2j * np.pi * F * 0.05)
+EVEN, ONES = Model.from_velocity(2000, Z, X), np.ones((Z.count, X.count))
+BLOB = np.exp(-(((Z.values[:, None] - 350) / 70) ** 2) - ((X.values - 750) / 200) ** 2)
+UNEVEN = Model.from_velocity(2000 + 0.8 * (Z.values[:, None] - 150).clip(0) + 400 * BLOB, Z, X)
+LAYERED = np.where(Z.values[:, None] > 295, 2.0, 1.0) * ONES
+RECEIVERS = np.arange(407, 1300, 83.0)
+
+
+def waves(sources=(213,), receivers=RECEIVERS, sea=None, compute=None):
+    sources, receivers = (each.ravel() for each in np.meshgrid(sources, receivers, indexing="ij"))
+    survey = wemva.Survey(np.zeros((len(sources), TIME.count)), TIME, sources, receivers)
+    return TwoWayEngine(survey, EVEN.grid, 19, 30, Workers(compute or Compute()), sea, 1000)
+
+
+def green(distance):
+    spectra = -0.25j * hankel2(0, 2 * np.pi * F.clip(1e-6) * distance[:, None] / 2000) * WAVELET
+    return np.fft.irfft(spectra)[:, : TIME.count]
+
+
+def mismatch(found, expected):
+    return np.linalg.norm(found - expected) / np.linalg.norm(expected)
+
+
+def test_stencil_keeps_the_phase_velocity_down_to_three_and_a_half_cells():
+    k = np.linspace(0.01, 2 * np.pi / 3.5)
+    symbol = -STENCIL[0] - 2 * np.cos(np.outer(k, np.arange(1, 5))) @ STENCIL[1:]
+    assert np.abs(np.sqrt(symbol) / k - 1).max() < 3e-4
+
+
+def test_direct_wave_between_points_off_the_grid_is_the_hankel_function(compute):
+    found = waves(compute=compute).traces(EVEN, ONES, WAVELET)
+    assert mismatch(found, green(RECEIVERS - 213)) < 0.05
+
+
+def test_density_reflects_alike_at_every_angle():
+    found = waves().traces(EVEN, LAYERED, WAVELET) - waves().traces(EVEN, ONES, WAVELET)
+    assert mismatch(found, green(np.hypot(RECEIVERS - 213, 590)) / 3) < 0.06
+
+
+def test_sea_surface_adds_a_negative_image_source():
+    offset = RECEIVERS - 213
+    found = waves(sea=Sea(47)).traces(EVEN, ONES, WAVELET)
+    assert mismatch(found, green(offset) - green(np.hypot(offset, 94))) < 0.03
+
+
+@pytest.mark.parametrize("sea", [None, Sea(8)])
+def test_source_and_receiver_may_change_places(sea):
+    traces = waves((413, 1177), (413, 1177), sea).traces(UNEVEN, LAYERED, WAVELET)
+    assert mismatch(traces[1], traces[2]) < 1e-3
+
+
+def linear(weights):
+    shots = np.split(weights, 2)
+    return lambda shot: lambda traces: (np.vdot(shots[shot], traces), shots[shot])
+
+
+@pytest.mark.parametrize("sea", [None, Sea(8)])
+@pytest.mark.parametrize("field", ["slowness", "density"])
+def test_gradient_is_the_adjoint_of_finite_differences(field, sea, compute):
+    two = waves((213, 1400), sea=sea, compute=compute)
+
+    def traces(change):
+        if field == "density":
+            return two.traces(UNEVEN, LAYERED * np.exp(change), WAVELET)
+        model = replace(UNEVEN, slowness=UNEVEN.slowness * np.exp(change))
+        return two.traces(model, LAYERED, WAVELET)
+
+    change = 0.004 * BLOB * np.cos(Z.values[:, None] / 25)
+    difference = (traces(change) - traces(-change)) / 2
+    noise = np.random.default_rng(0).standard_normal(difference.shape)
+    weights = difference / difference.std() + noise
+    gradient = two.gradient(UNEVEN, LAYERED, WAVELET, linear(weights))[1 + (field == "density")]
+    assert np.vdot(gradient, change) == pytest.approx(np.vdot(weights, difference), rel=2e-3)
+
+
+def test_wavefields_that_do_not_fit_are_computed_again(monkeypatch):
+    two = waves((213, 1400))
+    residual = linear(two.traces(EVEN, ONES, WAVELET))
+    stored = two.gradient(UNEVEN, LAYERED, WAVELET, residual)
+    monkeypatch.setattr(engine, "_SNAPSHOT_SHARE", 0)
+    for found, expected in zip(
+        two.gradient(UNEVEN, LAYERED, WAVELET, residual), stored, strict=True
+    ):
+        np.testing.assert_array_equal(found, expected)

@@ -1,0 +1,141 @@
+"""Wave-equation velocity analysis by the local focusing of subsurface-offset gathers.
+
+The first stage lowers the blur of the gathers by L-BFGS on its exact gradient. That needs no picks
+and skips no cycle, but it is biased: uneven illumination blurs the true model's gathers too, and a
+false lens can sharpen them. So the last stage measures against a remigration, which shares that
+blur, and only in phase, which a lens cannot improve.
+"""
+
+from functools import cache, partial
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import distance_transform_edt
+
+from wemva.core.operator import Centring, Operator, Weighting
+from wemva.core.panels import Panel
+from wemva.core.sections import Image, Model
+from wemva.imaging.operators import require_differentiable
+from wemva.inversion.method import Job, Measurement, Method
+from wemva.inversion.prior import FOR_FOCUSING, FOR_WAVES, Prior, Smoothness
+from wemva.inversion.quasi_newton import QuasiNewton
+from wemva.inversion.robust import RobustFit, weighted_median
+from wemva.inversion.update_grid import PICK_NOISE, UpdateGrid
+from wemva.picking.angle_rays import angle_depths
+from wemva.picking.angle_shifts import AngleShifts, heard, lit, without_faint
+from wemva.picking.offset_focusing import Focusing
+from wemva.picking.offset_gathers import OffsetGathers
+from wemva.picking.reflectors import Structure, require_reflectors
+from wemva.signal.tapers import ramp
+
+_COARSENESS = 2.2  # The first stage's wavelengths are this much longer. Cost falls as its cube.
+# An event that focuses at h slopes by h against tan(angle). Over the usual angles, the variance of
+# its depth is then this part of h squared.
+_DEPTH_VARIANCE = 0.035
+_CLEARANCE = 1.5  # Wavelengths from a frozen body, whose wide reflections never focus.
+# A remigration holds some of the very error that is measured against it, so picks show only this
+# part of a shift: 0.65 to 0.9, by finite differences.
+_PICKED_SHARE = 0.8
+
+
+class WaveFocusing(Method):
+    """The misfit, in metres, is the RMS half-offset of the focus, and then the usual moveout."""
+
+    schedule: tuple[int, ...] = (4, 8)
+    early_tolerance = 0.05
+    tolerance = 0.01
+    guides = ("prior", "wells")
+
+    def __init__(self, job: Job) -> None:
+        super().__init__(job)
+        self._updates = UpdateGrid(job)
+        self._analysis = cache(partial(OffsetGathers, job.engine))
+
+    def measure(self, model: Model, stage: int) -> Measurement:
+        return self.moveout(model) if stage else self.focusing(model)
+
+    def focusing(self, model: Model) -> Measurement:
+        analysis, updates, state = self._analysis(_COARSENESS), self._updates, self.state
+        require_differentiable(self.job.imaging)
+        gathers, weight = analysis.of(model, keep=True), self._trust(analysis)
+        require_reflectors(weight.any())
+        angles = analysis.by_angle(gathers)
+        stack = angles.real.sum(axis=0)
+        twin = analysis.remigrating(model, stack)
+        remigrated = twin.of(model)
+        focusing, ideal = (Focusing(analysis, each, weight) for each in (gathers, remigrated))
+
+        def pose() -> QuasiNewton:
+            output = Weighting(self.job.free) @ updates.to_model
+            pull = analysis.derivative(model).adjoint(focusing.gradient())
+            pull -= twin.derivative(model).adjoint(ideal.gradient())
+            gradient = _DEPTH_VARIANCE / 2 * output.adjoint(pull)
+            for name, now in (("positions", updates.departure(model)), ("gradients", gradient)):
+                state[name] = np.array([*state.get(name, ()), now])
+            energy = analysis.windows.average(np.abs(angles) ** 2) + 1e-12
+            share = lit(energy) ** 4
+            share = without_faint(share / share.sum(axis=0) * heard(energy) * weight) / weight.sum()
+            depths, prior = self._linearised(analysis, model, stack, share, 0, FOR_FOCUSING)
+            moveout = Centring(share, axis=0) @ depths
+            return QuasiNewton(
+                state["positions"], state["gradients"], moveout, share, prior, output
+            )
+
+        wavelength, (z, x) = analysis.wavelength, analysis.windows.centres
+        shown = np.where(weight > 0.1, wavelength * np.sqrt(focusing.blur), np.nan)
+        panel = Panel("Half-offset of the focus", shown, z, x, "m")
+        return Measurement(
+            wavelength * max(focusing.value - ideal.value, 1e-4) ** 0.5, pose, (panel,)
+        )
+
+    def moveout(self, model: Model) -> Measurement:
+        """A Gauss-Newton step, with picks and weights held fixed."""
+        analysis = self._analysis(1)
+        picks = AngleShifts.of(analysis, model, self._trust(analysis))
+        require_reflectors(picks.weight.any())
+        weights, size = picks.weight / picks.weight.sum(), np.abs(picks.shift)
+
+        def pose() -> RobustFit:
+            noise = weighted_median(size, weights)
+            depths, prior = self._linearised(
+                analysis, model, picks.stack, weights, noise, FOR_WAVES
+            )
+            seen = Weighting(np.full(size.shape, _PICKED_SHARE)) @ picks.centring @ depths
+            output = self._updates.to_model
+            return RobustFit(seen, -picks.shift, weights, PICK_NOISE, prior, output, reweightings=1)
+
+        total, (z, x) = weights.sum(axis=0), analysis.windows.centres
+        spread = analysis.wavelength * (weights * size).sum(axis=0) / (total + 1e-30)
+        panels = (
+            Panel("Moveout", np.where(total > 0.02 * total.max(), spread, np.nan), z, x, "m"),
+            Panel("Confidence of the picks", total / total.max(), z, x),
+        )
+        # The geometric mean is steady where a few picks jump from one event to another.
+        usual = np.exp(np.sum(weights * np.log(size + PICK_NOISE)))
+        return Measurement(analysis.wavelength * usual, pose, panels)
+
+    def _linearised(
+        self,
+        analysis: OffsetGathers,
+        model: Model,
+        stack: NDArray,
+        weights: NDArray,
+        noise: float,
+        lengths: Smoothness,
+    ) -> tuple[Operator, Prior]:
+        """How an update moves each angle's image, and the prior along the image's dips."""
+        updates, grid = self._updates, analysis.grid
+        structure = Structure.of(Image(stack, grid.z, grid.x), analysis.wavelength)
+        return (
+            angle_depths(self.job, updates, model, structure, analysis.windows, weights > 0),
+            updates.prior(model, structure.dips_on(updates.grid), noise, lengths),
+        )
+
+    def _trust(self, analysis: OffsetGathers) -> NDArray:
+        """From 0 to 1 for each window, by its place. One near a frozen part has little."""
+        free, grid = self.job.free, self.job.start.grid
+        if free.all():
+            return analysis.trust
+        places = np.meshgrid(*(axis.values for axis in analysis.windows.centres), indexing="ij")
+        distance = grid.interpolate(distance_transform_edt(free, grid.steps), *places)
+        return analysis.trust * ramp(distance / (_CLEARANCE * self.job.engine.wavelength))

@@ -1,0 +1,145 @@
+"""Acoustic full-waveform inversion, one band after another from the lowest that has signal."""
+
+import logging
+import math
+from dataclasses import replace
+from functools import lru_cache
+from itertools import product
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wemva.core.axes import Axis, station_spacing
+from wemva.core.errors import Unsuited
+from wemva.core.operator import Operator, Weighting
+from wemva.core.panels import Panel
+from wemva.core.sections import Model
+from wemva.inversion.bounded import Descent
+from wemva.inversion.method import Job, Measurement, Method
+from wemva.inversion.splines import SplinePyramid
+from wemva.inversion.update_grid import frozen_water, known_slowness
+from wemva.picking.waveforms import Match, Physics, Waveforms, unit
+
+_log = logging.getLogger(__name__)
+
+_LOWEST_TOP, _HIGHEST_TOP = 0.33, 1.3  # Of the dominant frequency: where the bands end.
+_NARROWEST = 1.7  # The first band's top over the data's lowest frequency.
+_WIDENING = 1.35  # At most, from one band's top to the next.
+_HELD_OUT = 8  # One shot in this many is never fitted.
+_SHOT_SPACING = 1.0  # Dominant wavelengths between the shots that one band fits.
+_EVALUATIONS = 14  # Gradients in a band.
+_LEAST_CORRELATION = 0.3  # Of the start's traces with the recorded ones, in the first band.
+_NODES = [(0.2, 0.4, 1.0)]  # Shortest wavelengths down and across, and a weight.
+_DEPTH_POWER = 0.75  # Waves weaken with depth, and a solver would come to the deep parts last.
+_MISFIT_A_WAVELENGTH = 80.0  # For a shift, squared. It lets guides pull as they do on picks.
+
+
+class Waveform(Method):
+    """The misfit is one minus the mean correlation of traces, on shots that were not fitted."""
+
+    linearised = False
+    guides = ("prior", "wells")
+
+    def __init__(self, job: Job) -> None:
+        super().__init__(job)
+        engine, self._shots = job.engine, lru_cache(2)(self._waveforms)
+        first = max(_LOWEST_TOP * engine.frequency, _NARROWEST * engine.band.low)
+        last = min(_HIGHEST_TOP * engine.frequency, engine.band.high)
+        count = 1 + max(0, math.ceil(math.log(last / first) / math.log(_WIDENING)))
+        self._tops, self.schedule = np.geomspace(first, max(first, last), count), (1,) * count
+
+    def measure(self, model: Model, stage: int) -> Measurement:
+        if "physics" not in self.state:
+            self.state["physics"] = np.array(self._physics(model))
+        physics = Physics(*self.state["physics"].tolist())
+        unseen = self._shots(stage, True, physics.sea_surface)
+        match = unseen.match(unseen.responses(model, physics), physics)
+        return Measurement(
+            match.misfit, lambda: self._pose(model, stage, physics), _panels(unseen, match)
+        )
+
+    def _pose(self, model: Model, stage: int, physics: Physics) -> Descent:
+        shots, limits = self._shots(stage, False, physics.sea_surface), self.job.inversion
+        match = shots.match(shots.responses(model, physics), physics)
+        if (reach := shots.unskipped_reach(match)) < math.inf:
+            _log.info("Cycles are skipped beyond %.0f m of offset; this band stops there", reach)
+        misfit, (weights, known) = shots.objective(match, physics, reach), known_slowness(self.job)
+        assert limits.vmin and limits.vmax
+        bounds = (1 / limits.vmax, 1 / limits.vmin)
+
+        def objective(update: NDArray) -> tuple[float, NDArray]:
+            wanted = model.slowness * np.exp(update)
+            slowness = np.where(self.job.free, wanted.clip(*bounds), wanted)
+            value, gradient = misfit(replace(model, slowness=slowness))
+            away = np.log(slowness) - known
+            pull = _MISFIT_A_WAVELENGTH * weights**2 * away
+            return value + np.vdot(pull, away), (gradient + 2 * pull) * (slowness == wanted)
+
+        return Descent(objective, self._basis(model, stage), _EVALUATIONS)
+
+    def _basis(self, model: Model, stage: int) -> Operator:
+        job = self.job
+        length, finest = np.median(model.velocity) / self._tops[stage], job.inversion.node_spacing
+        length *= job.options.smoothness
+        levels = [(dz * length, max(dx * length, finest or 0), weight) for dz, dx, weight in _NODES]
+        scale = (model.grid.depths + job.engine.wavelength) ** _DEPTH_POWER
+        return Weighting(job.free * scale) @ SplinePyramid(model.grid, levels)
+
+    def _physics(self, model: Model) -> Physics:
+        """Whichever lets the start explain the first band best."""
+        engine, trials = self.job.engine, {}
+        if self._tops[0] > engine.frequency:
+            raise Unsuited(
+                f"the data hold nothing below {engine.band.low:g} Hz, which is too near their "
+                f"dominant {engine.frequency:.0f} Hz for waveforms to be fitted without skipping"
+            )
+        if len(engine.survey.shots) < _HELD_OUT:
+            raise Unsuited(f"waveforms need {_HELD_OUT} shots or more, to check the fit on some")
+        for sea, density in product((False, True), repeat=2):
+            shots = self._shots(0, False, sea)
+            responses = shots.responses(model, Physics(sea, False, density))
+            for physics in (Physics(sea, direct, density) for direct in (False, True)):
+                trials[physics] = shots.match(responses, physics).misfit
+        best = min(trials, key=trials.__getitem__)
+        _log.debug(
+            "Waveform misfits: %s", {tuple(map(int, p)): round(m, 3) for p, m in trials.items()}
+        )
+        if 1 - trials[best] < _LEAST_CORRELATION:
+            raise Unsuited(
+                f"acoustic waves in this model explain too little of the data below "
+                f"{self._tops[0]:.1f} Hz (correlation {1 - trials[best]:.2f}) to fit waveforms"
+            )
+        _log.info(
+            "Waveforms fit best with %s sea surface, %s direct wave and %s density",
+            *("a" if each else "no" for each in best[:2]),
+            "Gardner's" if best.density else "constant",
+        )
+        return best
+
+    def _waveforms(self, stage: int, unseen: bool, sea_surface: bool) -> Waveforms:
+        engine = self.job.engine
+        numbers, gap = np.arange(len(engine.survey.shots)), station_spacing(engine.survey.source_x)
+        held = numbers % _HELD_OUT == _HELD_OUT // 2
+        every = max(1, round(_SHOT_SPACING * engine.wavelength / (gap or math.inf)))
+        chosen = numbers[held] if unseen else numbers[~held][stage % every :: every]
+        return Waveforms(engine, chosen, self._tops[stage], sea_surface, frozen_water(self.job))
+
+
+def _panels(shots: Waveforms, match: Match) -> tuple[Panel, ...]:
+    rows, time = shots.survey.shots[len(shots.survey.shots) // 2], shots.time
+    traces, labels = Axis(1, 1, len(rows)), ("Time (s)", "Trace")
+    wavelet = np.fft.fftshift(np.fft.irfft(match.wavelet, 8 * len(match.wavelet)))
+    step = time.step * (len(match.wavelet) - 1) / (4 * len(match.wavelet))
+    reach, middle = round(-2 * time.origin / step), len(wavelet) // 2
+    shown = wavelet[None, max(middle - reach, 1) :][:, : 2 * min(reach, middle - 1) + 1]
+    return (
+        Panel.seismic("A recorded shot", unit(match.recorded[rows]).T, time, traces, labels),
+        Panel.seismic("The same, modelled", unit(match.modelled[rows]).T, time, traces, labels),
+        Panel(
+            "Wavelet",
+            shown / (np.abs(shown).max() or 1),
+            Axis(0, 1, 1),
+            Axis.centred(step, shown.shape[1]),
+            labels=("Amplitude", "Time (s)"),
+        ),
+    )

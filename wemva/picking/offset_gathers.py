@@ -1,0 +1,107 @@
+"""Subsurface-offset gathers for velocity analysis, and their analytic angle gathers."""
+
+import copy
+
+import numpy as np
+import scipy.fft
+from numpy.typing import NDArray
+
+from wemva.core.axes import Axis
+from wemva.core.operator import Operator
+from wemva.core.sections import Model
+from wemva.imaging.balance import balancing
+from wemva.imaging.engine import Engine
+from wemva.imaging.migration import offset_columns
+from wemva.picking.reflectors import require_reflectors
+from wemva.picking.windows import LocalWindows
+from wemva.signal.tapers import ramp
+
+ANGLES = np.radians(np.arange(3, 60, 6))  # About as close as the offsets resolve them.
+_HIGHEST_FREQUENCY = 1.8  # Times the dominant one. Above it, images cost more than they tell.
+_REACH = 1.5  # Wavelengths of half-offset. Further out lie mostly multiples and aliased energy.
+_WINDOW = 0.35, 0.6  # Wavelengths down and across: one event, and part of a Fresnel zone.
+_DIP_TAPER = 40, 60  # Degrees. Steeper events are mostly migration smiles.
+_ONE_SIDED = 0.1  # A side of the spread with less than this part of the traces is left out.
+_ALIAS_TAPER = 0.3  # Of the offsets' Nyquist wavenumber.
+_BALANCE = 2.0, 1e-3  # Wide and gentle: noise must not count as much as events.
+_SHALLOWEST = 0.5, 1.5  # Wavelengths. Above, each shot sees only its own surroundings.
+
+
+class OffsetGathers:
+    """Gathers are [offset, z, x], whitened, and from shots that acceptance does not see.
+
+    Frequencies are lower, and all lengths longer, by the factor `coarseness`.
+    """
+
+    def __init__(self, engine: Engine, coarseness: float = 1) -> None:
+        self._engine, self.wavelength = engine, coarseness * engine.wavelength
+        self.waves = engine.low_band(_HIGHEST_FREQUENCY / coarseness, shots="fitted", whitened=True)
+        grid = self.grid = self.waves.grid
+        self.offsets = engine.offsets(grid.x, _REACH * coarseness)
+        self._condition = offset_columns(self.offsets, grid.x)
+        self.windows = LocalWindows(grid.axes, self.wavelength * np.array(_WINDOW))
+        z, x = self.windows.centres
+        self.trust = self._deep(z.values)[:, None] * engine.fold(x)
+        """Of each window, from 0 to 1, for where it lies."""
+        self.trust *= z.values[:, None] < engine.start.z.end
+        slanted = grid.z.count + int(self.offsets.end * np.tan(ANGLES[-1]) / grid.z.step)
+        self._lengths = [scipy.fft.next_fast_len(n + 16) for n in (slanted, grid.x.count)]
+        self._kz = 2 * np.pi * np.fft.rfftfreq(self._lengths[0], grid.z.step)[:, None]
+        kx = 2 * np.pi * np.fft.fftfreq(self._lengths[1], grid.x.step)
+        # An image's dominant wavenumber is 4 pi over the wavelength. Far below it lies backscatter.
+        self._pass = np.float32(
+            ramp(self._kz * self.wavelength / (4 * np.pi))
+            * np.interp(np.degrees(np.arctan2(np.abs(kx), self._kz)), _DIP_TAPER, (1, 0))
+        )
+        self._slant = _slant_stack(self.offsets, self._kz, self.waves.survey.offset)
+
+    def of(self, model: Model, keep: bool = False) -> NDArray:
+        gathers = self.waves.gathers(model, self._condition, keep=keep)
+        require_reflectors(gathers.any())
+        return gathers
+
+    def derivative(self, model: Model) -> Operator:
+        return self.waves.relative_derivative(model, self._condition)
+
+    def remigrating(self, model: Model, image: NDArray) -> "OffsetGathers":
+        """The same for data that this model would give if this image were the earth."""
+        twin = copy.copy(self)
+        twin.waves = self._engine.remigrating(self.waves, model, image)
+        return twin
+
+    def reflections(self, gathers: NDArray) -> NDArray:
+        """The gathers without backscatter and smiles. This filter is its own adjoint."""
+        traces = scipy.fft.irfft(self._spectra(gathers), self._lengths[0], axis=1)
+        return traces[:, : self.grid.z.count]
+
+    def by_angle(self, gathers: NDArray) -> NDArray:
+        """Balanced analytic gathers [angle, z, x]."""
+        spectra = self._slant @ self._spectra(gathers / np.abs(gathers).max()).swapaxes(0, 1)
+        signal = scipy.fft.ifft(spectra.swapaxes(0, 1), self._lengths[0], axis=1)
+        signal = signal[:, : self.grid.z.count]
+        power = (np.abs(signal) ** 2).sum(axis=0, keepdims=True)
+        gain = balancing(power, self.grid, self.wavelength, *_BALANCE) * self._deep(
+            self.grid.depths
+        )
+        return signal * gain
+
+    def _spectra(self, gathers: NDArray) -> NDArray:
+        """[offset, kz, x], filtered."""
+        spectra = scipy.fft.rfftn(gathers, self._lengths[::-1], axes=(2, 1))
+        return scipy.fft.ifft(spectra * self._pass)[..., : self.grid.x.count]
+
+    def _deep(self, depths: NDArray) -> NDArray:
+        return np.interp(depths / self.wavelength, _SHALLOWEST, (0, 1)).astype(np.float32)
+
+
+def _slant_stack(offsets: Axis, kz: NDArray, recorded: NDArray) -> NDArray:
+    """[kz, angle, offset]. By reciprocity, the two sides of a spread show the same angles."""
+    sides = [side for side in (1, -1) if np.mean(side * recorded > 0) > _ONE_SIDED]
+    h, kh = offsets.values, (kz * np.tan(ANGLES))[..., None]
+    # With one side empty, the other may run on past Nyquist, though not round to zero angle.
+    limit = 2 / len(sides) - _ALIAS_TAPER / len(sides)
+    unaliased = ramp((limit - kh * offsets.step / np.pi) / _ALIAS_TAPER)
+    taper = np.cos(np.pi / 2 * h / (offsets.end + offsets.step))
+    return (sum(np.exp(1j * side * kh * h) for side in sides) * unaliased * taper).astype(
+        np.complex64
+    )

@@ -1,0 +1,1 @@
+"""Two-way acoustic waves by finite differences."""

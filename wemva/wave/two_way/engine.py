@@ -1,0 +1,166 @@
+"""Two-way modelling of a survey, and the gradient of a misfit of the modelled traces."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wemva.compute import progress
+from wemva.compute.workers import Workers
+from wemva.core.errors import InputError
+from wemva.core.grid import DepthGrid
+from wemva.core.memory import size_text
+from wemva.core.sections import Model
+from wemva.core.survey import Survey
+from wemva.signal.interpolation import sinc_matrix
+from wemva.wave.two_way import time_loops
+from wemva.wave.two_way.clock import Clock
+from wemva.wave.two_way.medium import BORDER, COURANT, Earth, Mesh
+from wemva.wave.two_way.time_loops import Residual, Shot, Task
+from wemva_kernels.backend import HALO
+
+_VECTOR = 16  # Windows are a multiple of this wide.
+_APERTURE_PER_DEPTH = 0.2  # Beyond a shot's spread.
+_PRECURSOR = 10  # Cells that a band-limited wavefront reaches ahead of its time.
+_SNAPSHOT_SHARE = 0.4  # Of the memory budget.
+_OVERSHOOT = 0.7  # Filtering must not take the squared slowness below this part of its least.
+
+
+@dataclass(frozen=True)
+class Sea:
+    """A pressure-release surface at depth zero, with sources and receivers `tow` metres below."""
+
+    tow: float
+
+
+class TwoWayEngine:
+    """A line source in an acoustic earth, up to `fmax`. Only the survey's geometry is used.
+
+    Models and densities are on `grid`. Wavelets are spectra at `clock.frequencies(survey.time)`.
+    Without a `sea`, waves pass up through depth zero and are absorbed.
+    """
+
+    def __init__(
+        self,
+        survey: Survey,
+        grid: DepthGrid,
+        cell: float,
+        fmax: float,
+        workers: Workers,
+        sea: Sea | None = None,
+        aperture: float | None = None,
+    ) -> None:
+        self.survey, self._fmax, self._workers = survey, fmax, workers
+        self.mesh = mesh = Mesh(grid, cell, sea is not None)
+        self._line = mesh.line(sea.tow if sea else 0)
+        reach = (_APERTURE_PER_DEPTH * grid.z.end if aperture is None else aperture) / cell
+        self._shots = []
+        for rows in survey.shots:
+            places = np.append(survey.source_x[rows[0]], survey.receiver_x[rows])
+            places = (places - grid.x.origin) / cell
+            first = min(places.min(), max(places.min() - reach, 0))
+            last = max(places.max(), min(places.max() + reach, mesh.grid.x.count - 1))
+            self._shots.append((places, math.floor(first) - HALO - BORDER, last + HALO + BORDER))
+        widest = max(last - first for _, first, last in self._shots)
+        self._damping = mesh.damping(_VECTOR * math.ceil((widest + 1) / _VECTOR))
+
+    def traces(self, model: Model, density: NDArray, wavelet: NDArray) -> NDArray:
+        """Pressure [trace, time], for a source that is the same whatever the density at it."""
+        traces = np.zeros(self.survey.traces.shape, np.float32)
+        earth, shots = self._earth(model, density), iter(self.survey.shots)
+        for _, result in self._run("Modelling", time_loops.model_traces, earth, wavelet):
+            for own in result:
+                traces[next(shots)] = own
+        return traces
+
+    def gradient(
+        self, model: Model, density: NDArray, wavelet: NDArray, residual: Callable[[int], Residual]
+    ) -> tuple[float, NDArray, NDArray]:
+        """The shots' misfit, and its gradient in the logarithms of slowness and of density.
+
+        It leaves out that the slowness at a source scales that source's strength.
+        """
+        earth, misfit = self._earth(model, density), 0.0
+        sums = np.zeros((2, *self.mesh.grid.shape))
+        results = self._run("Back-projecting", time_loops.correlate, earth, wavelet, residual)
+        for columns, (value, part) in results:
+            misfit += value
+            inside = (columns >= 0) & (columns < sums.shape[-1])
+            sums[..., columns[inside]] += part[..., inside]
+            # Beyond its ends the model continues its edge columns, which so receive the rest.
+            sums[..., 0] += part[..., columns < 0].sum(axis=-1)
+            sums[..., -1] += part[..., columns >= sums.shape[-1]].sum(axis=-1)
+        plain, curved = sums
+        back = self.mesh.sampling.adjoint
+        in_square = back((earth.potential * plain - curved) / earth.squared_slowness)
+        return misfit, 2 * model.slowness**2 * in_square, back(earth.density_gradient(-plain))
+
+    def _earth(self, model: Model, density: NDArray) -> Earth:
+        onto, squared = self.mesh.sampling.forward, model.slowness**2
+        return Earth(onto(squared).clip(_OVERSHOOT * squared.min()), onto(np.log(density)))
+
+    def _run(
+        self,
+        label: str,
+        loop: Callable,
+        earth: Earth,
+        wavelet: NDArray,
+        residual: Callable[[int], Residual] | None = None,
+    ) -> Iterator[tuple[NDArray, Any]]:
+        """Each task's columns of the mesh, and its result."""
+        mesh, workers, width = self.mesh, self._workers, self._damping.shape[1]
+        least = np.sqrt(earth.squared_slowness.min(axis=1))
+        clock = Clock.of(COURANT * mesh.cell * least.min(), self.survey.time.end, self._fmax)
+        courant = np.float32((clock.step / mesh.cell) ** 2 / earth.squared_slowness)
+        shared = (
+            *(self._damping, self._line, mesh.free_surface, clock, self._rows(least, clock)),
+            *(clock.to_traces(self.survey.time, wavelet), self._room(clock, bool(residual))),
+        )
+        count = len(self._shots)
+        tasks = workers.count * math.ceil(count / workers.task_shape.shots / workers.count)
+        groups = np.array_split(np.arange(count), min(count, tasks))
+        spans = [
+            np.arange(min(firsts), max(firsts) + width)
+            for firsts in ([self._shots[n][1] for n in group] for group in groups)
+        ]
+
+        def job(group: NDArray, columns: NDArray) -> tuple[Callable, Task]:
+            shots = []
+            for number in group:
+                places, first, _ = self._shots[number]
+                points = sinc_matrix(places - first, width)
+                own = residual(number) if residual else None
+                shots.append(Shot(first - columns[0], points[:1].toarray()[0], points[1:], own))
+            fields = (
+                np.float32(each).take(columns, axis=1, mode="clip")
+                for each in (courant, earth.potential)
+            )
+            return loop, Task(tuple(shots), *fields, *shared)
+
+        with progress.bar(label, len(groups)) as advance:
+            results = workers.map(time_loops.fitted, map(job, groups, spans))
+            for columns, parts in zip(spans, results, strict=True):
+                yield from ((columns, part) for part in parts)
+                advance()
+
+    def _rows(self, least_slowness: NDArray, clock: Clock) -> NDArray:
+        """For each block, the row that the fastest wave could reach, and also return from."""
+        top, times = self.mesh.top, clock.times
+        arrival = np.cumsum(least_slowness[top:]) * self.mesh.cell
+        free = np.minimum(times[:, -1] - times[0, 0], times[-1, -1] - times[:, 0])
+        rows = top + np.searchsorted(arrival, free) + _PRECURSOR
+        return rows.clip(max=len(least_slowness) - HALO)
+
+    def _room(self, clock: Clock, stored: bool) -> float:
+        workers = self._workers
+        room = _SNAPSHOT_SHARE * workers.budget / workers.sharing
+        needed = self._damping.nbytes * (10 + stored * 2 * math.sqrt(2 * clock.blocks))
+        if workers.task_shape.batch_bytes and needed > workers.budget / workers.sharing:
+            raise InputError(
+                f"two-way waves up to {self._fmax:g} Hz need {size_text(needed)} for each thread; "
+                "raise --memory, or use fewer --threads or a lower --fmax"
+            )
+        return room if workers.task_shape.batch_bytes else workers.device_memory() / 2

@@ -1,0 +1,118 @@
+"""An earth as the finite differences see it.
+
+For q = p / sqrt(density), the acoustic equation is
+
+    s^2 q_tt = L q - V q,    V = L(a) / a,    a = 1 / sqrt(density),
+
+so density costs no more than a change to the middle weight of the Laplacian L.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import correlate1d
+from scipy.sparse import csr_array
+
+from wemva.core.axes import Axis
+from wemva.core.grid import DepthGrid
+from wemva.core.operator import Separable
+from wemva.signal.interpolation import sinc_matrix
+from wemva_kernels.backend import HALO
+
+# A second difference of nine points whose phase velocity is within 0.03 % up to 0.57 of Nyquist,
+# which is 3.5 cells a wavelength. Taylor's weights are 0.8 % slow there.
+STENCIL = np.array([-2.9895918, 1.7181738, -0.2661319, 0.0482442, -0.0054902])
+COURANT = 0.95 * np.sqrt(2 / np.abs(STENCIL @ [1, -2, 2, -2, 2]))  # Density needs the margin.
+BORDER = 32  # Cells of absorption: above, below and at either side.
+_ABSORPTION = 4.0  # A wave that crosses the border and returns is exp(-this) as strong.
+_LOBES = 3  # Of the low-pass filter that takes a model onto the grid.
+
+
+@dataclass(frozen=True)
+class Mesh:
+    """Square cells over a model's grid, with borders. Arrays on it are [row, column]."""
+
+    model_grid: DepthGrid
+    cell: float
+    free_surface: bool
+
+    @property
+    def top(self) -> int:
+        """The row of depth zero."""
+        return HALO + BORDER * (not self.free_surface)
+
+    @cached_property
+    def grid(self) -> DepthGrid:
+        z, x = self.model_grid.z, self.model_grid.x
+        rows = self.top + math.ceil(z.end / self.cell) + 1 + BORDER + HALO
+        columns = math.ceil(x.span / self.cell) + 1
+        return DepthGrid(
+            Axis(-self.top * self.cell, self.cell, rows), Axis(x.origin, self.cell, columns)
+        )
+
+    @cached_property
+    def sampling(self) -> Separable:
+        return band_limited(self.model_grid, self.grid)
+
+    def line(self, depth: float) -> NDArray:
+        """The weight of each row in a source or receiver at this depth."""
+        place = np.array([self.top + depth / self.cell])
+        weights = sinc_matrix(place, self.grid.z.count).toarray()[0]
+        if self.free_surface:
+            weights[HALO : 2 * HALO + 1] -= weights[HALO::-1].copy()
+            weights[:HALO] = 0
+        return np.where(np.abs(weights) > 1e-6, weights, 0).astype(np.float32)
+
+    def damping(self, width: int) -> NDArray:
+        """For a window of this width: the decay a step, over the Courant number."""
+        rows, columns = np.arange(self.grid.z.count), np.arange(width)
+        down = np.maximum(self.top - rows, rows - (len(rows) - 1 - HALO - BORDER)) / BORDER
+        across = 1 - np.minimum(columns, columns[::-1]) / BORDER
+        depth = down.clip(0)[:, None] ** 2 + across.clip(0) ** 2
+        return (1.5 * _ABSORPTION / BORDER * depth).astype(np.float32)
+
+
+@dataclass(frozen=True)
+class Earth:
+    """Fields on a mesh."""
+
+    squared_slowness: NDArray
+    log_density: NDArray
+
+    @cached_property
+    def potential(self) -> NDArray:
+        """V, times the square of a cell."""
+        return _laplacian(self._root) / self._root
+
+    def density_gradient(self, gradient: NDArray) -> NDArray:
+        """From a gradient in V to that in the logarithm of density."""
+        return (gradient * self.potential - self._root * _laplacian(gradient / self._root)) / 2
+
+    @cached_property
+    def _root(self) -> NDArray:
+        return np.exp(-self.log_density / 2)
+
+
+def band_limited(old: DepthGrid, new: DepthGrid) -> Separable:
+    """Resampling that keeps the wavenumbers that reflect, which linear interpolation would dim."""
+    return Separable(*map(_lanczos, old.axes, new.axes))
+
+
+def _laplacian(values: NDArray) -> NDArray:
+    weights = np.concatenate([STENCIL[:0:-1], STENCIL])
+    return sum(correlate1d(values, weights, axis, mode="reflect") for axis in (0, 1))
+
+
+def _lanczos(old: Axis, new: Axis) -> csr_array:
+    """[new, old]. Beyond its ends, the old axis continues its last values."""
+    width = max(1, new.step / old.step)
+    places, reach = (new.values - old.origin) / old.step, math.ceil(_LOBES * width)
+    samples = np.floor(places).astype(int)[:, None] + np.arange(1 - reach, reach + 1)
+    distance = (samples - places[:, None]) / width
+    weights = np.sinc(distance) * np.sinc(distance / _LOBES) * (np.abs(distance) < _LOBES)
+    entries = np.repeat(np.arange(new.count), 2 * reach), samples.clip(0, old.count - 1).ravel()
+    weights /= weights.sum(axis=1, keepdims=True)
+    return csr_array((weights.ravel(), entries), shape=(new.count, old.count))

@@ -1,0 +1,152 @@
+"""The time loops. Each is a pure function of one task: some shots in windows of one width."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+
+from wemva.compute.workers import within_memory
+from wemva.wave.two_way.clock import Clock
+from wemva.wave.two_way.medium import STENCIL
+from wemva_kernels.backend import Array, Backend, TwoWayMedium
+
+Residual = Callable[[NDArray], tuple[float, NDArray]]
+"""From a shot's modelled traces to its misfit, and that misfit's gradient in the traces."""
+
+
+@dataclass(frozen=True)
+class Shot:
+    origin: int  # Its window's first column, among the task's.
+    source: NDArray  # [x]
+    receivers: csr_array  # [trace, x]
+    residual: Residual | None = None
+
+
+@dataclass(frozen=True)
+class Task:
+    shots: tuple[Shot, ...]
+    courant: NDArray  # (velocity * step / cell)^2, [row, column].
+    potential: NDArray
+    damping: NDArray  # [row, x]
+    line: NDArray
+    free_surface: bool
+    clock: Clock
+    rows: NDArray  # For each block: below this row, no wave has come or can return in time.
+    to_traces: NDArray  # [step, sample]
+    room: float  # Bytes for snapshots.
+
+
+def model_traces(backend: Backend, task: Task) -> list[NDArray]:
+    """Each shot's [trace, sample]."""
+    return [traces for batch in _batches(backend, task, 0) for traces in batch.forward()]
+
+
+def correlate(backend: Backend, task: Task) -> tuple[float, NDArray]:
+    """The shots' misfit, and with u each source's field and r its residual's, run backward:
+    the sums over time and shots of r u and r L u, as [2, row, column].
+    """
+    blocks, size = task.clock.blocks, 4 * task.damping.size
+    # What does not fit is computed again, from the two fields at the start of each segment.
+    length = blocks if size * blocks <= task.room else math.ceil(math.sqrt(2 * blocks))
+    misfit, total = 0.0, np.zeros((2, *task.courant.shape), np.float32)
+    for batch in _batches(backend, task, length + 2 * (blocks // length)):
+        value, sums = batch.backward(length)
+        for shot, own in zip(batch.shots, sums.swapaxes(0, 1), strict=True):
+            total[..., shot.origin : shot.origin + own.shape[-1]] += own
+        misfit += value
+    return misfit, total * task.clock.stride
+
+
+def fitted(backend: Backend, loop: Callable, task: Task) -> list:
+    """A loop's result, in a list; or, if memory runs out, those for each half of the shots."""
+    half = len(task.shots) // 2
+
+    def in_halves() -> list:
+        parts = task.shots[:half], task.shots[half:]
+        return [each for part in parts for each in fitted(backend, loop, replace(task, shots=part))]
+
+    return within_memory(backend, lambda: [loop(backend, task)], in_halves if half else None)
+
+
+def _batches(backend: Backend, task: Task, stored: int) -> Iterator["_Batch"]:
+    lines = 3 * len(task.to_traces) * task.damping.shape[1]
+    count = backend.shots_at_once(4 * ((stored + 10) * task.damping.size + lines))
+    for first in range(0, len(task.shots), count):
+        yield _Batch(backend, task, task.shots[first : first + count])
+
+
+class _Batch:
+    def __init__(self, backend: Backend, task: Task, shots: tuple[Shot, ...]) -> None:
+        self._backend, self._task, self.shots = backend, task, shots
+        self._shape = len(shots), *task.damping.shape
+        coefficients = np.empty((len(shots), 3, *task.damping.shape), np.float32)
+        for shot, out in zip(shots, coefficients, strict=True):
+            window = np.s_[:, shot.origin : shot.origin + self._shape[-1]]
+            out[1] = task.courant[window]
+            out[2] = np.exp(-task.damping * np.sqrt(out[1]))
+            out[0] = 2 - out[1] * task.potential[window]
+        arrays = coefficients, STENCIL.astype(np.float32), task.line
+        self._medium = TwoWayMedium(*map(self._aligned, arrays), task.free_surface)
+        sources = np.array([shot.source for shot in shots], np.float32)
+        self._sources = backend.to_device(task.clock.pulse[..., None, None] * sources)
+        self._recorded = backend.zeros(self._sources.shape, np.float32)
+
+    def forward(self) -> list[NDArray]:
+        self._advance(self._zeros(2), slice(None))
+        return self._traces()
+
+    def backward(self, length: int) -> tuple[float, NDArray]:
+        backend, task, fields = self._backend, self._task, self._zeros(2)
+        blocks, snapshots = task.clock.blocks, self._zeros(length)
+        segments = [slice(n, min(n + length, blocks)) for n in range(0, blocks, length)]
+        starts = self._zeros(len(segments), 2)
+        for number, segment in enumerate(segments):
+            starts[number] = fields
+            self._advance(fields, segment, snapshots)
+        misfit, scale, residuals = self._residuals()
+        sums = self._zeros(2)
+        fields.fill(0)
+        for number, segment in reversed(list(enumerate(segments))):
+            if segment.stop < blocks:
+                self._advance(starts[number], segment, snapshots)
+            back, kept = (
+                slice(blocks - segment.stop, blocks - segment.start),
+                segment.stop - segment.start,
+            )
+            rows = task.rows[segment][::-1].copy()
+            lines = residuals[back], self._recorded[back]
+            backend.propagate(self._medium, fields, *lines, rows, snapshots[:kept], sums)
+        return misfit, backend.to_host(sums) * scale
+
+    def _advance(self, fields: Array, blocks: slice, snapshots: Array = None) -> None:
+        lines, rows = (self._sources[blocks], self._recorded[blocks]), self._task.rows[blocks]
+        self._backend.propagate(self._medium, fields, *lines, rows, snapshots)
+
+    def _traces(self) -> list[NDArray]:
+        recorded = self._backend.to_host(self._recorded).reshape(len(self._task.to_traces), -1)
+        columns = (recorded.T @ self._task.to_traces).reshape(len(self.shots), self._shape[-1], -1)
+        return [shot.receivers @ own for shot, own in zip(self.shots, columns, strict=True)]
+
+    def _residuals(self) -> tuple[float, float, Array]:
+        """The misfit, and a scale for the sources that run its gradient backward in time."""
+        misfit, columns = 0.0, []
+        for shot, traces in zip(self.shots, self._traces(), strict=True):
+            assert shot.residual
+            value, gradient = shot.residual(traces)
+            misfit += value
+            columns.append(shot.receivers.T @ gradient.astype(np.float32))
+        stacked = np.concatenate(columns)
+        scale = float(np.abs(stacked).max() * np.abs(self._task.to_traces).max()) or 1.0
+        sources = np.ascontiguousarray(self._task.to_traces[::-1]) @ (stacked.T / np.float32(scale))
+        return misfit, scale, self._backend.to_device(sources.reshape(self._sources.shape))
+
+    def _zeros(self, *leading: int) -> Array:
+        return self._backend.zeros((*leading, *self._shape), np.float32)
+
+    def _aligned(self, values: NDArray) -> Array:
+        array = self._backend.zeros(values.shape, np.float32)
+        array[...] = self._backend.to_device(values)
+        return array
