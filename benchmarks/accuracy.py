@@ -3,7 +3,8 @@
     python benchmarks/accuracy.py CASES_FOLDER OUTPUT_FOLDER [ROW ...]
 
 CASES_FOLDER holds score.py, and a folder for each case. With no ROW, the default chain's table
-runs; the ROW `methods` stands for every method on every case.
+runs; the ROW `methods` stands for every method on every case. A ROW may also name any
+line in the --further folder, such as those of the cases' maker, alone or as LINE:METHOD.
 """
 
 import argparse
@@ -22,7 +23,7 @@ from wemva.methods import METHODS
 FLAGS = {
     "gradient": "",
     "lens": "--water-depth 200",
-    "salt": "--freeze {case}/freeze.sgy",
+    "salt": "--freeze freeze.sgy",
     "marmousi": "--water-depth 200",
     "anticline": "",
     "inversion": "--water-depth 300",
@@ -33,13 +34,11 @@ COMPARED = ("lens", "salt", "marmousi")
 # Row: case, start, method. A number as start scales the true velocity below the water.
 DEFAULTS = {
     **{case: (case, "start", None) for case in FLAGS},
-    "lens:waves": ("lens", "start", "time-lag,wave-moveout"),
     "lens:none": ("lens", None, None),
     "lens:fast": ("lens", 1.2, None),
     "lens:slow": ("lens", 0.8, None),
     **{f"{case}:true": (case, "true", None) for case in COMPARED},
 }
-SINGLE = {f"{case}:{name}": (case, "start", name) for case in FLAGS for name in METHODS}
 
 
 def run(*arguments):
@@ -57,10 +56,12 @@ def start_flags(case, start, scratch):
 
 
 def measure(row, options):
-    name, start, method = (DEFAULTS | SINGLE)[row]
-    case = (options.further if name in FURTHER else options.cases) / name
+    name, _, method = row.partition(":")
+    name, start, method = DEFAULTS.get(row, (name, "start", method))
+    case = next(each / name for each in (options.cases, options.further) if (each / name).exists())
+    allowed = FLAGS.get(name, json.loads((case / "case.json").read_text()).get("flags"))
     folder = options.output / row.replace(":", "-")
-    flags = [flag.format(case=case) for flag in FLAGS[name].split()]
+    flags = [case / flag if flag.endswith(".sgy") else flag for flag in allowed.split()]
     flags += start_flags(case, start, folder.with_suffix(".sgy"))
     flags += ["--method", method] if method else []
 
@@ -88,13 +89,13 @@ if __name__ == "__main__":
     parser.add_argument("cases", type=Path)
     parser.add_argument("output", type=Path)
     parser.add_argument("rows", nargs="*", help=f"{', '.join(DEFAULTS)}, CASE:METHOD or methods")
-    parser.add_argument("--further", type=Path, help="the output folder of further_lines.py")
+    parser.add_argument("--further", type=Path, help="more lines, as from further_lines.py")
     parser.add_argument("--twice", action="store_true", help="also force twice the iterations")
     parser.add_argument("--threads", type=int)
     options = parser.parse_args()
     options.output.mkdir(parents=True, exist_ok=True)
     rows = options.rows or [row for row in DEFAULTS if options.further or row not in FURTHER]
     if rows == ["methods"]:
-        rows = [row for row, (case, *_) in SINGLE.items() if case in COMPARED]
+        rows = [f"{case}:{name}" for case in COMPARED for name in METHODS]
     for row in rows:
         measure(row, options)

@@ -24,8 +24,8 @@ if TYPE_CHECKING:
 
 ESTIMATE_GROUPS = "Inversion", "Conditioning", "Imaging", "Options", "Reading", "Layout", "Compute"
 METHOD_NAMES = (
-    "time-lag, wave-moveout, stolt-tomography, semblance-tomography, differential-semblance, "
-    "coherency"
+    "time-lag, wave-focusing, wave-moveout, waveform, stolt-tomography, semblance-tomography, "
+    "differential-semblance, coherency"
 )
 
 Start = Annotated[
@@ -39,7 +39,12 @@ Freeze = Annotated[
     typer.Option(metavar="MASK", help="A depth file; where it is not 0, the model is kept."),
 ]
 Prior = Annotated[
-    Path | None, option("MODEL", "semblance-tomography and wave-moveout stay near it.", "Guides")
+    Path | None,
+    option(
+        "MODEL",
+        "Semblance and wave tomography stay near it.",
+        "Guides",
+    ),
 ]
 Wells = Annotated[Path | None, option("CSV", "x, depth, velocity; likewise.", "Guides")]
 Reflectors = Annotated[
@@ -58,8 +63,7 @@ def estimate(
         str | None,
         typer.Option(
             metavar="A,B,...",
-            help=f"To run in turn: {METHOD_NAMES}. Default: semblance-tomography, "
-            "after differential-semblance if there is no start.",
+            help=f"To run in turn: {METHOD_NAMES}. Default: rays, waves or both, to suit the line.",
         ),
     ] = None,
     freeze: Freeze = None,

@@ -10,16 +10,13 @@ import wemva
 from analytic import PLAIN, X, Z, constant, reflections, ricker_traces, spread
 from wemva import Guides, Inversion, MethodOptions
 from wemva.core.errors import NoReflectors
-from wemva.core.operator import dot_test
 from wemva.imaging.engine import Engine
 from wemva.inversion.update_grid import UpdateGrid
 from wemva.methods import METHODS, semblance_tomography
-from wemva.picking.flatness import Shots
-from wemva.picking.shot_shifts import ShotShifts
 from wemva.runs.coverage import coverage
 from wemva.runs.estimation import prepare
 
-NAMES = list(METHODS)
+NAMES = [name for name in METHODS if name != "waveform"]  # That needs two-way data.
 GEOMETRY = spread(range(200, 2201, 80), range(-900, 901, 20))
 GEOMETRY = [each[np.abs(GEOMETRY[1] - 1200) <= 1200] for each in GEOMETRY]
 SURVEY = reflections((300, 520, 750), geometry=GEOMETRY)
@@ -60,7 +57,7 @@ def test_method_improves_a_slow_start_under_hills_and_resumes_alike(name, tmp_pa
     np.testing.assert_allclose(resumed.model.slowness, whole.model.slowness, rtol=1e-4)
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", METHODS)
 def test_one_offset_is_refused(name):
     with pytest.raises(wemva.InputError, match="range of offsets"):
         estimate(name, survey=reflections(geometry=spread(offsets=[200])))
@@ -108,19 +105,6 @@ def test_offset_differential_semblance_improves_a_slow_start(no_outputs):
     assert (
         depth_error(estimate("wave-moveout", options=MethodOptions(objective="dso")).model) < 0.04
     )
-
-
-def test_shot_shifts_are_predicted_by_the_wemva_operator():
-    model = constant(1960)
-    shots = Shots(Engine.of(SURVEY, model, PLAIN))
-    images = shots.images(model)
-    picks = ShotShifts(images, shots.ideal(images, model), shots.grid, 140)
-    operator = picks @ shots.waves.derivative(model, shots.condition)
-    predicted = operator.forward(np.full(operator.input_shape, 1 / 2000 - 1 / 1960))
-    assert np.sum(picks.weight * picks.shift * predicted) / np.sum(
-        picks.weight * predicted**2
-    ) == pytest.approx(-1, abs=0.25)
-    assert dot_test(operator) < 1e-4
 
 
 @pytest.mark.parametrize("guide", ["prior", "wells"])

@@ -32,7 +32,6 @@ _SLOW_PERCENTILE = 15  # Grids must suit the slow parts of a model, but not its 
 # Samples in the shortest wavelength. An image's wavelengths are half as long in depth, and the top
 # of a band is weak enough to alias a little.
 _SAMPLES_DOWN, _SAMPLES_ACROSS = 3.6, 1.8
-_TW = 0
 _EXTRA_DEPTH = 0.1  # Events near the bottom need room to move below it.
 _SHOT_SPACING, _LEAST_SHOTS = 1.7, 8  # Wavelengths; enough to measure velocity, not to image.
 _KIRCHHOFF_TOP = 0.85  # Of the band: its taper leaves little above this.
@@ -144,14 +143,16 @@ class Engine:
         One-way waves err by milliseconds at the flanks of salt. Two-way traces are migrated with
         that error, as the recorded ones are; one-way traces would hide it.
         """
-        if has_sharp_edges(self.start) and waves.band.high > _TW * self.frequency:
+        if has_sharp_edges(self.start):
             traces = reflections(waves.survey, model, image, waves.grid, waves.band, self.workers)
         else:
             traces = waves.traces(model, image)
         modelled = replace(waves.survey, traces=traces)
         survey, band = self._up_to(waves.band.high, modelled, whitened=True)
         imaging = replace(self.imaging, encoding="shots")
-        return OneWayEngine(survey, on_grid(self.start, waves.grid), band, imaging, self.workers)
+        return OneWayEngine(
+            survey, on_grid(self.start, waves.grid), band, imaging, self.workers, waves.largest_lag
+        )
 
     @cached_property
     def rays(self) -> RayEngine:

@@ -30,6 +30,7 @@ def save(state: State, path: Path) -> None:
     panels, pictures = storage.panels_out(state.panels)
     description = {
         "chain": recipe.chain,
+        "fallback": recipe.fallback,
         **settings_of(recipe),
         "fingerprint": recipe.fingerprint,
         "data": recipe.data,
@@ -88,6 +89,7 @@ def _read(described: dict[str, Any], file: h5py.File) -> State:
     recipe = Recipe(
         guides=Guides(**guides),
         chain=tuple(described["chain"]),
+        fallback=tuple(described.get("fallback", ())),
         start=model("start_"),
         free=file["free"][()],
         command=described["command"],

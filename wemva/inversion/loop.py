@@ -37,12 +37,11 @@ def iterate(
 
     `build(name, model)` makes the method of that name, to start from that model.
     """
-    chain = state.recipe.chain
     if state.best is None and (flatness := flatness_of(state.model)) is not None:
         state = replace(state, start_flatness=flatness, best=Accepted(state.model, flatness, 0))
         yield state
     while True:
-        name = chain[state.link]
+        name = state.recipe.chain[state.link]
         method = build(name, state.method_start)
         method.state.update(state.method_state)
         measurement = None
@@ -52,7 +51,7 @@ def iterate(
                 try:
                     state, measurement = _iteration(state, method, measurement, flatness_of)
                 except NoReflectors as error:
-                    if not state.history:
+                    if not (state.history or state.recipe.fallback):
                         raise
                     verdict = "stopped: it sees no coherent reflector in this model's image"
                     verdict = f"stopped: {error}" if isinstance(error, Unsuited) else verdict
@@ -61,13 +60,22 @@ def iterate(
                 advance()
         _log.info("%s: %s", name, verdict)
         state = replace(state, verdicts=(*state.verdicts[: state.link], f"{name}: {verdict}"))
-        if state.link + 1 == len(chain):
+        recipe = state.recipe
+        if state.link + 1 == len(recipe.chain) and recipe.fallback and _gained_nothing(state):
+            _log.info("Nothing was gained, so %s is tried", ", ".join(recipe.fallback))
+            recipe = replace(recipe, chain=recipe.chain + recipe.fallback, fallback=())
+            state = replace(state, recipe=recipe)
+        if state.link + 1 == len(recipe.chain):
             yield state
             return
         model = state.result
         state = replace(
             state, link=state.link + 1, stage=0, model=model, method_start=model, method_state={}
         )
+
+
+def _gained_nothing(state: State) -> bool:
+    return np.array_equal(state.result.slowness, state.recipe.start.slowness)
 
 
 def _iteration(

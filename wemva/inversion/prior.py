@@ -11,13 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 from scipy.ndimage import gaussian_filter
+from scipy.sparse.linalg import lsqr
 
 from wemva.core.grid import DepthGrid
 from wemva.inversion.regularisers import banded_solver, curvature, differences
 
 _EXPECTED_DEPARTURE = 0.045  # Of the model from its start.
 
-_ANOMALY_WINDOW, _LAYERING_WINDOW = (1, 1.5), (1.5, 5)  # Wavelengths down and across.
+_ANOMALY_WINDOW, _BEND_WINDOW = (1, 1.5), (1.5, 5)  # Wavelengths down and across.
 _DEEPEST = 24.0  # A model of more wavelengths is counted as this deep, or its bottom would freeze.
 
 # A trend across a segment of the line, which a start often lacks, may be this many times the
@@ -38,7 +39,9 @@ class Smoothness(NamedTuple):
     least_noise: float  # Even clean picks are biased by this much.
     wide: float = np.inf  # Below this depth, the lengths along the dip grow.
     deep: float = np.inf  # Below this one, the start is trusted more.
-    usual_anomaly: float = np.inf  # Beyond these, a lateral anomaly and a bend in depth cost less.
+    # Beyond these, a lateral anomaly, a departure from the trends and a bend in depth cost less.
+    usual_anomaly: float = np.inf
+    usual_size: float = np.inf
     usual_bend: float = np.inf
 
 
@@ -47,7 +50,9 @@ FOR_RAYS = Smoothness(0.8, 0.35, 0.25, 0.55, size=0.07, least_noise=0.01, wide=5
 # The bias of blur amounts to a large moveout, so it is let show only the broadest features.
 FOR_FOCUSING = Smoothness(2, 1, 0.25, 1, size=0.07, least_noise=0.15)
 # Picks against a remigration have little bias, and weights that already fall with depth.
-FOR_WAVES = Smoothness(3.5, 1, 0.25, 1.5, 3, 0.005, usual_anomaly=0.007, usual_bend=0.01)
+FOR_WAVES = Smoothness(
+    4, 1, 0.25, 1.5, 3, 0.004, usual_anomaly=0.012, usual_size=0.007, usual_bend=0.012
+)
 
 
 class Prior:
@@ -71,50 +76,43 @@ class Prior:
         anchors: tuple[NDArray, NDArray] | None = None,
         lengths: Smoothness = FOR_RAYS,
     ) -> None:
+        self._trends, self._trend_costs = _trends(grid, free, segment, noise, departure)
+        fit = lsqr(self._trends.T, departure.ravel())[0] @ self._trends
         down, *along = (wavelength * d for d in differences(grid, free, dips))
         depth = burial.ravel() / max(wavelength, grid.z.end / _DEEPEST)
         along = [sparse.diags_array(1 + (depth / lengths.wide) ** 2) @ d for d in along]
         bend = wavelength**2 * curvature(grid, free)
 
-        def local(values: NDArray, down: float, across: float) -> NDArray:
+        def local(values: NDArray, window: tuple[float, float]) -> NDArray:
             total, cover = (
-                gaussian_filter(each * free, wavelength * grid.samples(down, across))
+                gaussian_filter(each * free, wavelength * grid.samples(*window))
                 for each in (values.reshape(free.shape), 1.0)
             )
             return total / (cover + 1e-9)
 
-        # The penalty has heavy tails: it eases where the data have already shown a large feature.
-        level = local(departure, 0, segment / wavelength / 2)
-        calm, unbent = (
-            (1 + local(values**2, *window).ravel() / usual**2) ** -0.5
-            for values, window, usual in (
-                (departure - level, _ANOMALY_WINDOW, lengths.usual_anomaly),
-                (bend @ departure.ravel(), _LAYERING_WINDOW, lengths.usual_bend),
-            )
-        )
+        def eased(feature: NDArray, window: tuple[float, float], usual: float) -> sparse.sparray:
+            """The penalty has heavy tails: it eases where the data have shown a large feature."""
+            return sparse.diags_array((1 + local(feature**2, window).ravel() / usual**2) ** -0.5)
+
+        anomaly = departure - local(departure, (0, segment / wavelength / 2))
+        sideways = eased(anomaly, _ANOMALY_WINDOW, lengths.usual_anomaly)
+        size = sparse.diags_array(lengths.size * (1 + (depth / lengths.deep) ** 2))
         terms = [
-            *(sparse.diags_array(lengths.along_dip * calm**0.5) @ d for d in along),
+            *(lengths.along_dip * sideways @ d for d in along),
             *(lengths.bend_along_dip**2 * d.T @ d for d in along),
             lengths.in_depth * down,
-            sparse.diags_array(lengths.bend_in_depth**2 * unbent) @ bend,
-            sparse.diags_array(lengths.size * calm * (1 + (depth / lengths.deep) ** 2)),
+            lengths.bend_in_depth**2
+            * eased(bend @ departure.ravel(), _BEND_WINDOW, lengths.usual_bend)
+            @ bend,
+            size @ eased(departure.ravel() - fit, _ANOMALY_WINDOW, lengths.usual_size),
         ]
         scale = (noise / _EXPECTED_DEPARTURE) ** 2 / free.size
         self._shape, self._rough = free.shape, sparse.csr_array(scale * sum(t.T @ t for t in terms))
-        z = np.interp(grid.depths, (grid.z.origin, grid.z.end), (-1, 1))
-        segments, shapes, costs = grid.segments(segment), [], []
-        for weight, places in segments:
-            own = [1, z, _BOW * (z**2 - 1 / 3)] + [
-                p * f for p in places for f in (_TILT, _TWIST * z)
-            ]
-            shapes += [sparse.csr_array((shape * weight * free).reshape(1, -1)) for shape in own]
-            seen = np.sqrt(np.average(departure**2, weights=weight * free + 1e-30) + noise**2)
-            cost = (noise / (_TREND * max(seen, _EXPECTED_DEPARTURE))) ** 2 / len(segments)
-            costs += [cost] * len(own)
-        self._trends, self._trend_costs = sparse.vstack(shapes, "csr"), np.array(costs)
         # Whatever part of a departure the trends can explain costs only their own small price.
         self._pushed = self._trends @ self._rough
-        self._mix = np.linalg.inv((self._pushed @ self._trends.T).toarray() + np.diag(costs))
+        self._mix = np.linalg.inv(
+            (self._pushed @ self._trends.T).toarray() + np.diag(self._trend_costs)
+        )
         self._anchors = 0.0
         self.slope = self.apply(departure)
         """The penalty's gradient at no update."""
@@ -134,3 +132,18 @@ class Prior:
         """Near enough the inverse of `apply`."""
         trend = self._trends @ gradient.ravel() / self._trend_costs @ self._trends
         return self._solve(gradient) + trend.reshape(self._shape)
+
+
+def _trends(
+    grid: DepthGrid, free: NDArray, segment: float, noise: float, departure: NDArray
+) -> tuple[sparse.csr_array, NDArray]:
+    """[trend, point], and what a unit of each costs."""
+    z = np.interp(grid.depths, (grid.z.origin, grid.z.end), (-1, 1))
+    segments, shapes, costs = grid.segments(segment), [], []
+    for weight, places in segments:
+        own = [1, z, _BOW * (z**2 - 1 / 3)] + [p * f for p in places for f in (_TILT, _TWIST * z)]
+        shapes += [sparse.csr_array((shape * weight * free).reshape(1, -1)) for shape in own]
+        seen = np.sqrt(np.average(departure**2, weights=weight * free + 1e-30) + noise**2)
+        cost = (noise / (_TREND * max(seen, _EXPECTED_DEPARTURE))) ** 2 / len(segments)
+        costs += [cost] * len(own)
+    return sparse.vstack(shapes, "csr"), np.array(costs)

@@ -13,8 +13,8 @@ from wemva.core.operator import Operator, Separable, Weighting
 from wemva.core.sections import Model
 from wemva.inversion.method import Job
 
-_FINER_NODES = (3.2, 13), (2.2, 6), (1.6, 3)  # Wavelengths down and across, beyond the trend's.
-_FINER_WEIGHT = 0.7  # Against the trend's: detail is found later.
+_FINER_NODES = (1.8, 13), (1.8, 6), (1.6, 3)  # Wavelengths down and across, beyond the trend's.
+_FINER_WEIGHT = 1.0  # Against the trend's: detail is found later.
 
 
 def basis(axis: Axis, spacing: float) -> NDArray:
@@ -64,4 +64,4 @@ def smooth_changes(job: Job, model: Model, levels: int) -> Operator:
     ]
     # Fewer waves cross the deep parts, and a solver would otherwise come to them last.
     time = model.vertical_time
-    return Weighting(job.free * (0.5 + time / time.max())) @ SplinePyramid(model.grid, pyramid)
+    return Weighting(job.free * (0.2 + time / time.max())) @ SplinePyramid(model.grid, pyramid)

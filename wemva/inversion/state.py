@@ -51,6 +51,7 @@ class Recipe:
     fingerprint: str
     data: DataFiles | None
     command: str
+    fallback: tuple[str, ...] = ()  # Joins the chain if that ends where it began.
 
 
 class Accepted(NamedTuple):

@@ -24,7 +24,10 @@ METHODS: dict[str, type[Method]] = {
     "coherency": Coherency,
 }
 
-DEFAULT_CHAIN = ("semblance-tomography",)
+BY_RAYS, BY_WAVES, REFINING = "semblance-tomography", "wave-focusing", "wave-moveout"
+
+DEFAULT_CHAIN = (BY_RAYS, REFINING)
+"""Where rays serve. `runs.choice` departs from it where they do not."""
 
 FROM_NOTHING = ("differential-semblance",)
 """What runs before the default chain when there is no starting model."""

@@ -10,7 +10,6 @@ from functools import cache, partial
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import distance_transform_edt
 
 from wemva.core.operator import Centring, Operator, Weighting
 from wemva.core.panels import Panel
@@ -20,19 +19,17 @@ from wemva.inversion.method import Job, Measurement, Method
 from wemva.inversion.prior import FOR_FOCUSING, FOR_WAVES, Prior, Smoothness
 from wemva.inversion.quasi_newton import QuasiNewton
 from wemva.inversion.robust import RobustFit, weighted_median
-from wemva.inversion.update_grid import PICK_NOISE, UpdateGrid
+from wemva.inversion.update_grid import PICK_NOISE, UpdateGrid, clearance
 from wemva.picking.angle_rays import angle_depths
 from wemva.picking.angle_shifts import AngleShifts, heard, lit, without_faint
 from wemva.picking.offset_focusing import Focusing
 from wemva.picking.offset_gathers import OffsetGathers
 from wemva.picking.reflectors import Structure, require_reflectors
-from wemva.signal.tapers import ramp
 
 _COARSENESS = 2.2  # The first stage's wavelengths are this much longer. Cost falls as its cube.
 # An event that focuses at h slopes by h against tan(angle). Over the usual angles, the variance of
 # its depth is then this part of h squared.
 _DEPTH_VARIANCE = 0.035
-_CLEARANCE = 1.5  # Wavelengths from a frozen body, whose wide reflections never focus.
 # A remigration holds some of the very error that is measured against it, so picks show only this
 # part of a shift: 0.65 to 0.9, by finite differences.
 _PICKED_SHARE = 0.8
@@ -41,14 +38,14 @@ _PICKED_SHARE = 0.8
 class WaveFocusing(Method):
     """The misfit, in metres, is the RMS half-offset of the focus, and then the usual moveout."""
 
-    schedule: tuple[int, ...] = (4, 8)
+    schedule: tuple[int, ...] = (4, 10)
     early_tolerance = 0.05
-    tolerance = 0.01
+    tolerance = 0.005
     guides = ("prior", "wells")
 
     def __init__(self, job: Job) -> None:
         super().__init__(job)
-        self._updates = UpdateGrid(job)
+        self._updates, self._clearance = UpdateGrid(job), clearance(job)
         self._analysis = cache(partial(OffsetGathers, job.engine))
 
     def measure(self, model: Model, stage: int) -> Measurement:
@@ -60,6 +57,7 @@ class WaveFocusing(Method):
         gathers, weight = analysis.of(model, keep=True), self._trust(analysis)
         require_reflectors(weight.any())
         angles = analysis.by_angle(gathers)
+        analysis.require_reflectors(angles)
         stack = angles.real.sum(axis=0)
         twin = analysis.remigrating(model, stack)
         remigrated = twin.of(model)
@@ -132,10 +130,6 @@ class WaveFocusing(Method):
         )
 
     def _trust(self, analysis: OffsetGathers) -> NDArray:
-        """From 0 to 1 for each window, by its place. One near a frozen part has little."""
-        free, grid = self.job.free, self.job.start.grid
-        if free.all():
-            return analysis.trust
+        """From 0 to 1 for each window, by its place."""
         places = np.meshgrid(*(axis.values for axis in analysis.windows.centres), indexing="ij")
-        distance = grid.interpolate(distance_transform_edt(free, grid.steps), *places)
-        return analysis.trust * ramp(distance / (_CLEARANCE * self.job.engine.wavelength))
+        return analysis.trust * self.job.start.grid.interpolate(self._clearance, *places)

@@ -28,7 +28,7 @@ _WIDENING = 1.35  # At most, from one band's top to the next.
 _HELD_OUT = 8  # One shot in this many is never fitted.
 _SHOT_SPACING = 1.0  # Dominant wavelengths between the shots that one band fits.
 _EVALUATIONS = 14  # Gradients in a band.
-_LEAST_CORRELATION = 0.3  # Of the start's traces with the recorded ones, in the first band.
+_LEAST_CORRELATION = 0.5  # Of fitted traces with the recorded ones.
 _NODES = [(0.2, 0.4, 1.0)]  # Shortest wavelengths down and across, and a weight.
 _DEPTH_POWER = 0.75  # Waves weaken with depth, and a solver would come to the deep parts last.
 _MISFIT_A_WAVELENGTH = 80.0  # For a shift, squared. It lets guides pull as they do on picks.
@@ -54,6 +54,13 @@ class Waveform(Method):
         physics = Physics(*self.state["physics"].tolist())
         unseen = self._shots(stage, True, physics.sea_surface)
         match = unseen.match(unseen.responses(model, physics), physics)
+        # A smooth start has no reflections to match, so the fit is judged after the first band.
+        moved = not np.array_equal(model.slowness, self.job.start.slowness)
+        if (moved or stage) and (not moved or 1 - match.misfit < _LEAST_CORRELATION):
+            raise Unsuited(
+                f"acoustic waves below {self._tops[stage - (not moved)]:.1f} Hz do not explain the "
+                "shots that were held out, so waveforms are fitted no further"
+            )
         return Measurement(
             match.misfit, lambda: self._pose(model, stage, physics), _panels(unseen, match)
         )
@@ -104,11 +111,6 @@ class Waveform(Method):
         _log.debug(
             "Waveform misfits: %s", {tuple(map(int, p)): round(m, 3) for p, m in trials.items()}
         )
-        if 1 - trials[best] < _LEAST_CORRELATION:
-            raise Unsuited(
-                f"acoustic waves in this model explain too little of the data below "
-                f"{self._tops[0]:.1f} Hz (correlation {1 - trials[best]:.2f}) to fit waveforms"
-            )
         _log.info(
             "Waveforms fit best with %s sea surface, %s direct wave and %s density",
             *("a" if each else "no" for each in best[:2]),

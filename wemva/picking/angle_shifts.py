@@ -38,6 +38,7 @@ class AngleShifts:
     def of(cls, analysis: OffsetGathers, model: Model, trust: NDArray) -> "AngleShifts":
         average, wavelength = analysis.windows.average, analysis.wavelength
         real = analysis.by_angle(analysis.of(model))
+        analysis.require_reflectors(real)
         stack = real.real.sum(axis=0)
         remigrated = analysis.by_angle(analysis.remigrating(model, stack).of(model))
         ideal, slope = _with_spectrum_of(real, remigrated, analysis.grid.z.step)

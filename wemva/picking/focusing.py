@@ -55,6 +55,13 @@ class FocusingPicks:
         """Values of the windows, such as `lag`, placed where the events lie at zero lag: [z, x]."""
         return self.shear.to_time.to_depth(self.windows.interpolate(values))
 
+    def in_windows(self, values: NDArray) -> NDArray:
+        """The converse of `in_depth`."""
+        to_time = self.shear.to_time
+        return self.windows.average(
+            to_time.forward(np.broadcast_to(values, to_time.input_shape))[0]
+        )
+
     def along_streaks(self) -> NDArray:
         """Each event's pick, spread along its streak: [lag, z, x]."""
         field = np.broadcast_to(self.windows.interpolate(self.lag), self.shear.output_shape)

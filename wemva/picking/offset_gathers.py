@@ -23,6 +23,8 @@ _WINDOW = 0.35, 0.6  # Wavelengths down and across: one event, and part of a Fre
 _DIP_TAPER = 40, 60  # Degrees. Steeper events are mostly migration smiles.
 _ONE_SIDED = 0.1  # A side of the spread with less than this part of the traces is left out.
 _ALIAS_TAPER = 0.3  # Of the offsets' Nyquist wavenumber.
+_UNRELATED = 2  # Angles this many apart share little noise.
+_ALIKE, _LEAST_ALIKE = 0.9, 0.003  # A correlation, and the share of the energy that must have it.
 _BALANCE = 2.0, 1e-3  # Wide and gentle: noise must not count as much as events.
 _SHALLOWEST = 0.5, 1.5  # Wavelengths. Above, each shot sees only its own surroundings.
 
@@ -84,6 +86,15 @@ class OffsetGathers:
             self.grid.depths
         )
         return signal * gain
+
+    def require_reflectors(self, angles: NDArray) -> None:
+        """Whatever its moveout, a reflection looks alike at nearby angles. Noise never does."""
+        average, apart = self.windows.average, _UNRELATED
+        energy = average(np.abs(angles) ** 2) + 1e-30
+        ends = energy[apart:], energy[:-apart]
+        match = np.abs(average(angles[apart:] * angles[:-apart].conj())) / np.prod(np.sqrt(ends), 0)
+        weight = np.minimum(*ends) * self.trust + 1e-30
+        require_reflectors(np.average(match > _ALIKE, weights=weight) > _LEAST_ALIKE)
 
     def _spectra(self, gathers: NDArray) -> NDArray:
         """[offset, kz, x], filtered."""

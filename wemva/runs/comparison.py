@@ -23,6 +23,7 @@ from wemva.io.paths import write_text
 from wemva.methods import METHODS
 from wemva.report.views import Views
 from wemva.runs import preparation
+from wemva.runs.choice import with_methods_chosen
 from wemva.runs.estimation import prepare, resume, start_run
 from wemva.runs.folder import REPORT, VIEWS, RunFolder
 
@@ -75,6 +76,7 @@ def compare(
         _log.info("Comparing: %s", name)
         run = RunFolder(root / name)
         recipe = replace(common, chain=chain, data=preparation.data_files(survey, run.path))
+        recipe = with_methods_chosen(recipe, job) if name == "default" else recipe
         if not overwrite and run.checkpoints() and _digest(run.latest().recipe) != _digest(recipe):
             raise InputError(
                 f"{run.path} holds a run with other data, start or settings; choose another "

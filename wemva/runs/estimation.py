@@ -27,6 +27,7 @@ from wemva.io.traces.reading import Reading
 from wemva.methods import METHODS
 from wemva.picking.flatness import flatness_of
 from wemva.runs import outputs, preparation
+from wemva.runs.choice import with_methods_chosen
 from wemva.runs.folder import VELOCITY, RunFolder
 from wemva.signal.conditioning import Conditioning, complete
 from wemva.wave.settings import Imaging
@@ -67,6 +68,7 @@ def estimate(
 
     start: a model, a constant velocity in m/s, or None to work from the data alone.
     method: a name, or several that run in turn, each from the model that the last one left.
+        None chooses rays, waves or both to suit the line.
     folder: receives checkpoints, results and a report; with None, nothing is written. A run that
         is there already is replaced only with `overwrite`.
     freeze: a mask, [z, x] if an array, that is not zero where the model must stay as it is.
@@ -87,6 +89,7 @@ def estimate(
         imaging=imaging,
         compute=compute,
     )
+    recipe = with_methods_chosen(recipe, job) if method is None else recipe
     return start_run(recipe, job, run_folder, overwrite)
 
 

@@ -1,0 +1,50 @@
+"""Which methods run when the user names none."""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wemva.imaging.engine import Engine
+from wemva.inversion.method import Job
+from wemva.inversion.state import Recipe
+from wemva.methods import BY_RAYS, BY_WAVES, REFINING
+from wemva.picking.flatness import has_shot_images
+from wemva.ray.pairs import Fate, trace_pairs
+
+_log = logging.getLogger(__name__)
+
+_FAN = np.radians(np.arange(0, 31, 3))  # The angles that any tomography needs.
+_SPACING = 1.5  # Wavelengths between the points that are tried.
+_MOST_TROUBLED = 0.1
+
+
+def with_methods_chosen(recipe: Recipe, job: Job) -> Recipe:
+    """The recipe of the default chain, fitted to this line and this start."""
+    before = recipe.chain[: recipe.chain.index(BY_RAYS)]
+    if not has_shot_images(job.survey):
+        _log.info("Using rays: the shots are too few or too short for wave-equation gathers")
+        return replace(recipe, chain=(*before, BY_RAYS))
+    share = troubled_share(job.engine, job.free)
+    found = f"rays cross or are turned back at {100 * share:.0f} % of the start's free points"
+    if share > _MOST_TROUBLED and "reflectors" not in recipe.guides.given():
+        _log.info("Using waves: %s", found)
+        return replace(recipe, chain=(*before, BY_WAVES), fallback=(BY_RAYS,))
+    _log.info("Using rays, and then waves to refine their model: %s", found)
+    return replace(recipe, chain=(*before, BY_RAYS, REFINING), fallback=(BY_WAVES,))
+
+
+def troubled_share(engine: Engine, free: NDArray) -> float:
+    """Of the free points under the line: those from which rays meet shadows or multipathing."""
+    grid, spacing = engine.start.grid, _SPACING * engine.wavelength
+    z, x = np.meshgrid(*(np.arange(a.origin + spacing, a.end, spacing) for a in grid.axes))
+    fold = np.interp(x, grid.x.values, engine.fold(grid.x))
+    tried = (grid.interpolate(1.0 * free, z, x) > 0.99) & (fold > 0.5)
+    if not tried.any():
+        return 0.0
+    smooth, z, x = engine.rays.smooth(engine.start), z[tried], x[tried]
+    fan = trace_pairs(smooth, x, z, 0 * x, _FAN, engine.rays.compute)
+    arrived = fan.fate == Fate.RECORDED
+    crossed = (np.diff(fan.right - fan.left) < 0) & arrived[:, 1:] & arrived[:, :-1]
+    return float(np.mean(crossed.any(axis=1) | (fan.fate == Fate.TURNED).any(axis=1)))
