@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from wemva_kernels.backend import Medium
+from wemva.wave.two_way.medium import STENCIL
+from wemva_kernels.backend import Medium, TwoWayMedium
 
 
 def run_kernels(backend, width, frequencies=16, shots=5):
@@ -75,3 +76,26 @@ def assert_same_kernels(found, expected):
         np.testing.assert_allclose(
             found[name], values, atol=1e-5 * np.abs(values).max(), err_msg=name
         )
+
+
+def run_time_steps(backend, free_surface, shape=(2, 30, 32)):
+    """Two-way kernels, likewise."""
+    random, (shots, rows, width) = np.random.default_rng(2), shape
+
+    def device(values):
+        return backend.to_device(np.asarray(values, np.float32))
+
+    ranges = np.array([[1.9, 0.1, 0.9], [2, 0.25, 1]])[..., None, None]
+    line = np.zeros(rows)
+    line[5:14] = random.normal(size=9)
+    arrays = random.uniform(*ranges, (shots, 3, rows, width)), STENCIL, line
+    medium = TwoWayMedium(*map(device, arrays), free_surface)
+    sources, stops = device(random.normal(size=(3, 4, shots, width))), np.array([15, 26, 21])
+    shapes = {"fields": (2, *shape), "recorded": sources.shape, "snapshots": (3, *shape)}
+    out = {name: backend.zeros(each, np.float32) for name, each in shapes.items()}
+    out["sums"] = backend.zeros((2, *shape), np.float32)
+    for sums in (None, out["sums"]):
+        backend.propagate(
+            medium, out["fields"], sources, out["recorded"], stops, out["snapshots"], sums
+        )
+    return {name: backend.to_host(values) for name, values in out.items()}

@@ -9,8 +9,8 @@ import clapp_residual_stolt as clapp
 import etgen_two_reflectors as etgen
 import landa_coherency as landa
 import own_method
-import rays_against_waves
 import wang_differential_semblance as wang
+import wemva
 from lines import lens_line
 from wemva.methods import METHODS
 
@@ -45,7 +45,9 @@ def test_annealing_finds_alternating_velocities_and_is_least_sure_at_the_ends():
 
 
 def test_rays_and_waves_both_improve_the_start(tmp_path, no_report):
-    start, *methods = rays_against_waves.experiment(tmp_path, iterations=1)
+    survey, truth, model = lens_line()
+    names, limits = ["semblance-tomography", "time-lag"], wemva.Inversion(iterations=1)
+    start, *methods = wemva.compare(survey, model, names, tmp_path, truth=truth, inversion=limits)
     assert all(row.error_percent < 0.5 * start.error_percent for row in methods)
     assert all(row.flatness > start.flatness for row in methods)
     rows = list(csv.DictReader((tmp_path / "results.csv").read_text().splitlines()))

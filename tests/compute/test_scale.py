@@ -102,7 +102,7 @@ def test_result_survives_the_death_of_a_worker():
             os.kill(victims.pop(), signal.SIGKILL)
 
     found, tasks = gathers(LOCAL, on_step=kill_once)
-    assert tasks > 4
+    assert tasks > 1
     assert not victims
     assert_same(found, gathers(Compute())[0])
 

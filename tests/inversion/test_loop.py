@@ -52,7 +52,7 @@ class Oracle(Method):
 
 @pytest.fixture
 def run(monkeypatch):
-    monkeypatch.setattr("wemva.runs.estimation.flatness_of", lambda engine: lambda model: None)
+    monkeypatch.setattr("wemva.runs.estimation.flatness_of", lambda *_: lambda model: None)
 
     def estimate(method="oracle", folder=None, freeze=None, traits=(), overwrite=False, **limits):
         monkeypatch.setitem(METHODS, "oracle", type("Varied", (Oracle,), dict(traits)))
@@ -125,7 +125,7 @@ def flattest_at(monkeypatch, flattest):
     def flatness(model):
         return 1 - 5 * abs(model.velocity.mean() / flattest - 1)
 
-    monkeypatch.setattr("wemva.runs.estimation.flatness_of", lambda engine: flatness)
+    monkeypatch.setattr("wemva.runs.estimation.flatness_of", lambda *_: flatness)
 
 
 @pytest.mark.parametrize("iterations", [None, 8])
@@ -252,7 +252,9 @@ def test_checkpoint_of_format_1_opens_whole_and_resumes(tmp_path, no_outputs):
     assert stored.method_state["velocity"] == pytest.approx(2000, rel=0.02)
     assert stored.tables["layers"].columns[0] == "layer"
     assert len(stored.panels[0].curves) == 2
+    assert stored.recipe.flatness_everywhere
     assert len(wemva.resume(tmp_path, 2, survey=stored_survey()).history) == 2
+    assert load(tmp_path / "checkpoints/0002.h5").recipe.flatness_everywhere
 
 
 def test_loop_and_checkpoints_carry_any_field_of_a_volume(tmp_path):

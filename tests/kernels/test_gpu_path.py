@@ -16,7 +16,7 @@ import fake_cupy
 import host_cuda
 import wemva
 from analytic import PLAIN, constant, correlation, reflections, spread
-from kernel_cases import assert_same_kernels, run_kernels
+from kernel_cases import assert_same_kernels, run_kernels, run_time_steps
 from wemva import Axis, Compute
 from wemva.compute import cluster, workers
 from wemva.compute.cluster import workers_for
@@ -25,6 +25,8 @@ from wemva.imaging.engine import Engine
 from wemva.runs.doctor import examine
 from wemva.wave.imaging_conditions import ImageAndOffsets, Offsets
 from wemva.wave.stolt import remigrated
+from wemva.wave.two_way.clock import frequencies
+from wemva.wave.two_way.engine import TwoWayEngine
 from wemva_kernels.backend import Backend
 from wemva_kernels.cuda import backend as cuda
 from wemva_kernels.cuda.devices import find_gpus
@@ -76,6 +78,28 @@ def test_cuda_kernels_match_their_numpy_definitions(install, width, frequencies,
     with backend.activated():
         found = run_kernels(backend, width, frequencies, shots)
     assert_same_kernels(found, run_kernels(Backend(), width, frequencies, shots))
+
+
+@pytest.mark.parametrize("free_surface", [False, True])
+def test_cuda_time_steps_match_their_numpy_definitions(install, free_surface):
+    backend = cuda.CudaBackend(install().cupy, 0)
+    with backend.activated():
+        found = run_time_steps(backend, free_surface)
+    assert_same_kernels(found, run_time_steps(Backend(), free_surface))
+
+
+def test_two_way_gradient_on_the_gpu_is_the_cpus(install):
+    install()
+    few, ones = SURVEY.select(np.concatenate(SURVEY.shots[:2])), np.ones(MODEL.grid.shape)
+    wavelet = np.sin(np.pi * (frequencies(few.time) / 8).clip(max=1)) ** 2
+    gpu, cpu = (
+        TwoWayEngine(few, MODEL.grid, 50, 8, workers_for(compute)).gradient(
+            MODEL, ones, wavelet, lambda _: lambda traces: (np.sum(traces**2) / 2, traces)
+        )
+        for compute in (GPU, CPU)
+    )
+    for found, expected in zip(gpu, cpu, strict=True):
+        assert_close(found, expected, 1e-3)
 
 
 def test_launch_with_a_wrong_type_is_caught():

@@ -2,7 +2,7 @@ import numpy as np
 import pyfftw.interfaces.numpy_fft as pyfftw_fft
 import pytest
 
-from kernel_cases import assert_same_kernels, run_kernels
+from kernel_cases import assert_same_kernels, run_kernels, run_time_steps
 from wemva.wave.windows import _FAST_WIDTHS
 from wemva_kernels.backend import DECAY, Backend, Medium
 from wemva_kernels.cpu import fftw, fftw_backend
@@ -34,6 +34,11 @@ def test_own_transforms_filter_as_pyfftw_does(width):
 def test_fftw_kernels_match_their_numpy_definitions(width):
     found, expected = (run_kernels(b, width, 3) for b in (fftw_backend.FftwBackend(), Backend()))
     assert_same_kernels(found, expected)
+
+
+@pytest.mark.parametrize("free_surface", [False, True])
+def test_cpu_time_steps_match_their_numpy_definitions(free_surface):
+    assert_same_kernels(*(run_time_steps(each, free_surface) for each in (CpuBackend(), Backend())))
 
 
 def test_fftw_is_reached_through_pyfftw():

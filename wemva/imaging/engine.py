@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import distance_transform_edt
 
 from wemva.compute.cluster import workers_for
 from wemva.compute.settings import Compute
@@ -21,7 +22,7 @@ from wemva.ray.cmp import CmpGathers
 from wemva.ray.engine import RayEngine
 from wemva.signal.analysis import Sample
 from wemva.signal.conditioning import Conditioning, band_of, complete, conditioned
-from wemva.signal.tapers import Band
+from wemva.signal.tapers import Band, ramp
 from wemva.signal.whitening import WhitenedBand
 from wemva.wave.engine import OneWayEngine, Stores, require_isotropic_line
 from wemva.wave.settings import Imaging
@@ -32,6 +33,8 @@ _SLOW_PERCENTILE = 15  # Grids must suit the slow parts of a model, but not its 
 # Samples in the shortest wavelength. An image's wavelengths are half as long in depth, and the top
 # of a band is weak enough to alias a little.
 _SAMPLES_DOWN, _SAMPLES_ACROSS = 3.6, 1.8
+_FASTEST_WATER = 1600.0
+_CLEARANCE = 1.5  # Wavelengths.
 _EXTRA_DEPTH = 0.1  # Events near the bottom need room to move below it.
 _SHOT_SPACING, _LEAST_SHOTS = 1.7, 8  # Wavelengths; enough to measure velocity, not to image.
 _KIRCHHOFF_TOP = 0.85  # Of the band: its taper leaves little above this.
@@ -94,6 +97,27 @@ class Engine:
     def segment(self) -> float:
         """The length of line that one trend, and one step limit, may serve."""
         return _SEGMENT_SPREADS * self.spread
+
+    @cached_property
+    def water(self) -> NDArray:
+        """True from the surface down to the sea floor, where that is frozen."""
+        return np.logical_and.accumulate(self._frozen & (self.start.velocity < _FASTEST_WATER))
+
+    def clearance(self, of_water: bool = True) -> NDArray:
+        """From 0 to 1: how far each point is from frozen bodies, and perhaps from the water.
+
+        The sea floor and salt reflect most strongly of all, and beyond their critical angles. Those
+        reflections never focus, and would drown the ones that say something about the free rock.
+        """
+        avoided = self._frozen if of_water else self._frozen & ~self.water
+        if not avoided.any():
+            return np.ones(avoided.shape)
+        distance = distance_transform_edt(~avoided, self.start.grid.steps)
+        return ramp(distance / (_CLEARANCE * self.wavelength))
+
+    @property
+    def _frozen(self) -> NDArray:
+        return np.zeros(self.start.grid.shape, bool) if self.free is None else ~self.free
 
     def require_offsets(self) -> None:
         distance = np.abs(self.survey.offset)

@@ -81,16 +81,16 @@ class Descent:
             def flat(unknowns: NDArray) -> tuple[float, NDArray]:
                 nonlocal best
                 if not unknowns.any():
-                    return first, scale * pull
+                    return first, scale * pull.ravel()
                 if next(calls) >= self.evaluations:
                     raise StopIteration
-                update = self.basis.forward(scale * unknowns)
+                update = self.basis.forward(scale * unknowns.reshape(pull.shape))
                 value, gradient = self.objective(update)
                 best = (value, update) if value < best[0] else best
                 advance()
-                return value, scale * self.basis.adjoint(gradient)
+                return value, scale * self.basis.adjoint(gradient).ravel()
 
             with suppress(StopIteration):
                 options = {"ftol": 0, "gtol": 0, "maxcor": 20}
-                minimize(flat, 0 * pull, jac=True, method="L-BFGS-B", options=options)
+                minimize(flat, np.zeros(pull.size), jac=True, method="L-BFGS-B", options=options)
         return best[1]

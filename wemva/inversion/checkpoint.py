@@ -16,7 +16,8 @@ from wemva.inversion.state import Accepted, DataFiles, Iteration, Recipe, State
 from wemva.signal.conditioning import Conditioning
 from wemva.wave.settings import Imaging
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_LACKING_IN_FORMAT_1 = {"fallback": (), "flatness_everywhere": True}
 _SETTINGS = {
     "conditioning": Conditioning,
     "imaging": Imaging,
@@ -31,6 +32,7 @@ def save(state: State, path: Path) -> None:
     description = {
         "chain": recipe.chain,
         "fallback": recipe.fallback,
+        "flatness_everywhere": recipe.flatness_everywhere,
         **settings_of(recipe),
         "fingerprint": recipe.fingerprint,
         "data": recipe.data,
@@ -66,7 +68,7 @@ def save(state: State, path: Path) -> None:
 
 def load(path: Path) -> State:
     with storage.opened(path, FORMAT_VERSION) as (described, file):
-        return _read(described, file)
+        return _read(_LACKING_IN_FORMAT_1 | described, file)
 
 
 def settings_of(recipe: Recipe) -> dict[str, dict[str, Any]]:
@@ -89,7 +91,8 @@ def _read(described: dict[str, Any], file: h5py.File) -> State:
     recipe = Recipe(
         guides=Guides(**guides),
         chain=tuple(described["chain"]),
-        fallback=tuple(described.get("fallback", ())),
+        fallback=tuple(described["fallback"]),
+        flatness_everywhere=described["flatness_everywhere"],
         start=model("start_"),
         free=file["free"][()],
         command=described["command"],

@@ -52,6 +52,7 @@ class Recipe:
     data: DataFiles | None
     command: str
     fallback: tuple[str, ...] = ()  # Joins the chain if that ends where it began.
+    flatness_everywhere: bool = False  # As in format 1, whose runs must keep to their measure.
 
 
 class Accepted(NamedTuple):

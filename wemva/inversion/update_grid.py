@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import distance_transform_edt
 
 from wemva.core.errors import InputError
 from wemva.core.grid import resampling
@@ -14,12 +13,9 @@ from wemva.inversion.guides import curves
 from wemva.inversion.method import Job
 from wemva.inversion.prior import FOR_RAYS, Prior, Smoothness
 from wemva.inversion.splines import splines
-from wemva.signal.tapers import ramp
 
 PICK_NOISE = 0.004  # Wavelengths: the scatter of the cleanest picks.
 _NODE_CELLS = 1.2  # Splines a little coarser than the cells hide the cells' edges.
-_FASTEST_WATER = 1600.0
-_CLEARANCE = 1.5  # Wavelengths.
 _PRIOR_PULL, _WELL_PULL = 0.25, 0.5  # Of a whole model, and of a whole well; the picks' is 1.
 
 
@@ -34,7 +30,7 @@ class UpdateGrid:
         spline = splines(start.grid, nodes, max(nodes, job.inversion.node_spacing or 0))
         fit = Weighting(1 / (spline.adjoint(job.free) + 1e-9)) @ spline.transposed()
         self.to_model = spline @ fit @ Weighting(job.free) @ resampling(self.grid, start.grid)
-        water = frozen_water(job)
+        water = job.engine.water
         floor = np.broadcast_to((water * start.grid.depths).max(axis=0), water.shape)
         self.burial = (self.grid.depths - self._average(floor)).clip(0)
         self._known = known_slowness(job)
@@ -66,23 +62,6 @@ class UpdateGrid:
         return Prior(
             self.grid, self.free, self.burial, dips, *scales, noise, departure, anchors, lengths
         )
-
-
-def frozen_water(job: Job) -> NDArray:
-    """True from the surface down to the sea floor."""
-    return np.logical_and.accumulate(~job.free & (job.start.velocity < _FASTEST_WATER))
-
-
-def clearance(job: Job) -> NDArray:
-    """From 0 to 1: how far each point is from the frozen parts.
-
-    The sea floor and salt reflect most strongly of all, and beyond their critical angles. Those
-    reflections never focus, and would drown the ones that say something about the free rock.
-    """
-    if job.free.all():
-        return np.ones(job.free.shape)
-    distance = distance_transform_edt(job.free, job.start.grid.steps)
-    return ramp(distance / (_CLEARANCE * job.engine.wavelength))
 
 
 def known_slowness(job: Job) -> tuple[NDArray, NDArray]:

@@ -19,7 +19,6 @@ from wemva.imaging.operators import require_differentiable
 from wemva.inversion.method import Measurement, Method
 from wemva.inversion.problems import LeastSquares
 from wemva.inversion.splines import smooth_changes
-from wemva.inversion.update_grid import clearance
 from wemva.picking.focusing import FocusingPicks, FocusShift, pick_focusing
 from wemva.picking.reflectors import require_reflectors
 from wemva.wave.imaging_conditions import TimeLags
@@ -70,7 +69,7 @@ class TimeLag(Method):
         picks = pick_focusing(gathers, lag, coarse, engine.frequency, waves.band.high)
         time, x = picks.windows.centres
         confidence = picks.confidence * np.sqrt(engine.fold(x))
-        clear = resampling(model.grid, waves.grid).forward(clearance(self.job))
+        clear = resampling(model.grid, waves.grid).forward(engine.clearance())
         confidence *= picks.in_windows(clear) ** 8  # A streak reaches far from its reflector.
         require_reflectors(np.percentile(confidence, 95) > _LEAST_CONFIDENCE)
         as_error = 1 / (2 * (time.values[:, None] + 2.5 / engine.frequency))

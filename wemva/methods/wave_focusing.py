@@ -19,7 +19,7 @@ from wemva.inversion.method import Job, Measurement, Method
 from wemva.inversion.prior import FOR_FOCUSING, FOR_WAVES, Prior, Smoothness
 from wemva.inversion.quasi_newton import QuasiNewton
 from wemva.inversion.robust import RobustFit, weighted_median
-from wemva.inversion.update_grid import PICK_NOISE, UpdateGrid, clearance
+from wemva.inversion.update_grid import PICK_NOISE, UpdateGrid
 from wemva.picking.angle_rays import angle_depths
 from wemva.picking.angle_shifts import AngleShifts, heard, lit, without_faint
 from wemva.picking.offset_focusing import Focusing
@@ -45,7 +45,7 @@ class WaveFocusing(Method):
 
     def __init__(self, job: Job) -> None:
         super().__init__(job)
-        self._updates, self._clearance = UpdateGrid(job), clearance(job)
+        self._updates, self._clearance = UpdateGrid(job), job.engine.clearance()
         self._analysis = cache(partial(OffsetGathers, job.engine))
 
     def measure(self, model: Model, stage: int) -> Measurement:

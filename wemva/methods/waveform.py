@@ -17,13 +17,14 @@ from wemva.core.sections import Model
 from wemva.inversion.bounded import Descent
 from wemva.inversion.method import Job, Measurement, Method
 from wemva.inversion.splines import SplinePyramid
-from wemva.inversion.update_grid import frozen_water, known_slowness
+from wemva.inversion.update_grid import known_slowness
 from wemva.picking.waveforms import Match, Physics, Waveforms, unit
 
 _log = logging.getLogger(__name__)
 
 _LOWEST_TOP, _HIGHEST_TOP = 0.33, 1.3  # Of the dominant frequency: where the bands end.
 _NARROWEST = 1.7  # The first band's top over the data's lowest frequency.
+_LEAST_PERIODS = 14  # Of that top, in the record. With fewer, its events all run together.
 _WIDENING = 1.35  # At most, from one band's top to the next.
 _HELD_OUT = 8  # One shot in this many is never fitted.
 _SHOT_SPACING = 1.0  # Dominant wavelengths between the shots that one band fits.
@@ -44,6 +45,7 @@ class Waveform(Method):
         super().__init__(job)
         engine, self._shots = job.engine, lru_cache(2)(self._waveforms)
         first = max(_LOWEST_TOP * engine.frequency, _NARROWEST * engine.band.low)
+        first = max(first, _LEAST_PERIODS / engine.survey.time.end)
         last = min(_HIGHEST_TOP * engine.frequency, engine.band.high)
         count = 1 + max(0, math.ceil(math.log(last / first) / math.log(_WIDENING)))
         self._tops, self.schedule = np.geomspace(first, max(first, last), count), (1,) * count
@@ -124,7 +126,7 @@ class Waveform(Method):
         held = numbers % _HELD_OUT == _HELD_OUT // 2
         every = max(1, round(_SHOT_SPACING * engine.wavelength / (gap or math.inf)))
         chosen = numbers[held] if unseen else numbers[~held][stage % every :: every]
-        return Waveforms(engine, chosen, self._tops[stage], sea_surface, frozen_water(self.job))
+        return Waveforms(engine, chosen, self._tops[stage], sea_surface)
 
 
 def _panels(shots: Waveforms, match: Match) -> tuple[Panel, ...]:

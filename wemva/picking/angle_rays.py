@@ -9,7 +9,7 @@ from scipy.ndimage import gaussian_filter
 from wemva.core.operator import Linear, Operator
 from wemva.core.sections import Model, on_grid
 from wemva.inversion.method import Job
-from wemva.inversion.update_grid import UpdateGrid, frozen_water
+from wemva.inversion.update_grid import UpdateGrid
 from wemva.picking.offset_gathers import ANGLES
 from wemva.picking.reflectors import Structure
 from wemva.picking.windows import LocalWindows
@@ -57,7 +57,7 @@ def _path_model(job: Job, updates: UpdateGrid, model: Model) -> Model:
         gaussian_filter(each, _FILLING * wavelength / model.grid.steps)
         for each in (model.slowness * free, free)
     )
-    kept = job.free | frozen_water(job) | (cover < 1e-3)
+    kept = job.free | job.engine.water | (cover < 1e-3)
     filled = np.where(kept, model.slowness, total / (cover + 1e-12))
     coarse = on_grid(replace(model, slowness=filled), updates.grid)
     width = _SMOOTHING * wavelength / updates.grid.steps

@@ -70,7 +70,7 @@ def _with_spectrum_of(real: NDArray, ideal: NDArray, step: float) -> tuple[NDArr
     wanted, found = gaussian_filter1d(power, _SMOOTHING * length, axis=2, mode="wrap")
     shaped = spectra[1] * np.sqrt(wanted / (found + _FAINT * found.max(axis=1, keepdims=True)))
     shaped *= np.sqrt(found.sum(axis=1, keepdims=True) / wanted.sum(axis=1, keepdims=True))
-    rate = np.complex64(2j * np.pi * np.fft.fftfreq(length, step))[:, None]
+    rate = (2j * np.pi * np.fft.fftfreq(length, step)).astype(np.complex64)[:, None]
     signal, slope = scipy.fft.ifft([shaped, shaped * rate], axis=2)[:, :, :count]
     return signal, slope
 

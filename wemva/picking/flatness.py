@@ -1,11 +1,13 @@
 """How alike the images of single shots are: the measure by which models are accepted."""
 
 from collections.abc import Callable
+from functools import partial
 from statistics import median
 
 import numpy as np
 from numpy.typing import NDArray
 
+from wemva.core.grid import resampling
 from wemva.core.sections import Image, Model, on_grid
 from wemva.core.survey import Survey
 from wemva.imaging.balance import balancing
@@ -25,9 +27,15 @@ def has_shot_images(survey: Survey) -> bool:
     return len(survey.shots) > 1 and median(map(len, survey.shots)) >= _LEAST_RECEIVERS
 
 
-def flatness_of(engine: Engine) -> Callable[[Model], float | None]:
-    """The flatness that a model gives this line; None if that cannot be measured."""
-    return Shots(engine).flatness if has_shot_images(engine.survey) else lambda model: None
+def flatness_of(engine: Engine, everywhere: bool = False) -> Callable[[Model], float | None]:
+    """The flatness that a model gives this line; None if that cannot be measured.
+
+    Unless `everywhere`, frozen bodies and their surroundings do not count.
+    """
+    if not has_shot_images(engine.survey):
+        return lambda model: None
+    clear = np.ones(engine.start.grid.shape) if everywhere else engine.clearance(of_water=False)
+    return partial(Shots(engine).flatness, clear=clear)
 
 
 class Shots:
@@ -42,7 +50,7 @@ class Shots:
     def images(self, model: Model) -> NDArray:
         return self.waves.gathers(model, self.condition)
 
-    def flatness(self, model: Model) -> float:
+    def flatness(self, model: Model, clear: NDArray) -> float:
         """The mean semblance between shots' images, from 0 to 1, in windows that count alike.
 
         Windows are weighted by their share of vertical time, so no model gains by moving events.
@@ -50,6 +58,7 @@ class Shots:
         semblance, energy = self._local_semblance(self.images(model))
         slowness = self._windows.average(on_grid(model, self.grid).slowness)
         weight = energy * slowness * self._engine.fold(self._windows.centres[1]) ** 2
+        weight *= self._windows.average(resampling(model.grid, self.grid).forward(clear)) ** 4
         return float(np.average(semblance, weights=weight + 1e-30))
 
     def stack(self, model: Model) -> tuple[Image, NDArray]:

@@ -17,11 +17,13 @@ _FAINT = 0.1  # Of the median energy. Fainter windows count less.
 class Focusing:
     """`blur` is the square of the half-offset at which each window focuses, in wavelengths.
 
-    `floor` is the energy that counts as faint. With it and `weight` fixed, `value` is a smooth
-    function of the gathers.
+    `floor` is the energy that counts as faint; by default it follows from the gathers. The gradient
+    holds it and `weight` fixed.
     """
 
-    def __init__(self, analysis: OffsetGathers, gathers: NDArray, weight: NDArray) -> None:
+    def __init__(
+        self, analysis: OffsetGathers, gathers: NDArray, weight: NDArray, floor: float | None = None
+    ) -> None:
         self._analysis, self._weight = analysis, weight / weight.sum()
         self._gathers = analysis.reflections(gathers).astype(float)
         h = analysis.offsets.values[:, None, None] / analysis.wavelength
@@ -29,7 +31,9 @@ class Focusing:
         whole, near = (
             analysis.windows.average(each.sum(axis=0)) for each in (energy, self._near * energy)
         )
-        floor = _FAINT * float(np.median(whole[weight > 0])) + 1e-9 * whole.max()
+        floor = self.floor = (
+            floor or _FAINT * float(np.median(whole[weight > 0])) + 1e-9 * whole.max()
+        )
         self._whole, self._focused = whole + floor, near + floor
         self.blur = _FOCUS**2 * np.log(self._whole / self._focused)
         self.value = float(np.sum(self._weight * self.blur))

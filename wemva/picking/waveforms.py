@@ -60,14 +60,11 @@ class Match:
 
 
 class Waveforms:
-    """Some shots of a survey, up to `fmax`. `water` is a mask on the start's grid."""
+    """Some shots of a survey, up to `fmax`."""
 
-    def __init__(
-        self, engine: Engine, shots: NDArray, fmax: float, sea_surface: bool, water: NDArray
-    ) -> None:
-        self._engine, self._water, self._band = (
+    def __init__(self, engine: Engine, shots: NDArray, fmax: float, sea_surface: bool) -> None:
+        self._engine, self._band = (
             engine,
-            water,
             Band(max(engine.band.low, _LOWEST * engine.frequency), fmax),
         )
         chosen = [engine.survey.shots[n] for n in shots]
@@ -87,7 +84,7 @@ class Waveforms:
             return np.ones(model.grid.shape)
         rock, free = _GARDNER[0] * model.velocity ** _GARDNER[1], self._engine.free
         salt = (model.velocity > _SLOWEST_SALT) & (free is not None and ~free)
-        return np.select([self._water, salt], [_WATER, _SALT], rock)
+        return np.select([self._engine.water, salt], [_WATER, _SALT], rock)
 
     def responses(self, model: Model, physics: Physics) -> NDArray:
         """The model's traces for a wavelet that is the pass band alone."""
@@ -101,7 +98,11 @@ class Waveforms:
         def shaped(traces: NDArray) -> NDArray:
             return scipy.fft.irfft(scipy.fft.rfft(traces, length) * shaping)[:, : self.time.count]
 
-        recorded = self._recorded - shaped(self._direct) if physics.direct_wave else self._recorded
+        recorded = self._recorded
+        if physics.direct_wave:  # It is so strong that each trace's own gain matters.
+            whole = shaped(responses)
+            gains = np.sum(recorded * whole, axis=1) / (np.sum(whole**2, axis=1) + 1e-30)
+            recorded = recorded - gains[:, None] * shaped(self._direct)
         return Match(shaping * self._flat, recorded * self._gain, shaped(scattered) * self._gain)
 
     def unskipped_reach(self, match: Match) -> float:
@@ -121,7 +122,7 @@ class Waveforms:
         start = self._engine.start
         direct = self.waves.traces(_top_of(start), np.ones(start.grid.shape), match.wavelet)
         weights = (np.abs(self.survey.offset) <= reach) & match.recorded.any(axis=1)
-        target = unit(match.recorded) * np.float32(weights / weights.sum())[:, None]
+        target = unit(match.recorded) * (weights / weights.sum()).astype(np.float32)[:, None]
         return Objective(self, physics, match.wavelet, self._gain, direct, target)
 
     @cached_property
@@ -142,9 +143,8 @@ class Waveforms:
         sizes = [np.median(np.linalg.norm(each, axis=1)) for each in (real, traces[near])]
         weights *= sizes[0] / (sizes[1] + 1e-30)
         delays = np.arange(-taps, taps + 1) * self.time.step
-        return np.complex64(
-            np.exp(-2j * np.pi * np.outer(frequencies(self.time), delays)) @ weights
-        )
+        shifts = np.exp(-2j * np.pi * np.outer(frequencies(self.time), delays))
+        return (shifts @ weights).astype(np.complex64)
 
     def _weights(self, fmax: float) -> NDArray:
         """[trace, time]. They grow with time, and leave out what grazes the sea floor.
@@ -154,7 +154,7 @@ class Waveforms:
         """
         start, time, distance = self._engine.start, self.time.values, np.abs(self.survey.offset)
         weights = time.clip(0) * ramp((time[-1] - time) * fmax / _END)
-        floors = (self._water * start.grid.depths).max(axis=0)
+        floors = (self._engine.water * start.grid.depths).max(axis=0)
         floor = np.interp(
             (self.survey.source_x + self.survey.receiver_x) / 2, start.x.values, floors
         )
@@ -163,7 +163,7 @@ class Waveforms:
         weights = weights * (
             1 - grazing[:, None] * ramp(2 - np.abs(time - arrival[:, None]) * fmax / _NOTCH)
         )
-        return np.float32(weights * self._recorded.any(axis=1, keepdims=True))
+        return (weights * self._recorded.any(axis=1, keepdims=True)).astype(np.float32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -216,4 +216,4 @@ def _filtering(old: Axis, new: Axis, response: NDArray, point_source: bool) -> N
     """
     spectra = response * np.exp(-2j * np.pi * np.outer(old.values - new.origin, frequencies(new)))
     spreading = old.values.clip(0)[:, None] ** (0.5 * point_source)
-    return np.float32(np.fft.irfft(spectra)[:, : new.count] * spreading)
+    return (np.fft.irfft(spectra)[:, : new.count] * spreading).astype(np.float32)

@@ -21,13 +21,17 @@ from wemva.core.survey import Survey
 from wemva.imaging.engine import Engine
 from wemva.imaging.operators import BornOperator, WemvaOperator
 from wemva.signal.conditioning import Conditioning
+from wemva.signal.tapers import Band
 from wemva.wave.stolt import remigrated
+from wemva.wave.two_way.reflections import reflections
 from wemva_kernels.cpu.fftw import row_plans
 from wemva_kernels.cuda.devices import find_gpus
 
 _LIBRARIES = ("wemva", "numpy", "scipy", "numba", "pyfftw", "h5py", "cupy", "distributed")
 _TOLERANCE = 1e-4
-_STOLT_TOLERANCE = 1e-2  # Single precision moves the edge of its evanescent region.
+# Single precision moves the edge of Stolt's evanescent region; and two-way reflections are the small
+# difference of two large fields.
+_LOOSER = {"residual Stolt": 1e-2, "two-way modelling": 1e-2}
 _TIMED = 150, 300, 16  # Depths, positions and shots.
 _CONDITIONING = Conditioning(fmin=3, fmax=27, mute_velocity=np.inf, balance=False)
 
@@ -75,7 +79,7 @@ def _tests(devices: dict[str, Compute]) -> Iterator[Finding]:
             found = job()
             if (expected := results.setdefault(name, found)) is not found:
                 error = np.linalg.norm(found - expected) / np.linalg.norm(expected)
-                tolerance = _STOLT_TOLERANCE if "Stolt" in name else _TOLERANCE
+                tolerance = _LOOSER.get(name, _TOLERANCE)
                 yield _checked(f"{device} against CPU, {name}", float(error), tolerance)
 
 
@@ -125,6 +129,9 @@ def _jobs(survey: Survey, model: Model, compute: Compute) -> dict[str, Callable[
     )
     return jobs | {
         "illumination": partial(engine.full_band().illumination, model),
+        "two-way modelling": partial(
+            reflections, survey, model, gathers.values[0], model.grid, Band(3, 12), engine.workers
+        ),
         "residual Stolt": lambda: remigrated(gathers, 0.95, engine.workers).values,
     }
 

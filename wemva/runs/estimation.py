@@ -188,7 +188,7 @@ def _run(first: State, job: Job, folder: RunFolder | None) -> Run:
     def build(name: str, start: Model) -> Method:
         return METHODS[name](job.starting_from(start))
 
-    for state in iterate(first, build, flatness_of(job.engine)):
+    for state in iterate(first, build, flatness_of(job.engine, first.recipe.flatness_everywhere)):
         if folder:
             if len(state.history) > len(first.history):
                 folder.clear_outputs()  # Those of a finished run that is being extended.

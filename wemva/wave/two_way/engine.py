@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -114,10 +114,18 @@ class TwoWayEngine:
         mesh, workers, width = self.mesh, self._workers, self._damping.shape[1]
         least = np.sqrt(earth.squared_slowness.min(axis=1))
         clock = Clock.of(COURANT * mesh.cell * least.min(), self.survey.time.end, self._fmax)
-        courant = np.float32((clock.step / mesh.cell) ** 2 / earth.squared_slowness)
-        shared = (
-            *(self._damping, self._line, mesh.free_surface, clock, self._rows(least, clock)),
-            *(clock.to_traces(self.survey.time, wavelet), self._room(clock, bool(residual))),
+        courant = ((clock.step / mesh.cell) ** 2 / earth.squared_slowness).astype(np.float32)
+        whole = Task(
+            shots=(),
+            courant=courant,
+            potential=earth.potential.astype(np.float32),
+            damping=self._damping,
+            line=self._line,
+            free_surface=mesh.free_surface,
+            clock=clock,
+            rows=self._rows(least, clock),
+            to_traces=clock.to_traces(self.survey.time, wavelet),
+            room=self._room(clock, stored=residual is not None),
         )
         count = len(self._shots)
         tasks = workers.count * math.ceil(count / workers.task_shape.shots / workers.count)
@@ -134,11 +142,10 @@ class TwoWayEngine:
                 points = sinc_matrix(places - first, width)
                 own = residual(number) if residual else None
                 shots.append(Shot(first - columns[0], points[:1].toarray()[0], points[1:], own))
-            fields = (
-                np.float32(each).take(columns, axis=1, mode="clip")
-                for each in (courant, earth.potential)
+            courant, potential = (
+                each.take(columns, axis=1, mode="clip") for each in (whole.courant, whole.potential)
             )
-            return loop, Task(tuple(shots), *fields, *shared)
+            return loop, replace(whole, shots=tuple(shots), courant=courant, potential=potential)
 
         with progress.bar(label, len(groups)) as advance:
             results = workers.map(time_loops.fitted, map(job, groups, spans))
