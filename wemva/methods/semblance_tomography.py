@@ -42,9 +42,8 @@ _CLEAR_SEMBLANCE, _LEAST_CLEAR_SHARE = 0.8, 0.01  # Noise has fewer points that 
 _WELL_RECORDED = 0.2  # Only a pair's weight beyond this makes a point clear.
 _FULL_LEVERAGE = 3.2  # Wavelengths of moveout for a unit of gamma. More adds no certainty.
 _RIVAL_PEAKS = 0.03  # A peak this wide in gamma counts half.
-_CURVE_WIDTHS = (1.5, 0.6, 0.2)  # Of the usual error of gamma: from reaching the peaks, to sharp.
-_BLUNT = 0.2  # Of the mean sharpness. A blunter peak is not raised to count like the others.
-_PARTAN_ITERATIONS = 40
+_CURVE_WIDTHS = (1.5, 0.3)  # Of the usual error of gamma: from reaching the peaks, to sharp.
+_PARTAN_ITERATIONS = 20  # The next outer iteration takes up what these leave.
 
 
 class SemblanceTomography(Method):
@@ -167,7 +166,6 @@ def _graduated(cube: NDArray, step: float, trust: NDArray, error: float) -> list
     tables = []
     for width in _CURVE_WIDTHS:
         table = gaussian_filter1d(cube, max(width * error / step, 0.1), mode="nearest")
-        sharpness = np.abs(np.diff(table, 2)).max(axis=1) / step**2
-        sharpness += _BLUNT * np.average(sharpness, weights=trust)
+        sharpness = np.abs(np.diff(table, 2)).max(axis=1) / step**2 + 1e-3
         tables.append(table * (trust / trust.sum() / sharpness)[:, None])
     return tables

@@ -1,9 +1,11 @@
 """Wave-equation velocity analysis by the local focusing of subsurface-offset gathers.
 
-The first stage lowers the blur of the gathers by L-BFGS on its exact gradient. That needs no picks
-and skips no cycle, but it is biased: uneven illumination blurs the true model's gathers too, and a
-false lens can sharpen them. So the last stage measures against a remigration, which shares that
-blur, and only in phase, which a lens cannot improve.
+Uneven illumination, the mute and the gaps between shots blur the true model's gathers too, and a
+false lens can sharpen them. So all is measured against a remigration: data modelled from the stack
+and migrated alike, which have that blur and no velocity error.
+
+The first stage lowers the excess blur at low frequencies, by L-BFGS on its exact gradient; that
+needs no picks and skips no cycle. The last measures phase alone, which brightness cannot improve.
 """
 
 from functools import cache, partial
@@ -40,7 +42,7 @@ class WaveFocusing(Method):
 
     schedule: tuple[int, ...] = (4, 10)
     early_tolerance = 0.05
-    tolerance = 0.005
+    tolerance = 0.008
     guides = ("prior", "wells")
 
     def __init__(self, job: Job) -> None:

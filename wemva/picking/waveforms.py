@@ -30,8 +30,8 @@ _LOWEST = 0.13  # Of the dominant frequency. Longer waves are too weak, and cros
 _GRAZING, _NOTCH = 2.0, 1.8  # Offset over water depth; and shortest periods to either side.
 _TOW = 8.0  # Metres. Far below a wavelength it scales the ghosts, and the wavelet takes that up.
 _GARDNER, _WATER, _SALT = (310.0, 0.25), 1000.0, 2170.0  # Densities in kg/m3, for m/s.
-_SLOWEST_SALT = 4200.0
-_OFFSET_CLASSES, _SKIPPED_SHARE = 12, 0.35
+_SLOWEST_SALT = 4200.0  # A frozen body this fast is taken for salt.
+_OFFSET_CLASSES, _SKIPPED_SHARE = 12, 0.35  # A class with more skipped traces is not fitted.
 
 
 class Physics(NamedTuple):
@@ -63,15 +63,12 @@ class Waveforms:
     """Some shots of a survey, up to `fmax`."""
 
     def __init__(self, engine: Engine, shots: NDArray, fmax: float, sea_surface: bool) -> None:
-        self._engine, self._band = (
-            engine,
-            Band(max(engine.band.low, _LOWEST * engine.frequency), fmax),
-        )
+        self._engine, band = engine, Band(max(engine.band.low, _LOWEST * engine.frequency), fmax)
         chosen = [engine.survey.shots[n] for n in shots]
         raw = replace(engine.conditioning, mute_velocity=math.inf, gain=0, balance=False)
         survey = conditioned(engine.survey.select(np.concatenate(chosen)), raw, tapered=False)[0]
         time = self.time = Axis.covering(-_LEAD / fmax, survey.time.end, 1 / (_SAMPLES * fmax))
-        self._flat = self._band.response(frequencies(time))
+        self._flat = band.response(frequencies(time))
         filtering = _filtering(survey.time, time, self._flat, engine.imaging.source == "point")
         self._recorded = np.concatenate([survey.traces[rows] @ filtering for rows in survey.shots])
         self.survey = replace(survey, traces=self._recorded, time=time)

@@ -29,8 +29,8 @@ from wemva_kernels.cuda.devices import find_gpus
 
 _LIBRARIES = ("wemva", "numpy", "scipy", "numba", "pyfftw", "h5py", "cupy", "distributed")
 _TOLERANCE = 1e-4
-# Single precision moves the edge of Stolt's evanescent region; and two-way reflections are the small
-# difference of two large fields.
+# Single precision moves the edge of Stolt's evanescent region; and two-way reflections are
+# the small difference of two large fields.
 _LOOSER = {"residual Stolt": 1e-2, "two-way modelling": 1e-2}
 _TIMED = 150, 300, 16  # Depths, positions and shots.
 _CONDITIONING = Conditioning(fmin=3, fmax=27, mute_velocity=np.inf, balance=False)
