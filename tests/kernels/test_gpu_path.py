@@ -366,7 +366,7 @@ def test_doctor_compares_the_gpu_with_the_cpu(install, monkeypatch):
     findings = {finding.subject: finding for finding in examine(Compute())}
     assert findings["GPU"].text.startswith("GPU 0 (Stand-in)")
     assert "GPU" in findings["Time, residual Stolt"].text
-    assert [f.passed for f in findings.values() if f.passed is not None] == [True] * 16
+    assert [f.passed for f in findings.values() if f.passed is not None] == [True] * 17
 
 
 @pytest.mark.gpu

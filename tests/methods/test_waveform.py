@@ -20,7 +20,8 @@ Z, X, TIME = Axis(0, 12.5, 65), Axis(0, 25, 97), Axis(0, 0.008, 190)
 DEPTH = Z.values[:, None] + 0 * X.values
 WATER = DEPTH < 150
 START = Model.from_velocity(np.where(WATER, 1500, 1650 + 0.9 * DEPTH), Z, X)
-BED = 0.08 * np.exp(-(((DEPTH - 420 - 0.04 * (X.values - 1200)) / 45) ** 2))
+BELOW = DEPTH - 450 - 0.04 * (X.values - 1200)
+BED = 0.1 * np.exp(-((BELOW / 70) ** 2)) * np.sin(BELOW / 20)  # Within the band of the data.
 TRUTH = replace(START, slowness=START.slowness * (1 - BED))
 SETTINGS = {
     "inversion": wemva.Inversion(water_depth=140, iterations=3),
@@ -29,14 +30,16 @@ SETTINGS = {
 
 
 @cache
-def recorded(sea=None):
+def recorded(sea=None, direct_wave=False):
     """With a wavelet that is late and turned in phase, and a wrong gain on every trace."""
     geometry = spread(range(1300, 2401, 100), range(-1250, -50, 50))
     survey = wemva.Survey(np.zeros((len(geometry[0]), TIME.count)), TIME, *geometry)
     f = frequencies(TIME) / 11
-    wavelet = f**4 * np.exp(-2 * f**2 - 2j * f + 1j)
+    wavelet = f**3 * np.exp(-1.5 * f**2 - 2j * f + 1j)
     waves = TwoWayEngine(survey, START.grid, 15, 28, Workers(wemva.Compute()), sea, 600)
     traces = waves.traces(TRUTH, np.where(WATER, 1000, 310 * TRUTH.velocity**0.25), wavelet)
+    if not direct_wave:
+        traces -= waves.traces(Model.from_velocity(1500, Z, X), 1000 + 0 * DEPTH, wavelet)
     gains = np.exp(0.1 * np.random.default_rng(0).standard_normal((len(traces), 1)))
     return replace(survey, traces=traces * gains)
 
@@ -54,12 +57,14 @@ def test_bed_is_found_and_a_resumed_run_agrees(tmp_path, no_outputs):
     np.testing.assert_allclose(resumed.model.slowness, whole.model.slowness, rtol=1e-4)
 
 
-@pytest.mark.parametrize("sea", [None, Sea(10)])
-def test_sea_surface_and_direct_wave_are_found_in_the_data(sea, caplog):
-    job = prepare(recorded(sea), START, ("waveform",), None, **SETTINGS)[1]
+@pytest.mark.parametrize(
+    ("sea", "said"), [(None, "no sea surface, a direct wave"), (Sea(10), "with a sea surface")]
+)
+def test_sea_surface_and_direct_wave_are_found_in_the_data(sea, said, caplog):
+    job = prepare(recorded(sea, direct_wave=True), START, ("waveform",), None, **SETTINGS)[1]
     with caplog.at_level(logging.INFO, "wemva"):
         METHODS["waveform"](job).measure(START, 0)
-    assert f"{'a' if sea else 'no'} sea surface, a direct wave" in caplog.text
+    assert said in caplog.text
 
 
 def test_data_without_low_frequencies_are_refused():

@@ -105,7 +105,11 @@ def _iteration(
         f"{record.misfit:.3g}; velocity changed by {record.change_percent:.2f} %; "
         f"flatness {flatness} ({record.seconds:.0f} s)"
     )
-    if step and record.flatness is not None and acceptance.is_better(record.flatness, state):
+    if (
+        step
+        and record.flatness is not None
+        and acceptance.is_better(record.flatness, state, method)
+    ):
         best = Accepted(model, record.flatness, len(state.history) + 1)
     tables = state.tables
     if best is None or best.model is model:  # They must not describe a model that was passed over.

@@ -28,7 +28,8 @@ from wemva.picking.offset_focusing import Focusing
 from wemva.picking.offset_gathers import OffsetGathers
 from wemva.picking.reflectors import Structure, require_reflectors
 
-_COARSENESS = 2.2  # The first stage's wavelengths are this much longer. Cost falls as its cube.
+# The first stage's wavelengths are this much longer, if the model is still so many of them deep.
+_COARSENESS, _LEAST_DEPTH = 2.2, 6.0
 # An event that focuses at h slopes by h against tan(angle). Over the usual angles, the variance of
 # its depth is then this part of h squared.
 _DEPTH_VARIANCE = 0.035
@@ -49,12 +50,14 @@ class WaveFocusing(Method):
         super().__init__(job)
         self._updates, self._clearance = UpdateGrid(job), job.engine.clearance()
         self._analysis = cache(partial(OffsetGathers, job.engine))
+        room = job.start.z.end / (_LEAST_DEPTH * job.engine.wavelength)
+        self._coarseness = min(max(room, 1), _COARSENESS)
 
     def measure(self, model: Model, stage: int) -> Measurement:
         return self.moveout(model) if stage else self.focusing(model)
 
     def focusing(self, model: Model) -> Measurement:
-        analysis, updates, state = self._analysis(_COARSENESS), self._updates, self.state
+        analysis, updates, state = self._analysis(self._coarseness), self._updates, self.state
         require_differentiable(self.job.imaging)
         gathers, weight = analysis.of(model, keep=True), self._trust(analysis)
         require_reflectors(weight.any())

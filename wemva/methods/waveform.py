@@ -38,7 +38,7 @@ _MISFIT_A_WAVELENGTH = 80.0  # For a shift, squared. It lets guides pull as they
 class Waveform(Method):
     """The misfit is one minus the mean correlation of traces, on shots that were not fitted."""
 
-    linearised = False
+    linearised, cross_validated = False, True
     guides = ("prior", "wells")
 
     def __init__(self, job: Job) -> None:

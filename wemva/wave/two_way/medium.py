@@ -103,7 +103,7 @@ def band_limited(old: DepthGrid, new: DepthGrid) -> Separable:
 
 def _laplacian(values: NDArray) -> NDArray:
     weights = np.concatenate([STENCIL[:0:-1], STENCIL])
-    return sum(correlate1d(values, weights, axis, mode="reflect") for axis in (0, 1))
+    return correlate1d(values, weights, axis=0) + correlate1d(values, weights, axis=1)
 
 
 def _lanczos(old: Axis, new: Axis) -> csr_array:

@@ -89,7 +89,8 @@ class _Batch:
             out[2] = np.exp(-task.damping * np.sqrt(out[1]))
             out[0] = 2 - out[1] * task.potential[window]
         arrays = coefficients, STENCIL.astype(np.float32), task.line
-        self._medium = TwoWayMedium(*map(self._aligned, arrays), task.free_surface)
+        on_device, stencil, line = map(self._aligned, arrays)
+        self._medium = TwoWayMedium(on_device, stencil, line, task.free_surface)
         sources = np.array([shot.source for shot in shots], np.float32)
         self._sources = backend.to_device(task.clock.pulse[..., None, None] * sources)
         self._recorded = backend.zeros(self._sources.shape, np.float32)
