@@ -20,8 +20,8 @@ Z, X, TIME = Axis(0, 12.5, 65), Axis(0, 25, 97), Axis(0, 0.008, 190)
 DEPTH = Z.values[:, None] + 0 * X.values
 WATER = DEPTH < 150
 START = Model.from_velocity(np.where(WATER, 1500, 1650 + 0.9 * DEPTH), Z, X)
-BELOW = DEPTH - 450 - 0.04 * (X.values - 1200)
-BED = 0.1 * np.exp(-((BELOW / 70) ** 2)) * np.sin(BELOW / 20)  # Within the band of the data.
+BELOW = DEPTH - 500 - 0.25 * (X.values - 1400)  # A level bed would pass for part of the wavelet.
+BED = 0.06 * np.exp(-((BELOW / 70) ** 2)) * np.sin(BELOW / 20)  # Within the band of the data.
 TRUTH = replace(START, slowness=START.slowness * (1 - BED))
 SETTINGS = {
     "inversion": wemva.Inversion(water_depth=140, iterations=3),
@@ -45,7 +45,7 @@ def recorded(sea=None, direct_wave=False):
 
 
 def error(model):
-    return np.linalg.norm((model.velocity / TRUTH.velocity - 1)[16:50, 35:70])
+    return np.linalg.norm((model.velocity / TRUTH.velocity - 1)[24:56, 45:75])
 
 
 def test_bed_is_found_and_a_resumed_run_agrees(tmp_path, no_outputs):
