@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wemva.compute import progress
-from wemva.core.errors import NoReflectors, Unsuited, WemvaError
+from wemva.core.errors import NoReflectors, WemvaError
 from wemva.core.sections import Model
 from wemva.inversion import acceptance
 from wemva.inversion.method import Measurement, Method
@@ -50,11 +50,10 @@ def iterate(
             while (verdict := acceptance.verdict(state, method)) is None:
                 try:
                     state, measurement = _iteration(state, method, measurement, flatness_of)
-                except NoReflectors as error:
+                except NoReflectors:
                     if not (state.history or state.recipe.fallback):
                         raise
                     verdict = "stopped: it sees no coherent reflector in this model's image"
-                    verdict = f"stopped: {error}" if isinstance(error, Unsuited) else verdict
                     break
                 yield state
                 advance()
@@ -105,11 +104,7 @@ def _iteration(
         f"{record.misfit:.3g}; velocity changed by {record.change_percent:.2f} %; "
         f"flatness {flatness} ({record.seconds:.0f} s)"
     )
-    if (
-        step
-        and record.flatness is not None
-        and acceptance.is_better(record.flatness, state, method)
-    ):
+    if step and record.flatness is not None and acceptance.is_better(record.flatness, state):
         best = Accepted(model, record.flatness, len(state.history) + 1)
     tables = state.tables
     if best is None or best.model is model:  # They must not describe a model that was passed over.

@@ -11,13 +11,11 @@ from wemva.methods.stolt_tomography import StoltTomography
 from wemva.methods.time_lag import TimeLag
 from wemva.methods.wave_focusing import WaveFocusing
 from wemva.methods.wave_moveout import WaveMoveout
-from wemva.methods.waveform import Waveform
 
 METHODS: dict[str, type[Method]] = {
     "time-lag": TimeLag,
     "wave-focusing": WaveFocusing,
     "wave-moveout": WaveMoveout,
-    "waveform": Waveform,
     "stolt-tomography": StoltTomography,
     "semblance-tomography": SemblanceTomography,
     "differential-semblance": DifferentialSemblance,
