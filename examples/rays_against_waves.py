@@ -2,8 +2,8 @@
 
     python examples/rays_against_waves.py picture.png
 
-The salt is known and frozen. The rock under it is slower than the start, which only reflections
-that have passed through the salt can show.
+The salt is known and frozen. The rock under it is slower than the start, and slowest in a
+pocket that only reflections through the salt can show.
 """
 
 import sys
@@ -29,7 +29,8 @@ METHODS = "semblance-tomography", "wave-focusing"
 def salt_line():
     """Two-way shots over level beds, the true model, and the start."""
     rock = 1800 + 0.5 * DEPTH
-    slow = 0.1 * np.exp(-((ACROSS / 0.9) ** 2) - ((DEPTH - 1200) / 300) ** 2)
+    pocket = np.exp(-((ACROSS / 0.9) ** 2) - ((DEPTH - 1200) / 300) ** 2)
+    slow = (0.08 + 0.08 * pocket) * ((DEPTH - 850) / 150).clip(0, 1)
     truth, start = (
         wemva.Model.from_velocity(np.where(SALT, 4400, v), Z, X) for v in (rock * (1 - slow), rock)
     )

@@ -43,7 +43,7 @@ class WaveFocusing(Method):
 
     schedule: tuple[int, ...] = (4, 10)
     early_tolerance = 0.05
-    tolerance = 0.008
+    tolerance = 0.017
     guides = ("prior", "wells")
 
     def __init__(self, job: Job) -> None:
