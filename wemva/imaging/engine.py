@@ -174,9 +174,7 @@ class Engine:
         modelled = replace(waves.survey, traces=traces)
         survey, band = self._up_to(waves.band.high, modelled, whitened=True)
         imaging = replace(self.imaging, encoding="shots")
-        return OneWayEngine(
-            survey, on_grid(self.start, waves.grid), band, imaging, self.workers, waves.largest_lag
-        )
+        return OneWayEngine(survey, on_grid(self.start, waves.grid), band, imaging, self.workers)
 
     @cached_property
     def rays(self) -> RayEngine:

@@ -14,7 +14,6 @@ from wemva.core.sections import Model
 from wemva.inversion.method import Job
 
 _FINER_NODES = (1.8, 13), (1.8, 6), (1.6, 3)  # Wavelengths down and across, beyond the trend's.
-_FINER_WEIGHT = 1.0  # Against the trend's: detail is found later.
 
 
 def basis(axis: Axis, spacing: float) -> NDArray:
@@ -59,7 +58,7 @@ def smooth_changes(job: Job, model: Model, levels: int) -> Operator:
     finest, wavelength = job.inversion.node_spacing or 0, job.engine.wavelength
     coarsest = model.z.span / 2.5
     pyramid = [(coarsest, max(job.engine.segment, finest), 1.0)] + [
-        (min(dz * wavelength, coarsest), max(dx * wavelength, finest), _FINER_WEIGHT)
+        (min(dz * wavelength, coarsest), max(dx * wavelength, finest), 1.0)
         for dz, dx in _FINER_NODES[: levels - 1]
     ]
     # Fewer waves cross the deep parts, and a solver would otherwise come to them last.

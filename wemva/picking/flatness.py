@@ -12,12 +12,11 @@ from wemva.core.sections import Image, Model, on_grid
 from wemva.core.survey import Survey
 from wemva.imaging.balance import balancing
 from wemva.imaging.engine import Engine
-from wemva.picking.windows import LocalWindows
+from wemva.picking.windows import event_windows
 from wemva.wave.imaging_conditions import ShotImages
 
 _HIGHEST_FREQUENCY = 1.8  # Times the dominant one. Above it, images cost more than they tell.
 _LEAST_RECEIVERS = 12  # With fewer, a shot's image is mostly the smiles of its ends.
-_WINDOW = 0.35, 0.6  # Wavelengths down and across: one event, and part of a Fresnel zone.
 _BALANCE = 2.0, 3e-3  # Wider and gentler than for picks: noise must not count as much as events.
 _SHALLOWEST = 0.5, 1.5  # Wavelengths. Above, each shot sees only its own surroundings.
 
@@ -45,7 +44,7 @@ class Shots:
         self._engine = engine
         self.waves = engine.low_band(_HIGHEST_FREQUENCY, shots="held out")
         self.grid, self.condition = self.waves.grid, ShotImages.of(self.waves.windows)
-        self._windows = LocalWindows(self.grid.axes, engine.wavelength * np.array(_WINDOW))
+        self._windows = event_windows(self.grid, engine.wavelength)
 
     def images(self, model: Model) -> NDArray:
         return self.waves.gathers(model, self.condition)

@@ -13,13 +13,12 @@ from wemva.imaging.balance import balancing
 from wemva.imaging.engine import Engine
 from wemva.imaging.migration import offset_columns
 from wemva.picking.reflectors import require_reflectors
-from wemva.picking.windows import LocalWindows
+from wemva.picking.windows import event_windows
 from wemva.signal.tapers import ramp
 
 ANGLES = np.radians(np.arange(3, 60, 6))  # About as close as the offsets resolve them.
 _HIGHEST_FREQUENCY = 1.8  # Times the dominant one. Above it, images cost more than they tell.
 _REACH = 1.5  # Wavelengths of half-offset. Further out lie mostly multiples and aliased energy.
-_WINDOW = 0.35, 0.6  # Wavelengths down and across: one event, and part of a Fresnel zone.
 _DIP_TAPER = 40, 60  # Degrees. Steeper events are mostly migration smiles.
 _ONE_SIDED = 0.1  # A side of the spread with less than this part of the traces is left out.
 _ALIAS_TAPER = 0.3  # Of the offsets' Nyquist wavenumber.
@@ -41,7 +40,7 @@ class OffsetGathers:
         grid = self.grid = self.waves.grid
         self.offsets = engine.offsets(grid.x, _REACH * coarseness)
         self._condition = offset_columns(self.offsets, grid.x)
-        self.windows = LocalWindows(grid.axes, self.wavelength * np.array(_WINDOW))
+        self.windows = event_windows(grid, self.wavelength)
         z, x = self.windows.centres
         self.trust = self._deep(z.values)[:, None] * engine.fold(x)
         """Of each window, from 0 to 1, for where it lies."""

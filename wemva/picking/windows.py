@@ -6,7 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wemva.core.axes import Axis
+from wemva.core.grid import DepthGrid
 from wemva.core.operator import Separable
+
+_EVENT_WINDOW = 0.35, 0.6  # Wavelengths down and across: one event, and part of a Fresnel zone.
 
 
 class LocalWindows(Separable):
@@ -38,6 +41,11 @@ class LocalWindows(Separable):
     def interpolate(self, values: NDArray) -> NDArray:
         """Values at the windows' centres, as a smooth field on the fine grid."""
         return self.scatter(values) / self.scatter(np.ones(self.output_shape, np.float32))
+
+
+def event_windows(grid: DepthGrid, wavelength: float) -> LocalWindows:
+    """Those in which images are compared with each other."""
+    return LocalWindows(grid.axes, wavelength * np.array(_EVENT_WINDOW))
 
 
 def _gaussians(axis: Axis, centres: Axis) -> NDArray:

@@ -73,7 +73,6 @@ class OneWayEngine:
     ) -> None:
         _check_model(start)
         self.grid, self.band, self.survey = start.grid, band, survey
-        self.largest_lag = largest_lag
         self.windows = Windows.of(survey, start, band, imaging.aperture)
         self._imaging, self._workers = imaging, workers
         self._store, self._backgrounds = stores or (Store(0), Store(0))
