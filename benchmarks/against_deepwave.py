@@ -1,10 +1,11 @@
-"""Migration beside Deepwave's reverse-time migration: the same shots, model and threads.
+"""Images and a waveform gradient beside Deepwave's: the same shots, model and threads.
 
     pip install deepwave
     python benchmarks/against_deepwave.py CASE_FOLDER picture.png
 
 Deepwave gets what it needs and no more: square cells of the model's depth step, fourth order in
-space, a window around each shot, and wavefields stored only at the data's sample interval.
+space, a window around each shot, and wavefields stored only at the data's sample interval. For the
+gradient both have the same cells, eighth order, the same windows and as many stored wavefields.
 """
 
 import sys
@@ -18,7 +19,10 @@ from matplotlib.figure import Figure
 
 import wemva
 from wemva.compute.settings import thread_count
+from wemva.compute.workers import Workers
 from wemva.signal.conditioning import conditioned
+from wemva.wave.two_way.clock import frequencies
+from wemva.wave.two_way.engine import TwoWayEngine, cell_for
 
 CONDITIONING = wemva.Conditioning(fmin=3, fmax=35)
 PEAK, DELAY_SAMPLES = 14.0, 12
@@ -60,6 +64,60 @@ def reverse_time(survey, model):
     return np.gradient(np.gradient(velocity.grad.numpy(), axis=0), axis=0)
 
 
+def gradients(survey, model, fmax=12.0):
+    """The seconds that wemva and Deepwave take, and the correlation of their gradients."""
+    cell, dt = cell_for(model, fmax), 1 / (2.6 * fmax)
+    z, x = (wemva.Axis.covering(axis.origin, axis.end, cell) for axis in model.grid.axes)
+    model, times = model.resampled(z, x), wemva.Axis.covering(-0.3, survey.time.end, dt)
+    sources = np.rint((np.unique(survey.source_x) - x.origin) / cell).astype(int)
+    offsets = np.arange(-round(np.abs(survey.offset).max() / cell), -2)
+    sources = sources[sources + offsets[0] >= 0]
+    sources = sources[: len(sources) // THREADS * THREADS]
+    ends = (
+        x.values[each].ravel()
+        for each in np.broadcast_arrays(sources[:, None], sources[:, None] + offsets)
+    )
+    survey = wemva.Survey(np.zeros((len(sources) * len(offsets), times.count)), times, *ends)
+    ratio, ones = frequencies(times) / (fmax / 3), np.ones(model.grid.shape)
+    waves = TwoWayEngine(survey, model.grid, cell, fmax, Workers(wemva.Compute(device="cpu")))
+
+    def ours():
+        def energy(traces):
+            return float(np.sum(traces**2)), 2 * traces
+
+        return -waves.gradient(model, ones, ratio**2 * np.exp(-(ratio**2)), lambda _: energy)[1]
+
+    def theirs():
+        velocity = torch.tensor(model.velocity, dtype=torch.float32, requires_grad=True)
+        wavelet = deepwave.wavelets.ricker(fmax / 3, times.count, dt, 0.3)
+        reach = round(0.2 * z.end / cell)
+        for some in np.split(sources, len(sources) // THREADS):
+            places = torch.zeros((THREADS, 1 + len(offsets), 2), dtype=torch.long)
+            places[..., 1] = torch.tensor(some[:, None] + np.append(0, offsets))
+            modelled = deepwave.scalar(
+                velocity,
+                cell,
+                dt,
+                source_amplitudes=wavelet.repeat(THREADS, 1, 1),
+                source_locations=places[:, :1],
+                receiver_locations=places[:, 1:],
+                accuracy=8,
+                pml_freq=fmax / 3,
+                survey_pad=[None, None, reach, reach],
+            )[-1]
+            (modelled**2).sum().backward()
+        return velocity.grad.numpy() * model.velocity
+
+    seconds, below = np.zeros((3, 2)), z.values > 400
+    for row in seconds:  # The first is the warm-up.
+        found = []
+        for number, job in enumerate((ours, theirs)):
+            began = time.perf_counter()
+            found.append(job()[below].ravel())
+            row[number] = time.perf_counter() - began
+    return *seconds[1:].mean(axis=0), np.corrcoef(*found)[0, 1]
+
+
 def main(case, picture):
     torch.set_num_threads(THREADS)
     whole, model = (
@@ -68,13 +126,23 @@ def main(case, picture):
     )
     survey = whole.select(np.concatenate(whole.shots[::5]))
 
-    def one_way(survey, model):
-        compute = wemva.Compute(device="cpu")
-        return wemva.migrate(survey, model, conditioning=CONDITIONING, compute=compute).values
+    ours, theirs, alike = gradients(survey, model)
+    print(
+        f"Gradient {ours:.1f} s, Deepwave {theirs / ours:.1f} times that; correlation {alike:.3f}"
+    )
+
+    def one_way(survey, model, extrapolator="pspi"):
+        imaging, compute = wemva.Imaging(extrapolator=extrapolator), wemva.Compute(device="cpu")
+        return wemva.migrate(
+            survey, model, conditioning=CONDITIONING, imaging=imaging, compute=compute
+        ).values
+
+    def two_way(survey, model):
+        return one_way(survey, model, "two-way")
 
     one_way(whole.select(whole.shots[0]), model)
-    figure, seconds = Figure((12, 4), layout="constrained"), []
-    for axes, run in zip(figure.subplots(1, 2), (one_way, reverse_time), strict=True):
+    figure, seconds = Figure((10, 11), layout="constrained"), []
+    for axes, run in zip(figure.subplots(3), (one_way, two_way, reverse_time), strict=True):
         began = time.perf_counter()
         image = run(survey, model)
         seconds.append(time.perf_counter() - began)
@@ -82,7 +150,7 @@ def main(case, picture):
         axes.imshow(image, cmap="gray", vmin=-3, vmax=3, aspect="auto")
         axes.set_title(f"{run.__name__}: {seconds[-1]:.1f} s")
     figure.savefig(picture)
-    print(f"wemva {seconds[0]:.1f} s, Deepwave {seconds[1] / seconds[0]:.1f} times as long")
+    print("One-way {:.1f} s, two-way {:.1f} s, Deepwave {:.1f} s".format(*seconds))
 
 
 if __name__ == "__main__":

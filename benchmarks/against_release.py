@@ -20,7 +20,7 @@ import numpy as np
 import wemva
 
 ROOT = Path(__file__).parents[1]
-JOBS = ("migrate", "gradient", "frozen", "time-lag", "semblance-tomography")
+JOBS = ("migrate", "gradient", "frozen", "time-lag", "semblance-tomography", "default")
 STEPS = 3
 
 
@@ -90,7 +90,8 @@ def measure(job, tree, cases, out):
         seconds = python(tree, *command, "--fmax", 35, "-o", out.with_suffix(".h5"))
         return seconds, {"image": wemva.read_image(out.with_suffix(".h5")).values}
     python(tree, __file__, cases, job, "--inside", out)
-    flags = "--start", case / "start.sgy", "--water-depth", 200, "--method", job, "-o", out
+    flags = "--start", case / "start.sgy", "--water-depth", 200, "-o", out
+    flags += ("--method", job) * (job != "default")
     seconds = python(
         tree,
         "-m",
@@ -132,7 +133,7 @@ if __name__ == "__main__":
     if options.inside and options.jobs[0] in ("gradient", "frozen"):
         sys.exit(gradients(options.cases / "marmousi", options.jobs == ["frozen"], options.inside))
     if options.inside:
-        sys.exit(warm_up(options.jobs[0]))
+        sys.exit(warm_up(None if options.jobs == ["default"] else options.jobs[0]))
     with tempfile.TemporaryDirectory() as folder:
         release = Path(folder, "release")
         subprocess.run(["git", "clone", "--quiet", "--no-checkout", ROOT, release], check=True)

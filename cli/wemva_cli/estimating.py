@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 ESTIMATE_GROUPS = "Inversion", "Conditioning", "Imaging", "Options", "Reading", "Layout", "Compute"
 METHOD_NAMES = (
-    "time-lag, wave-focusing, wave-moveout, stolt-tomography, semblance-tomography, "
+    "time-lag, wave-focusing, wave-moveout, waveform, stolt-tomography, semblance-tomography, "
     "differential-semblance, coherency"
 )
 

@@ -25,7 +25,11 @@ GROUPS: dict[str, dict[str, tuple[type, str | None, str]]] = {
         "datum_velocity": (float, "M/S", "For shifts to the datum. Default: the model's top."),
     },
     "Imaging": {
-        "extrapolator": (str, "NAME", "pspi (the default), split-step or phase-shift."),
+        "extrapolator": (
+            str,
+            "NAME",
+            "pspi (the default), split-step, phase-shift, or two-way for migrate and model.",
+        ),
         "source": (str, "KIND", "point (the default), or line for 2-D synthetics."),
         "aperture": (float, "METRES", "Reach beyond each spread. Default: from the depth."),
         "encoding": (str, "KIND", "auto (the default), shots or plane-waves."),

@@ -76,7 +76,7 @@ def model(
     *,
     settings: Settings,
 ) -> None:
-    """Make synthetic shot gathers by Born modelling.
+    """Make synthetic shot gathers: primaries, or every wave with --extrapolator two-way.
 
     Example: wemva model --velocity model.sgy -o shots.sgy
     """

@@ -87,6 +87,20 @@ def test_cluster_gives_the_single_process_result(tmp_path):
     assert_same(there.adjoint(image), here.adjoint(image))
 
 
+def test_cluster_gives_the_same_two_way_image():
+    survey, two_way = (
+        SURVEY.select(np.concatenate(SURVEY.shots[::12])),
+        wemva.Imaging(extrapolator="two-way"),
+    )
+    here, there = (
+        wemva.migrate(
+            survey, constant(), conditioning=PLAIN, imaging=two_way, compute=compute
+        ).values
+        for compute in (None, LOCAL)
+    )
+    assert_same(there, here)
+
+
 def test_local_cluster_listens_on_loopback_only():
     cluster.connect("local", 2)
     processes = [psutil.Process(), *psutil.Process().children(recursive=True)]

@@ -5,6 +5,7 @@ import numpy as np
 from wemva import Axis
 from wemva.core.grid import DepthGrid
 from wemva.core.operator import Linear, Weighting
+from wemva.inversion.bounded import Descent
 from wemva.inversion.prior import FOR_WAVES, Prior
 from wemva.inversion.quasi_newton import QuasiNewton
 from wemva.inversion.regularisers import differences
@@ -82,6 +83,18 @@ def test_quasi_newton_steps_mend_a_wrong_guess_of_the_hessian():
         )
     first, last = (np.linalg.norm(each - exact) for each in (positions[1], positions[-1]))
     assert last < 0.05 * first
+
+
+def test_descent_finds_a_minimum_and_keeps_to_its_evaluations():
+    calls = []
+
+    def bowl(update):
+        calls.append(update)
+        return np.sum(GRID.depths * (update - TRUTH) ** 2), 2 * GRID.depths * (update - TRUTH)
+
+    found = Descent(bowl, Weighting(np.ones(GRID.shape)), 12).solve()
+    assert len(calls) == 12
+    np.testing.assert_allclose(found[1:], TRUTH[1:], atol=2e-4)
 
 
 def test_wave_prior_eases_where_the_data_have_shown_an_anomaly():

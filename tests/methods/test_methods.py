@@ -16,7 +16,7 @@ from wemva.methods import METHODS, semblance_tomography
 from wemva.runs.coverage import coverage
 from wemva.runs.estimation import prepare
 
-NAMES = list(METHODS)
+NAMES = [name for name in METHODS if name != "waveform"]  # That needs two-way data.
 GEOMETRY = spread(range(200, 2201, 80), range(-900, 901, 20))
 GEOMETRY = [each[np.abs(GEOMETRY[1] - 1200) <= 1200] for each in GEOMETRY]
 SURVEY = reflections((300, 520, 750), geometry=GEOMETRY)
@@ -57,7 +57,7 @@ def test_method_improves_a_slow_start_under_hills_and_resumes_alike(name, tmp_pa
     np.testing.assert_allclose(resumed.model.slowness, whole.model.slowness, rtol=1e-4)
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", METHODS)
 def test_one_offset_is_refused(name):
     with pytest.raises(wemva.InputError, match="range of offsets"):
         estimate(name, survey=reflections(geometry=spread(offsets=[200])))

@@ -97,8 +97,13 @@ def test_two_way_demigration_arrives_with_the_closed_form():
 @pytest.mark.parametrize(
     ("start", "survey", "chain", "reason"),
     [
-        (constant(), SURVEY, ("semblance-tomography", "wave-moveout"), "at 0 %"),
-        (constant(np.where(SALT, 4500, 2000)), SURVEY, ("wave-focusing",), "Using waves"),
+        (constant(), SURVEY, ("semblance-tomography", "wave-moveout", "waveform"), "at 0 %"),
+        (
+            constant(np.where(SALT, 4500, 2000)),
+            SURVEY,
+            ("wave-focusing", "waveform"),
+            "Using waves",
+        ),
         (constant(), SURVEY.select(SURVEY.shots[3]), ("semblance-tomography",), "too few"),
     ],
 )
@@ -106,6 +111,14 @@ def test_default_chooses_from_the_starts_rays_and_says_why(start, survey, chain,
     with caplog.at_level(logging.INFO, "wemva"):
         assert with_methods_chosen(*prepared(start, survey)).chain == chain
     assert reason in caplog.messages[-1]
+
+
+def test_water_layer_of_the_start_is_kept_where_no_depth_is_given():
+    depths, floor = constant().grid.depths, 100 + constant().x.values / 20
+    marine = constant(np.where(depths < floor, 1490, 1700 + depths))
+    np.testing.assert_array_equal(prepared(marine)[0].free, depths >= floor)
+    assert prepared(constant(1490 + depths))[0].free.all()
+    assert prepared(constant(1490))[0].free.all()
 
 
 def test_default_turns_to_waves_when_rays_gain_nothing(monkeypatch, tmp_path, no_outputs):

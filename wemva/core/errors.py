@@ -13,5 +13,9 @@ class NoReflectors(InputError):
     """A method finds nothing to measure in the image of one model."""
 
 
+class Unsuited(NoReflectors):
+    """A method cannot use these data. Later in a chain it is passed over, with this message."""
+
+
 class WemvaWarning(UserWarning):
     """The work goes on, but the user should know what was assumed or left out."""

@@ -101,7 +101,7 @@ class Engine:
     @cached_property
     def water(self) -> NDArray:
         """True from the surface down to the sea floor, where that is frozen."""
-        return np.logical_and.accumulate(self._frozen & (self.start.velocity < _FASTEST_WATER))
+        return np.logical_and.accumulate(self.frozen & (self.start.velocity < _FASTEST_WATER))
 
     def clearance(self, of_water: bool = True) -> NDArray:
         """From 0 to 1: how far each point is from frozen bodies, and perhaps from the water.
@@ -109,14 +109,14 @@ class Engine:
         The sea floor and salt reflect most strongly of all, and beyond their critical angles. Those
         reflections never focus, and would drown the ones that say something about the free rock.
         """
-        avoided = self._frozen if of_water else self._frozen & ~self.water
+        avoided = self.frozen if of_water else self.frozen & ~self.water
         if not avoided.any():
             return np.ones(avoided.shape)
         distance = distance_transform_edt(~avoided, self.start.grid.steps)
         return ramp(distance / (_CLEARANCE * self.wavelength))
 
     @property
-    def _frozen(self) -> NDArray:
+    def frozen(self) -> NDArray:
         return np.zeros(self.start.grid.shape, bool) if self.free is None else ~self.free
 
     def require_offsets(self) -> None:

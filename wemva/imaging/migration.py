@@ -2,12 +2,14 @@
 
 import math
 import warnings
+from dataclasses import replace
 from typing import get_args
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
 
+from wemva.compute.journal import Journal
 from wemva.compute.settings import Compute
 from wemva.core.axes import Axis
 from wemva.core.checks import require_choice
@@ -18,9 +20,10 @@ from wemva.imaging.engine import Engine
 from wemva.signal.conditioning import Conditioning
 from wemva.signal.tapers import Band
 from wemva.wave.angles import ANGLES, angle_gathers
-from wemva.wave.engine import Journal, OneWayEngine
+from wemva.wave.engine import OneWayEngine
 from wemva.wave.imaging_conditions import ImageAndOffsets, ImagingCondition, Offsets, TimeLags
 from wemva.wave.settings import Imaging
+from wemva.wave.two_way.reverse_time import reverse_time
 
 _TIME_LAGS = 65
 _OFFSETS = 41
@@ -43,9 +46,21 @@ def migrate(
     function of slowness that `WemvaOperator` differentiates.
     """
     engine = Engine.of(survey, model.from_surface(), conditioning, imaging, compute)
-    return extended_image(
-        engine.full_band(), engine.start, "offset", Axis(0, 1, 1), compensate
-    ).image
+    return image_of(engine, compensate)
+
+
+def image_of(engine: Engine, compensate: bool, journal: Journal | None = None) -> Image:
+    """Of the engine's start."""
+    model, imaging = engine.start, engine.imaging
+    if imaging.extrapolator != "two-way":
+        waves = engine.full_band()
+        return extended_image(waves, model, "offset", Axis(0, 1, 1), compensate, journal).image
+    waves = replace(engine, imaging=replace(imaging, extrapolator="pspi")).full_band()
+    _warn_if_coarse(model, waves.band)
+    values = reverse_time(waves.survey, model, waves.band, imaging, engine.workers, journal)
+    if compensate:
+        values *= compensation(waves.illumination(model))
+    return Image(values, model.z, model.x, model.line)
 
 
 def migrate_gathers(

@@ -1,20 +1,27 @@
-"""Synthetic shot gathers by Born modelling."""
+"""Synthetic shot gathers by Born modelling or by finite differences."""
 
 from dataclasses import replace
 
 import numpy as np
 import scipy.fft
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
+from wemva.compute.cluster import workers_for
 from wemva.compute.settings import Compute
 from wemva.core.axes import Axis
 from wemva.core.errors import InputError
-from wemva.core.sections import Model
+from wemva.core.grid import resampling
+from wemva.core.sections import Image, Model
 from wemva.core.survey import Survey
 from wemva.imaging.operators import BornOperator
+from wemva.wave.engine import require_isotropic_line
 from wemva.wave.settings import Imaging
+from wemva.wave.two_way.clock import frequencies
+from wemva.wave.two_way.engine import TwoWayEngine, cell_for
 
 _RICKER_REACH = 3.0  # At this multiple of its peak frequency, a Ricker wavelet is down to 0.3 %.
+_STRONG = 0.85  # Of that reach. What lies above is too weak to need a grid that is accurate.
+_WIDEST_DENSITIES = 4
 
 # The Born operator's source is a spike, whose spectrum is bluer than a real source's by this power.
 _SPIKE_POWER = {"line": 1.0, "point": 0.5}
@@ -35,6 +42,9 @@ def model_shots(
 
     `source_x` and `receiver_x`, in metres, are broadcast against each other to give one trace for
     each pair. `reflectivity` is [z, x]; by default it is the model's own vertical contrast.
+
+    The "two-way" extrapolator gives every acoustic wave, the direct one and multiples too. The
+    model then reflects by itself, and `reflectivity` adds the coefficients of steps in density.
     """
     imaging = imaging or Imaging()
     highest = 0.5 / time.step / 2.5
@@ -43,17 +53,51 @@ def model_shots(
             f"--peak-frequency must be above 0 and, at {time.step:g} s a sample, at most "
             f"{highest:g} Hz; not {peak_frequency:g}"
         )
-    if reflectivity is None:
-        reflectivity = np.gradient(np.log(model.velocity), axis=0) / 2
-        if not reflectivity.any():
-            raise InputError("nothing reflects in a model without contrasts; give --reflectivity")
     sources, receivers = (x.ravel() for x in np.broadcast_arrays(source_x, receiver_x))
     silence = np.broadcast_to(np.float32(0), (len(sources), time.count))
     survey = Survey(silence, time, sources, receivers, model.line)
     fmax = min(_RICKER_REACH * peak_frequency, 0.5 / time.step)
+    if imaging.extrapolator == "two-way":
+        traces = _two_way(survey, model, reflectivity, peak_frequency, fmax, imaging, compute)
+        return replace(survey, traces=traces)
+    if reflectivity is None:
+        reflectivity = np.gradient(np.log(model.velocity), axis=0) / 2
+        if not reflectivity.any():
+            raise InputError("nothing reflects in a model without contrasts; give --reflectivity")
     born = BornOperator(survey, model, 0, fmax, imaging=imaging, compute=compute)
     length = scipy.fft.next_fast_len(2 * time.count, real=True)
     ratio = np.fft.rfftfreq(length, time.step) / peak_frequency
     wavelet = ratio ** (2 - _SPIKE_POWER[imaging.source]) * np.exp(1 - ratio**2) / time.step
     spectra = scipy.fft.rfft(born.forward(reflectivity), length) * wavelet.astype(np.float32)
     return replace(survey, traces=scipy.fft.irfft(spectra, length)[:, : time.count])
+
+
+def _two_way(
+    survey: Survey,
+    model: Model,
+    reflectivity: ArrayLike | None,
+    peak_frequency: float,
+    fmax: float,
+    imaging: Imaging,
+    compute: Compute | None,
+) -> NDArray:
+    require_isotropic_line(model)
+    steps = np.zeros(model.grid.shape) if reflectivity is None else reflectivity
+    steps = 2 * Image(np.asarray(steps), model.z, model.x).values
+    logarithm = steps.cumsum(axis=0) - steps / 2
+    if not np.ptp(logarithm) <= np.log(_WIDEST_DENSITIES):
+        raise InputError(
+            "for two-way waves, --reflectivity holds reflection coefficients; these would make "
+            f"one rock over {_WIDEST_DENSITIES} times as dense as another. Scale them down"
+        )
+    surface = model.from_surface()
+    density = np.exp(resampling(model.grid, surface.grid).forward(logarithm))
+    ratio = frequencies(survey.time) / peak_frequency
+    wavelet = ratio**2 * np.exp(1 - ratio**2) / (survey.time.step * peak_frequency)
+    cell, workers = cell_for(model, _STRONG * fmax), workers_for(compute)
+    waves = TwoWayEngine(survey, surface.grid, cell, fmax, workers, None, imaging.aperture)
+    if imaging.source == "line":
+        return waves.traces(surface, density, wavelet)
+    # A point source's waves are a half derivative sharper, and fade by the root of time.
+    spreading = np.sqrt(survey.time.values.clip(1 / peak_frequency), dtype=np.float32)
+    return waves.traces(surface, density, wavelet * np.sqrt(1j * ratio)) / spreading

@@ -8,7 +8,7 @@ _REAL_LOSS = 0.04  # The least relative loss of flatness that shows a model to b
 _PATIENCE = 2  # Iterations of a last stage without a better model.
 
 
-def is_better(flatness: float, state: State) -> bool:
+def is_better(flatness: float, state: State, method: Method) -> bool:
     """Whether a new model this flat should replace the best so far.
 
     Flatness is a coarser measure than a method's own misfit. So the later model wins unless it is
@@ -16,7 +16,8 @@ def is_better(flatness: float, state: State) -> bool:
     """
     start = state.start_flatness or 0
     peak = max([start, *(record.flatness or 0 for record in state.history)])
-    return flatness > max(start + _REAL_GAIN * abs(start), (1 - _REAL_LOSS) * peak)
+    gained = method.cross_validated or flatness > start + _REAL_GAIN * abs(start)
+    return gained and flatness > (1 - _REAL_LOSS) * peak
 
 
 def stage_is_over(state: State, method: Method) -> bool:
@@ -64,8 +65,9 @@ def conclusion(state: State) -> str:
         return (
             f"The starting model could not be improved on (flatness {start:.3f}), and is returned"
         )
+    verb = "rose" if best.flatness > (start or 0) else "went"
     return (
-        f"Flatness rose from {start:.3f} to {best.flatness:.3f}; the model of iteration "
+        f"Flatness {verb} from {start:.3f} to {best.flatness:.3f}; the model of iteration "
         f"{best.iteration} of {len(state.history)} is returned"
     )
 

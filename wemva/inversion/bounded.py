@@ -1,18 +1,22 @@
-"""Minimising within bounds, by L-BFGS-B."""
+"""Minimising by L-BFGS-B."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import count
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import Bounds, minimize
 
 from wemva.compute import progress
+from wemva.core.operator import Operator
 
 Objective = Callable[[NDArray], tuple[float, NDArray]]
 
 _ITERATIONS = 25
 _SETTLED = 1e-3
+_FIRST_STEP = 0.02  # The largest relative change of slowness that is tried first.
 
 
 @dataclass(frozen=True)
@@ -50,3 +54,43 @@ class RenewedDescent:
         options, box = {"maxiter": _ITERATIONS, "ftol": 1e-9, "gtol": 1e-8}, Bounds(low, high)
         found = minimize(flat, 0 * low, jac=True, method="L-BFGS-B", bounds=box, options=options)
         return start + self.reach * found.x.reshape(start.shape)
+
+
+@dataclass(frozen=True)
+class Descent:
+    """Descend from no update, with at most this many `evaluations` of a dear objective.
+
+    The objective takes an update, which is `basis` times the unknowns.
+    """
+
+    objective: Objective
+    basis: Operator
+    evaluations: int
+
+    def solve(self) -> NDArray:
+        with progress.bar("Descending", self.evaluations) as advance:
+            start = np.zeros(self.basis.output_shape)
+            first, gradient = self.objective(start)
+            pull = self.basis.adjoint(gradient)
+            if not pull.any():
+                return start
+            # L-BFGS-B's first step has unit length.
+            scale = _FIRST_STEP * np.linalg.norm(pull) / np.abs(self.basis.forward(pull)).max()
+            best, calls = (first, start), count(1)
+
+            def flat(unknowns: NDArray) -> tuple[float, NDArray]:
+                nonlocal best
+                if not unknowns.any():
+                    return first, scale * pull.ravel()
+                if next(calls) >= self.evaluations:
+                    raise StopIteration
+                update = self.basis.forward(scale * unknowns.reshape(pull.shape))
+                value, gradient = self.objective(update)
+                best = (value, update) if value < best[0] else best
+                advance()
+                return value, scale * self.basis.adjoint(gradient).ravel()
+
+            with suppress(StopIteration):
+                options = {"ftol": 0, "gtol": 0, "maxcor": 20}
+                minimize(flat, np.zeros(pull.size), jac=True, method="L-BFGS-B", options=options)
+        return best[1]

@@ -15,7 +15,8 @@ TABLES = ("wells", "reflectors", "horizons")
 class Guides:
     """Tables have a row for each point, and positions along the line in metres.
 
-    prior: a model that `semblance-tomography`, `wave-focusing` and `wave-moveout` stay near.
+    prior: a model that `semblance-tomography`, `wave-focusing`, `wave-moveout` and `waveform`
+        stay near.
     wells: rows of x, depth and velocity in m/s, which they also stay near.
     reflectors: rows of reflector number, x and depth in the starting model;
         `semblance-tomography` uses only those.

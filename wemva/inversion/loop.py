@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wemva.compute import progress
-from wemva.core.errors import NoReflectors, WemvaError
+from wemva.core.errors import NoReflectors, Unsuited, WemvaError
 from wemva.core.sections import Model
 from wemva.inversion import acceptance
 from wemva.inversion.method import Measurement, Method
@@ -50,19 +50,22 @@ def iterate(
             while (verdict := acceptance.verdict(state, method)) is None:
                 try:
                     state, measurement = _iteration(state, method, measurement, flatness_of)
-                except NoReflectors:
+                except NoReflectors as error:
                     if not (state.history or state.recipe.fallback):
                         raise
                     verdict = "stopped: it sees no coherent reflector in this model's image"
+                    if isinstance(error, Unsuited):
+                        verdict = f"stopped, and keeps the model: {error}"
                     break
                 yield state
                 advance()
         _log.info("%s: %s", name, verdict)
         state = replace(state, verdicts=(*state.verdicts[: state.link], f"{name}: {verdict}"))
         recipe = state.recipe
-        if state.link + 1 == len(recipe.chain) and recipe.fallback and _gained_nothing(state):
+        if state.link + 2 == len(recipe.chain) and recipe.fallback and _gained_nothing(state):
             _log.info("Nothing was gained, so %s is tried", ", ".join(recipe.fallback))
-            recipe = replace(recipe, chain=recipe.chain + recipe.fallback, fallback=())
+            chain = (*recipe.chain[:-1], *recipe.fallback, recipe.chain[-1])
+            recipe = replace(recipe, chain=chain, fallback=())
             state = replace(state, recipe=recipe)
         if state.link + 1 == len(recipe.chain):
             yield state
@@ -104,7 +107,11 @@ def _iteration(
         f"{record.misfit:.3g}; velocity changed by {record.change_percent:.2f} %; "
         f"flatness {flatness} ({record.seconds:.0f} s)"
     )
-    if step and record.flatness is not None and acceptance.is_better(record.flatness, state):
+    if (
+        step
+        and record.flatness is not None
+        and acceptance.is_better(record.flatness, state, method)
+    ):
         best = Accepted(model, record.flatness, len(state.history) + 1)
     tables = state.tables
     if best is None or best.model is model:  # They must not describe a model that was passed over.

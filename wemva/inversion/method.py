@@ -65,6 +65,9 @@ class Method(ABC):
     linearised = True
     """Whether updates hold only near the model. If so, they are limited and may be shortened."""
 
+    cross_validated = False
+    """Whether the misfit is of data that were not fitted. If so, flatness need not rise too."""
+
     guides: tuple[str, ...] = ()
     """The fields of `Guides` that the method heeds."""
 

@@ -113,3 +113,16 @@ def _stencil(free: NDArray, nodes: list[NDArray], weights: Sequence[Any]) -> spa
     matrix = sparse.csr_array(entries, shape=(free.size, free.size))
     matrix.eliminate_zeros()
     return matrix
+
+
+def total_variation(
+    values: NDArray, steps: Sequence[float], corner: float
+) -> tuple[float, NDArray]:
+    """The mean size of the slopes along each axis, rounded below `corner`; and its gradient."""
+    total, gradient = 0.0, np.zeros(values.shape)
+    for axis, step in enumerate(steps):
+        slope = np.diff(values, axis=axis) / step
+        size = np.sqrt(slope**2 + corner**2)
+        total += size.sum()
+        gradient -= np.diff(slope / size, axis=axis, prepend=0, append=0) / step
+    return total / values.size, gradient / values.size

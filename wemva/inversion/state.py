@@ -51,7 +51,7 @@ class Recipe:
     fingerprint: str
     data: DataFiles | None
     command: str
-    fallback: tuple[str, ...] = ()  # Joins the chain if that ends where it began.
+    fallback: tuple[str, ...] = ()  # Runs before the last method, if nothing is gained by then.
     flatness_everywhere: bool = False  # As in format 1, whose runs must keep to their measure.
 
 

@@ -11,11 +11,13 @@ from wemva.methods.stolt_tomography import StoltTomography
 from wemva.methods.time_lag import TimeLag
 from wemva.methods.wave_focusing import WaveFocusing
 from wemva.methods.wave_moveout import WaveMoveout
+from wemva.methods.waveform import Waveform
 
 METHODS: dict[str, type[Method]] = {
     "time-lag": TimeLag,
     "wave-focusing": WaveFocusing,
     "wave-moveout": WaveMoveout,
+    "waveform": Waveform,
     "stolt-tomography": StoltTomography,
     "semblance-tomography": SemblanceTomography,
     "differential-semblance": DifferentialSemblance,
@@ -23,8 +25,9 @@ METHODS: dict[str, type[Method]] = {
 }
 
 BY_RAYS, BY_WAVES, REFINING = "semblance-tomography", "wave-focusing", "wave-moveout"
+FINISHING = "waveform"
 
-DEFAULT_CHAIN = (BY_RAYS, REFINING)
+DEFAULT_CHAIN = (BY_RAYS, REFINING, FINISHING)
 """Where rays serve. `runs.choice` departs from it where they do not."""
 
 FROM_NOTHING = ("differential-semblance",)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from wemva.imaging.engine import Engine
 from wemva.inversion.method import Job
 from wemva.inversion.state import Recipe
-from wemva.methods import BY_RAYS, BY_WAVES, REFINING
+from wemva.methods import BY_RAYS, BY_WAVES, FINISHING, REFINING
 from wemva.picking.flatness import has_shot_images
 from wemva.ray.pairs import Fate, trace_pairs
 
@@ -30,9 +30,9 @@ def with_methods_chosen(recipe: Recipe, job: Job) -> Recipe:
     found = f"rays cross or are turned back at {100 * share:.0f} % of the start's free points"
     if share > _MOST_TROUBLED and "reflectors" not in recipe.guides.given():
         _log.info("Using waves: %s", found)
-        return replace(recipe, chain=(*before, BY_WAVES), fallback=(BY_RAYS,))
+        return replace(recipe, chain=(*before, BY_WAVES, FINISHING), fallback=(BY_RAYS,))
     _log.info("Using rays, and then waves to refine their model: %s", found)
-    return replace(recipe, chain=(*before, BY_RAYS, REFINING), fallback=(BY_WAVES,))
+    return replace(recipe, chain=(*before, BY_RAYS, REFINING, FINISHING), fallback=(BY_WAVES,))
 
 
 def troubled_share(engine: Engine, free: NDArray) -> float:

@@ -30,7 +30,7 @@ from wemva.runs import outputs, preparation
 from wemva.runs.choice import with_methods_chosen
 from wemva.runs.folder import VELOCITY, RunFolder
 from wemva.signal.conditioning import Conditioning, complete
-from wemva.wave.settings import Imaging
+from wemva.wave.settings import Imaging, require_one_way
 
 
 @dataclass(frozen=True, eq=False)
@@ -201,6 +201,7 @@ def _run(first: State, job: Job, folder: RunFolder | None) -> Run:
 
 
 def _job(recipe: Recipe, survey: Survey, compute: Compute | None) -> Job:
+    require_one_way(recipe.imaging)
     engine = Engine.of(
         survey, recipe.start, recipe.conditioning, recipe.imaging, compute, recipe.free
     )

@@ -11,7 +11,7 @@ from wemva.core.errors import InputError
 from wemva.core.sections import GatherKind, Model
 from wemva.core.survey import Survey
 from wemva.imaging.engine import Engine
-from wemva.imaging.migration import default_lag, extended_image, largest_lag
+from wemva.imaging.migration import default_lag, extended_image, image_of, largest_lag
 from wemva.io.sections.files import check_output
 from wemva.runs.journal import FileJournal
 from wemva.runs.preparation import fingerprint, model_for
@@ -64,9 +64,10 @@ def migrate_to_file(
     journal = FileJournal(
         path, model, repr((fingerprint(survey), kind, lag, conditioning, imaging))
     )
-    waves = Engine.of(survey, model, conditioning, imaging, compute).full_band(
-        largest_lag(kind, lag)
-    )
-    gathers = extended_image(waves, model, kind, lag, compensate, journal)
-    (gathers if sampling.gathers else gathers.image).write(path)
+    engine = Engine.of(survey, model, conditioning, imaging, compute)
+    if sampling.gathers:
+        waves = engine.full_band(largest_lag(kind, lag))
+        extended_image(waves, model, kind, lag, compensate, journal).write(path)
+    else:
+        image_of(engine, compensate, journal).write(path)
     journal.discard()

@@ -109,8 +109,11 @@ def write_report(folder: str | PathLike[str]) -> Path:
 def _tapered(state: State, job: Job, covered: Image) -> Model:
     """The result, less the tomography's update where nothing constrains it."""
     recipe, model = state.recipe, state.result
-    first, last = METHODS[recipe.chain[0]], METHODS[recipe.chain[-1]]
-    if not (state.best and state.best.iteration and last.linearised):  # NMO models stay whole.
+    if not (state.best and state.best.iteration):
+        return model
+    link = state.history[state.best.iteration - 1].link
+    first, last = METHODS[recipe.chain[0]], METHODS[recipe.chain[link]]
+    if not (last.linearised or last.cross_validated):  # NMO models stay whole.
         return model
     known = (known_slowness(job)[0] > 0) & bool({"prior", "wells"} & set(last.guides))
     lost = taper(covered, known, job.engine.wavelength)

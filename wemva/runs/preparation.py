@@ -28,6 +28,7 @@ _log = logging.getLogger(__name__)
 
 _SLOWEST_GRID_VELOCITY = 2000.0  # Shallow rock is rarely faster, whatever a constant start says.
 _WATER_VELOCITY = 1500.0
+_SEA_WATER, _EVEN_WATER = (1440.0, 1550.0), 1.0  # Its range, and its change within one layer.
 _USUAL_GRADIENT = 0.5  # Of velocity in depth, in compacting sediments.
 _USEFUL_RECORD = 0.8  # Later reflections lose their far offsets off the end of the record.
 _USUAL_BOUNDS = (1400.0, 6500.0)
@@ -92,12 +93,25 @@ def free_points(model: Model, water_depth: float, freeze: Image | ArrayLike | No
         free &= model.z.values[:, None] > water_depth
     if freeze is not None:
         free &= ~_frozen(freeze, model)
+    elif not water_depth and (water := water_layer(model)).any():
+        floors = (water * model.grid.depths).max(axis=0)
+        _log.info("The start's water, %g to %g m deep, is kept", floors.min(), floors.max())
+        free &= ~water
     if not free.any():
         raise InputError(
             f"--water-depth and --freeze leave nothing of the model, which is {model.z.end:g} m "
             "deep, free to change"
         )
     return free
+
+
+def water_layer(model: Model) -> NDArray:
+    """[z, x]: true in a top layer that has one velocity, that of water, and faster rock below."""
+    velocity, top = model.velocity, np.median(model.velocity[0])
+    water = np.logical_and.accumulate(np.abs(velocity - top) < _EVEN_WATER)
+    samples = water.sum(axis=0)
+    floored = samples.min() > 2 and samples.max() < len(water) and np.median(velocity[~water]) > top
+    return water & bool(floored and _SEA_WATER[0] <= top <= _SEA_WATER[1])
 
 
 def with_bounds(inversion: Inversion, start: Model) -> Inversion:

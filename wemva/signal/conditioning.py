@@ -114,16 +114,18 @@ def _with_band(settings: Conditioning, survey: Survey) -> Conditioning:
 
 
 def conditioned(
-    survey: Survey, settings: Conditioning, model: Model | None = None
+    survey: Survey, settings: Conditioning, model: Model | None = None, tapered: bool = True
 ) -> tuple[Survey, Band]:
     """The survey, with traces that are conditioned as they are read, and its pass band.
 
     The band is left for the caller to apply, who is about to transform the traces anyway.
+    `tapered` softens the ends of each spread.
     """
     settings = complete(settings, survey, model)
     delays = statics.delays(survey, settings.datum, settings.datum_velocity)
+    taper = _spread_taper(survey) if tapered else np.ones(len(delays), np.float32)
     traces = _ConditionedTraces(
-        survey.traces, survey.time, np.abs(survey.offset), _spread_taper(survey), delays, settings
+        survey.traces, survey.time, np.abs(survey.offset), taper, delays, settings
     )
     level = replace(survey, traces=traces, source_elevation=None, receiver_elevation=None)
     return level, band_of(settings)

@@ -4,12 +4,13 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Sized
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from wemva.compute import progress
+from wemva.compute.journal import Journal
 from wemva.compute.store import Store
 from wemva.compute.workers import Workers, on_threads
 from wemva.core.errors import InputError
@@ -24,7 +25,7 @@ from wemva.wave.imaging_conditions import ImageAndOffsets, ImagingCondition, Off
 from wemva.wave.partition import Footprint, Part, partition
 from wemva.wave.plane_waves import PlaneWaves
 from wemva.wave.references import References, between_levels, onto_levels
-from wemva.wave.settings import Imaging
+from wemva.wave.settings import Imaging, require_one_way
 from wemva.wave.spectra import Spectrum
 from wemva.wave.surface import Surface
 from wemva.wave.tasks import Kept, Task
@@ -42,15 +43,6 @@ Operands = Callable[[Part], tuple[object, ...]]
 class Stores(NamedTuple):
     spectra: Store
     wavefields: Store
-
-
-class Journal(Protocol):
-    """Keeps a migration's partial sum, so that an interrupted one can go on."""
-
-    def recall(self, plan: str, tasks: int) -> tuple[int, NDArray | None]:
-        """How many tasks of this plan are done, and their sum."""
-
-    def note(self, done: int, total: NDArray) -> None: ...
 
 
 class OneWayEngine:
@@ -72,6 +64,7 @@ class OneWayEngine:
         frozen: int = 0,
     ) -> None:
         _check_model(start)
+        require_one_way(imaging)
         self.grid, self.band, self.survey = start.grid, band, survey
         self.windows = Windows.of(survey, start, band, imaging.aperture)
         self._imaging, self._workers = imaging, workers

@@ -22,6 +22,7 @@ from wemva.wave.two_way.medium import BORDER, COURANT, Earth, Mesh
 from wemva.wave.two_way.time_loops import Residual, Shot, Task
 from wemva_kernels.backend import HALO
 
+_CELLS = 3.8  # In the shortest wavelength. Fewer would carry the waves, but not reflect them.
 _VECTOR = 16  # Windows are a multiple of this wide.
 _APERTURE_PER_DEPTH = 0.2  # Beyond a shot's spread.
 _PRECURSOR = 10  # Cells that a band-limited wavefront reaches ahead of its time.
@@ -34,6 +35,10 @@ class Sea:
     """A pressure-release surface at depth zero, with sources and receivers `tow` metres below."""
 
     tow: float
+
+
+def cell_for(model: Model, fmax: float) -> float:
+    return float(model.velocity.min()) / fmax / _CELLS
 
 
 class TwoWayEngine:

@@ -1,0 +1,60 @@
+"""The share of `wemva estimate` that would remain if the back end's kernels took no time.
+
+    python benchmarks/host_share.py DATA --start MODEL ... -o RUN
+
+Kernels that really did nothing would end the inversion at once. So they run, on one thread, and
+their time is taken off. Array arithmetic that a GPU would also do counts as the host's.
+"""
+
+import functools
+import sys
+import time
+from collections import Counter
+
+from wemva.inversion import loop
+from wemva_cli.main import main
+from wemva_kernels.cpu.backend import CpuBackend, _Stepper
+
+KERNELS = {
+    _Stepper: "down up",
+    CpuBackend: "load unload conjugate to_lags from_lags correlate spread correlate_offsets "
+    "correlate_at spread_offsets propagate remap",
+}
+SECONDS, IN_KERNELS = Counter(), Counter()
+
+
+def timed(kernel):
+    @functools.wraps(kernel)
+    def wrapper(*arguments, **named):
+        began, before = time.perf_counter(), IN_KERNELS["all"]
+        result = kernel(*arguments, **named)
+        IN_KERNELS["all"] = before + time.perf_counter() - began  # One kernel may call another.
+        return result
+
+    return wrapper
+
+
+def by_method(iteration):
+    def wrapper(state, *arguments):
+        name, began, before = state.recipe.chain[state.link], time.perf_counter(), IN_KERNELS["all"]
+        result = iteration(state, *arguments)
+        SECONDS[name] += time.perf_counter() - began
+        IN_KERNELS[name] += IN_KERNELS["all"] - before
+        return result
+
+    return wrapper
+
+
+if __name__ == "__main__":
+    for owner, names in KERNELS.items():
+        for name in names.split():
+            setattr(owner, name, timed(getattr(owner, name)))
+    loop._iteration = by_method(loop._iteration)
+    sys.argv[1:] = ["estimate", *sys.argv[1:], "--device", "cpu", "--threads", "1"]
+    start = time.perf_counter()
+    try:
+        main()
+    finally:
+        SECONDS["all"] = time.perf_counter() - start
+        for name, seconds in SECONDS.items():
+            print(f"{name:22}{seconds:5.0f} s, {1 - IN_KERNELS[name] / seconds:.0%} on the host")

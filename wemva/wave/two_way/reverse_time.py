@@ -1,0 +1,63 @@
+"""Reverse-time migration.
+
+The image is the traces' gradient in density at a fixed velocity. A change of density scatters
+nothing straight on, so this imaging condition is blind to waves that travel together, which would
+lay a haze over every strong reflector and along turning rays.
+"""
+
+import math
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wemva.compute import progress
+from wemva.compute.journal import Journal
+from wemva.compute.workers import Workers
+from wemva.core.sections import Model
+from wemva.core.survey import Survey
+from wemva.signal.tapers import Band
+from wemva.wave.settings import Imaging
+from wemva.wave.two_way.clock import frequencies
+from wemva.wave.two_way.engine import TwoWayEngine, cell_for
+
+_PARTS = 10  # Of a line. The image so far can be saved after each.
+
+
+def reverse_time(
+    survey: Survey,
+    model: Model,
+    band: Band,
+    imaging: Imaging,
+    workers: Workers,
+    journal: Journal | None = None,
+) -> NDArray:
+    """[z, x], from conditioned traces."""
+    frequency = frequencies(survey.time)
+    # A quarter turn makes a step of density a peak. A point source's traces lack a half integral.
+    wavelet = -1j * band.response(frequency)
+    if imaging.source == "point":
+        wavelet *= np.sqrt(1j * band.centre / frequency.clip(frequency[1]))
+    size = workers.count * math.ceil(len(survey.shots) / _PARTS / workers.count)
+    parts = [survey.shots[n : n + size] for n in range(0, len(survey.shots), size)]
+    done, image = journal.recall(f"{len(parts)} of {size}", len(parts)) if journal else (0, None)
+    image = np.zeros(model.grid.shape) if image is None else image
+    with progress.bar("Migrating", len(parts) - done) as advance:
+        for number, shots in enumerate(parts[done:], start=done + 1):
+            some = survey.select(np.concatenate(shots))
+            cell = cell_for(model, band.high)
+            waves = TwoWayEngine(some, model.grid, cell, band.high, workers, None, imaging.aperture)
+            density = np.ones(model.grid.shape)
+            image += waves.gradient(model, density, wavelet, partial(_recorded, some))[2]
+            if journal:
+                journal.note(number, image)
+            advance()
+    return image
+
+
+def _recorded(survey: Survey, shot: int) -> partial:
+    return partial(_instead, survey.traces[survey.shots[shot]])
+
+
+def _instead(recorded: NDArray, _: NDArray) -> tuple[float, NDArray]:
+    return 0.0, recorded
