@@ -7,6 +7,7 @@ their time is taken off. Array arithmetic that a GPU would also do counts as the
 """
 
 import functools
+import inspect
 import sys
 import time
 from collections import Counter
@@ -48,7 +49,9 @@ def by_method(iteration):
 if __name__ == "__main__":
     for owner, names in KERNELS.items():
         for name in names.split():
-            setattr(owner, name, timed(getattr(owner, name)))
+            is_static = isinstance(inspect.getattr_static(owner, name), staticmethod)
+            wrapped = timed(getattr(owner, name))
+            setattr(owner, name, staticmethod(wrapped) if is_static else wrapped)
     loop._iteration = by_method(loop._iteration)
     sys.argv[1:] = ["estimate", *sys.argv[1:], "--device", "cpu", "--threads", "1"]
     start = time.perf_counter()

@@ -3,7 +3,7 @@
 import numpy as np
 
 from wemva.wave.two_way.medium import STENCIL
-from wemva_kernels.backend import Medium, TwoWayMedium
+from wemva_kernels.backend import Medium, Spread, TwoWayMedium
 
 
 def run_kernels(backend, width, frequencies=16, shots=5):
@@ -86,10 +86,12 @@ def run_time_steps(backend, free_surface, shape=(2, 30, 32)):
         return backend.to_device(np.asarray(values, np.float32))
 
     ranges = np.array([[1.9, 0.1, 0.9], [2, 0.25, 1]])[..., None, None]
-    line = np.zeros(rows)
-    line[5:14] = random.normal(size=9)
-    arrays = random.uniform(*ranges, (shots, 3, rows, width)), STENCIL, line
-    medium = TwoWayMedium(*map(device, arrays), free_surface)
+    spreads = (
+        Spread(device(random.normal(size=(shots, count, width))), first)
+        for first, count in ((5, 9), (8, 10))
+    )
+    arrays = random.uniform(*ranges, (shots, 3, rows, width)), STENCIL
+    medium = TwoWayMedium(*map(device, arrays), *spreads, free_surface)
     sources, stops = device(random.normal(size=(3, 4, shots, width))), np.array([15, 26, 21])
     shapes = {"fields": (2, *shape), "recorded": sources.shape, "snapshots": (3, *shape)}
     out = {name: backend.zeros(each, np.float32) for name, each in shapes.items()}

@@ -15,6 +15,7 @@ from wemva.imaging.operators import BornOperator, WemvaOperator
 from wemva.inversion.guides import Guides
 from wemva.inversion.method import Measurement, Method
 from wemva.inversion.settings import Inversion, MethodOptions
+from wemva.io.in_time import write_in_time
 from wemva.io.sections.files import read_image, read_model
 from wemva.io.surveys import read_survey
 from wemva.io.tables.files import read_horizons, read_reflectors, read_wells
@@ -64,5 +65,6 @@ __all__ = [
     "register_method",
     "resume",
     "scan",
+    "write_in_time",
     "write_report",
 ]

@@ -10,7 +10,10 @@ if TYPE_CHECKING:
 
 Settings = dict[str, Any]
 Data = Annotated[
-    list[Path], typer.Argument(metavar="DATA", help="Shot gathers of one line, as SEG-Y or SU.")
+    list[Path],
+    typer.Argument(
+        metavar="DATA", help="Shot gathers of one line: SEG-Y, SU, SEG-2, RSF or NumPy."
+    ),
 ]
 Velocity = Annotated[
     str, typer.Option(metavar="MODEL", help="A model file, or a constant velocity in m/s.")
@@ -31,16 +34,18 @@ class Inputs:
 
     def __init__(self, settings: Settings) -> None:
         self._reading, self._layout = settings.pop("reading"), settings.pop("layout")
+        self._survey: Survey | None = None  # It places the models that are read after it.
 
     def survey(self, paths: Path | list[Path]) -> "Survey":
         from wemva import read_survey
 
-        return read_survey(paths, self._reading)
+        self._survey = read_survey(paths, self._reading)
+        return self._survey
 
     def model(self, text: str | Path) -> "Model":
         from wemva import read_model
 
-        return read_model(text, self._layout)
+        return read_model(text, self._layout, survey=self._survey)
 
     def model_or_velocity(self, text: str) -> "Model | float":
         try:

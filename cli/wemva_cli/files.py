@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from wemva_cli.arguments import Settings, check_distinct
+from wemva_cli.arguments import Inputs, Settings, check_distinct, option
 from wemva_cli.options import with_settings
 from wemva_cli.terminal import printable, say, working
 
@@ -62,6 +62,14 @@ def convert(
             metavar="OUT", help="Its extension picks the format: .sgy .su .h5 .rsf .npy .bin .csv"
         ),
     ],
+    in_time: Annotated[
+        str | None,
+        option("WHAT", "Write rms, interval or average velocity, or an image, in time.", "Time"),
+    ] = None,
+    velocity: Annotated[
+        Path | None, option("MODEL", "The velocity that takes an image to time.", "Time")
+    ] = None,
+    time_step: Annotated[float, option("SECONDS", "Between samples.", "Time")] = 0.004,
     *,
     settings: Settings,
 ) -> None:
@@ -70,9 +78,19 @@ def convert(
     Example: wemva convert vp.bin vp.sgy --model-axes nz=201,dz=10,nx=801,dx=12.5
     """
     with working():
+        from wemva import InputError, write_in_time
         from wemva.io import conversion
 
-        content = conversion.convert(source, output, **settings)
+        if (in_time == "image") != bool(velocity):
+            raise InputError("--in-time image and --velocity go together")
+        if in_time:
+            check_distinct(output, source, velocity)
+            read = Inputs(settings)
+            image = read.image(source if velocity else None)
+            write_in_time(image or in_time, read.model(velocity or source), output, time_step)
+            content = "an image in time" if image else f"{in_time} velocity in time"
+        else:
+            content = conversion.convert(source, output, **settings)
     print(printable(f"Wrote {content} to {output}"))
 
 

@@ -52,6 +52,17 @@ class Place(NamedTuple):
 HALO = 4  # Rows above and below a two-way wavefield, which the stencil reads but does not update.
 
 
+class Spread(NamedTuple):
+    """Where waves enter or are recorded: the weight of each point in a band of rows."""
+
+    weights: Array  # float32 [shot, row, x]
+    first: int  # The band's first row.
+
+    @property
+    def rows(self) -> slice:
+        return slice(self.first, self.first + self.weights.shape[1])
+
+
 class TwoWayMedium(NamedTuple):
     """All that time steps need. With L the Laplacian, a step is
 
@@ -62,7 +73,8 @@ class TwoWayMedium(NamedTuple):
 
     coefficients: Array  # float32 [shot, centre or courant or decay, z, x]
     stencil: Array  # float32 [HALO + 1]: a second difference, from its middle outward
-    line: Array  # float32 [z]: the weight of each row in sources and recordings
+    firing: Spread
+    hearing: Spread
     free_surface: bool  # Whether the field is odd about row HALO.
 
 
@@ -131,6 +143,10 @@ class Backend:
 
     def unload(self, field: Array, surface: Array) -> None:
         surface[...] = field[:, : surface.shape[1]]
+
+    def add_columns(self, field: Array, weights: Array, out: Array) -> None:
+        """Add wavefields times `weights` [side, shot, x] to `out`."""
+        out += field * weights[:, None]
 
     def conjugate(self, field: Array, out: Array) -> None:
         self.xp.conjugate(field, out=out)
@@ -254,13 +270,15 @@ class Backend:
     ) -> None:
         """Replace `last` by the next field."""
         centre, courant, decay = medium.coefficients.swapaxes(0, 1)
-        force = _laplacian(now, medium.stencil) + medium.line[:, None] * source[:, None]
+        force = _laplacian(now, medium.stencil)
+        force[:, medium.firing.rows] += medium.firing.weights * source[:, None]
         last[:, HALO:stop] = (decay * (centre * now + courant * force - decay * last))[:, HALO:stop]
         if medium.free_surface:
             last[:, :HALO] = -last[:, 2 * HALO : HALO : -1]
 
     def record(self, medium: TwoWayMedium, field: Array, out: Array, stop: int) -> None:
-        out[...] = medium.line[HALO:stop] @ field[:, HALO:stop]
+        heard = medium.hearing.weights * field[:, medium.hearing.rows]
+        out[...] = heard[:, : max(stop - medium.hearing.first, 0)].sum(axis=1)
 
     def correlate_fields(
         self, medium: TwoWayMedium, a: Array, b: Array, sums: Array, stop: int

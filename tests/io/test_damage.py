@@ -19,8 +19,6 @@ from wemva.io.surveys import read_survey
 READERS = [read_survey, read_model, read_image, describe]
 BAD_CONTENTS = {
     "empty": b"",
-    "found 11 SEG-Y traces and 220 bytes more": segy_bytes(**GEOMETRY)[:-100],
-    "found 11 SU traces and 220 bytes more": su_bytes(**GEOMETRY)[:-100],
     "found 0 SEG-Y traces": segy_bytes(**GEOMETRY)[:3600],
     "truncated": segy_bytes(**GEOMETRY)[:2000],
     "not SEG-Y or SU: its 5 bytes": b"hello",

@@ -55,7 +55,7 @@ def test_rsf_gives_one_model_however_it_is_stored(tmp_path, keys, values):
         ("n2=8", "take 160 bytes; found 140"),
         ("n1=1000000 n2=1000000", "found 140"),
         ("n3=2", "5 by 7 by 2"),
-        ("unit1=s", "expected a depth section"),
+        ("unit1=s", "in time.*--velocity-kind"),
         ("in=absent", "values are in absent"),
     ],
 )
@@ -101,12 +101,13 @@ def test_numpy_array_of_objects_is_refused_by_its_header(tmp_path):
         read_model(tmp_path / "v.npy", Grid(AXES))
 
 
-def test_flag_supplies_only_the_axes_that_segy_headers_lack(tmp_path):
+def test_flag_supplies_axes_and_overrules_those_of_the_headers(tmp_path):
     path = saved(tmp_path, segy_bytes(VELOCITY.T, interval=0))
     assert_is_the_model(read_model(path, Grid(AXES)))
     Model.from_velocity(VELOCITY, Z, X).write(tmp_path / "v.sgy")
-    with pytest.warns(WemvaWarning, match="its own steps"):
-        assert_is_the_model(read_model(tmp_path / "v.sgy", Grid("dz=1")))
+    with pytest.warns(WemvaWarning, match="overrules its own axes"):
+        assert read_model(tmp_path / "v.sgy", Grid("dz=1")).z.step == 1
+    assert_is_the_model(read_model(tmp_path / "v.sgy", Grid("nz=9,dz=1")))  # For another file.
 
 
 @pytest.mark.parametrize("name", ["v.sgy", "v.h5", "v.rsf"])

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from segy_files import GEOMETRY, VALUES, all_traces, saved, segy_bytes, su_bytes
-from wemva.core.errors import InputError
+from wemva import WemvaWarning
 from wemva.io.info import describe
 from wemva.io.surveys import read_survey
 
@@ -52,7 +52,7 @@ def test_header_quirks_leave_the_samples_unchanged(tmp_path, quirk):
 
 def test_missing_whole_traces_are_noticed_when_the_header_counts_them(tmp_path):
     content = segy_bytes(binary={"revision": 2, "traces": 13}, **GEOMETRY)
-    with pytest.raises(InputError, match=r"found 12 SEG-Y traces.*expected 13 traces"):
+    with pytest.warns(WemvaWarning, match="found 12 of the 13 traces"):
         read_survey(saved(tmp_path, content))
 
 

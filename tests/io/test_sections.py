@@ -122,8 +122,8 @@ def test_fast_rock_stated_in_metres_per_second_is_not_taken_for_feet(tmp_path):
 @pytest.mark.parametrize(("value", "cause"), [(np.nan, "NaN"), (0, "zero")])
 def test_bad_velocity_is_reported_with_its_file_and_place(foreign, value, cause):
     velocity = VELOCITY.copy()
-    velocity[2, 1] = value
-    with pytest.raises(InputError, match=f"file: the velocity is {cause} at x = 125 m, z = 25 m"):
+    velocity.flat[1:] = value  # Too many to be gaps.
+    with pytest.raises(InputError, match=f"file: the velocity is {cause} at x = 125 m, z = 0 m"):
         foreign(velocity)
 
 
@@ -131,7 +131,7 @@ def test_bad_velocity_is_reported_with_its_file_and_place(foreign, value, cause)
     ("words", "cause"),
     [
         ({"velocity": 1 / VELOCITY}, "expected velocities"),
-        ({"cdp_x": [0, 25, 50, 75, 125, 150, 175]}, "25 to 50 m apart"),
+        ({"cdp_x": [0, 25, 25, 50, 50, 75, 75]}, "share a position"),
         ({"cdp_x": 0}, "one position"),
         ({"interval": 0}, "depth step"),
         ({"delay": np.arange(7)}, "one first depth"),

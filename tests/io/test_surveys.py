@@ -93,7 +93,7 @@ def test_three_dimensional_survey_is_refused_by_name(read, cables):
     ],
 )
 def test_offset_words_stand_in_for_missing_coordinates(read, words, shift):
-    with pytest.warns(WemvaWarning, match="there are no"):
+    with pytest.warns(WemvaWarning, match="there are no|no sign"):
         assert_geometry(read(record=RECORD, offset=OFFSET, **words), shift)
 
 
@@ -126,8 +126,8 @@ def test_coordinates_that_give_impossible_offsets_are_refused(read):
         read(scalar=1000, **GEOMETRY)
 
 
-def test_angular_coordinates_are_refused_unless_offsets_show_them_to_be_lengths(read):
-    with pytest.raises(InputError, match="seconds of arc"):
+def test_angular_coordinates_are_projected_unless_offsets_show_them_to_be_lengths(read):
+    with pytest.warns(WemvaWarning, match="seconds of arc, and projected"):
         read(coordinate_unit=2, **GEOMETRY)
     with pytest.warns(WemvaWarning, match="values are lengths"):
         assert_geometry(read(coordinate_unit=2, offset=OFFSET, **GEOMETRY))

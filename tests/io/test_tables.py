@@ -99,8 +99,3 @@ def test_sparse_profile_is_linear_between_its_rows_and_jumps_at_a_repeated_depth
     np.testing.assert_allclose(
         model.velocity[[0, 19, 20, 70, 120], 0], [1500, 1500, 2000, 2500, 3000]
     )
-
-
-def test_rms_velocities_are_not_taken_for_a_model(tmp_path):
-    with pytest.raises(InputError, match="expected a header such as depth_m,velocity"):
-        read_model(saved(tmp_path, b"depth_m,v_rms\n0,1500\n10,1600"))

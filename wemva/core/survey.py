@@ -39,7 +39,8 @@ class Survey(Writable):
     """Traces [trace, time] in any order, each with a source and a receiver position in metres.
 
     Time zero is the centre of the source wavelet. Elevations are in metres, up from sea level, and
-    a source's is that of the charge itself. `files` says where the traces came from.
+    a source's is that of the charge itself. `files` says where the traces came from, and
+    `cdp` holds their CDP numbers, by which velocity picks find their places.
     """
 
     traces: Traces = field(repr=False)
@@ -50,6 +51,7 @@ class Survey(Writable):
     source_elevation: NDArray | None = field(default=None, repr=False, kw_only=True)
     receiver_elevation: NDArray | None = field(default=None, repr=False, kw_only=True)
     files: Files | None = field(default=None, kw_only=True)
+    cdp: NDArray | None = field(default=None, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
         shape = self.traces.shape
@@ -107,7 +109,7 @@ class Survey(Writable):
         )
 
     def _per_trace(self) -> list[str]:
-        names = "source_x", "receiver_x", "source_elevation", "receiver_elevation"
+        names = "source_x", "receiver_x", "source_elevation", "receiver_elevation", "cdp"
         return [name for name in names if getattr(self, name) is not None]
 
 

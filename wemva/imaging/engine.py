@@ -1,9 +1,11 @@
 """The imaging engine: a survey, its settings, and all that follows from them and not the model."""
 
+import logging
 import math
+import warnings
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal
+from typing import Literal, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,14 +16,16 @@ from wemva.compute.settings import Compute
 from wemva.compute.store import Store
 from wemva.compute.workers import Workers
 from wemva.core.axes import Axis, station_spacing
-from wemva.core.errors import InputError
+from wemva.core.errors import InputError, WemvaWarning
 from wemva.core.grid import DepthGrid, resampling
-from wemva.core.sections import Model, has_sharp_edges, on_grid
+from wemva.core.sections import Image, Model, has_sharp_edges, on_grid
 from wemva.core.survey import Survey
 from wemva.ray.cmp import CmpGathers
 from wemva.ray.engine import RayEngine
 from wemva.signal.analysis import Sample
 from wemva.signal.conditioning import Conditioning, band_of, complete, conditioned
+from wemva.signal.statics import depths, usual_datum
+from wemva.signal.symptoms import has_line_source
 from wemva.signal.tapers import Band, ramp
 from wemva.signal.whitening import WhitenedBand
 from wemva.wave.engine import OneWayEngine, Stores, require_isotropic_line
@@ -29,6 +33,11 @@ from wemva.wave.settings import Imaging
 from wemva.wave.two_way.reflections import reflections
 from wemva.wave.windows import over_model
 
+_log = logging.getLogger(__name__)
+
+Placed = TypeVar("Placed", Model, Image)
+
+_FULLER = 4  # Receiver gathers with this many times the traces of a shot take the shots' place.
 _SLOW_PERCENTILE = 15  # Grids must suit the slow parts of a model, but not its slowest sample.
 # Samples in the shortest wavelength. An image's wavelengths are half as long in depth, and the top
 # of a band is weak enough to alias a little.
@@ -71,8 +80,12 @@ class Engine:
         survey, workers = survey.along(start.line), workers_for(compute)
         room = _WAVEFIELD_SHARE * workers.budget * workers.share_memory
         stores = Stores(Store(_SPECTRA_SHARE * workers.budget), Store(room))
-        survey = survey.select(over_model(survey, start))
-        return cls(survey, start, conditioning, imaging or Imaging(), workers, free, stores)
+        survey = _in_full_gathers(survey.select(over_model(survey, start)))
+        engine = cls(survey, start, conditioning, imaging or Imaging(), workers, free, stores)
+        if engine.imaging.source == "point" and has_line_source(survey, engine.band.centre):
+            message = "the direct wave fades as a line source's does; if so, give --source line"
+            warnings.warn(message, WemvaWarning, stacklevel=2)
+        return engine
 
     @property
     def band(self) -> Band:
@@ -103,6 +116,22 @@ class Engine:
         """True from the surface down to the sea floor, where that is frozen."""
         return np.logical_and.accumulate(self.frozen & (self.start.velocity < _FASTEST_WATER))
 
+    @cached_property
+    def burial(self) -> list[float]:
+        """How far below depth zero most sources lie, and most receivers."""
+        return [
+            max(float(np.median(each)), 0) for each in depths(self.survey, self.conditioning.datum)
+        ]
+
+    def warn_if_buried(self) -> None:
+        """For methods that shift traces to depth zero."""
+        if max(self.burial) > self.wavelength:
+            message = (
+                "this method shifts sources and receivers to depth zero, which from over a "
+                "wavelength below it biases velocity; the wave methods do not"
+            )
+            warnings.warn(message, WemvaWarning, stacklevel=2)
+
     def clearance(self, of_water: bool = True) -> NDArray:
         """From 0 to 1: how far each point is from frozen bodies, and perhaps from the water.
 
@@ -129,7 +158,7 @@ class Engine:
 
     def full_band(self, largest_lag: float = 0, reused: bool = False) -> OneWayEngine:
         """Every shot and frequency, on the start's grid."""
-        survey, band = conditioned(self.survey, self.conditioning)
+        survey, band = conditioned(self.survey, self.conditioning, buried=True)
         return self._one_way(survey, self.start, band, self.imaging, largest_lag, reused)
 
     def low_band(
@@ -171,8 +200,8 @@ class Engine:
             traces = reflections(waves.survey, model, image, waves.grid, waves.band, self.workers)
         else:
             traces = waves.traces(model, image)
-        modelled = replace(waves.survey, traces=traces)
-        survey, band = self._up_to(waves.band.high, modelled, whitened=True)
+        levelled = replace(self, conditioning=replace(self.conditioning, datum=0))
+        survey, band = levelled._up_to(waves.band.high, replace(waves.survey, traces=traces), True)
         imaging = replace(self.imaging, encoding="shots")
         return OneWayEngine(survey, on_grid(self.start, waves.grid), band, imaging, self.workers)
 
@@ -187,10 +216,12 @@ class Engine:
             self.imaging.source == "line",
             self.workers.compute,
             self._stores.spectra,
+            self.burial,
         )
 
     @cached_property
     def cmp_gathers(self) -> CmpGathers:
+        self.warn_if_buried()
         spacing = _CMP_SPACING * self.wavelength
         gathers = CmpGathers.of(*conditioned(self.survey, self.conditioning), spacing)
         if gathers.live.sum(axis=1).max() < _LEAST_CMP_TRACES:
@@ -215,7 +246,7 @@ class Engine:
         return (fold / np.percentile(fold[fold > 0.05 * fold.max()], 60)).clip(0, 1)
 
     def _up_to(self, fmax: float, survey: Survey, whitened: bool) -> tuple[Survey, Band]:
-        survey, band = conditioned(survey, replace(self.conditioning, fmax=fmax))
+        survey, band = conditioned(survey, replace(self.conditioning, fmax=fmax), buried=True)
         return survey, WhitenedBand.of(survey, band) if whitened else band
 
     def _one_way(
@@ -241,3 +272,31 @@ class Engine:
         return self.start.grid.with_steps(
             shortest / _SAMPLES_DOWN, shortest / _SAMPLES_ACROSS, bottom
         )
+
+
+def _in_full_gathers(survey: Survey) -> Survey:
+    """By reciprocity, a few receivers that heard many shots are as many shots, and far cheaper."""
+    if len(survey.shots) < _FULLER * len(np.unique(survey.receiver_x)):
+        return survey
+    _log.info("Receivers are far fewer than shots, so the two change places")
+    return replace(
+        survey,
+        source_x=survey.receiver_x,
+        receiver_x=survey.source_x,
+        source_elevation=survey.receiver_elevation,
+        receiver_elevation=survey.source_elevation,
+    )
+
+
+def under_datum(section: Placed, survey: Survey, conditioning: Conditioning) -> Placed:
+    """One that begins above depth zero, under land, has its depths from sea level."""
+    datum = usual_datum(survey) if conditioning.datum is None else conditioning.datum
+    if section.z.origin >= 0 or not datum or datum < 0:
+        return section
+    warnings.warn(
+        f"depths that begin at {section.z.origin:g} m are taken as from sea level; those of "
+        f"results, wells and reflectors are from the datum, {datum:g} m above it",
+        WemvaWarning,
+        stacklevel=2,
+    )
+    return replace(section, z=replace(section.z, origin=section.z.origin + datum))

@@ -16,7 +16,7 @@ from wemva.core.checks import require_choice
 from wemva.core.errors import InputError, WemvaWarning
 from wemva.core.sections import GatherKind, Gathers, Image, Model, on_grid
 from wemva.core.survey import Survey
-from wemva.imaging.engine import Engine
+from wemva.imaging.engine import Engine, under_datum
 from wemva.signal.conditioning import Conditioning
 from wemva.signal.tapers import Band
 from wemva.wave.angles import ANGLES, angle_gathers
@@ -45,7 +45,8 @@ def migrate(
     With `compensate`, the image is divided by the sources' illumination. Without, it is the
     function of slowness that `WemvaOperator` differentiates.
     """
-    engine = Engine.of(survey, model.from_surface(), conditioning, imaging, compute)
+    model = under_datum(model, survey, conditioning or Conditioning()).from_surface()
+    engine = Engine.of(survey, model, conditioning, imaging, compute)
     return image_of(engine, compensate)
 
 
@@ -80,7 +81,8 @@ def migrate_gathers(
     angles in degrees. By default it follows from the band and the grid.
     """
     require_choice("gathers", kind, get_args(GatherKind))
-    engine = Engine.of(survey, model.from_surface(), conditioning, imaging, compute)
+    model = under_datum(model, survey, conditioning or Conditioning()).from_surface()
+    engine = Engine.of(survey, model, conditioning, imaging, compute)
     lag = lag or default_lag(kind, engine.start, engine.band)
     waves = engine.full_band(largest_lag(kind, lag))
     return extended_image(waves, engine.start, kind, lag, compensate)
@@ -150,7 +152,9 @@ def offset_columns(lag: Axis, x: Axis) -> Offsets:
 def compensation(illumination: NDArray) -> NDArray:
     """Weights [z, x] that even out the sources' illumination."""
     smooth = gaussian_filter(illumination, _ILLUMINATION_SMOOTHING, mode="nearest")
-    return 1 / np.hypot(smooth, _ILLUMINATION_FLOOR * smooth.max(axis=1, keepdims=True))
+    brightest = smooth.max(axis=1, keepdims=True)
+    brightest[: brightest.argmax()] = brightest.max()  # Above buried sources there is no light.
+    return 1 / np.hypot(smooth, _ILLUMINATION_FLOOR * brightest)
 
 
 def _warn_if_coarse(model: Model, band: Band) -> None:

@@ -107,7 +107,7 @@ class BornOperator(Operator):
         if not 0 <= fmin < fmax <= nyquist:
             raise InputError(f"the band, {fmin:g} to {fmax:g} Hz, must lie in 0 to {nyquist:g} Hz")
         self.input_shape, self.output_shape = model.slowness.shape, survey.traces.shape
-        survey = survey.along(model.line)
+        survey = replace(survey.along(model.line), source_elevation=None, receiver_elevation=None)
         self._rows, self._model = over_model(survey, model), model
         self._survey = survey.select(self._rows)
         self._settings = model, Band(fmin, fmax), imaging or Imaging(), workers_for(compute)

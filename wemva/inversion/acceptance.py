@@ -5,6 +5,9 @@ from wemva.inversion.state import Iteration, State
 
 _REAL_GAIN = 0.005  # The least relative gain in flatness for which the start is given up.
 _REAL_LOSS = 0.04  # The least relative loss of flatness that shows a model to be drifting.
+# Moveout methods make gathers flatter than the true model does, by over a tenth. So a method that
+# has a better test of its own is held only to this.
+_GROSS_LOSS = 0.25
 _PATIENCE = 2  # Iterations of a last stage without a better model.
 
 
@@ -16,8 +19,9 @@ def is_better(flatness: float, state: State, method: Method) -> bool:
     """
     start = state.start_flatness or 0
     peak = max([start, *(record.flatness or 0 for record in state.history)])
-    gained = method.cross_validated or flatness > start + _REAL_GAIN * abs(start)
-    return gained and flatness > (1 - _REAL_LOSS) * peak
+    if method.cross_validated:
+        return flatness > peak - _GROSS_LOSS * abs(peak)
+    return flatness > max(start + _REAL_GAIN * abs(start), (1 - _REAL_LOSS) * peak)
 
 
 def stage_is_over(state: State, method: Method) -> bool:

@@ -66,7 +66,7 @@ class Method(ABC):
     """Whether updates hold only near the model. If so, they are limited and may be shortened."""
 
     cross_validated = False
-    """Whether the misfit is of data that were not fitted. If so, flatness need not rise too."""
+    """Whether the misfit is of data that were not fitted. If so, flatness only guards it."""
 
     guides: tuple[str, ...] = ()
     """The fields of `Guides` that the method heeds."""

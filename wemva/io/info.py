@@ -13,11 +13,13 @@ from wemva.core.axes import Axis, Line, spacing
 from wemva.core.errors import InputError, WemvaWarning
 from wemva.core.survey import Survey
 from wemva.io import paths
+from wemva.io.archives import unpacked
 from wemva.io.geometry.lines import cmp_fold, receiver_spacing
 from wemva.io.paths import FilePath
 from wemva.io.sections.arrays import numpy_values
+from wemva.io.sections.depth_text import stated_content
 from wemva.io.sections.depth_traces import announce_depth, holds_prestack, stated_depth
-from wemva.io.sections.formats import TRACES, format_of, read_section
+from wemva.io.sections.formats import TRACES, format_of, holds_only_shots, read_section
 from wemva.io.stored import StoredSection
 from wemva.io.surveys import distinct_paths, read_survey
 from wemva.io.traces.files import TraceFile, batches
@@ -36,13 +38,14 @@ def describe(
 ) -> tuple[Facts, Survey | None]:
     """The format, sampling, amplitudes and geometry of a file, or of one line in several.
 
-    `kind` is "prestack", and then the survey comes too; or "depth"; or "traces" if the headers give
-    no usable geometry, and then `problem` says why. `dt` and `t0` are None for a depth file.
+    `kind` is "prestack", and then the survey comes too; or "depth" or "time"; or "traces" if the
+    headers give no usable geometry, and then `problem` says why.
     """
     sources, grid = distinct_paths(path_or_paths), (layout or Grid()).values()
     if len(sources) == 1:
         with paths.reading(sources[0]) as path:
-            if (format := format_of(path, grid)) != TRACES:
+            format = format_of(path, grid)
+            if format != TRACES and not holds_only_shots(path, format, reading or Reading()):
                 return {"format": format, **_describe_array(path, format, grid)}, None
     return _describe_traces(sources, reading or Reading(), grid)
 
@@ -59,7 +62,7 @@ def collected_warnings() -> Iterator[list[str]]:
 
 def _describe_array(path: Path, format: str, grid: GridValues) -> Facts:
     if format == "NumPy" and not grid.dz:
-        values = numpy_values(path)
+        values = numpy_values(unpacked(path))
         depths = len(values)
         facts: Facts = {"kind": "traces", "dt": None, "t0": None}
         facts["problem"] = "NumPy files keep no axes; give them with --model-axes dz=10,dx=12.5"
@@ -89,15 +92,17 @@ def _describe_traces(
     extremes = np.array(facts["value_range"] or 0)
     is_model = could_be_velocities(extremes) and extremes.min() >= SLOWEST_SOIL
     says_depth = stated_depth(file, headers, grid)
+    is_model |= bool(stated_content(file.layout.text))
     in_depth = (
         len(sources) == 1
+        and file.layout.format in ("SEG-Y", "SU")
         and not holds_prestack(file, headers, reading, grid)
         and (says_depth or is_model)
     )
     try:
         if in_depth:
             section = read_section(sources[0], grid)
-            if not says_depth:
+            if not (says_depth or section.in_time):
                 announce_depth(sources[0], section)
             return facts | _grid(section), None
         survey = read_survey(sources, reading)
@@ -128,7 +133,7 @@ def _storage(files: list[TraceFile]) -> Facts:
             for each in layouts
         ),
         "traces": sum(each.traces for each in layouts),
-        "samples": max(each.samples for each in layouts),
+        "samples": max(file.shape[1] for file in files),
         "dt": None,
         "t0": None,
         **_amplitudes(blocks),
@@ -178,11 +183,11 @@ def _geometry(survey: Survey) -> Facts:
 
 
 def _grid(section: StoredSection) -> Facts:
-    axes = {"z": section.z, "x": section.x, "lag": section.lag}
+    axes = {"z": None if section.in_time else section.z, "x": section.x, "lag": section.lag}
     return {
-        "kind": "depth",
-        "dt": None,
-        "t0": None,
+        "kind": "time" if section.in_time else "depth",
+        "dt": section.z.step if section.in_time else None,
+        "t0": section.z.origin if section.in_time else None,
         "content": section.content or None,
         **{name: _axis(axis) for name, axis in axes.items() if axis},
         **_line(section.line),

@@ -28,6 +28,11 @@ class StoredSection:
     unit: str = ""
     lag: Axis | None = None
     in_feet: bool = False
+    format: str = ""
+    in_time: bool = False  # Then `z` is two-way time, in seconds.
+    kinds: tuple[str, ...] = ()  # Of velocity, as far as the file names any.
+    from_sea_level: bool = False
+    doubt: str = ""  # What to tell a user who takes this for a model.
 
 
 def require_room(shape: tuple[int, ...]) -> None:

@@ -1,6 +1,7 @@
-"""Prestack traces in SEG-Y and SU."""
+"""Prestack traces: read from any format, and written as SEG-Y or SU."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
@@ -15,20 +16,24 @@ from wemva.io import paths
 from wemva.io.geometry.elevations import elevations
 from wemva.io.geometry.lines import cmp_step
 from wemva.io.geometry.positions import locate
+from wemva.io.geometry.side_files import with_geometry_from
 from wemva.io.paths import FilePath, announce, check_destination, naming, writing
 from wemva.io.sections.depth_traces import is_depth
-from wemva.io.sections.formats import TRACES, format_of
+from wemva.io.sections.formats import TRACES, format_of, holds_only_shots, read_stored
 from wemva.io.traces.alignment import AlignedTraces
 from wemva.io.traces.files import EXTENSIONS, write_traces
-from wemva.io.traces.reading import Reading
+from wemva.io.traces.moveout import MovedBack
+from wemva.io.traces.reading import GridValues, Reading
 from wemva.io.traces.recordings import Recording, open_traces
 from wemva.io.traces.words import fits_interval_word, with_scalar
+from wemva.io.velocities.functions import Functions
+from wemva.io.velocities.models import as_functions, in_metres_a_second
 
 
 def read_survey(
     path_or_paths: FilePath | Sequence[FilePath], reading: Reading | None = None
 ) -> Survey:
-    """The live traces of one line, from one or more SEG-Y or SU files, in the order given.
+    """The live traces of one line, from one or more files, in the order given.
 
     Samples stay on disk until used. `reading` overrules headers that are missing or wrong.
     """
@@ -81,22 +86,31 @@ def write_survey(survey: Survey, path: FilePath) -> None:
 
 def _open(path: Path, reading: Reading) -> Recording:
     with paths.reading(path):
-        if (format := format_of(path)) != TRACES:
-            raise InputError(f"found {format}; expected prestack traces in {TRACES}")
+        format = format_of(path)
+        if format not in (TRACES, "NumPy") and not holds_only_shots(path, format, reading):
+            raise InputError(
+                f"found {format}; expected prestack traces in SEG-Y, SU, SEG-2, NumPy or RSF"
+            )
         file, headers = open_traces(path, reading)
-        if is_depth(file, headers) and not reading.regular_geometry:
+        if format == TRACES and is_depth(file, headers) and not reading.regular_geometry:
             raise InputError("found a depth section; expected prestack traces in time")
         return Recording.of(file, headers, reading)
 
 
 def _assemble(recordings: Sequence[Recording], reading: Reading, name: str) -> Survey:
     """The survey that open files describe. Warnings call them `name`."""
+    files = Files(tuple(each.file.path for each in recordings), reading.given())
+    if reading.geometry_file:
+        recordings = with_geometry_from(reading.geometry_file, recordings)
     traces = AlignedTraces.of(recordings)
-    source_x, receiver_x, line = locate(recordings, reading, name)
+    source_x, receiver_x, line = locate(recordings, reading, name, traces.__getitem__)
     if np.array_equal(source_x, receiver_x):
         announce(name, "every offset is zero, as in a stacked section")
-    source_elevation, receiver_elevation = elevations(recordings, source_x, receiver_x, name)
-    return Survey(
+    source_elevation, receiver_elevation = elevations(
+        recordings, (source_x, receiver_x), reading, name
+    )
+    cdp = np.hstack([each.headers["cdp"] for each in recordings])
+    survey = Survey(
         traces,
         traces.time,
         source_x,
@@ -104,8 +118,30 @@ def _assemble(recordings: Sequence[Recording], reading: Reading, name: str) -> S
         line,
         source_elevation=source_elevation,
         receiver_elevation=receiver_elevation,
-        files=Files(tuple(file.path for file in traces.files), reading.given()),
+        files=files,
+        cdp=cdp if cdp.any() else None,
     )
+    if reading.applied_moveout is None:
+        return survey
+    picks = _moveout_velocities(reading.applied_moveout, survey)
+    placed = survey.along(picks.line) if len(picks.x) > 1 else survey
+    midpoints = placed.source_x + placed.offset / 2
+    return replace(
+        survey, traces=MovedBack(traces, traces.time, midpoints, survey.offset, picks.rms_at)
+    )
+
+
+def _moveout_velocities(given: float | FilePath, survey: Survey) -> Functions:
+    if isinstance(given, int | float):
+        return Functions(np.zeros(1), [np.zeros(1)], [np.array([given])], "rms", "time")
+    grid = GridValues(kind="rms", domain="time")
+    with paths.reading(given) as path:
+        found = read_stored(path, grid, survey)
+        if isinstance(found, Functions):
+            return found
+        if not found.in_time:
+            raise InputError("--applied-moveout needs RMS velocities in time")
+        return as_functions(in_metres_a_second(found, path, grid))
 
 
 def _elevation_words(survey: Survey) -> dict[str, NDArray | int]:
@@ -144,7 +180,9 @@ def _geometry_words(survey: Survey) -> dict[str, NDArray | int]:
         "identification": 1,
         "record": record,
         "channel": channel,
-        "cdp": np.rint((midpoint - midpoint.min()) / cmp_step(survey)) + 1,
+        "cdp": np.rint((midpoint - midpoint.min()) / cmp_step(survey)) + 1
+        if survey.cdp is None
+        else survey.cdp,
         "offset": np.rint(survey.offset),
         "coordinate_scalar": scalar,
         **dict(zip(names, coordinates.reshape(len(names), -1), strict=True)),

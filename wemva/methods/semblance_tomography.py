@@ -61,6 +61,7 @@ class SemblanceTomography(Method):
 
     def measure(self, model: Model, stage: int) -> Measurement:
         rays, updates, wavelength = self._rays, self._updates, self._rays.wavelength
+        self.job.engine.warn_if_buried()
         images, grid = rays.offset_images(model), rays.image_grid
         stack = (self._stack_weights(grid.z.values, stage)[..., None] * images).sum(axis=0)
         structure = Structure.of(Image(stack, grid.z, grid.x), wavelength)

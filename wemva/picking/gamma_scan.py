@@ -76,7 +76,9 @@ def _angle_cover(
     weight = structure.strength * structure.linearity**2 + 1e-6
     dip = (windows.average(structure.dip * weight) / windows.average(weight)).ravel()
     pairs = trace_pairs(model, x, z, dip, np.radians(ANGLES.values), rays.compute)
-    coarse = rays.recorded.weight(pairs).T.reshape(-1, *windows.output_shape).astype(np.float32)
+    coarse = (
+        rays.recorded_by_waves.weight(pairs).T.reshape(-1, *windows.output_shape).astype(np.float32)
+    )
     return windows.interpolate(coarse)
 
 

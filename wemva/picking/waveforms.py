@@ -84,7 +84,7 @@ class Waveforms:
         self._engine, self._physics, self._fmax = engine, physics, fmax
         rows = np.concatenate([engine.survey.shots[n] for n in shots])
         raw = replace(engine.conditioning, mute_velocity=math.inf, gain=0, balance=False)
-        survey = conditioned(engine.survey.select(rows), raw, tapered=False)[0]
+        survey = conditioned(engine.survey.select(rows), raw, tapered=False, buried=True)[0]
         time = self.time = Axis.covering(-_LEAD / fmax, survey.time.end, 1 / (_SAMPLES * fmax))
         band = Band(max(engine.band.low, _LOWEST * engine.frequency), fmax)
         self._flat = band.response(frequencies(time))

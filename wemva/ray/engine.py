@@ -1,5 +1,6 @@
 """Ray imaging of a survey: what its rays, and its Kirchhoff migration, need besides a model."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -31,6 +32,7 @@ class RayEngine:
     line_source: bool
     compute: Compute
     store: Store
+    burial: Sequence[float] = (0, 0)  # The usual depths from which the survey was shifted.
     _last: dict[Model, NDArray] = field(default_factory=dict)
 
     @cached_property
@@ -40,8 +42,13 @@ class RayEngine:
 
     @cached_property
     def recorded(self) -> Recorded:
+        """As Kirchhoff images see it."""
+        return replace(self, burial=(0, 0)).recorded_by_waves
+
+    @cached_property
+    def recorded_by_waves(self) -> Recorded:
         period = 1 / band_of(self.conditioning).centre
-        return Recorded(self.survey, self.conditioning.mute_velocity or np.inf, period)
+        return Recorded(self.survey, self.conditioning.mute_velocity or np.inf, period, self.burial)
 
     @cached_property
     def classes(self) -> OffsetClasses:

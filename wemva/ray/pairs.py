@@ -1,5 +1,6 @@
 """Specular ray pairs from points of an image, and the tomography operator that they give."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any
@@ -46,6 +47,13 @@ class RayPairs:
     @property
     def offset(self) -> NDArray:
         return np.abs(self.right - self.left)
+
+    def passing(self, ends: NDArray, depth: float) -> NDArray:
+        """Where the rays to `left` or `right` pass this depth, if they were straight."""
+        if not depth:
+            return ends
+        x, z, _ = self._tracer.points.T[..., None]
+        return ends + (x + self._tracer.model.x.origin - ends) * depth / z.clip(depth)
 
     def times(self, weights: NDArray, summed: bool = False) -> Operator:
         """From a change of slowness to that of each pair's time, times its weight.
@@ -111,7 +119,7 @@ def point_blocks(count: int) -> list[slice]:
 
 class _Tracer:
     def __init__(self, model: Model, points: NDArray, angle: NDArray, compute: Compute) -> None:
-        self.model, self.compute, self._points, self._angle = model, compute, points, angle
+        self.model, self.compute, self.points, self._angle = model, compute, points, angle
         self._fields = np.array([model.slowness, np.gradient(model.slowness, model.x.step, axis=1)])
 
     def ends(self, some: slice) -> NDArray:
@@ -133,7 +141,7 @@ class _Tracer:
     def _starts(self, some: slice) -> NDArray:
         """[point, angle, side, (x, z, direction)]."""
         turns = self._angle[some, :, None, None] * np.array([[0, 0, -1], [0, 0, 1]])
-        return self._points[some, None, None] + turns
+        return self.points[some, None, None] + turns
 
     def _trace(self, starts: NDArray, paths: bool) -> tuple[NDArray, NDArray, NDArray]:
         from wemva_kernels.cpu.rays import trace
@@ -146,9 +154,15 @@ class _Tracer:
 
 
 class Recorded:
-    """Which pairs of surface positions a survey recorded, and which times its mute left."""
+    """Which pairs of surface positions a survey recorded, and which times its mute left.
 
-    def __init__(self, survey: Survey, mute_velocity: float, period: float) -> None:
+    `burial` is the depth of the sources and of the receivers, if waves start from there.
+    """
+
+    def __init__(
+        self, survey: Survey, mute_velocity: float, period: float, burial: Sequence[float] = (0, 0)
+    ) -> None:
+        self._burial = burial
         self._mute_velocity, self._period, self._end = mute_velocity, period, survey.time.end
         self._sources = np.unique(survey.source_x)
         offsets = [survey.offset[rows] for rows in survey.shots]
@@ -158,8 +172,9 @@ class Recorded:
 
     def weight(self, pairs: RayPairs) -> NDArray:
         """From 0 to 1. It falls toward every edge, where truncation would look like moveout."""
+        either_way = (pairs.left, pairs.right), (pairs.right, pairs.left)
         spread = np.maximum(
-            self._inside(pairs.left, pairs.right), self._inside(pairs.right, pairs.left)
+            *(self._inside(*map(pairs.passing, ends, self._burial)) for ends in either_way)
         )
         near = (pairs.offset - self._nearest) / (_NEAR_TAPER * self._longest)
         near += self._nearest < _NO_GAP * self._longest

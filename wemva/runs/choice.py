@@ -26,6 +26,9 @@ def with_methods_chosen(recipe: Recipe, job: Job) -> Recipe:
     if not has_shot_images(job.survey):
         _log.info("Using rays: the shots are too few or too short for wave-equation gathers")
         return replace(recipe, chain=(*before, BY_RAYS))
+    if max(job.engine.burial) > job.engine.wavelength:
+        _log.info("Using waves: they alone start from sources and receivers at depth")
+        return replace(recipe, chain=(*before, BY_WAVES, FINISHING))
     share = troubled_share(job.engine, job.free)
     found = f"rays cross or are turned back at {100 * share:.0f} % of the start's free points"
     if share > _MOST_TROUBLED and "reflectors" not in recipe.guides.given():

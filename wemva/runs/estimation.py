@@ -13,7 +13,7 @@ from wemva.compute.settings import Compute
 from wemva.core.errors import InputError
 from wemva.core.sections import Image, Model
 from wemva.core.survey import Survey
-from wemva.imaging.engine import Engine
+from wemva.imaging.engine import Engine, under_datum
 from wemva.inversion.acceptance import conclusion
 from wemva.inversion.guides import Guides
 from wemva.inversion.loop import iterate
@@ -113,6 +113,10 @@ def prepare(
     if start is None:
         start = preparation.guessed_model(survey, conditioning, inversion.water_depth)
     start = preparation.model_for(survey, start, conditioning)
+    if isinstance(freeze, Image):
+        freeze = under_datum(freeze, survey, conditioning)
+    if guides and guides.prior:
+        guides = replace(guides, prior=under_datum(guides.prior, survey, conditioning))
     recipe = Recipe(
         chain,
         start,
@@ -169,6 +173,8 @@ def resume(
         if not isinstance(survey, Survey):
             moved = [survey] if isinstance(survey, str | PathLike) else survey or []
             survey = _read_again(recipe.data, moved, run_folder.path)
+            if preparation.fingerprint(survey) != recipe.fingerprint:
+                survey = _read_again(recipe.data, moved, run_folder.path, literal=True)
         if preparation.fingerprint(survey) != recipe.fingerprint:
             raise InputError(
                 f"{survey.name} is not the data that {folder} was started with: "
@@ -209,8 +215,12 @@ def _job(recipe: Recipe, survey: Survey, compute: Compute | None) -> Job:
     return Job(engine, recipe.free, recipe.inversion, recipe.options, recipe.guides)
 
 
-def _read_again(data: DataFiles | None, moved: Sequence[FilePath], folder: Path) -> Survey:
-    reading = Reading(**data.reading) if data else None
+def _read_again(
+    data: DataFiles | None, moved: Sequence[FilePath], folder: Path, literal: bool = False
+) -> Survey:
+    """`literal` is how runs of release 87e30ea read their data."""
+    reading = Reading(**(data.reading if data else {}))
+    reading = replace(reading, literal=True) if literal else reading
     if moved:
         return read_survey(moved, reading)
     if data is None:

@@ -18,6 +18,7 @@ from wemva.core.errors import InputError
 from wemva.core.grid import DepthGrid, resampling, round_step
 from wemva.core.sections import Image, Model
 from wemva.core.survey import Survey
+from wemva.imaging.engine import under_datum
 from wemva.inversion.guides import Guides
 from wemva.inversion.settings import Inversion
 from wemva.inversion.state import DataFiles
@@ -46,6 +47,8 @@ def chain_of(method: str | Sequence[str] | None, has_start: bool) -> tuple[str, 
 
 def model_for(survey: Survey, given: Model | float, conditioning: Conditioning) -> Model:
     """A model from depth zero. A constant or a single column is spread under the whole line."""
+    if isinstance(given, Model):
+        given = under_datum(given, survey, conditioning)
     if isinstance(given, Model) and given.x.count > 1:
         return given.from_surface()
     if isinstance(given, Model):

@@ -14,6 +14,7 @@ from wemva.core.errors import InputError
 from wemva.core.sections import Model
 from wemva.core.survey import Survey, Traces
 from wemva.signal import analysis, editing, statics
+from wemva.signal.symptoms import announce_symptoms
 from wemva.signal.tapers import Band, ramp
 
 _log = logging.getLogger(__name__)
@@ -21,6 +22,7 @@ _log = logging.getLogger(__name__)
 MUTE_PERIODS = 1.0  # After the first arrival, the mute stays shut and then opens for this long.
 END_PERIODS = 3.0  # The length of the taper at the end of the record.
 _USUAL_VELOCITY = 2000.0
+_SHALLOW = 0.5  # Shortest wavelengths. From less deep, a vertical shift is right at every angle.
 _SPREAD_FRACTION = 0.1  # How much of a spread is tapered at each end.
 
 
@@ -33,7 +35,8 @@ class Conditioning:
         direct wave and refractions. Infinity turns the mute off.
     gain: traces are multiplied by time to this power.
     balance: whether to bring every trace to the same strength.
-    datum: the elevation, in metres, of depth zero. Traces that have elevations are shifted to it.
+    datum: the elevation, in metres, of depth zero. What lies above it, or just below, is
+        shifted to it.
     datum_velocity: in m/s, for those shifts. By default it is the model's at depth zero.
     """
 
@@ -83,7 +86,7 @@ def complete(
         datum_velocity=settings.datum_velocity or model or heard,
     )
     level, speed = settings.datum, settings.datum_velocity
-    _log.info("Depth zero is at elevation %g m; traces are shifted to it at %g m/s", level, speed)
+    _log.info("Depth zero is at elevation %g m; shifts to it are at %g m/s", level, speed)
     return settings
 
 
@@ -97,6 +100,7 @@ def _with_band(settings: Conditioning, survey: Survey) -> Conditioning:
     sample = analysis.Sample.of(survey, settings.gain)
     editing.announce_edits(survey)
     band = sample.band()
+    announce_symptoms(survey, sample.dominant_frequency(band))
     settings = replace(
         settings,
         fmin=band.low if settings.fmin is None else settings.fmin,
@@ -114,20 +118,24 @@ def _with_band(settings: Conditioning, survey: Survey) -> Conditioning:
 
 
 def conditioned(
-    survey: Survey, settings: Conditioning, model: Model | None = None, tapered: bool = True
+    survey: Survey, settings: Conditioning, *, tapered: bool = True, buried: bool = False
 ) -> tuple[Survey, Band]:
     """The survey, with traces that are conditioned as they are read, and its pass band.
 
     The band is left for the caller to apply, who is about to transform the traces anyway.
-    `tapered` softens the ends of each spread.
+    `tapered` softens the ends of each spread. Traces are shifted to the datum; but a caller who
+    takes them `buried` gets what lies well below it left there, with elevations from the datum.
     """
-    settings = complete(settings, survey, model)
-    delays = statics.delays(survey, settings.datum, settings.datum_velocity)
+    settings = complete(settings, survey)
+    depths, speed = statics.depths(survey, settings.datum), settings.datum_velocity or 1
+    shallow = _SHALLOW * speed / band_of(settings).high
+    kept = [each.clip(0) * (buried and each.max() > shallow) for each in depths]
+    delays = np.subtract(depths, kept).sum(axis=0) / speed
     taper = _spread_taper(survey) if tapered else np.ones(len(delays), np.float32)
-    traces = _ConditionedTraces(
-        survey.traces, survey.time, np.abs(survey.offset), taper, delays, settings
-    )
-    level = replace(survey, traces=traces, source_elevation=None, receiver_elevation=None)
+    distance = np.hypot(survey.offset, kept[0] - kept[1])
+    traces = _ConditionedTraces(survey.traces, survey.time, distance, taper, delays, settings)
+    source, receiver = (-each if each.any() else None for each in kept)
+    level = replace(survey, traces=traces, source_elevation=source, receiver_elevation=receiver)
     return level, band_of(settings)
 
 

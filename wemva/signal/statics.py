@@ -15,13 +15,12 @@ def usual_datum(survey: Survey) -> float | None:
     return 0.0 if max(e.max() for e in known) <= 0 else float(np.median(known[0]).round())
 
 
-def delays(survey: Survey, datum: float | None, velocity: float | None) -> NDArray:
-    """How much later, in seconds, each trace would be if it were shot and recorded at the datum."""
-    total = np.zeros(len(survey.source_x))
-    for elevation in (survey.source_elevation, survey.receiver_elevation):
-        if elevation is not None and datum is not None and velocity:
-            total += (datum - elevation) / velocity
-    return total
+def depths(survey: Survey, datum: float | None) -> list[NDArray]:
+    """How far below the datum, in metres, each trace's source and receiver lie."""
+    return [
+        np.zeros(len(survey.source_x)) if elevation is None or datum is None else datum - elevation
+        for elevation in (survey.source_elevation, survey.receiver_elevation)
+    ]
 
 
 def delayed(traces: NDArray, samples: NDArray) -> NDArray:

@@ -35,7 +35,7 @@ def descend(backend: Backend, task: Task) -> NDArray:
     for batch in waves.batches():
         waves.load(batch, field)
         for depth in range(task.levels - 1):
-            batch.down(field, depth, field)
+            waves.descend(batch, field, depth, field)
         backend.unload(field, bottom[batch.part])
     return backend.to_host(bottom)
 
@@ -49,7 +49,7 @@ def migrate(backend: Backend, task: Task, condition: ImagingCondition | ImageAnd
         waves.load(batch, field)
         for depth in range(task.levels):
             if depth > 0:
-                batch.down(field, depth - 1, field)
+                waves.descend(batch, field, depth - 1, field)
             imager.correlate(source, receiver, depth, batch)
     return imager.gathers()
 
@@ -69,20 +69,23 @@ def migrate_and_keep(backend: Backend, task: Task, condition: ImagingCondition) 
 def demigrate(
     backend: Backend, task: Task, condition: ImagingCondition, gathers: NDArray
 ) -> NDArray:
-    """Born modelling, the adjoint of `migrate`: the wavefield that reaches the surface."""
+    """Born modelling, the adjoint of `migrate`: the wavefield that reaches the receivers."""
     waves = Wavefields(backend, task, busy=2, stored=task.levels)
     imager, surface = condition.on(waves, gathers), backend.zeros(task.surface.shape)
     source, rising = waves.zeros(task.levels), waves.zeros()
+    heard = rising if task.entries is None else waves.zeros()
     for batch in waves.batches():
         waves.load(batch, source[0])
         for depth in range(1, task.levels):
-            batch.down(source[depth - 1], depth - 1, source[depth])
+            waves.descend(batch, source[depth - 1], depth - 1, source[depth])
         rising.fill(0)
+        heard.fill(0)
         for depth in reversed(range(task.levels)):
             imager.spread(source[depth, SOURCE], RECEIVER, depth, batch, rising[0])
+            waves.exchange(batch, depth, rising, heard, RECEIVER)
             if depth > 0:
                 batch.up(rising, depth - 1, rising)
-        backend.unload(rising, surface[batch.part])
+        backend.unload(heard, surface[batch.part])
     return backend.to_host(surface)
 
 
@@ -126,7 +129,7 @@ def illuminate(backend: Backend, task: Task) -> NDArray:
         waves.load(batch, field)
         for depth in range(task.levels):
             if depth > 0:
-                batch.down(field, depth - 1, field)
+                waves.descend(batch, field, depth - 1, field)
             backend.conjugate(field, conjugate)
             imager.correlate(field, conjugate, depth, batch)
     return imager.gathers()

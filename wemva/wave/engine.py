@@ -21,6 +21,7 @@ from wemva.core.sections import Model, on_grid
 from wemva.core.survey import Survey
 from wemva.signal.tapers import Band
 from wemva.wave import depth_loops
+from wemva.wave.burial import is_buried
 from wemva.wave.imaging_conditions import ImageAndOffsets, ImagingCondition, Offsets
 from wemva.wave.partition import Footprint, Part, partition
 from wemva.wave.plane_waves import PlaneWaves
@@ -71,10 +72,11 @@ class OneWayEngine:
         self._store, self._backgrounds = stores or (Store(0), Store(0))
         self._last: tuple[Model, References] | None = None
         self._spectrum = Spectrum.of(survey.time, band, largest_lag)
-        self._surface = Surface(survey, imaging.source, self.windows, start.x)
+        self._surface = Surface(survey, imaging.source, self.windows, start)
         self._start, self._plane_waves = start, self._choose_plane_waves(start)
         _, windows, needed = self._sources(depth_loops.migrate)
         fits = 16 * len(needed) * needed.max() * windows.width < self._store.room
+        fits &= not is_buried(survey)
         self._top = min(max(frozen - 1, 0), start.z.count - 2) if fits else 0
 
     def gathers(
@@ -230,6 +232,8 @@ class OneWayEngine:
             task = Task(
                 part.sources, first, band, layers, own, start, kept.get(repr(part)), references
             )
+            if (entries := self._surface.levels) is not None:
+                task = replace(task, entries=entries[:, part.sources])
             return loop, task, *operands(part)
 
         # The host prepares the next tasks while the workers run these.
@@ -280,7 +284,11 @@ class OneWayEngine:
 
     def _choose_plane_waves(self, start: Model) -> PlaneWaves | None:
         encoding, aperture = self._imaging.encoding, self._imaging.aperture
-        if encoding == "shots" or (encoding == "auto" and aperture is not None):
+        if (
+            encoding == "shots"
+            or is_buried(self.survey)
+            or (encoding == "auto" and aperture is not None)
+        ):
             return None
         whole = Windows.of(self.survey, start, self.band, math.inf)
         waves = PlaneWaves.of(self.survey, start, self._spectrum, whole)

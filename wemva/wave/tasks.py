@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +35,7 @@ class Task:
     surface: NDArray  # [side, frequency, source, x]
     kept: Kept | None = None
     model: object = None  # Anything that is the same object only for the same layers.
+    entries: NDArray | None = None  # [side, source, x]: the level at which `surface` enters.
 
     @property
     def levels(self) -> int:
@@ -77,14 +79,40 @@ class Wavefields:
         self._shape = sides, size, even_share(shots, most), width
         self.omega = np.pad(task.spectrum.omega, (0, -count % size), "edge").reshape(-1, size)
         """[batch, frequency]."""
+        self._entries = np.empty(0) if task.entries is None else task.entries
+        self._entry_levels = set(np.unique(self._entries).tolist())
 
     def zeros(self, *leading: int) -> Array:
         """An array like one batch, or a stack of them."""
         return self.backend.wavefields((*leading, *self._shape))
 
     def load(self, batch: Batch, field: Array) -> None:
-        """Put a batch's surface wavefields in `field`."""
-        self.backend.load(self._surface[batch.part], field)
+        """Put a batch's wavefields at the first level in `field`."""
+        if self.task.entries is None:
+            return self.backend.load(self._surface[batch.part], field)
+        self.backend.load(self._surface[batch.part], self._waiting)
+        field.fill(0)
+        return self.exchange(batch, 0, self._waiting, field)
+
+    def descend(
+        self, batch: Batch, field: Array, depth: int, out: Array, sensitivity: Array = None
+    ) -> None:
+        """Step the loaded wavefields down from level `depth`, and add what enters at the next."""
+        batch.down(field, depth, out, sensitivity)
+        if depth + 1 in self._entry_levels:
+            self.exchange(batch, depth + 1, self._waiting, out)
+
+    def exchange(self, batch: Batch, depth: int, given: Array, out: Array, side: int = 0) -> None:
+        """Add to `out` the columns of `given` that enter at this level. Sides count from `side`."""
+        if depth in self._entry_levels:
+            entering = np.zeros((len(out), *self._shape[2:]), np.float32)
+            own = self._entries[side : side + len(out), batch.part[2]] == depth
+            entering[:, : own.shape[1]] = own
+            self.backend.add_columns(given, self.backend.to_device(entering), out)
+
+    @cached_property
+    def _waiting(self) -> Array:
+        return self.zeros()
 
     def batches(self, linearised: bool = False) -> Iterator[Batch]:
         backend, task, (_, size, shots, width) = self.backend, self.task, self._shape
@@ -141,5 +169,5 @@ class Background:
         yield above, sensitivities[0]
         for depth in range(1, self.waves.task.levels):
             below, sensitivity = fields[depth % self._levels], sensitivities[depth % self._levels]
-            batch.down(above, depth - 1, below, sensitivity)
+            self.waves.descend(batch, above, depth - 1, below, sensitivity)
             yield (above := below), sensitivity

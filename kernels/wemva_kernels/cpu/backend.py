@@ -50,6 +50,10 @@ class CpuBackend(Backend):
         _, frequencies, shots, _ = surface.shape
         _parts(surface)[...] = np.moveaxis(field[:, :shots, :, :, :frequencies], -1, 1)
 
+    def add_columns(self, field: Array, weights: Array, out: Array) -> None:
+        chosen = weights.nonzero()
+        out[chosen] += field[chosen] * weights[chosen][:, None, None]
+
     def conjugate(self, field: Array, out: Array) -> None:
         imaging.conjugate(*(each.reshape(-1, 2, LANES) for each in (field, out)))
 

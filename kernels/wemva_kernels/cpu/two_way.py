@@ -25,14 +25,29 @@ def propagate(
     sums: Array = None,
 ) -> None:
     optional = (_NONE if each is None else each for each in (snapshots, sums))
-    _propagate(*medium, fields, sources, recorded, rows, *optional)
+    coefficients, stencil, firing, hearing, free_surface = medium
+    _propagate(
+        coefficients,
+        stencil,
+        *firing,
+        *hearing,
+        free_surface,
+        fields,
+        sources,
+        recorded,
+        rows,
+        *optional,
+    )
 
 
 @kernel
 def _propagate(
     coefficients: NDArray,
     stencil: NDArray,
-    line: NDArray,
+    firing: NDArray,
+    first_firing: int,
+    hearing: NDArray,
+    first_hearing: int,
     free_surface: bool,
     fields: NDArray,
     sources: NDArray,
@@ -58,10 +73,17 @@ def _propagate(
                     now, new = fields[n % 2, shot], fields[1 - n % 2, shot]
                     _step(now, new, centre, courant, decay, stencil, width, first, end - first)
                     for row in range(first, end):
-                        if line[row]:
-                            strength, heard = sources[block, n, shot], recorded[block, n, shot]
-                            _exchange(
-                                new[row], courant[row], decay[row], line[row], strength, heard
+                        if 0 <= row - first_firing < firing.shape[1]:
+                            weights, strength = (
+                                firing[shot, row - first_firing],
+                                sources[block, n, shot],
+                            )
+                            _fire(new[row], courant[row], decay[row], weights, strength)
+                        if 0 <= row - first_hearing < hearing.shape[1]:
+                            _hear(
+                                new[row],
+                                hearing[shot, row - first_hearing],
+                                recorded[block, n, shot],
                             )
                         if free_surface and HALO < row <= 2 * HALO:
                             for x in range(width):
@@ -72,12 +94,17 @@ def _propagate(
 
 
 @inlined
-def _exchange(
-    row: NDArray, courant: NDArray, decay: NDArray, weight: float, source: NDArray, heard: NDArray
+def _fire(
+    row: NDArray, courant: NDArray, decay: NDArray, weights: NDArray, source: NDArray
 ) -> None:
     for x in range(len(row)):
-        row[x] += decay[x] * courant[x] * weight * source[x]
-        heard[x] += weight * row[x]
+        row[x] += decay[x] * courant[x] * weights[x] * source[x]
+
+
+@inlined
+def _hear(row: NDArray, weights: NDArray, heard: NDArray) -> None:
+    for x in range(len(row)):
+        heard[x] += weights[x] * row[x]
 
 
 @emitted

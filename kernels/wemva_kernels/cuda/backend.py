@@ -152,12 +152,14 @@ class CudaBackend(Backend):
     def time_step(
         self, medium: TwoWayMedium, now: Array, last: Array, source: Array, stop: int
     ) -> None:
-        arrays = medium.coefficients, medium.stencil, medium.line, now, last, source
-        sizes = *now.shape, stop, medium.free_surface
+        arrays = medium.coefficients, medium.stencil, medium.firing.weights, now, last, source
+        sizes = *now.shape, stop, medium.free_surface, medium.firing.first, medium.firing.rows.stop
         self._launch("time_step", source.size * (stop - HALO), arrays, sizes)
 
     def record(self, medium: TwoWayMedium, field: Array, out: Array, stop: int) -> None:
-        self._launch("record", out.size, (medium.line, field, out), (*field.shape, stop))
+        weights, rows = medium.hearing.weights, medium.hearing.rows
+        sizes = *field.shape, stop, rows.start, rows.stop
+        self._launch("record", out.size, (weights, field, out), sizes)
 
     def correlate_fields(
         self, medium: TwoWayMedium, a: Array, b: Array, sums: Array, stop: int

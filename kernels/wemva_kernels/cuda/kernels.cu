@@ -192,9 +192,9 @@ __device__ inline float laplacian(const float* u, const float* stencil, int widt
     return sum;
 }
 
-KERNEL time_step(const float* coefficients, const float* stencil, const float* line,
+KERNEL time_step(const float* coefficients, const float* stencil, const float* firing,
                  const float* now, float* last, const float* source, int shots, int rows, int width,
-                 int stop, int free_surface) {
+                 int stop, int free_surface, int first, int end) {
     Place at = place(stop - HALO, width);
     if (at.outer >= shots) return;
     int row = HALO + at.middle;
@@ -202,19 +202,22 @@ KERNEL time_step(const float* coefficients, const float* stencil, const float* l
     long long i = at.outer * size + cell;
     const float* c = coefficients + 3 * at.outer * size + cell;
     float force = laplacian(now + i, stencil, width), decay = c[2 * size];
-    if (line[row] != 0.0f) force += line[row] * source[at.outer * width + at.inner];
+    if (row >= first && row < end)
+        force += firing[(at.outer * (end - first) + row - first) * width + at.inner] *
+                 source[at.outer * width + at.inner];
     float next = decay * (c[0] * now[i] + c[size] * force - decay * last[i]);
     last[i] = next;
     if (free_surface && at.middle > 0 && at.middle <= HALO) last[i - 2 * at.middle * width] = -next;
 }
 
-KERNEL record(const float* line, const float* field, float* out, int shots, int rows, int width,
-              int stop) {
+KERNEL record(const float* hearing, const float* field, float* out, int shots, int rows, int width,
+              int stop, int first, int end) {
     Place at = place(1, width);
     if (at.outer >= shots) return;
     float sum = 0.0f;
-    for (int row = HALO; row < stop; row++)
-        if (line[row] != 0.0f) sum += line[row] * field[(at.outer * rows + row) * width + at.inner];
+    for (int row = first; row < end && row < stop; row++)
+        sum += hearing[(at.outer * (end - first) + row - first) * width + at.inner] *
+               field[(at.outer * rows + row) * width + at.inner];
     out[at.index] = sum;
 }
 

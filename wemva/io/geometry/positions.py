@@ -1,104 +1,55 @@
 """Source and receiver positions, from whichever trace header words determine them."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from wemva.core.axes import Line, spacing
 from wemva.core.errors import InputError
+from wemva.io.geometry import sides
 from wemva.io.geometry.lines import fit_line
+from wemva.io.geometry.regular import regular_positions
+from wemva.io.geometry.witnesses import ROUNDING_METRES, Witnesses, record_numbers
 from wemva.io.paths import announce
-from wemva.io.traces.files import map_points
-from wemva.io.traces.reading import Reading, RegularGeometry
+from wemva.io.traces.reading import Reading
 from wemva.io.traces.recordings import Recording
 from wemva.io.traces.words import STANDARD_SCALARS
 
-# Coordinate unit codes that mean angles, with the largest longitude each can hold.
-_ANGULAR_UNITS = {
-    2: ("seconds of arc", 360 * 3600),
-    3: ("degrees", 360),
-    4: ("degrees, minutes and seconds", 360_00_00),
-}
 _LONGEST_OFFSET_METRES = 100_000  # beyond any reflection survey, so a sign of junk
-_ROUNDING_METRES = 2.0  # an offset and two coordinates, each rounded to a whole metre
-_NOMINAL_OFFSET_SHARE = 0.02  # offset words often hold the planned distance, not the surveyed one
 _SAME_SHOT_METRES = 0.2  # one place, rounded to whole feet in one file and finely in another
-_CURE = "say where they are with --header-bytes, or give --regular-geometry"
+_CURE = "say where they are with --header-bytes, or give --geometry-file or --regular-geometry"
 
 Positions = tuple[NDArray, NDArray, Line]
+Fetch = Callable[[NDArray], NDArray]
 
 
-@dataclass(frozen=True, eq=False)
-class _Words:
-    """The geometry words of all the files, in metres. Points are indexed [X or Y, trace]."""
-
-    name: str
-    sources: NDArray
-    receivers: NDArray
-    midpoints: NDArray
-    offset: NDArray
-    cdp: NDArray
-    record: NDArray[np.intp]
-
-    @classmethod
-    def of(cls, recordings: Sequence[Recording], name: str) -> "_Words":
-        sources, receivers, midpoints = (
-            [map_points(each.file, each.headers, point) for each in recordings]
-            for point in ("source", "receiver", "cdp")
-        )
-        if any(points.any() for points in (*sources, *receivers)):
-            _require_in_all(recordings, receivers, "receiver")
-            _require_in_all(recordings, sources, "source")
-        else:
-            _require_in_all(recordings, midpoints, "CDP")
-        # Each file may number its records from one.
-        records = [each.headers["record"] + 1j * n for n, each in enumerate(recordings)]
-        return cls(
-            name,
-            np.hstack(sources),
-            np.hstack(receivers),
-            np.hstack(midpoints),
-            np.hstack([each.headers["offset"] * each.file.length_unit for each in recordings]),
-            np.hstack([each.headers["cdp"] for each in recordings]).astype(float),
-            np.unique(np.hstack(records), return_inverse=True)[1],
-        )
-
-    def record_means(self, values: NDArray) -> NDArray:
-        return (np.bincount(self.record, values) / np.bincount(self.record))[self.record]
-
-    def one_place_per_record(self, source_x: NDArray, slack: float) -> NDArray:
-        """Remove the scatter of rounded words, which would split a shot into many."""
-        means = self.record_means(source_x)
-        return means if np.abs(source_x - means).max() <= slack else source_x
-
-
-def locate(recordings: Sequence[Recording], reading: Reading, name: str) -> Positions:
+def locate(recordings: Sequence[Recording], reading: Reading, name: str, fetch: Fetch) -> Positions:
     """Source x and receiver x in metres for each trace, and the line they are measured along."""
-    if geometry := reading.geometry():
-        return _regular(geometry, np.concatenate([each.recorded for each in recordings]))
-    words = _Words.of(recordings, name)
-    distance = np.hypot(*(words.receivers - words.sources))
-    tolerance = _ROUNDING_METRES + _NOMINAL_OFFSET_SHARE * distance
-    differs = (words.offset != 0) & (np.abs(distance - np.abs(words.offset)) > tolerance)
-    confirmed = bool(words.offset.any() and not differs.any())
-    if not (confirmed or reading.coordinate_scalar):
+    if reading.regular_geometry:
+        return *regular_positions(recordings, reading, record_numbers(recordings), name), Line()
+    words, first = Witnesses.of(recordings, name), recordings[0]
+    if not (words.confirmed or reading.coordinate_scalar):
         _require_standard_scalars(recordings, words)
+    if not (reading.units or reading.geometry_file):
+        words = words.in_metres(first, guess=not reading.literal)
+    if not (reading.trust or reading.coordinate_scalar or reading.literal):
+        words = words.reconciled(first.interval * first.file.shape[1])
     if not (words.sources.any() or words.receivers.any()):
-        return _from_midpoints(words)
-    if not reading.units:
-        _require_lengths(recordings, words, confirmed)
+        return _from_midpoints(words, reading)
     # All zeros may be a true place, as for one shot at the origin, if nothing speaks against it.
-    is_lone_shot = not words.offset.any() and not words.record.any()
-    if not words.receivers.any() and not confirmed:
+    is_listed = bool(reading.geometry_file) or first.file.layout.format == "SEG-2"
+    is_lone_shot = not words.offset.any() and (is_listed or not words.record.any())
+    if not words.receivers.any() and not words.confirmed:
         x, line = _from_one_end(words, words.sources, "receiver")
-        return x, x + words.offset, line
-    if not words.sources.any() and not (confirmed or is_lone_shot):
+        return x, x + _signed(words, x, line, reading, fetch, 1), line
+    if not words.sources.any() and not (words.confirmed or is_lone_shot):
         x, line = _from_one_end(words, words.receivers, "source")
-        return words.one_place_per_record(x - words.offset, _ROUNDING_METRES), x, line
+        offset = _signed(words, x, line, reading, fetch, -1)
+        return words.one_place_per_record(x - offset, ROUNDING_METRES), x, line
     if reading.trust == "offsets":
         return _from_offsets(words)
+    distance, differs = words.distance, words.differs
     if distance.max() > _LONGEST_OFFSET_METRES:
         raise InputError(
             f"the coordinates (bytes 71-88) put a receiver {distance.max() / 1e3:.0f} km from its "
@@ -106,46 +57,52 @@ def locate(recordings: Sequence[Recording], reading: Reading, name: str) -> Posi
             "--coordinate-scalar or --header-bytes, or give --trust offsets"
         )
     if differs.any() and not reading.trust:
-        first = differs.argmax()
+        row = differs.argmax()
         announce(
             name,
             f"the offset word disagrees with the coordinates in {differs.sum()} of {len(differs)} "
-            f"traces (first {abs(words.offset[first]):g} m against {distance[first]:g} m); using "
+            f"traces (first {abs(words.offset[row]):g} m against {distance[row]:g} m); using "
             "the coordinates. If they are wrong, give --trust offsets or --coordinate-scalar",
         )
     line = fit_line(np.hstack([words.sources, words.receivers]), name)
     source_x = line.project(*words.sources)
     if len({each.file.length_unit for each in recordings}) > 1:
         source_x = _merged(source_x)
+    if not np.ptp(source_x) and len(np.unique(distance)) > 2 * np.bincount(words.record).max():
+        announce(name, f"many records have one source position; if that is stale, {_CURE}")
     return source_x, line.project(*words.receivers), line
 
 
-def _regular(geometry: RegularGeometry, live: NDArray[np.bool_]) -> Positions:
-    if len(live) % geometry.channels:
-        raise InputError(
-            f"{len(live)} traces, not counting auxiliary ones, are not whole shots of "
-            f"{geometry.channels} channels; check --regular-geometry"
+def _signed(
+    words: Witnesses, x: NDArray, line: Line, reading: Reading, fetch: Fetch, sense: int
+) -> NDArray:
+    """Offsets with their true signs. `x` is of the sources; with `sense` -1, the receivers."""
+    offset, unsigned = words.offset, words.offset.min() >= 0
+    if reading.literal and not reading.receiver_side:
+        return offset
+    if words.midpoints.any() and not reading.receiver_side:
+        found = 2 * sense * (line.project(*words.midpoints) - x)
+        if np.abs(np.abs(found) - np.abs(offset)).max() < np.abs(offset).max() / 10:
+            return np.copysign(offset, found)
+    if unsigned:
+        offset = offset * sides.split_signs(offset, words.record)
+    if reading.receiver_side:
+        return offset * (1 if (offset[-1] > 0) == (reading.receiver_side == "ahead") else -1)
+    by_cdps = sides.side_by_cdps(x, sense * offset, words.cdp)
+    side = by_cdps or sides.side_by_traces(x, sense * offset, fetch)
+    taken = "ahead of" if (side or 1) * offset[-1] > 0 else "behind"
+    if side < 0 or (unsigned and np.ptp(x)):
+        witness = "as the CDP numbers show" if by_cdps else "as the traces show"
+        announce(
+            words.name,
+            f"the offsets have {'no' if unsigned else 'the wrong'} sign; the last channel is put "
+            f"{taken} its shot along x, {witness if side else 'which is a guess'}. "
+            "--receiver-side overrules this",
         )
-    shot, channel = np.divmod(np.flatnonzero(live), geometry.channels)
-    source_x = geometry.first_shot + geometry.shot_step * shot
-    spread = geometry.first_receiver + geometry.receiver_step * channel
-    return source_x, spread + source_x if geometry.moves else spread, Line()
+    return offset * (side or 1)
 
 
-def _require_in_all(recordings: Sequence[Recording], points: Sequence[NDArray], end: str) -> None:
-    """A file without the coordinates that the others have cannot be placed among them."""
-    if not any(each.any() for each in points):
-        return
-    for recording, each in zip(recordings, points, strict=True):
-        is_one_shot = end == "source" and np.ptp(recording.headers["record"]) == 0
-        if not (each.any() or is_one_shot):
-            raise InputError(
-                f"{recording.file.path.name} has no {end} coordinates, but other files have; "
-                "expected the same header words in all, or --regular-geometry"
-            )
-
-
-def _require_standard_scalars(recordings: Sequence[Recording], words: _Words) -> None:
+def _require_standard_scalars(recordings: Sequence[Recording], words: Witnesses) -> None:
     scalars = np.hstack([each.headers["coordinate_scalar"] for each in recordings])
     in_use = words.sources.any(axis=0) | words.receivers.any(axis=0)
     if not in_use.any():
@@ -158,25 +115,13 @@ def _require_standard_scalars(recordings: Sequence[Recording], words: _Words) ->
         )
 
 
-def _require_lengths(recordings: Sequence[Recording], words: _Words, confirmed: bool) -> None:
-    codes = {int(each.headers["coordinate_unit"][0]) for each in recordings}
-    for code in sorted(codes & _ANGULAR_UNITS.keys()):
-        unit, largest = _ANGULAR_UNITS[code]
-        if not confirmed and np.abs([words.sources, words.receivers]).max() <= largest:
-            raise InputError(
-                f"the coordinates are in {unit} (bytes 89-90); expected projected metres or feet. "
-                "If they are lengths, say which with --units"
-            )
-        announce(words.name, f"the coordinate unit word says {unit}, but the values are lengths")
-
-
 def _merged(x: NDArray) -> NDArray:
     places, numbers = np.unique(x, return_inverse=True)
     is_new = np.diff(places, prepend=-np.inf) > _SAME_SHOT_METRES
     return places[is_new][is_new.cumsum() - 1][numbers]
 
 
-def _from_one_end(words: _Words, known: NDArray, missing: str) -> tuple[NDArray, Line]:
+def _from_one_end(words: Witnesses, known: NDArray, missing: str) -> tuple[NDArray, Line]:
     line = fit_line(known, words.name)
     if not words.offset.any():
         raise InputError(
@@ -186,7 +131,7 @@ def _from_one_end(words: _Words, known: NDArray, missing: str) -> tuple[NDArray,
     return line.project(*known), line
 
 
-def _from_offsets(words: _Words) -> Positions:
+def _from_offsets(words: Witnesses) -> Positions:
     """Sources stay at their coordinates. Those of the receivers only say on which side they lie."""
     offset = words.offset
     if not offset.any():
@@ -203,14 +148,17 @@ def _from_offsets(words: _Words) -> Positions:
     return source_x, source_x + offset, line
 
 
-def _from_midpoints(words: _Words) -> Positions:
+def _from_midpoints(words: Witnesses, reading: Reading) -> Positions:
     offset, line = words.offset, Line()
     if not offset.any():
         raise InputError(
             "the source and receiver coordinates (bytes 73-88) and the offsets (bytes 37-40) are "
             f"all zero; {_CURE}"
         )
-    if words.midpoints.any():
+    if reading.cdp_spacing:
+        midpoint = reading.cdp_spacing * (words.cdp - words.cdp.min())
+        assumed = f"placing CDPs {reading.cdp_spacing:g} m apart from x = 0"
+    elif words.midpoints.any():
         line = fit_line(words.midpoints, words.name)
         midpoint, assumed = line.project(*words.midpoints), "using CDP X and Y and the offset words"
     elif np.ptp(words.cdp) == 0 and words.cdp[0] != 0:
@@ -223,11 +171,20 @@ def _from_midpoints(words: _Words) -> Positions:
     announce(words.name, f"there are no source or receiver coordinates; {assumed}")
     # Binning moves a midpoint by up to half the distance between CDPs.
     slack = (spacing(midpoint) or 0) / 2
+    if offset.min() >= 0 and words.record.any() and not reading.literal:
+        # With the right sign, each record has one source position.
+        offset = offset * sides.split_signs(offset, words.record)
+        spreads = [
+            np.std(s - words.record_means(s)) for s in (midpoint - n * offset / 2 for n in (1, -1))
+        ]
+        offset = -offset if spreads[1] < spreads[0] / 2 else offset
+    if reading.receiver_side and (offset[-1] > 0) != (reading.receiver_side == "ahead"):
+        offset = -offset
     source_x = words.one_place_per_record(midpoint - offset / 2, slack)
     return source_x, source_x + offset, line
 
 
-def _cdp_step(words: _Words) -> float:
+def _cdp_step(words: Witnesses) -> float:
     """Metres per CDP number: within one shot the midpoint moves half as far as the receiver."""
     cdp = words.cdp - words.record_means(words.cdp)
     shift = (words.offset - words.record_means(words.offset)) / 2
@@ -235,6 +192,6 @@ def _cdp_step(words: _Words) -> float:
     if not step or np.abs(shift - step * cdp).max() > abs(step):
         raise InputError(
             "the coordinates (bytes 73-88) are all zero, and the field record, CDP and offset "
-            f"words do not determine the geometry; {_CURE}"
+            f"words do not determine the geometry; give --cdp-spacing, or {_CURE}"
         )
     return step

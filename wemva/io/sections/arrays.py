@@ -1,25 +1,19 @@
 """Depth sections as bare arrays, in NumPy or raw binary files. Their axes come from the user."""
 
 import math
-import warnings
 from pathlib import Path
-from tokenize import TokenError
 
 import numpy as np
-from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from wemva.core.axes import Axis, Line
 from wemva.core.errors import InputError
+from wemva.io.npy_header import array_in
+from wemva.io.paths import announce
 from wemva.io.stored import StoredSection, require_room
 from wemva.io.traces.reading import GridValues
 
 _SAMPLED = 100_000  # values that are enough to tell the byte order
-
-
-def is_numpy(path: Path) -> bool:
-    with path.open("rb") as stream:
-        return stream.read(len(npy.MAGIC_PREFIX)) == npy.MAGIC_PREFIX
 
 
 def read_numpy(path: Path, grid: GridValues) -> StoredSection:
@@ -38,19 +32,12 @@ def read_numpy(path: Path, grid: GridValues) -> StoredSection:
 
 
 def numpy_values(path: Path) -> NDArray:
-    """The array as it is stored. Only the header is parsed, so nothing is ever unpickled."""
-    # NumPy remarks on headers from Python 2, which are as good as any.
-    with path.open("rb") as stream, warnings.catch_warnings(action="ignore"):
-        try:
-            is_first_version = npy.read_magic(stream) == (1, 0)
-            read = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
-            shape, is_fortran, kind = read(stream)
-        except (SyntaxError, TokenError, TypeError, ValueError) as error:
-            raise InputError(f"truncated or damaged NumPy header: {str(error)[:100]}") from error
-        start = stream.tell()
-    if kind.kind not in "biuf" or len(shape) not in (1, 2) or min(shape) < 1:
+    """The array as it is stored."""
+    start, shape, is_fortran, kind = array_in(path)
+    if kind.kind not in "biuf" or len(shape) not in (1, 2):
         raise InputError(
-            f"the array is {kind} of shape {shape}; expected real numbers indexed [z, x]"
+            f"the array is {kind} of shape {shape}; expected real numbers indexed [z, x]. "
+            "Shots need --sample-interval, and --regular-geometry or --geometry-file"
         )
     return read_values(path, start, shape, kind).reshape(shape, order="F" if is_fortran else "C")
 
@@ -60,15 +47,26 @@ def raw_bytes(grid: GridValues) -> int | None:
     return grid.nz * grid.nx * np.dtype(grid.type).itemsize if grid.nz and grid.nx else None
 
 
-def read_raw(path: Path, grid: GridValues) -> StoredSection:
+def read_raw(path: Path, grid: GridValues, name: Path) -> StoredSection:
     if not (grid.nz and grid.nx):
         raise InputError("a raw binary file needs both nz and nx in --model-axes")
     values = read_values(path, 0, (grid.nz, grid.nx), np.dtype(grid.type).newbyteorder("<"))
     if grid.endian == "big" or (not grid.endian and is_byte_swapped(values)):
         values = values.byteswap()
-    if grid.fast == "x":
-        return _with_axes(values.reshape(grid.nz, grid.nx), grid)
-    return _with_axes(values.reshape(grid.nx, grid.nz).T, grid)
+    by_rows, by_traces = values.reshape(grid.nz, grid.nx), values.reshape(grid.nx, grid.nz).T
+    if not grid.fast and _roughness(by_rows) < _roughness(by_traces) / 2:
+        announce(
+            name,
+            "it is striped unless x is fastest, and is read so; but check that nz and nx are "
+            "not exchanged. fast=z overrules this",
+        )
+        return _with_axes(by_rows, grid)
+    return _with_axes(by_rows if grid.fast == "x" else by_traces, grid)
+
+
+def _roughness(values: NDArray) -> float:
+    with np.errstate(invalid="ignore", over="ignore"):
+        return sum(np.nansum(np.abs(np.diff(values.astype(float), axis=n))) for n in (0, 1))
 
 
 def read_values(path: Path, start: int, shape: tuple[int, ...], kind: np.dtype) -> NDArray:

@@ -27,8 +27,14 @@ def compose(section: StoredSection) -> list[str]:
         "Line origin {} {}".format(*map(float, section.line.origin)),
         "Line direction {} {}".format(*map(float, section.line.direction)),
     ]
+    if section.in_time:
+        cards[:3] = [
+            f"Time section written by wemva. Content: {section.content}",
+            f"Two-way time, {1e3 * section.z.step:g} ms a sample",
+        ]
+        cards.remove(_axis_card("z", section.z, "m"))
     if section.unit:
-        cards.append(f"Interval velocity in {section.unit}")
+        cards.append(f"{(*section.kinds, 'Interval')[0]} velocity in {section.unit}")
     if section.lag:
         cards += [
             _axis_card("lag", section.lag, LAG_UNITS[section.content]),
@@ -36,10 +42,6 @@ def compose(section: StoredSection) -> list[str]:
             f"Lag in {LAG_WORD_UNITS[section.content][0]} in the offset word (bytes 37-40)",
         ]
     return cards
-
-
-def speaks_of_depth(text: str) -> bool:
-    return bool(re.search(r"DEPTH (STEP|DOMAIN|INTERVAL|SAMPL|MODEL|IMAGE|SECTION)", text))
 
 
 def stated_content(text: str) -> str:

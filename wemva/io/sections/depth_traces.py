@@ -1,5 +1,6 @@
 """Depth sections in SEG-Y and SU: one trace for each position, or for each position and lag."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +8,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from wemva.core.axes import Axis, Line
 from wemva.core.errors import InputError
+from wemva.core.survey import Survey
+from wemva.io.geometry import geographic
+from wemva.io.geometry.cdps import cdp_positions
 from wemva.io.geometry.lines import fit_line
 from wemva.io.paths import announce
 from wemva.io.sections import depth_text
@@ -14,9 +18,15 @@ from wemva.io.stored import LAG_UNITS, StoredSection, require_room
 from wemva.io.traces.files import TraceFile, delays, map_points, sample_interval, write_traces
 from wemva.io.traces.reading import GridValues, Reading
 from wemva.io.traces.words import SU_DEPTH_TRACE, Headers, fits_interval_word, with_scalar
+from wemva.io.units import could_be_velocities
+from wemva.io.velocities.functions import along, axis_through
+from wemva.io.velocities.meaning import domain_of, domains_in, kinds_in
+from wemva.io.velocities.repairs import undefined
 
 # Rounded coordinates stray less than this share of a step; a missing trace makes them stray more.
 _MOST_JITTER = 0.2
+_MOST_REPEATS = 0.1
+_USUAL_INTERVALS = (1000, 2000, 4000, 8000)  # microseconds
 _FINEST_STEP_WORD = 100  # no seismic grid is finer than 0.1 m, so smaller words count whole metres
 _SU_STEPS = (1e-4, 1e5)  # SEG-Y's whole numbers left in SU's float words fall outside this range
 
@@ -28,16 +38,18 @@ def is_depth(file: TraceFile, headers: Headers) -> bool:
     if file.layout.format == "SEG-Y":
         text = file.layout.text
         has_offsets = headers["offset"].any() and not depth_text.stated_content(text)
-        return depth_text.speaks_of_depth(text) and not has_offsets
+        return "depth" in domains_in(text) and not has_offsets
     has_only_depth_step = _su_axis(headers, 1, 1) is not None and not headers["interval"].any()
-    return has_only_depth_step or headers["identification"][0] == SU_DEPTH_TRACE
+    return has_only_depth_step or bool(headers["identification"][0] == SU_DEPTH_TRACE)
 
 
 def holds_prestack(file: TraceFile, headers: Headers, reading: Reading, grid: GridValues) -> bool:
     """Whether these are recordings in time, not a section that fails to say that it is in depth."""
-    if reading.regular_geometry:
+    if reading.regular_geometry or reading.geometry_file:
         return True
     # A model may number its traces in the offset word, but no recording stays above zero.
+    if depth_text.stated_content(file.layout.text) and not headers["offset"].any():
+        return False
     if is_depth(file, headers) or (file[np.array([0, file.layout.traces // 2])] > 0).all():
         return False
     points = [map_points(file, headers, name) for name in ("source", "receiver", "cdp")]
@@ -56,25 +68,67 @@ def announce_depth(path: Path, section: StoredSection) -> None:
     announce(path, f"nothing says if it is in depth; taking a step of {section.z.step:g} m")
 
 
-def read_depth_traces(path: Path, grid: GridValues) -> StoredSection:
+def read_depth_traces(path: Path, grid: GridValues, survey: Survey | None) -> StoredSection:
+    """The section, with x increasing. `grid` and `survey` fill gaps in the headers."""
     file = TraceFile.open(path)
-    return assemble_section(file, file.read_headers(), grid)
-
-
-def assemble_section(file: TraceFile, headers: Headers, grid: GridValues) -> StoredSection:
-    """The section that an open file describes, with x increasing. `grid` fills gaps in headers."""
+    headers = file.read_headers()
     require_room(file.shape)
     text = file.layout.text
     content = depth_text.stated_content(text)
     lag = _lag_axis(file, headers, content) if content in LAG_UNITS else None
     lags = lag.count if lag else 1
     first_lags = {name: words[::lags] for name, words in headers.items()}
-    x, line, order = _positions(file, first_lags, grid)
-    z = _depth_axis(file, headers, grid)
+    positions, line, order = _positions(file, first_lags, grid, survey)
+    kinds, domains = kinds_in(text), domains_in(text) or ("depth",) * is_depth(file, headers)
+    in_time = domain_of(path, kinds, domains, grid) == "time"
+    z = (_time_axis if in_time else _depth_axis)(file, headers, grid)
     values = file[(order[:, None] * lags + np.arange(lags)).ravel()]
-    values = values.reshape(x.count, lags, z.count).transpose(1, 2, 0)
-    unit, in_feet = depth_text.stated_unit(text), file.layout.in_feet
-    return StoredSection(values if lag else values[0], z, x, line, content, unit, lag, in_feet)
+    values = values.reshape(len(order), lags, z.count).transpose(1, 2, 0)
+    if isinstance(positions, Axis):
+        x = positions
+    else:
+        x = axis_through(positions, line, survey)
+        require_room((lags, z.count, x.count))
+        values = np.array([along(positions, _without_gaps(plane), x) for plane in values])
+        gaps = np.diff(positions)
+        announce(
+            path,
+            f"its traces are from {gaps.min():g} to {gaps.max():g} m apart; "
+            f"interpolated them onto a step of {x.step:g} m",
+        )
+    doubt = ""
+    if not (domains or grid.domain or in_time) and 1e3 * z.step in _USUAL_INTERVALS:
+        doubt = (
+            f"nothing says that it is in depth, and its step of {z.step:g} m may be {z.step:g} ms, "
+            "or a default; if so, give --velocity-domain time, or --model-axes dz=METRES"
+        )
+    return StoredSection(
+        values if lag else values[0],
+        z,
+        x,
+        line,
+        content,
+        depth_text.stated_unit(text),
+        lag,
+        file.layout.in_feet,
+        in_time=in_time,
+        kinds=kinds,
+        doubt=doubt,
+        from_sea_level=bool(re.search(r"SEA.?LEVEL|\bMSL\b|TVDSS", text)),
+    )
+
+
+def _without_gaps(plane: NDArray) -> NDArray:
+    """A model's markers of undefined cells must not be blended with their neighbours."""
+    gaps = undefined(plane)
+    return np.where(gaps, np.nan, plane) if could_be_velocities(plane[~gaps]) else plane
+
+
+def _time_axis(file: TraceFile, headers: Headers, grid: GridValues) -> Axis:
+    if not (word := sample_interval(file, headers)) and not grid.dz:
+        raise InputError("the sample interval is zero; give it in seconds: --model-axes dz=0.004")
+    step = (word or 0) / (1e3 if word and word < _FINEST_STEP_WORD else 1e6)
+    return Axis(delays(file, headers)[0] / 1e3, step or grid.dz or 0, file.layout.samples)
 
 
 def check_depth_step(z: Axis) -> None:
@@ -86,16 +140,21 @@ def check_depth_step(z: Axis) -> None:
 
 
 def write_segy(section: StoredSection, path: Path) -> None:
+    if section.in_time:
+        return _write(section, path, "SEG-Y", {"identification": 1})
     check_depth_step(section.z)
     delay, scalar = with_scalar(section.z.origin, np.int16, "first depth in metres")
-    _write(section, path, "SEG-Y", {"identification": 1, "delay": delay, "time_scalar": scalar})
+    return _write(
+        section, path, "SEG-Y", {"identification": 1, "delay": delay, "time_scalar": scalar}
+    )
 
 
 def write_su(section: StoredSection, path: Path) -> None:
     z, x = section.z, section.x
     across = section.lag or x
     axes = {"d1": z.step, "f1": z.origin, "d2": across.step, "f2": across.origin}
-    _write(section, path, "SU", {"identification": SU_DEPTH_TRACE, **axes})
+    words = {"identification": 1} if section.in_time else {"identification": SU_DEPTH_TRACE, **axes}
+    _write(section, path, "SU", words)
 
 
 def _write(section: StoredSection, path: Path, format: str, words: dict) -> None:
@@ -103,10 +162,11 @@ def _write(section: StoredSection, path: Path, format: str, words: dict) -> None
     values = section.values.reshape(-1, z.count, x.count)
     position, lag_number = np.divmod(np.arange(x.count * len(values)), len(values))
     points, scalar = with_scalar(section.line.to_map(x.values), np.int32, "coordinate in metres")
+    word = z.step * (1e6 if section.in_time else 1e3)
     headers: dict[str, ArrayLike] = words | {
         "cdp": position + 1,
         "coordinate_scalar": scalar,
-        "interval": round(z.step * 1e3) if fits_interval_word(z.step * 1e3) else 0,
+        "interval": round(word) if fits_interval_word(word) else 0,
     }
     # SU has no CDP coordinates, and many programs look for a position in the source words.
     for name in ("cdp", "source", "receiver"):
@@ -165,9 +225,9 @@ def _depth_axis(file: TraceFile, headers: Headers, grid: GridValues) -> Axis:
 
 
 def _positions(
-    file: TraceFile, headers: Headers, grid: GridValues
-) -> tuple[Axis, Line, NDArray[np.intp]]:
-    """The x axis, its line, and the order that puts the traces on it."""
+    file: TraceFile, headers: Headers, grid: GridValues, survey: Survey | None
+) -> tuple[Axis | NDArray, Line, NDArray[np.intp]]:
+    """The x axis or else uneven positions, their line, and the order that puts the traces on it."""
     count = len(headers["cdp"])
     in_file_order = np.arange(count)
     if np.ptp(headers["offset"].astype(np.int64)) and not _one_trace_per_cdp(headers):
@@ -180,11 +240,20 @@ def _positions(
             return axis, Line(), in_file_order
         if count > 1 and grid.dx:
             return Axis(grid.x0, grid.dx, count), Line(), in_file_order
+        if count > 1 and survey and survey.cdp is not None and _one_trace_per_cdp(headers):
+            places, own = cdp_positions(headers["cdp"].astype(float), grid, survey)
+            announce(file.path, "it has no coordinates; placing it by the data's CDP numbers")
+            return _regular_axis(np.sort(places)), own, np.argsort(places)
         if count > 1:
             raise InputError(
                 f"all {count} traces have one position; expected CDP X (bytes 181-184), source X "
                 "or receiver X to change from trace to trace. Or give --model-axes dx=12.5"
             )
+    code = int(headers["coordinate_unit"][0])
+    is_angle = code in geographic.UNITS and points.all()
+    if is_angle and (degrees := geographic.in_degrees(points / file.length_unit, code)) is not None:
+        points, zone = geographic.projected(degrees)
+        geographic.announce_projection(file.path, code, zone)
     x, line = (
         depth_text.stated_axis(file.layout.text, "x"),
         depth_text.stated_line(file.layout.text),
@@ -206,7 +275,7 @@ def _one_trace_per_cdp(headers: Headers) -> bool:
     return len(np.unique(headers["cdp"])) == len(headers["cdp"])
 
 
-def _regular_axis(positions: NDArray) -> Axis:
+def _regular_axis(positions: NDArray) -> Axis | NDArray:
     count = len(positions)
     if count == 1:
         return Axis(positions[0], 1, 1)
@@ -214,11 +283,9 @@ def _regular_axis(positions: NDArray) -> Axis:
     step, origin = np.polyfit(np.arange(count), positions - positions[0], 1).round(9)
     origin += positions[0]
     if not np.abs(origin + step * np.arange(count) - positions).max() < _MOST_JITTER * step:
-        gaps = np.diff(positions)
-        raise InputError(
-            f"neighbouring traces are from {gaps.min():g} to {gaps.max():g} m apart; expected "
-            "one trace for each position of a regular grid"
-        )
+        if np.mean(np.diff(positions) == 0) > _MOST_REPEATS:
+            raise InputError("many traces share a position; expected one trace for each")
+        return positions
     return Axis(origin, step, count)
 
 

@@ -10,17 +10,18 @@ from numpy.typing import NDArray
 from wemva.core.axes import Axis, Line
 from wemva.core.errors import InputError
 from wemva.core.sections import Gathers, Image, Model, Section
+from wemva.core.survey import Survey
 from wemva.core.writing import write
 from wemva.io.paths import FilePath, announce, check_destination, naming, reading, writing
 from wemva.io.sections.arrays import axes_text, write_numpy, write_raw
 from wemva.io.sections.depth_traces import check_depth_step, write_segy, write_su
-from wemva.io.sections.formats import read_section
+from wemva.io.sections.formats import read_section, read_stored
 from wemva.io.sections.hdf5 import write_hdf5
 from wemva.io.sections.rsf import write_rsf
 from wemva.io.stored import StoredSection
-from wemva.io.tables.files import write_profile
 from wemva.io.traces.reading import Grid
-from wemva.io.units import METRES_PER_SECOND, velocity_unit
+from wemva.io.velocities.models import as_model
+from wemva.io.velocities.profiles import write_profile
 
 _WRITERS = {
     ".h5": write_hdf5,
@@ -36,33 +37,30 @@ _WRITERS = {
 _MODEL_WRITERS = _WRITERS | {".csv": write_profile}
 
 
-def read_model(path: FilePath, layout: Grid | None = None) -> Model:
-    """A velocity model in m/s, km/s or ft/s, in any depth format or as a v(z) table.
+def read_model(
+    path: FilePath, layout: Grid | None = None, *, survey: Survey | None = None
+) -> Model:
+    """A depth model of interval velocity, from a section or from picks, in depth or in time.
 
-    `layout` gives the axes of a file that has none. A table gives a model of one position.
+    `layout` says what the file does not. `survey` places CDP numbers, and picks are continued
+    under all of it. A table with no positions gives a model of one position.
     """
     with reading(path) as source:
-        return as_model(_read_plane(source, layout), source)
-
-
-def as_model(section: StoredSection, path: Path) -> Model:
-    """The model that the section of this file holds, whatever its unit."""
-    z, x, line = section.z, section.x, section.line
-    # Built before the unit is judged, so that a NaN or a zero is reported as what it is.
-    with np.errstate(over="ignore", invalid="ignore"):
-        as_stored = Model.from_velocity(section.values, z, x, line)
-    unit = velocity_unit(section.values, section.unit, section.in_feet)
-    if unit == "m/s":
-        return as_stored
-    low, high = section.values.min(), section.values.max()
-    announce(path, f"velocities from {low:g} to {high:g} are taken as {unit}")
-    return Model(as_stored.slowness / METRES_PER_SECOND[unit], z, x, line)
+        grid = (layout or Grid()).values()
+        return as_model(read_stored(source, grid, survey), source, grid, survey)
 
 
 def read_image(path: FilePath, layout: Grid | None = None) -> Image:
     """Any values on a depth grid, such as an image or a mask, just as they are stored."""
     with reading(path) as source:
-        section = _read_plane(source, layout)
+        # The flags for velocities are meant for a model of the same job.
+        section = read_section(source, (layout or Grid()).values()._replace(kind=None, domain=None))
+        if section.lag:
+            raise InputError(
+                f"found {section.content} gathers; expected one trace for each position"
+            )
+        if section.in_time:
+            raise InputError("found a section in time; expected one in depth")
         return Image(section.values, section.z, section.x, section.line)
 
 
@@ -100,7 +98,9 @@ def write_section(section: StoredSection, path: FilePath) -> None:
     destination = Path(path)
     writers = _MODEL_WRITERS if section.content == "velocity" else _WRITERS
     writer = writers[check_destination(destination, writers)]
-    if writer is write_profile:
+    if section.in_time and writer is write_hdf5:
+        raise InputError(f"{destination}: wemva's HDF5 holds depth sections; write SEG-Y or RSF")
+    if writer is write_profile and not section.in_time:
         section = _averaged(section, destination)
     with writing(destination) as scratch:
         writer(section, scratch)
@@ -119,10 +119,3 @@ def _averaged(section: StoredSection, path: Path) -> StoredSection:
         )
     values = 1 / np.mean(1 / section.values, axis=1, keepdims=True)
     return replace(section, values=values, x=Axis(0, 1, 1))
-
-
-def _read_plane(path: Path, layout: Grid | None) -> StoredSection:
-    section = read_section(path, (layout or Grid()).values())
-    if section.lag:
-        raise InputError(f"found {section.content} gathers; expected one trace for each position")
-    return section

@@ -1,29 +1,36 @@
 """Which format a file is in, by its content, and the depth section that it holds."""
 
+from dataclasses import replace
 from pathlib import Path
 
+from wemva.core.axes import Axis
 from wemva.core.errors import InputError
+from wemva.core.survey import Survey
+from wemva.io.archives import unpacked
+from wemva.io.npy_header import array_in, is_numpy
 from wemva.io.paths import announce
-from wemva.io.sections.arrays import is_numpy, raw_bytes, read_numpy, read_raw
+from wemva.io.rsf_header import is_rsf
+from wemva.io.sections.arrays import raw_bytes, read_numpy, read_raw
 from wemva.io.sections.depth_traces import read_depth_traces
 from wemva.io.sections.hdf5 import is_hdf5, read_hdf5
-from wemva.io.sections.rsf import is_rsf, read_rsf
+from wemva.io.sections.rsf import read_rsf
 from wemva.io.stored import StoredSection
-from wemva.io.tables.files import read_profile
 from wemva.io.tables.text import is_table
+from wemva.io.traces.cubes import holds_shots
 from wemva.io.traces.layout import find_layout
-from wemva.io.traces.reading import GridValues
+from wemva.io.traces.reading import GridValues, Reading
+from wemva.io.traces.seg2 import is_seg2
+from wemva.io.velocities.functions import Functions
+from wemva.io.velocities.picks import read_picks
 
 TRACES = "SEG-Y or SU"
-_SIGNED = {"HDF5": is_hdf5, "NumPy": is_numpy, "RSF": is_rsf, "CSV": is_table}
-_ARCHIVES = {
-    b"PK\x03\x04": "a zip archive, such as .npz or .xlsx; save an array as .npy or a table as CSV",
-    b"\x1f\x8b\x08": "a gzip archive; unpack it first",
-}
+_SIGNED = {"HDF5": is_hdf5, "NumPy": is_numpy, "SEG-2": is_seg2, "RSF": is_rsf, "CSV": is_table}
+_ZIP = b"PK\x03\x04"
 
 
 def format_of(path: Path, grid: GridValues | None = None) -> str:
     """The name of a format with a signature; or else "raw binary", if `grid` fits; or `TRACES`."""
+    path = unpacked(path)
     if grid and raw_bytes(grid) == path.stat().st_size and not is_table(path):
         return "raw binary"
     for name, recognises in _SIGNED.items():
@@ -34,10 +41,11 @@ def format_of(path: Path, grid: GridValues | None = None) -> str:
             find_layout(stream)
         except InputError as error:
             stream.seek(0)
-            start = stream.read(4)
-            for signature, archive in _ARCHIVES.items():
-                if start.startswith(signature):
-                    raise InputError(f"found {archive}") from None
+            if stream.read(len(_ZIP)) == _ZIP:
+                raise InputError(
+                    "found a zip archive, such as .npz or .xlsx; save an array as .npy or a table "
+                    "as CSV"
+                ) from None
             if grid is None:
                 raise
             if grid.nz or grid.nx:
@@ -46,19 +54,51 @@ def format_of(path: Path, grid: GridValues | None = None) -> str:
     return TRACES
 
 
-def read_section(path: Path, grid: GridValues) -> StoredSection:
-    """`grid` supplies the axes that the file lacks. It never overrules those that it has."""
+def holds_only_shots(path: Path, format: str, reading: Reading) -> bool:
+    """For formats other than `TRACES`: whether this file can be nothing but prestack data."""
+    if format == "NumPy":
+        is_placed = reading.regular_geometry or reading.geometry_file
+        return bool(is_placed and reading.sample_interval) and len(array_in(unpacked(path))[1]) > 1
+    return format == "SEG-2" or (format == "RSF" and holds_shots(path))
+
+
+def read_stored(path: Path, grid: GridValues, survey: Survey | None) -> StoredSection | Functions:
+    """`grid` overrules the file's own axes, unless its counts show it to be for another file."""
     format = format_of(path, grid)
-    if format in ("NumPy", "raw binary"):
-        return (read_numpy if format == "NumPy" else read_raw)(path, grid)
+    if format == "CSV":
+        return read_picks(path, grid, survey)
+    if format == "SEG-2":
+        raise InputError("found a shot in SEG-2; expected a model or an image")
     if format == TRACES:
-        section = read_depth_traces(path, grid)
+        section = read_depth_traces(path, grid, survey)
+    elif format == "RSF":
+        section = read_rsf(path, grid)
+    elif format == "HDF5":
+        section = read_hdf5(unpacked(path))
     else:
-        section = {"HDF5": read_hdf5, "RSF": read_rsf, "CSV": read_profile}[format](path)
+        plain = unpacked(path)
+        section = read_numpy(plain, grid) if format == "NumPy" else read_raw(plain, grid, path)
+        section = replace(section, in_time=grid.domain == "time")
+    return _overruled(replace(section, format=format), grid, path)
+
+
+def read_section(path: Path, grid: GridValues, survey: Survey | None = None) -> StoredSection:
+    """Picks come as the model that they make."""
+    found = read_stored(path, grid, survey)
+    if isinstance(found, StoredSection):
+        return found
+    model = found.model(path, survey)
+    return StoredSection(model.velocity, model.z, model.x, model.line, "velocity", "m/s")
+
+
+def _overruled(section: StoredSection, grid: GridValues, path: Path) -> StoredSection:
     z, x = section.z, section.x
-    if (grid.dz or z.step, grid.dx or x.step) != (z.step, x.step):
-        announce(
-            path,
-            f"using its own steps (dz={z.step:g}, dx={x.step:g}), not those of --model-axes",
-        )
-    return section
+    if (grid.nz or z.count, grid.nx or x.count) != (z.count, x.count):
+        return section
+    new_z = Axis(grid.z0 if "z0" in grid.named else z.origin, grid.dz or z.step, z.count)
+    new_x = Axis(grid.x0 if "x0" in grid.named else x.origin, grid.dx or x.step, x.count)
+    if (new_z, new_x) != (z, x):
+        own = f"dz={z.step:g}, z0={z.origin:g}, dx={x.step:g}, x0={x.origin:g}"
+        announce(path, f"--model-axes overrules its own axes ({own})")
+    values = section.values[..., ::-1, :] if grid.first == "bottom" else section.values
+    return replace(section, values=values, z=new_z, x=new_x, doubt="" if grid.dz else section.doubt)

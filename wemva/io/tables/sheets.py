@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
@@ -106,10 +107,23 @@ class Sheet:
         )
 
 
-def read_sheet(path: Path, needed: Sequence[Quantity], usual: str) -> Sheet:
+def bare_numbers(path: Path) -> NDArray:
+    """[row, column]: the plain numbers of a table that has nothing else; or else empty."""
+    rows = [
+        re.split(r"[\s,;|]+", text.strip())
+        for _, text in _lines(read_text(path))
+        if not _COMMENT.match(text)
+    ]
+    try:
+        return np.array(rows, float).reshape(len(rows), -1)
+    except ValueError:
+        return np.empty((0, 0))
+
+
+def read_sheet(path: Path, needed: Sequence[Quantity], *usual: str) -> Sheet:
     """The table under the first line that names the `needed` quantities above numbers.
 
-    `usual` is the header of the documented form, which a table without one is taken to have.
+    `usual` are the headers of the documented forms, which a table without one is taken to have.
     """
     lines = list(_lines(read_text(path)))
     for index, (_, text) in enumerate(lines[:_MOST_TITLE_LINES]):
@@ -181,9 +195,9 @@ def _lift_units(heading: Heading, column: int, rows: list[Row]) -> Heading:
     return heading
 
 
-def _headless(path: Path, lines: list[tuple[int, str]], usual: str) -> Sheet:
-    names = usual.split(",")
-    for separator in _SEPARATORS:
+def _headless(path: Path, lines: list[tuple[int, str]], forms: Sequence[str]) -> Sheet:
+    for separator, usual in product(_SEPARATORS, forms):
+        names = usual.split(",")
         rows = _rows(lines, separator)
         first = next(rows, None)
         if first and len(first.cells) == len(names) and all(map(readings, first.cells[-2:])):
@@ -191,7 +205,7 @@ def _headless(path: Path, lines: list[tuple[int, str]], usual: str) -> Sheet:
             body = _padded([first, *rows], len(names), separator)
             return Sheet(path, separator, [Heading.of(name) for name in names], body)
     found = f"line {lines[0][0]} is {lines[0][1][:60]!r}" if lines else "the file is blank"
-    raise InputError(f"expected a header such as {usual} with rows of numbers below it; {found}")
+    raise InputError(f"expected a header such as {forms[0]} with rows of numbers below it; {found}")
 
 
 def _rows(lines: list[tuple[int, str]], separator: str) -> Iterator[Row]:

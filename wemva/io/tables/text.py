@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from wemva.core.errors import InputError
+from wemva.io.archives import unpacked
 from wemva.io.paths import FilePath, reading
 
 _MOST_BYTES = 50_000_000
@@ -24,7 +25,7 @@ _MARKS = (
 
 def read_text(path: Path) -> str:
     """The text, in any common encoding, with plain spaces, minus signs and line ends."""
-    if path.stat().st_size > _MOST_BYTES:
+    if (path := unpacked(path)).stat().st_size > _MOST_BYTES:
         raise InputError(f"found {path.stat().st_size} bytes; expected a small text file")
     return _decode(path.read_bytes())
 
@@ -37,9 +38,8 @@ def is_table(path: Path) -> bool:
         text = _decode(start)
     except InputError:
         return False
-    return (
-        "\n" in text and bool(re.search("[0-9]", text)) and not re.search("[\1-\10\16-\37]", text)
-    )
+    has_lines = "\n" in text or "nmo=" in text
+    return has_lines and bool(re.search("[0-9]", text)) and not re.search("[\1-\10\16-\37]", text)
 
 
 def _decode(raw: bytes) -> str:

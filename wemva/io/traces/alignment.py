@@ -32,7 +32,7 @@ class AlignedTraces:
         interval = _one_interval(recordings)
         files = tuple(each.file for each in recordings)
         numbers = np.repeat(np.arange(len(files)), [len(each.rows) for each in recordings])
-        lengths = np.array([file.layout.samples for file in files])[numbers]
+        lengths = np.array([file.shape[1] for file in files])[numbers]
         starts = np.concatenate([each.starts for each in recordings])
         shifts = (starts - starts.min()) / interval
         if shifts.max() > _MOST_DELAY_SPREAD * lengths.max():

@@ -1,9 +1,12 @@
 """Headers and samples of SEG-Y and SU files, read and written a bounded block at a time."""
 
 import os
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 import segyio
@@ -11,7 +14,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from wemva.core.errors import InputError
 from wemva.core.memory import require_memory
+from wemva.io.archives import unpacked
 from wemva.io.paths import announce, reading
+from wemva.io.traces.floats import decoded, true_format
 from wemva.io.traces.layout import IBM_FLOAT, IEEE_FLOAT, Layout, find_layout
 from wemva.io.traces.words import (
     LARGEST_UNSIGNED_WORD,
@@ -28,8 +33,7 @@ EXTENSIONS = {".sgy": "SEG-Y", ".segy": "SEG-Y", ".su": "SU"}
 _BLOCK_BYTES = 1 << 20  # long enough to hide the cost of a read, short enough to stay in cache
 _BYTES_A_HEADER = 400  # its words, and the positions worked out from them
 
-# The factor on an IBM float's 24-bit fraction, for each value of its sign and exponent byte.
-_IBM_FACTORS = np.outer([1, -1], 16.0 ** np.arange(-64, 64) / 2**24).ravel()
+_SAMPLED = 16, 2000  # traces, and samples of each, that show the format
 
 
 @dataclass(frozen=True)
@@ -42,11 +46,32 @@ class TraceFile:
     path: Path
     layout: Layout
     stamp: tuple[int, int]
+    stored: Path  # Where the bytes are: `path`, unless that is an archive or only a header.
 
     @classmethod
-    def open(cls, path: Path) -> "TraceFile":
-        with path.open("rb") as stream:
-            return cls(path.resolve(), find_layout(stream), _stamp(stream.fileno()))
+    def open(cls, path: Path, sample_format: str | None = None) -> "TraceFile":
+        """`sample_format` is "ibm" or "ieee", or "stated"; by default the samples tell."""
+        with (stored := unpacked(path).resolve()).open("rb") as stream:
+            file = cls(path.resolve(), find_layout(stream), stamp_of(stored), stored)
+        for remark in file.layout.remarks:
+            announce(path, remark)
+        layout, names = file.layout, {IBM_FLOAT: "ibm", IEEE_FLOAT: "ieee"}
+        if layout.format == "SU" or layout.sample_format not in names or sample_format == "stated":
+            return file
+        if sample_format is None:
+            rows = np.unique(np.linspace(0, layout.traces - 1, _SAMPLED[0]).astype(np.intp))
+            samples = np.s_[:, layout.header_bytes : layout.header_bytes + 4 * _SAMPLED[1]]
+            words = np.vstack([block[samples].copy() for _, block in file._blocks(rows)])
+            code = true_format(words.view(layout.byte_order + "u4"), layout.sample_format)
+            if code != layout.sample_format:
+                announce(
+                    path,
+                    f"the samples are labelled {names[layout.sample_format].upper()} floats but "
+                    f"are {names[code].upper()}, and are read so; --sample-format overrules this",
+                )
+        else:
+            code = IBM_FLOAT if sample_format == "ibm" else IEEE_FLOAT
+        return replace(file, layout=replace(layout, sample_format=code))
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -61,10 +86,9 @@ class TraceFile:
         samples = np.empty((len(rows), self.layout.samples), np.float32)
         for place, block in self._blocks(rows):
             stored = block[:, self.layout.header_bytes :].view(self.layout.sample_type)
-            if self.layout.sample_format == IBM_FLOAT:
-                stored = (stored & 0xFFFFFF) * _IBM_FACTORS[stored >> 24]
             with np.errstate(over="ignore", invalid="ignore"):
-                samples[place] = stored
+                is_ibm = self.layout.sample_format == IBM_FLOAT
+                samples[place] = decoded(stored, IBM_FLOAT) if is_ibm else stored
         return samples
 
     def read_headers(self, moved: Mapping[str, tuple[int, str] | None] | None = None) -> Headers:
@@ -87,19 +111,34 @@ class TraceFile:
     def _blocks(self, rows: NDArray[np.intp]) -> Iterator[tuple[slice, NDArray[np.uint8]]]:
         """The bytes of these traces, a block at a time, and the part of `rows` each one holds."""
         first_byte, size = self.layout.first_byte, self.layout.trace_bytes
-        with reading(self.path), self.path.open("rb") as stream:
-            if _stamp(stream.fileno()) != self.stamp:
-                raise InputError("the file has changed since its headers were read")
+        with self.reopened() as stream:
             for place in batches(len(rows), size):
                 numbers = rows[place]
                 block = np.empty((len(numbers), size), np.uint8)
-                # Neighbours in the file are fetched by one read.
-                breaks = (np.flatnonzero(np.diff(numbers) != 1) + 1).tolist()
-                for start, stop in zip([0, *breaks], [*breaks, len(numbers)], strict=True):
-                    stream.seek(first_byte + int(numbers[start]) * size)
-                    if stream.readinto(block[start:stop].data) != (stop - start) * size:
-                        raise InputError("the file was truncated while it was being read")
+                if self.layout.places is not None:
+                    block.fill(0)
+                    for out, (start, count) in zip(block, self.layout.places[numbers], strict=True):
+                        spare = (self.layout.samples - count) * self.layout.sample_type.itemsize
+                        _fill(stream, start, out[: size - spare])
+                else:
+                    # Neighbours in the file are fetched by one read.
+                    breaks = (np.flatnonzero(np.diff(numbers) != 1) + 1).tolist()
+                    for start, stop in zip([0, *breaks], [*breaks, len(numbers)], strict=True):
+                        _fill(stream, first_byte + int(numbers[start]) * size, block[start:stop])
                 yield place, block
+
+    @contextmanager
+    def reopened(self) -> Iterator[BinaryIO]:
+        with reading(self.path), self.stored.open("rb") as stream:
+            if stamp_of(stream.fileno()) != self.stamp:
+                raise InputError("the file has changed since its headers were read")
+            yield stream
+
+
+def _fill(stream: BinaryIO, start: int, out: NDArray[np.uint8]) -> None:
+    stream.seek(start)
+    if stream.readinto(out.data) != out.size:  # type: ignore[attr-defined]
+        raise InputError("the file was truncated while it was being read")
 
 
 def batches(traces: int, trace_bytes: int) -> Iterator[slice]:
@@ -115,6 +154,9 @@ def sample_interval(file: TraceFile, headers: Headers, cure: str = "") -> float 
     in_file = float(file.layout.interval)
     interval = in_file or in_traces
     if (np.abs(values - interval) >= 1).any():
+        texts = re.findall(r"SAMPL\w* (?:INT\w*|RATE)\D{0,12}(\d+\.?\d*)", file.layout.text)
+        if any(in_traces in (float(text), 1e3 * float(text)) for text in texts):
+            interval = in_traces
         found = ", ".join(str(value) for value in values[:4])
         binary = f" and {in_file:g} in the binary header" if in_file else ""
         announce(
@@ -185,6 +227,6 @@ def _write_file_header(path: Path, text: Sequence[str], samples: int, interval: 
         file.bin = dict.fromkeys([word.MeasurementSystem, word.SEGYRevision, word.TraceFlag], 1)
 
 
-def _stamp(descriptor: int) -> tuple[int, int]:
-    status = os.fstat(descriptor)
+def stamp_of(file: Path | int) -> tuple[int, int]:
+    status = file.stat() if isinstance(file, Path) else os.fstat(file)
     return status.st_size, status.st_mtime_ns

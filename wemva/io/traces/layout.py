@@ -2,10 +2,12 @@
 
 import os
 import re
-from dataclasses import dataclass
-from typing import BinaryIO
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import BinaryIO, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wemva.core.errors import InputError
 from wemva.io.traces.words import (
@@ -17,7 +19,7 @@ from wemva.io.traces.words import (
     record_type,
 )
 
-BYTE_ORDERS = {">": "big", "<": "little"}
+BYTE_ORDERS: dict[str, Literal["big", "little"]] = {">": "big", "<": "little"}
 IBM_FLOAT, IEEE_FLOAT = 1, 5
 SAMPLE_TYPES = {
     IBM_FLOAT: "u4",
@@ -32,6 +34,8 @@ SAMPLE_TYPES = {
     12: "u8",
     16: "u1",
 }
+_COUNT_BYTE, _FORMAT_BYTE = TRACE_WORDS["SU"]["samples"][0] - 1, FILE_WORDS["sample_format"][0] - 1
+_MOST_PADDING, _MOST_UNEVEN = 1 << 24, 20  # bytes; the longest trace over the mean
 _FEET = 2  # the measurement system's code
 _MOST_EXTENDED_TEXTS = 1000  # ends the search for a closing stanza that a damaged file lacks
 
@@ -50,6 +54,9 @@ class Layout:
     interval: float = 0  # microseconds or millimetres; zero if the file header does not say
     in_feet: bool = False
     text: str = ""
+    # Where traces are not evenly spaced: the first byte of each, and its count of samples.
+    places: NDArray | None = field(default=None, compare=False)
+    remarks: tuple[str, ...] = ()  # What is irregular or lost.
 
     @property
     def sample_type(self) -> np.dtype:
@@ -61,7 +68,7 @@ class Layout:
 
 
 def find_layout(stream: BinaryIO) -> Layout:
-    """The layout that accounts for every byte of the file."""
+    """The layout that accounts for every byte of the file, or else for its whole traces."""
     size = stream.seek(0, os.SEEK_END)
     as_su = _su_layouts(stream, size)
     whole = [layout for layout in as_su if layout.traces * layout.trace_bytes == size]
@@ -76,8 +83,74 @@ def find_layout(stream: BinaryIO) -> Layout:
             return su
         for layout in as_su:
             if size >= layout.trace_bytes + TRACE_HEADER_BYTES and not _starts_with_text(stream):
-                raise _truncated(layout, size) from None
+                return _walked(stream, layout, size)
+        for byte_order in BYTE_ORDERS:
+            first = Layout("SU", byte_order, _count_word(stream, 0, byte_order), 0)
+            recurs = _count_word(stream, first.trace_bytes, byte_order) == first.samples
+            if first.samples and recurs and _has_interval(stream, first):
+                return _walked(stream, first, size)
         raise
+
+
+def _has_interval(stream: BinaryIO, layout: Layout) -> bool:
+    """Whether the first two headers agree on one, and begin with zeros as no text does."""
+    starts = (_COUNT_BYTE + 2 + n * layout.trace_bytes for n in range(2))
+    words = {_read(stream, start, 2) for start in starts}
+    return len(words) == 1 and any(words.pop()) and _read(stream, 0, 100).count(0) > 30
+
+
+def _walked(stream: BinaryIO, layout: Layout, end: int, stated_traces: int = 0) -> Layout:
+    """Go from one trace header to the next, over the file headers of files that were joined."""
+    size, at = layout.sample_type.itemsize, layout.first_byte
+    first, stop = _count_word(stream, at, layout.byte_order), _COUNT_BYTE + 4
+    interval = _read(stream, at + _COUNT_BYTE + 2, 2)
+    second = _read(stream, at + layout.header_bytes + first * size + _COUNT_BYTE, 4)
+    counts_hold = first == layout.samples or (first and any(interval) and second[2:] == interval)
+    places, joins, kind = [], 0, _read(stream, _FORMAT_BYTE, 2)
+    while len(header := _read(stream, at, TRACE_HEADER_BYTES)) == TRACE_HEADER_BYTES:
+        if layout.format == "SEG-Y" and _is_file_header(stream, at, header, layout):
+            if _read(stream, at + _FORMAT_BYTE, 2) != kind:
+                raise InputError("files of different sample formats are joined; give them apart")
+            at, joins = at + layout.first_byte, joins + 1
+            continue
+        count = int.from_bytes(header[_COUNT_BYTE : stop - 2], BYTE_ORDERS[layout.byte_order])
+        count = count if counts_hold else layout.samples
+        after = at + layout.header_bytes + count * size
+        is_trace = count and header[stop - 2 : stop] == interval and header.strip(header[:1])
+        if not is_trace or after > end:
+            break
+        places.append((at, count))
+        at = after
+    if not places:
+        raise _truncated(layout, end, stated_traces)
+    counts = np.array(places)[:, 1]
+    rest = _read(stream, at, min(end - at, _MOST_PADDING))
+    is_lost = at < end and (end - at > _MOST_PADDING or rest.strip(rest[:1]))
+    remarks = {
+        f"{joins + 1} files are joined in it": joins,
+        f"traces have from {counts.min()} to {counts.max()} samples; the short are padded": np.ptp(
+            counts
+        ),
+        f"cut or damaged after trace {len(places)}; the last {end - at} bytes are lost": is_lost,
+        f"ignored {end - at} bytes of padding at its end": at < end and not is_lost,
+        f"found {len(places)} of the {stated_traces} traces it states": len(places) < stated_traces,
+    }
+    if counts.max() > _MOST_UNEVEN * counts.mean():
+        raise InputError(f"damaged: one trace claims {counts.max()} samples, and most have few")
+    return replace(
+        layout,
+        samples=int(counts.max()),
+        traces=len(places),
+        places=np.array(places) if joins or np.ptp(counts) else None,
+        remarks=tuple(remark for remark, applies in remarks.items() if applies),
+    )
+
+
+def _is_file_header(stream: BinaryIO, at: int, start: bytes, layout: Layout) -> bool:
+    if 0 in start and start != _read(stream, 0, len(start)):
+        return False
+    code = _read(stream, at + _FORMAT_BYTE, 2)
+    return len(code) == 2 and np.frombuffer(code, layout.byte_order + "u2")[0] in SAMPLE_TYPES
 
 
 def _su_layouts(stream: BinaryIO, size: int) -> list[Layout]:
@@ -147,9 +220,14 @@ def _segy_layout(stream: BinaryIO, size: int) -> Layout:
     for layout in sorted(whole, key=lambda layout: -layout.traces):
         if _count_recurs(stream, layout, end):
             return layout
-    if stated in whole:
-        return stated
-    raise _truncated(stated, end, words["traces"])
+    if stated not in whole:
+        return _walked(stream, stated, end, words["traces"])
+    # Padding, joins or other lengths may happen to fill whole traces. Junk in the headers does too.
+    with suppress(InputError):
+        walked = _walked(stream, stated, end)
+        if not any("lost" in remark for remark in walked.remarks):
+            return walked
+    return stated
 
 
 def _file_header(stream: BinaryIO, size: int) -> tuple[str, dict[str, int]]:
@@ -189,7 +267,7 @@ def _count_recurs(stream: BinaryIO, layout: Layout, end: int) -> bool:
 
 
 def _count_word(stream: BinaryIO, header_start: int, byte_order: str) -> int:
-    word = _read(stream, header_start + TRACE_WORDS["SU"]["samples"][0] - 1, 2)
+    word = _read(stream, header_start + _COUNT_BYTE, 2)
     return int(np.frombuffer(word, byte_order + "u2")[0]) if len(word) == 2 else 0
 
 
@@ -197,7 +275,7 @@ def _truncated(layout: Layout, end: int, stated_traces: int = 0) -> InputError:
     body = max(end - layout.first_byte, 0)
     expected = f"{stated_traces} traces" if stated_traces else "one or more whole traces"
     return InputError(
-        f"truncated, or its traces differ in length: found {layout.traces} {layout.format} traces "
+        f"truncated: found {layout.traces} {layout.format} traces "
         f"and {body % layout.trace_bytes} bytes more; expected {expected} of "
         f"{layout.trace_bytes} bytes ({layout.samples} samples)"
     )

@@ -3,8 +3,11 @@
 import math
 import re
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from numbers import Real
+from os import PathLike
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from wemva.core.checks import flag, require_choice, require_number
@@ -15,6 +18,16 @@ _WORD_TYPES = ("i2", "u2", "i4", "f4", "f8")
 _LONGEST_INTERVAL = 0.1  # seconds; a larger number was meant as milliseconds or microseconds
 _LATEST_TIME_ZERO = 30  # seconds, likewise
 _LARGEST_SCALAR = 32767
+COMPONENTS = {"pressure": (11,), "vertical": (12, 15), "inline": (14, 17), "crossline": (13, 16)}
+"""Trace identification codes, from the component that is most like an acoustic wave."""
+VELOCITY_KINDS = ("interval", "rms", "average")
+_CHOICES = {
+    "trust": ("coordinates", "offsets"),
+    "receiver_side": ("ahead", "behind"),
+    "statics": ("applied", "pending"),
+    "component": (*COMPONENTS, *"1234"),
+    "sample_format": ("ibm", "ieee"),
+}
 _ARRAY_TYPES = ("float32", "float64", "int16", "uint16", "int32", "uint8")
 
 
@@ -41,6 +54,16 @@ class Reading:
     regular_geometry: in metres, such as "channels=96,shot_step=25,first_offset=100,
         receiver_step=12.5". A fixed spread has first_receiver in place of first_offset.
     trust: "coordinates" or "offsets", for where the two disagree.
+    geometry_file: a table of positions, or any one of a line's three SPS files.
+    cdp_spacing: metres, for gathers that have only CDP numbers and offsets.
+    receiver_side: "ahead" or "behind": where receivers lie along x, if offsets have no sign.
+    source_depth, receiver_depth: metres below the surface. Receivers may be on the "sea-floor".
+    statics: "applied" if the traces are on their datum already, or else "pending".
+    applied_moveout: the RMS velocity of an NMO that is to be undone: m/s, or a file.
+    component: "pressure", "vertical", "inline" or "crossline"; or, of traces that are not
+        marked, "1" for the first at each receiver, and so on.
+    sample_format: "ibm" or "ieee", for four-byte floats.
+    literal: take every header at its word, and correct nothing unasked.
     """
 
     sample_interval: float | None = None
@@ -50,6 +73,16 @@ class Reading:
     header_bytes: str | None = None
     regular_geometry: str | None = None
     trust: str | None = None
+    geometry_file: str | PathLike[str] | None = None
+    cdp_spacing: float | None = None
+    receiver_side: str | None = None
+    source_depth: float | None = None
+    receiver_depth: float | str | None = None
+    statics: str | None = None
+    applied_moveout: float | str | PathLike[str] | None = None
+    component: str | None = None
+    sample_format: str | None = None
+    literal: bool | None = None
 
     def __post_init__(self) -> None:
         require_number(self, "sample_interval")
@@ -71,8 +104,27 @@ class Reading:
             object.__setattr__(self, "coordinate_scalar", int(scalar))
         if self.units not in (None, "meters"):
             require_choice("units", self.units, ("metres", "feet"))
-        if self.trust is not None:
-            require_choice("trust", self.trust, ("coordinates", "offsets"))
+        if isinstance(self.component, int):
+            object.__setattr__(self, "component", str(self.component))
+        for name, choices in _CHOICES.items():
+            if getattr(self, name) is not None:
+                require_choice(name, getattr(self, name), choices)
+        for name in ("receiver_depth", "applied_moveout"):
+            with suppress(TypeError, ValueError):
+                object.__setattr__(self, name, float(getattr(self, name)))
+        for name in ("geometry_file", "applied_moveout"):
+            if isinstance(path := getattr(self, name), str | PathLike):
+                object.__setattr__(self, name, str(Path(path).absolute()))  # A run stores it.
+            elif name == "geometry_file" and path is not None:
+                raise InputError(f"--geometry-file must name a file, not {path!r}")
+            else:
+                require_number(self, name)
+        require_number(self, "cdp_spacing")
+        require_number(self, "source_depth", zero=True)
+        if self.receiver_depth != "sea-floor":
+            require_number(self, "receiver_depth", zero=True)
+        if self.geometry_file and self.regular_geometry:
+            raise InputError("give --geometry-file or --regular-geometry, but not both")
         self.moved_words()
         self.geometry()
 
@@ -114,7 +166,7 @@ class Reading:
 
 
 class GridValues(NamedTuple):
-    """The parts of `Grid.model_axes`. Lengths are in metres."""
+    """The parts of a `Grid`. Lengths are in metres."""
 
     nz: int | None = None
     dz: float | None = None
@@ -125,24 +177,41 @@ class GridValues(NamedTuple):
     fast: str | None = None
     type: str = "float32"
     endian: str | None = None
+    first: str | None = None
+    named: frozenset[str] = frozenset()  # The parts above that were given.
+    kind: str | None = None
+    domain: str | None = None
 
 
 @dataclass(frozen=True)
 class Grid:
-    """The axes of a model or image whose file has none.
+    """How to read a model or an image. What is given overrules the file's headers.
 
     model_axes: in metres, such as "nz=201,dz=10,nx=801,dx=12.5,x0=1000,z0=0". It may add `fast`
-        (z or x: the axis whose samples are neighbours), `type` and `endian` (little or big).
+        (z or x: the axis whose samples are neighbours), `type`, `endian` (little or big) and
+        `first` (top or bottom). In time, `dz` and `z0` are in seconds.
+    velocity_kind: "interval", "rms" or "average".
+    velocity_domain: "depth" or "time", which is two-way.
     """
 
     model_axes: str | None = None
+    velocity_kind: str | None = None
+    velocity_domain: str | None = None
 
     def __post_init__(self) -> None:
         self.values()
 
     def values(self) -> GridValues:
-        pairs = _pairs("model_axes", self.model_axes, GridValues._fields)
+        pairs = _pairs("model_axes", self.model_axes, GridValues._fields[:-3])
+        named = frozenset(pairs)
+        for name, known in (
+            ("velocity_kind", VELOCITY_KINDS),
+            ("velocity_domain", ("depth", "time")),
+        ):
+            if getattr(self, name) is not None:
+                require_choice(name, getattr(self, name), known)
         choices = {"fast": ("z", "x"), "type": _ARRAY_TYPES, "endian": ("little", "big")}
+        choices["first"] = ("top", "bottom")
         words = {name: pairs.pop(name) for name in choices if name in pairs}
         for name, word in words.items():
             require_choice(f"model_axes {name}", word, choices[name])
@@ -151,7 +220,9 @@ class Grid:
             if numbers.get(name, 1) <= 0:
                 raise InputError(f"--model-axes: {name} must be above zero, not {pairs[name]}")
         parts: dict[str, Any] = {**numbers, **words}
-        return GridValues(**parts)
+        return GridValues(
+            **parts, named=named, kind=self.velocity_kind, domain=self.velocity_domain
+        )
 
 
 def _is_within(value: Any, limit: float) -> bool:

@@ -7,14 +7,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wemva.core.errors import InputError
+from wemva.io.archives import unpacked
+from wemva.io.npy_header import is_numpy
 from wemva.io.paths import announce
+from wemva.io.rsf_header import is_rsf
+from wemva.io.traces import cubes
 from wemva.io.traces.files import TraceFile, delays, map_points, sample_interval
-from wemva.io.traces.reading import Reading
+from wemva.io.traces.reading import COMPONENTS, Reading
+from wemva.io.traces.seg2 import is_seg2, open_seg2
 from wemva.io.traces.words import Headers
 
 # Trace identification codes. Auxiliary: time break, uphole, sweep, gun and vibrator signals.
 _DEAD = (2, 3)
 _AUXILIARY = (*range(4, 11), *range(18, 23))
+_SOUND = 0.9  # If this share of the headers agree, the others are damaged.
 _FAR_METRES = 20_000  # longer than any gap in a line
 
 
@@ -35,6 +41,7 @@ class Recording:
     @classmethod
     def of(cls, file: TraceFile, headers: Headers, reading: Reading) -> "Recording":
         auxiliary = np.isin(headers["identification"], _AUXILIARY)
+        auxiliary |= _other_components(file, headers, reading) | _damaged(file, headers, reading)
         live = _live(file, headers, auxiliary, reading)
         if not live.all():
             headers = {name: values[live] for name, values in headers.items()}
@@ -49,10 +56,23 @@ class Recording:
 
 def open_traces(path: Path, reading: Reading) -> tuple[TraceFile, Headers]:
     """A file and all its headers, with the user's unit, byte positions and scalar."""
-    file = TraceFile.open(path)
+    headers, plain = None, unpacked(path)
+    if is_seg2(plain):
+        file, headers = open_seg2(path, mend=not reading.literal and reading.time_zero is None)
+    elif is_numpy(plain):
+        file, headers = cubes.open_numpy(path, reading)
+    elif is_rsf(path):
+        file, headers = cubes.open_rsf(path)
+    else:
+        file = TraceFile.open(
+            path, reading.sample_format or ("stated" if reading.literal else None)
+        )
     if reading.units:
         file = replace(file, layout=replace(file.layout, in_feet=reading.units == "feet"))
-    headers = file.read_headers(reading.moved_words())
+    if headers is None:
+        headers = file.read_headers(reading.moved_words())
+    else:
+        headers |= {n: 0 * headers[n] for n, place in reading.moved_words().items() if not place}
     for name in reading.moved_words():
         if not (np.abs(headers[name], dtype=float) <= 2**31).all():
             raise InputError(f"the {name} word holds junk where --header-bytes puts it")
@@ -64,6 +84,9 @@ def open_traces(path: Path, reading: Reading) -> tuple[TraceFile, Headers]:
 def interval_of(file: TraceFile, headers: Headers, reading: Reading) -> float | None:
     """The sample interval in seconds; None if nothing gives one."""
     if reading.sample_interval:
+        stated = file.layout.interval or np.median(headers["interval"])
+        if stated and abs(stated - 1e6 * reading.sample_interval) >= 1:
+            announce(file.path, f"--sample-interval replaces the headers' {stated / 1e6:g} s")
         return reading.sample_interval
     microseconds = sample_interval(file, headers, cure="; --sample-interval sets another")
     return microseconds and microseconds / 1e6
@@ -84,7 +107,7 @@ def _live(
 ) -> NDArray[np.bool_]:
     dead = np.isin(headers["identification"], _DEAD)
     reasons = {"dead": dead, "auxiliary": auxiliary}
-    if not reading.regular_geometry:
+    if not (reading.regular_geometry or reading.geometry_file):
         reasons["without coordinates"] = _lacks_coordinates(file, headers) & ~(dead | auxiliary)
     counts = ", ".join(f"{each.sum()} {reason}" for reason, each in reasons.items() if each.any())
     dropped = np.logical_or.reduce(list(reasons.values()))
@@ -96,6 +119,52 @@ def _live(
     if counts:
         announce(file.path, f"dropped {dropped.sum()} of {len(dropped)} traces: {counts}")
     return ~dropped
+
+
+def _other_components(file: TraceFile, headers: Headers, reading: Reading) -> NDArray[np.bool_]:
+    marked = {name: np.isin(headers["identification"], codes) for name, codes in COMPONENTS.items()}
+    found, wanted = [name for name in marked if marked[name].any()], reading.component
+    none = np.zeros(len(headers["identification"]), bool)
+    if wanted in COMPONENTS and wanted not in found:
+        raise InputError(
+            f"no trace is marked as {wanted} (bytes 29-30); --component 1, 2, 3 or 4 takes "
+            "traces by their order at each receiver"
+        )
+    if wanted and wanted not in COMPONENTS:
+        return _repeats(headers) != int(wanted) - 1
+    if not wanted and (reading.literal or not (found or headers["receiver_x"].any())):
+        return none
+    if len(found) > 1 and not wanted:
+        announce(file.path, f"of {', '.join(found)}, using {found[0]}; --component takes another")
+    most = (repeats := _repeats(headers)).max()
+    if not found and 0 < most < len(COMPONENTS) and np.mean(repeats == most) > _SOUND / (most + 1):
+        announce(
+            file.path,
+            f"each shot has {most + 1} traces at a receiver, which are summed; if they are "
+            "components, choose one with --component",
+        )
+    others = [marked[name] for name in found if name != (wanted or found[0])]
+    return np.logical_or.reduce([none, *others])
+
+
+def _repeats(headers: Headers) -> NDArray:
+    """How many earlier traces have the same record and positions as each."""
+    names = "record", "cdp", "offset", "source_x", "source_y", "receiver_x", "receiver_y"
+    keys = [headers[name] for name in names]
+    order = np.lexsort(keys)
+    is_new = np.append(True, np.diff(np.array(keys)[:, order]).any(axis=0))
+    repeats = np.empty(len(order), int)
+    repeats[order] = np.arange(len(order)) - np.flatnonzero(is_new)[is_new.cumsum() - 1]
+    return repeats
+
+
+def _damaged(file: TraceFile, headers: Headers, reading: Reading) -> NDArray[np.bool_]:
+    """Traces whose headers lack both the count and the interval that nearly all others have."""
+    odd = [headers[name] != np.median(headers[name]) for name in ("samples", "interval")]
+    damaged = odd[0] & odd[1] & (np.mean(odd) < 1 - _SOUND) & (not reading.literal)
+    if damaged.any():
+        announce(file.path, f"{damaged.sum()} trace headers are damaged; taking them as auxiliary")
+    return damaged
 
 
 def _lacks_coordinates(file: TraceFile, headers: Headers) -> NDArray[np.bool_]:

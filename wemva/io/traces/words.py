@@ -44,6 +44,10 @@ _SHARED_WORDS: Words = {
     "receiver_elevation": (41, "i4"),
     "source_elevation": (45, "i4"),
     "source_depth": (49, "i4"),
+    "receiver_datum": (53, "i4"),
+    "source_datum": (57, "i4"),
+    "source_water": (61, "i4"),
+    "receiver_water": (65, "i4"),
     "elevation_scalar": (69, "i2"),
     "coordinate_scalar": (71, "i2"),
     "source_x": (73, "i4"),
@@ -51,6 +55,9 @@ _SHARED_WORDS: Words = {
     "receiver_x": (81, "i4"),
     "receiver_y": (85, "i4"),
     "coordinate_unit": (89, "i2"),
+    "source_static": (99, "i2"),
+    "receiver_static": (101, "i2"),
+    "total_static": (103, "i2"),
     "delay": (109, "i2"),
     "samples": (115, "u2"),
     "interval": (117, "u2"),
@@ -65,9 +72,7 @@ TRACE_WORDS: dict[str, Words] = {
 
 # The others give the size of a trace, have a flag of their own, or are only written.
 MOVABLE_WORDS = [
-    name
-    for name in TRACE_WORDS["SEG-Y"]
-    if name not in ("sequence", "channel", "samples", "interval")
+    name for name in TRACE_WORDS["SEG-Y"] if name not in ("sequence", "samples", "interval")
 ]
 
 # One array for each word, with one value for each trace.
@@ -112,3 +117,8 @@ def is_whole(values: ArrayLike) -> bool:
 def fits_interval_word(step: float) -> bool:
     """Whether a step, in microseconds or millimetres, can be stored without loss."""
     return is_whole(step) and 1 <= round(step) <= LARGEST_UNSIGNED_WORD
+
+
+def blank_headers(traces: int) -> Headers:
+    """For formats that have no such words."""
+    return {name: np.zeros(traces) for name in TRACE_WORDS["SEG-Y"]}

@@ -16,6 +16,7 @@ from wemva.core.memory import size_text
 from wemva.core.sections import Model
 from wemva.core.survey import Survey
 from wemva.signal.interpolation import sinc_matrix
+from wemva.wave.burial import entry_depths
 from wemva.wave.two_way import time_loops
 from wemva.wave.two_way.clock import Clock
 from wemva.wave.two_way.medium import BORDER, COURANT, Earth, Mesh
@@ -32,7 +33,7 @@ _OVERSHOOT = 0.7  # Filtering must not take the squared slowness below this part
 
 @dataclass(frozen=True)
 class Sea:
-    """A pressure-release surface at depth zero, with sources and receivers `tow` metres below."""
+    """A pressure-release surface at depth zero; shots and receivers are at least `tow` deep."""
 
     tow: float
 
@@ -60,7 +61,6 @@ class TwoWayEngine:
     ) -> None:
         self.survey, self._fmax, self._workers = survey, fmax, workers
         self.mesh = mesh = Mesh(grid, cell, sea is not None)
-        self._line = mesh.line(sea.tow if sea else 0)
         reach = (_APERTURE_PER_DEPTH * grid.z.end if aperture is None else aperture) / cell
         self._shots = []
         for rows in survey.shots:
@@ -71,6 +71,9 @@ class TwoWayEngine:
             self._shots.append((places, math.floor(first) - HALO - BORDER, last + HALO + BORDER))
         widest = max(last - first for _, first, last in self._shots)
         self._damping = mesh.damping(_VECTOR * math.ceil((widest + 1) / _VECTOR))
+        firsts = np.array([first for _, first, _ in self._shots])[:, None]
+        x = grid.x.origin + cell * (firsts + np.arange(self._damping.shape[1]))
+        self._depths = entry_depths(survey, survey.shots, x).clip(sea.tow if sea else 0, grid.z.end)
 
     def traces(self, model: Model, density: NDArray, wavelet: NDArray) -> NDArray:
         """Pressure [trace, time], for a source that is the same whatever the density at it."""
@@ -125,8 +128,7 @@ class TwoWayEngine:
             courant=courant,
             potential=earth.potential.astype(np.float32),
             damping=self._damping,
-            line=self._line,
-            free_surface=mesh.free_surface,
+            mesh=mesh,
             clock=clock,
             rows=self._rows(least, clock),
             to_traces=clock.to_traces(self.survey.time, wavelet),
@@ -146,7 +148,8 @@ class TwoWayEngine:
                 places, first, _ = self._shots[number]
                 points = sinc_matrix(places - first, width)
                 own = residual(number) if residual else None
-                shots.append(Shot(first - columns[0], points[:1].toarray()[0], points[1:], own))
+                ends = points[:1].toarray()[0], points[1:], self._depths[:, number]
+                shots.append(Shot(first - columns[0], *ends, own))
             courant, potential = (
                 each.take(columns, axis=1, mode="clip") for each in (whole.courant, whole.potential)
             )
@@ -162,6 +165,7 @@ class TwoWayEngine:
         """For each block, the row that the fastest wave could reach, and also return from."""
         top, times = self.mesh.top, clock.times
         arrival = np.cumsum(least_slowness[top:]) * self.mesh.cell
+        arrival -= arrival[math.ceil(self._depths.max() / self.mesh.cell)]
         free = np.minimum(times[:, -1] - times[0, 0], times[-1, -1] - times[:, 0])
         rows = top + np.searchsorted(arrival, free) + _PRECURSOR
         return rows.clip(max=len(least_slowness) - HALO)

@@ -57,14 +57,16 @@ class Mesh:
     def sampling(self) -> Separable:
         return band_limited(self.model_grid, self.grid)
 
-    def line(self, depth: float) -> NDArray:
-        """The weight of each row in a source or receiver at this depth."""
-        place = np.array([self.top + depth / self.cell])
-        weights = sinc_matrix(place, self.grid.z.count).toarray()[0]
+    def spread(self, depths: NDArray) -> tuple[NDArray, int]:
+        """For points at `depths` [shot, x]: their weights [shot, row, x], and the first row."""
+        places, inverse = np.unique(self.top + depths / self.cell, return_inverse=True)
+        weights = sinc_matrix(places, self.grid.z.count).toarray()
         if self.free_surface:
-            weights[HALO : 2 * HALO + 1] -= weights[HALO::-1].copy()
-            weights[:HALO] = 0
-        return np.where(np.abs(weights) > 1e-6, weights, 0).astype(np.float32)
+            weights[:, HALO : 2 * HALO + 1] -= weights[:, HALO::-1].copy()
+            weights[:, :HALO] = 0
+        first, last = np.flatnonzero(np.abs(weights).max(axis=0) > 1e-6)[[0, -1]]
+        band = weights[:, first : last + 1].astype(np.float32)
+        return np.ascontiguousarray(band[inverse.reshape(depths.shape)].swapaxes(1, 2)), int(first)
 
     def damping(self, width: int) -> NDArray:
         """For a window of this width: the decay a step, over the Courant number."""

@@ -10,8 +10,8 @@ from scipy.sparse import csr_array
 
 from wemva.compute.workers import within_memory
 from wemva.wave.two_way.clock import Clock
-from wemva.wave.two_way.medium import STENCIL
-from wemva_kernels.backend import Array, Backend, TwoWayMedium
+from wemva.wave.two_way.medium import STENCIL, Mesh
+from wemva_kernels.backend import Array, Backend, Spread, TwoWayMedium
 
 Residual = Callable[[NDArray], tuple[float, NDArray]]
 """From a shot's modelled traces to its misfit, and that misfit's gradient in the traces."""
@@ -22,6 +22,7 @@ class Shot:
     origin: int  # Its window's first column, among the task's.
     source: NDArray  # [x]
     receivers: csr_array  # [trace, x]
+    depths: NDArray  # [source or receiver, x]
     residual: Residual | None = None
 
 
@@ -31,8 +32,7 @@ class Task:
     courant: NDArray  # (velocity * step / cell)^2, [row, column].
     potential: NDArray
     damping: NDArray  # [row, x]
-    line: NDArray
-    free_surface: bool
+    mesh: Mesh
     clock: Clock
     rows: NDArray  # For each block: below this row, no wave has come or can return in time.
     to_traces: NDArray  # [step, sample]
@@ -88,9 +88,10 @@ class _Batch:
             out[1] = task.courant[window]
             out[2] = np.exp(-task.damping * np.sqrt(out[1]))
             out[0] = 2 - out[1] * task.potential[window]
-        arrays = coefficients, STENCIL.astype(np.float32), task.line
-        on_device, stencil, line = map(self._aligned, arrays)
-        self._medium = TwoWayMedium(on_device, stencil, line, task.free_surface)
+        on_device, stencil = map(self._aligned, (coefficients, STENCIL.astype(np.float32)))
+        spreads = map(task.mesh.spread, np.stack([shot.depths for shot in shots], axis=1))
+        firing, hearing = (Spread(self._aligned(weights), first) for weights, first in spreads)
+        self._medium = TwoWayMedium(on_device, stencil, firing, hearing, task.mesh.free_surface)
         sources = np.array([shot.source for shot in shots], np.float32)
         self._sources = backend.to_device(task.clock.pulse[..., None, None] * sources)
         self._recorded = backend.zeros(self._sources.shape, np.float32)
@@ -110,6 +111,7 @@ class _Batch:
         misfit, scale, residuals = self._residuals()
         sums = self._zeros(2)
         fields.fill(0)
+        reverse = self._medium._replace(firing=self._medium.hearing, hearing=self._medium.firing)
         for number, segment in reversed(list(enumerate(segments))):
             if segment.stop < blocks:
                 self._advance(starts[number], segment, snapshots)
@@ -119,7 +121,7 @@ class _Batch:
             )
             rows = task.rows[segment][::-1].copy()
             lines = residuals[back], self._recorded[back]
-            backend.propagate(self._medium, fields, *lines, rows, snapshots[:kept], sums)
+            backend.propagate(reverse, fields, *lines, rows, snapshots[:kept], sums)
         return misfit, backend.to_host(sums) * scale
 
     def _advance(self, fields: Array, blocks: slice, snapshots: Array = None) -> None:

@@ -1,0 +1,58 @@
+"""Models and images against two-way vertical time."""
+
+import math
+
+import numpy as np
+from scipy.interpolate import make_interp_spline
+
+from wemva.core.axes import Axis
+from wemva.core.checks import require_choice
+from wemva.core.errors import InputError
+from wemva.core.sections import Image, Model
+from wemva.io.paths import FilePath
+from wemva.io.sections.files import write_section
+from wemva.io.stored import StoredSection, require_room
+from wemva.io.traces.reading import VELOCITY_KINDS
+from wemva.io.traces.words import fits_interval_word
+from wemva.ray.dix import means
+
+
+def write_in_time(what: str | Image, model: Model, path: FilePath, step: float = 0.004) -> None:
+    """Save the model's "rms", "interval" or "average" velocity, or an image, in two-way time.
+
+    `step` is in seconds. The extension picks the format, which may not be HDF5.
+    """
+    if not (math.isfinite(step) and fits_interval_word(step * 1e6)):
+        raise InputError(f"--time-step must be whole microseconds up to 0.065 s, not {step:g} s")
+    model = model.from_surface()
+    if isinstance(what, Image):
+        x = what.x
+        if what.line != model.line:
+            x = Axis(
+                float(model.line.project(*what.line.to_map(np.array(x.origin)))), x.step, x.count
+            )
+        model = model.resampled(Axis.covering(0, what.z.end, model.z.step), x)
+    times = 2 * model.vertical_time
+    time = Axis.covering(0, times.max(), step)
+    require_room((time.count, model.x.count))
+    if isinstance(what, Image):
+        values = np.zeros((time.count, model.x.count))
+        for out, own, column in zip(values.T, times.T, what.values.T, strict=True):
+            depths = np.interp(time.values, own, model.z.values, right=np.nan)
+            curve = make_interp_spline(
+                what.z.values, np.nan_to_num(column), min(3, len(column) - 1)
+            )
+            out[:] = np.nan_to_num(curve(depths, extrapolate=False))
+        section = StoredSection(values, time, what.x, what.line, "image", in_time=True)
+    else:
+        require_choice("in_time", what, VELOCITY_KINDS)
+        middles = time.values - step / 2 * (what != "interval")
+        values = np.array(
+            [np.interp(middles, *each) for each in zip(times.T, model.velocity.T, strict=True)]
+        ).T
+        if what != "interval":
+            values[1:] = means(time.values[1:], values[1:], what)
+        section = StoredSection(
+            values, time, model.x, model.line, "velocity", "m/s", in_time=True, kinds=(what,)
+        )
+    write_section(section, path)

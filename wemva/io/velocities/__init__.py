@@ -1,0 +1,1 @@
+"""Velocities as processors keep them: as picks, in time, or with gaps."""

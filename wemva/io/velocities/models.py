@@ -1,0 +1,61 @@
+"""A depth model of interval velocity, from whatever a file holds."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from wemva.core.errors import InputError
+from wemva.core.sections import Model
+from wemva.core.survey import Survey
+from wemva.io.paths import announce
+from wemva.io.stored import StoredSection
+from wemva.io.traces.reading import GridValues
+from wemva.io.units import METRES_PER_SECOND, velocity_unit
+from wemva.io.velocities import repairs
+from wemva.io.velocities.functions import Functions
+from wemva.io.velocities.meaning import kind_of
+
+
+def as_model(
+    found: StoredSection | Functions, path: Path, grid: GridValues, survey: Survey | None
+) -> Model:
+    if isinstance(found, Functions):
+        return found.model(path, survey)
+    section = in_metres_a_second(found, path, grid)
+    if section.kinds != ("interval",) or section.in_time:
+        return as_functions(section).model(path, survey)
+    if section.from_sea_level and section.z.origin == 0 and _is_on_land(survey):
+        announce(path, "its depths are from sea level, below the ground; if so, give --datum 0")
+    return Model.from_velocity(section.values, section.z, section.x, section.line)
+
+
+def in_metres_a_second(section: StoredSection, path: Path, grid: GridValues) -> StoredSection:
+    """Whole, upright and of one known kind."""
+    if section.lag:
+        raise InputError(f"found {section.content} gathers; expected one trace for each position")
+    section = repairs.filled(section, path)
+    # Built before the unit is judged, so that a NaN or a zero is reported as what it is.
+    with np.errstate(over="ignore", invalid="ignore"):
+        Model.from_velocity(section.values, section.z, section.x)
+    unit = velocity_unit(section.values, section.unit, section.in_feet)
+    if unit != "m/s":
+        low, high = section.values.min(), section.values.max()
+        announce(path, f"velocities from {low:g} to {high:g} are taken as {unit}")
+    if section.doubt:
+        announce(path, section.doubt)
+    kind = kind_of(section.kinds, "time" if section.in_time else "depth", grid)
+    values = section.values.astype(float) * METRES_PER_SECOND[unit]
+    return repairs.upright(replace(section, values=values, kinds=(kind,)), path, grid)
+
+
+def as_functions(section: StoredSection) -> Functions:
+    x, domain = section.x, "time" if section.in_time else "depth"
+    knots, values = [section.z.values] * x.count, list(section.values.T)
+    return Functions(x.values, knots, values, section.kinds[0], domain, section.line, x)
+
+
+def _is_on_land(survey: Survey | None) -> bool:
+    return bool(
+        survey and survey.receiver_elevation is not None and survey.receiver_elevation.max() > 0
+    )

@@ -1,0 +1,117 @@
+"""What a few shots show of things done to the data, or of a geometry that is not theirs."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.fft import ifft, rfft
+
+from wemva.core.axes import Axis
+from wemva.core.errors import WemvaWarning
+from wemva.core.survey import Survey
+from wemva.signal.editing import edited
+
+_SHOTS, _LEAST_TRACES, _MOST_TRACES = 3, 8, 32
+_SLOWNESSES = np.sqrt(np.linspace(1 / 5000**2, 1 / 1400**2, 40))  # Of moveout in any earth.
+_CLEARLY = 1.5  # The ratio of stack powers at which one reading is better than another.
+_COHERENT = 0.25  # The least semblance that counts as an event.
+_STRAIGHT, _LATE = 0.05, 0.75  # Periods: the scatter of a direct wave's times, and its delay.
+_LINE_DECAY, _DECAY_SCATTER = (-0.6, -0.4), 0.05  # Of log amplitude in log offset.
+
+
+@dataclass(frozen=True)
+class _Gather:
+    traces: NDArray  # From near to far.
+    distance: NDArray
+    time: Axis
+    is_one_sided: bool
+
+    def semblance(self, distance: NDArray, slowness: NDArray) -> float:
+        """Of the whole gather, with the best of these hyperbolas at each time."""
+        traces = self.traces / np.linalg.norm(self.traces, axis=1, keepdims=True)
+        times, stacks = self.time.values, np.zeros((len(slowness), self.time.count))
+        for trace, x in zip(traces, distance, strict=True):
+            stacks += np.interp(np.hypot(times, x * slowness[:, None]), times, trace, right=0)
+        pieces = np.arange(0, len(times), max(len(times) // 8, 1))
+        power = np.add.reduceat(stacks**2 * (times > 0), pieces, axis=1)
+        return float(power.max(axis=0).sum()) / len(traces) ** 2
+
+    def direct_wave(self, period: float) -> tuple[float, float | None] | None:
+        """If the strongest arrivals are on a straight line from the source: its time at zero
+        offset, and the power of offset by which it fades, if one fits.
+        """
+        count, near = self.time.count, slice(max(len(self.traces) // 2, _LEAST_TRACES))
+        envelope = np.abs(ifft(rfft(self.traces[near], 2 * count), 8 * count))[:, : 4 * count]
+        times = self.time.origin + envelope.argmax(axis=1) * self.time.step / 4
+        x = self.distance[near].clip(1e-3)
+        if np.ptp(x) < x[0]:
+            return None
+        slope, delay = np.polyfit(x, times, 1)
+        curved = np.sqrt(np.polyval(np.polyfit(x**2, times**2, 1), x**2).clip(0))
+        scatter = np.std(times - slope * x)
+        if scatter > _STRAIGHT * period or not _SLOWNESSES[0] < slope < 1.1 * _SLOWNESSES[-1]:
+            return None
+        if delay > period / 4 and np.std(times - curved) < 2 * scatter:
+            return None
+        logarithms = np.log(x), np.log(envelope.max(axis=1))
+        power = np.polyfit(*logarithms, 1)[0]
+        fits = np.std(logarithms[1] - power * logarithms[0]) < _DECAY_SCATTER
+        return float(delay), float(power) if fits else None
+
+
+def announce_symptoms(survey: Survey, frequency: float) -> None:
+    """Warn of what all the shots that are looked at agree on. `frequency` is the dominant one."""
+    gathers, period = _gathers(survey), 1 / frequency
+    if not gathers:
+        return
+    found = {_moveout(each) for each in gathers}
+    waves = [wave for each in gathers if (wave := each.direct_wave(period))]
+    if len(waves) == len(gathers) and min(delay for delay, _ in waves) > _LATE * period:
+        delay = float(np.median([delay for delay, _ in waves]))
+        found = {
+            f"the direct wave meets zero offset at {delay:.3f} s, so the wavelet is late and "
+            f"depths will be too great; give --time-zero {delay - survey.time.origin:.3f}"
+        }
+    if len(found) == 1 and (message := found.pop()):
+        warnings.warn(f"{survey.name}: {message}", WemvaWarning, stacklevel=2)
+
+
+def has_line_source(survey: Survey, frequency: float) -> bool:
+    """Whether a direct wave fades as the root of distance."""
+    waves = [each.direct_wave(1 / frequency) for each in _gathers(survey)]
+    low, high = _LINE_DECAY
+    return bool(waves) and all(wave and wave[1] and low < wave[1] < high for wave in waves)
+
+
+def _gathers(survey: Survey) -> list[_Gather]:
+    gathers, offset = [], survey.offset
+    for number in np.unique(np.linspace(0, len(survey.shots), _SHOTS + 2).astype(int)[1:-1]):
+        rows = survey.shots[number]
+        rows = rows[np.argsort(np.abs(offset[rows]), kind="stable")]
+        rows = rows[:: len(rows) // _MOST_TRACES + 1]
+        traces = edited(survey.traces[rows]).astype(float)
+        live = traces.any(axis=1)
+        if live.sum() >= _LEAST_TRACES and np.ptp(offset[rows][live]):
+            one_sided = offset[rows].min() * offset[rows].max() >= 0
+            gathers.append(
+                _Gather(traces[live], np.abs(offset[rows][live]), survey.time, one_sided)
+            )
+    return gathers
+
+
+def _moveout(gather: _Gather) -> str:
+    distance = gather.distance
+    as_given = max(gather.semblance(distance, _SLOWNESSES), _COHERENT / _CLEARLY)
+    if gather.semblance(distance, np.zeros(1)) > _CLEARLY * as_given:
+        return (
+            "events are flat across the offsets, as after NMO, which would ruin depths and "
+            "velocities; give the RMS velocities that were used with --applied-moveout"
+        )
+    mirrored = distance[0] + distance[-1] - distance
+    if gather.is_one_sided and gather.semblance(mirrored, _SLOWNESSES) > _CLEARLY * as_given:
+        return (
+            "events come earlier as the offset grows, as if the channels were numbered from the "
+            "other end; give the true order with --regular-geometry or --geometry-file"
+        )
+    return ""
