@@ -106,7 +106,7 @@ def test_flag_supplies_axes_and_overrules_those_of_the_headers(tmp_path):
     assert_is_the_model(read_model(path, Grid(AXES)))
     Model.from_velocity(VELOCITY, Z, X).write(tmp_path / "v.sgy")
     with pytest.warns(WemvaWarning, match="overrules its own axes"):
-        assert read_model(tmp_path / "v.sgy", Grid("dz=1")).z.step == 1
+        assert read_model(tmp_path / "v.sgy", Grid("dz=7")).z.step == 7
     assert_is_the_model(read_model(tmp_path / "v.sgy", Grid("nz=9,dz=1")))  # For another file.
 
 

@@ -24,9 +24,10 @@ def test_every_sample_format_gives_the_same_floats(tmp_path, order, sample_forma
 @pytest.mark.parametrize("samples", [20, 1028, 40000])
 def test_su_byte_order_is_found_even_when_the_count_reads_alike_both_ways(tmp_path, order, samples):
     values = np.random.default_rng(1).normal(size=(12, samples)).astype(np.float32)
-    survey = read_survey(saved(tmp_path, su_bytes(values, order, **GEOMETRY), "misnamed.sgy"))
+    content = su_bytes(values, order, interval=2000, **GEOMETRY)
+    survey = read_survey(saved(tmp_path, content, "misnamed.sgy"))
     np.testing.assert_array_equal(all_traces(survey), values)
-    assert survey.time.step == 0.004
+    assert survey.time.step == 0.002
 
 
 CLOSING = b"((SEG: EndText))".ljust(3200)

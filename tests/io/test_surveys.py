@@ -72,7 +72,7 @@ def test_crooked_line_is_projected_with_its_deviation(read):
     x = np.arange(200) * 25.0
     points = x, 100 * np.cos(2 * np.pi * x / x[-1])
     with pytest.warns(WemvaWarning, match="crooked: positions up to 10[01] m"):
-        survey = read(np.zeros((200, 4)), **on_map((0, 100), points))
+        survey = read(np.zeros((200, 100)), **on_map((0, 100), points))
     np.testing.assert_allclose(survey.offset, x, atol=0.1)
 
 
@@ -105,7 +105,7 @@ def test_lone_cdp_gather_is_centred_on_zero(read):
 
 
 def test_lone_shot_at_the_origin_needs_no_offset_words(read):
-    np.testing.assert_array_equal(read(receiver_x=RECEIVER_X).offset, RECEIVER_X)
+    np.testing.assert_array_equal(read(receiver_x=RECEIVER_X - 1100).offset, RECEIVER_X - 1100)
 
 
 @pytest.mark.parametrize(
@@ -128,7 +128,7 @@ def test_coordinates_that_give_impossible_offsets_are_refused(read):
 
 def test_angular_coordinates_are_projected_unless_offsets_show_them_to_be_lengths(read):
     with pytest.warns(WemvaWarning, match="seconds of arc, and projected"):
-        read(coordinate_unit=2, **GEOMETRY)
+        read(np.zeros((12, 500)), coordinate_unit=2, **GEOMETRY)
     with pytest.warns(WemvaWarning, match="values are lengths"):
         assert_geometry(read(coordinate_unit=2, offset=OFFSET, **GEOMETRY))
 
@@ -177,7 +177,7 @@ def test_threads_read_any_rows_after_a_change_of_folder(tmp_path, monkeypatch):
 def test_reading_a_survey_leaves_its_samples_on_disk(tmp_path):
     x = np.arange(400.0)
     traces = np.broadcast_to(x[:, None].astype(np.float32), (400, 10_000))
-    write_survey(Survey(traces, Axis(0, 0.001, 10_000), x, x + 10), tmp_path / "big.sgy")
+    write_survey(Survey(traces, Axis(0, 0.001, 10_000), x, x + 100), tmp_path / "big.sgy")
     tracemalloc.start()
     survey = read_survey(tmp_path / "big.sgy")
     peak = tracemalloc.get_traced_memory()[1]

@@ -17,7 +17,7 @@ from wemva.io.paths import announce
 
 _OPENERS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b\x08": gzip.open,
-    b"BZh91AY&SY": bz2.open,
+    **{b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)},
     b"\xfd7zXZ\x00": lzma.open,
 }
 _ALWAYS_ALLOWED, _MOST_RATIO = 256 << 20, 100  # Beyond both, it is no seismic data.

@@ -67,11 +67,13 @@ def announce_symptoms(survey: Survey, frequency: float) -> None:
         return
     found = {_moveout(each) for each in gathers}
     waves = [wave for each in gathers if (wave := each.direct_wave(period))]
-    if len(waves) == len(gathers) and min(delay for delay, _ in waves) > _LATE * period:
-        delay = float(np.median([delay for delay, _ in waves]))
+    delays = np.array([delay for delay, _ in waves])
+    if len(waves) == len(gathers) and max(delays.min(), -delays.max()) > _LATE * period:
+        delay = float(np.median(delays))
+        when, error = ("late", "great") if delay > 0 else ("early", "small")
         found = {
-            f"the direct wave meets zero offset at {delay:.3f} s, so the wavelet is late and "
-            f"depths will be too great; give --time-zero {delay - survey.time.origin:.3f}"
+            f"the direct wave meets zero offset at {delay:.3f} s, so the wavelet is {when} and "
+            f"depths will be too {error}; give --time-zero {delay - survey.time.origin:.3f}"
         }
     if len(found) == 1 and (message := found.pop()):
         warnings.warn(f"{survey.name}: {message}", WemvaWarning, stacklevel=2)

@@ -14,6 +14,7 @@ from wemva.io.traces.words import STANDARD_SCALARS, scaled
 _WORDS = ("source_elevation", "receiver_elevation", "source_depth")
 _FARTHEST_METRES = 11_000  # from sea level; no ground is higher and no sea is deeper
 _FOLLOWING = 0.5  # the correlation of statics with the ground, if they are to a level datum
+_ON_FLOOR = 0.02  # of the water depth
 _NODES = 4  # With this many shots to a receiver position, receivers were not towed.
 
 Elevations = tuple[NDArray, NDArray] | tuple[None, None]
@@ -27,6 +28,8 @@ def elevations(
     `x` holds the positions of the sources and of the receivers.
     """
     parts = [_in_metres(each, _WORDS) for each in recordings]
+    if not reading.literal:
+        parts = [_floor_downwards(*each) for each in zip(recordings, parts, strict=True)]
     source, receiver, depth = _surface(np.hstack(parts), parts, np.stack(x), name)
     source = source - (depth if reading.source_depth is None else reading.source_depth)
     water = _words(recordings, "receiver_water")[0]
@@ -39,6 +42,25 @@ def elevations(
     if _is_on_datum(recordings, source + receiver, reading, name):
         source, receiver = _words(recordings, "source_datum", "receiver_datum")
     return (source, receiver) if any(map(np.any, (source, receiver, *parts))) else (None, None)
+
+
+def water_depths(recordings: Sequence[Recording]) -> NDArray | None:
+    """For each trace, the mean of those that its header gives."""
+    ends = np.abs(_words(recordings, "source_water", "receiver_water"))
+    return ends.sum(axis=0) / np.count_nonzero(ends, axis=0).clip(1) if ends.any() else None
+
+
+def _floor_downwards(recording: Recording, words: NDArray) -> NDArray:
+    """Some writers give a sea-floor receiver's depth as its elevation."""
+    water = _in_metres(recording, ["receiver_water"])[0]
+    if not (water > 0).all() or words[0].any() or not np.allclose(words[1], water, _ON_FLOOR):
+        return words
+    announce(
+        recording.file.path,
+        "the receivers' elevations equal the water depths (bytes 65-68), and are taken as depths; "
+        "--literal overrules this",
+    )
+    return words * [[1], [-1], [1]]
 
 
 def _on_floor(x: tuple[NDArray, NDArray], elevation: NDArray, water: NDArray, name: str) -> bool:

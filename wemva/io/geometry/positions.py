@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wemva.core.axes import Line, spacing
+from wemva.core.checks import flag
 from wemva.core.errors import InputError
 from wemva.io.geometry import sides
 from wemva.io.geometry.lines import fit_line
@@ -31,7 +32,7 @@ def locate(recordings: Sequence[Recording], reading: Reading, name: str, fetch: 
     words, first = Witnesses.of(recordings, name), recordings[0]
     if not (words.confirmed or reading.coordinate_scalar):
         _require_standard_scalars(recordings, words)
-    if not (reading.units or reading.geometry_file):
+    if not reading.units:
         words = words.in_metres(first, guess=not reading.literal)
     if not (reading.trust or reading.coordinate_scalar or reading.literal):
         words = words.reconciled(first.interval * first.file.shape[1])
@@ -65,6 +66,11 @@ def locate(recordings: Sequence[Recording], reading: Reading, name: str, fetch: 
             "the coordinates. If they are wrong, give --trust offsets or --coordinate-scalar",
         )
     line = fit_line(np.hstack([words.sources, words.receivers]), name)
+    if not (differs.any() or reading.literal):
+        words.announce_if_unlikely(first.starts.max() + first.interval * first.file.shape[1])
+    for unused in ("cdp_spacing", "receiver_side"):
+        if getattr(reading, unused):
+            announce(name, f"{flag(unused)} is ignored, as the coordinates place every trace")
     source_x = line.project(*words.sources)
     if len({each.file.length_unit for each in recordings}) > 1:
         source_x = _merged(source_x)

@@ -18,6 +18,7 @@ _NOMINAL_OFFSET_SHARE = 0.02  # offset words often hold the planned distance, no
 _SCALES = (*10.0 ** np.array([-4, -3, -2, -1, 1, 2, 3, 4]), FOOT, 1 / FOOT)
 # No record is so long, or so short, that its longest offset over its length is outside these. m/s.
 _SLOWEST, _FASTEST = 80, 8000
+_CRAWL = 2  # m/s, likewise, with nothing else to go by
 _FINEST_SPREAD = 1000  # m/s: a receiver spacing over the sample interval; less is no length
 
 
@@ -91,7 +92,7 @@ class Witnesses:
             metres[:, is_set], zone = geographic.projected(degrees)
             sources, receivers, midpoints = np.split(metres, 3, axis=1)
             found = replace(self, sources=sources, receivers=receivers, midpoints=midpoints)
-            is_likely = found.confirmed if self.offset.any() else self._is_too_fine(first)
+            is_likely = found._is_near_offsets() if self.offset.any() else self._is_too_fine(first)
             if code == stated or is_likely:
                 geographic.announce_projection(self.name, code, zone, "; if lengths, give --units")
                 return found
@@ -104,6 +105,12 @@ class Witnesses:
         """Where coordinates and offsets conflict: what CDP X or the record's length backs."""
         if not (self.differs.any() and self.sources.any() and self.receivers.any()):
             return self
+        if self._has_one_point_a_trace():
+            announce(self.name, "sources and receivers share coordinates, in spite of the offsets")
+            if np.ptp(self.sources.sum(axis=0) - self.record_means(self.sources.sum(axis=0))) < 1:
+                return replace(self, receivers=0 * self.receivers)
+            none = 0 * self.sources
+            return replace(self, sources=none, receivers=none, midpoints=self.sources)
         for end, other in (("receivers", self.sources), ("sources", self.receivers)):
             mended = replace(self, **{end: 2 * self.midpoints - other})
             if self.midpoints.any() and mended.confirmed:
@@ -127,6 +134,33 @@ class Witnesses:
                     )
                     return mended
         return self
+
+    def announce_if_unlikely(self, seconds: float) -> None:
+        """For coordinates that the offset words do not contradict. Records end at `seconds`."""
+        usual, longest = np.median(self.distance), self.distance.max()
+        if seconds > 0 and (usual > _FASTEST * seconds or 0 < longest < _CRAWL * seconds):
+            announce(
+                self.name,
+                f"offsets of up to {longest:g} m do not suit records of {seconds:g} s; check "
+                "--coordinate-scalar and --sample-interval",
+            )
+        mirrored = 1.5 * self.sources - self.receivers / 2
+        if usual and np.hypot(*(mirrored - self.midpoints)).max() < usual / 10:
+            announce(
+                self.name,
+                "CDP X and Y put the receivers on the other side of their shots; if that is "
+                "right, give --header-bytes receiver_x=none,receiver_y=none",
+            )
+
+    def _has_one_point_a_trace(self) -> bool:
+        """A shot's or a midpoint's. A stack has one too, but does not repeat it."""
+        places = len(np.unique(self.sources[0] + 1j * self.sources[1]))
+        return not self.distance.any() and np.ptp(self.offset) > 0 and places < len(self.offset) / 2
+
+    def _is_near_offsets(self) -> bool:
+        """Angles are often rounded to several metres."""
+        stated = np.abs(self.offset)
+        return bool(np.median(np.abs(self.distance - stated)) < np.median(stated) / 10)
 
     def _is_too_fine(self, first: Recording) -> bool:
         steps = np.hypot(*np.diff(self.receivers))

@@ -27,6 +27,8 @@ from wemva.io.velocities.repairs import undefined
 _MOST_JITTER = 0.2
 _MOST_REPEATS = 0.1
 _USUAL_INTERVALS = (1000, 2000, 4000, 8000)  # microseconds
+_WRITTEN_STEP = r"(?:\bDZ|(?:DEPTH|SAMPL\w*) (?:STEP|INT\w*|RATE))[ :=]+(\d+\.?\d*) ?M(?:\b|ET)"
+_SHALLOW = 0.5  # of the depth that the records reach
 _FINEST_STEP_WORD = 100  # no seismic grid is finer than 0.1 m, so smaller words count whole metres
 _SU_STEPS = (1e-4, 1e5)  # SEG-Y's whole numbers left in SU's float words fall outside this range
 
@@ -80,12 +82,16 @@ def read_depth_traces(path: Path, grid: GridValues, survey: Survey | None) -> St
     first_lags = {name: words[::lags] for name, words in headers.items()}
     positions, line, order = _positions(file, first_lags, grid, survey)
     kinds, domains = kinds_in(text), domains_in(text) or ("depth",) * is_depth(file, headers)
+    if not domains and _su_counts_seconds(headers):
+        domains = ("time",)
     in_time = domain_of(path, kinds, domains, grid) == "time"
     z = (_time_axis if in_time else _depth_axis)(file, headers, grid)
     values = file[(order[:, None] * lags + np.arange(lags)).ravel()]
     values = values.reshape(len(order), lags, z.count).transpose(1, 2, 0)
     if isinstance(positions, Axis):
         x = positions
+    elif grid.dx and grid.nx in (None, len(order)) and grid.nz in (None, z.count):
+        x = Axis(positions[0], np.ptp(positions) / (len(order) - 1), len(order))  # To be overruled.
     else:
         x = axis_through(positions, line, survey)
         require_room((lags, z.count, x.count))
@@ -95,12 +101,6 @@ def read_depth_traces(path: Path, grid: GridValues, survey: Survey | None) -> St
             path,
             f"its traces are from {gaps.min():g} to {gaps.max():g} m apart; "
             f"interpolated them onto a step of {x.step:g} m",
-        )
-    doubt = ""
-    if not (domains or grid.domain or in_time) and 1e3 * z.step in _USUAL_INTERVALS:
-        doubt = (
-            f"nothing says that it is in depth, and its step of {z.step:g} m may be {z.step:g} ms, "
-            "or a default; if so, give --velocity-domain time, or --model-axes dz=METRES"
         )
     return StoredSection(
         values if lag else values[0],
@@ -113,9 +113,32 @@ def read_depth_traces(path: Path, grid: GridValues, survey: Survey | None) -> St
         file.layout.in_feet,
         in_time=in_time,
         kinds=kinds,
-        doubt=doubt,
+        doubt="" if in_time else _doubt(z, values, text, bool(domains or grid.domain), survey),
         from_sea_level=bool(re.search(r"SEA.?LEVEL|\bMSL\b|TVDSS", text)),
     )
+
+
+def _su_counts_seconds(headers: Headers) -> bool:
+    axis = _su_axis(headers, 1, 1)
+    return bool(axis and abs(1e6 * axis.step - headers["interval"][0]) < 1)
+
+
+def _doubt(z: Axis, values: NDArray, text: str, says_depth: bool, survey: Survey | None) -> str:
+    """Why a model's depth step may be only the interval word's default, or a time."""
+    if 1e3 * z.step not in _USUAL_INTERVALS or depth_text.stated_axis(text, "z"):
+        return ""
+    if not says_depth:
+        return (
+            f"nothing says that it is in depth, and its step of {z.step:g} m may be {z.step:g} ms, "
+            "or a default; if so, give --velocity-domain time, or --model-axes dz=METRES"
+        )
+    if (written := re.search(_WRITTEN_STEP, text)) and float(written[1]) != z.step:
+        found = f"its text gives a step of {written[1]} m"
+    elif survey and 2 * z.end < _SHALLOW * survey.time.end * np.median(np.nan_to_num(values)):
+        found = f"it ends at {z.end:g} m, far short of the records"
+    else:
+        return ""
+    return f"{found}; if the step of {z.step:g} m is only a default, give --model-axes dz=METRES"
 
 
 def _without_gaps(plane: NDArray) -> NDArray:

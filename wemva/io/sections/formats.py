@@ -25,7 +25,8 @@ from wemva.io.velocities.picks import read_picks
 
 TRACES = "SEG-Y or SU"
 _SIGNED = {"HDF5": is_hdf5, "NumPy": is_numpy, "SEG-2": is_seg2, "RSF": is_rsf, "CSV": is_table}
-_ZIP = b"PK\x03\x04"
+_ZIP, _TAR, _TAR_BYTE = b"PK\x03\x04", b"ustar", 257
+_LONGEST_TIME_STEP = 0.5  # seconds
 
 
 def format_of(path: Path, grid: GridValues | None = None) -> str:
@@ -41,11 +42,14 @@ def format_of(path: Path, grid: GridValues | None = None) -> str:
             find_layout(stream)
         except InputError as error:
             stream.seek(0)
-            if stream.read(len(_ZIP)) == _ZIP:
+            start = stream.read(_TAR_BYTE + len(_TAR))
+            if start.startswith(_ZIP):
                 raise InputError(
-                    "found a zip archive, such as .npz or .xlsx; save an array as .npy or a table "
-                    "as CSV"
+                    "found a zip archive, such as .npz or .xlsx; unpack it, or save an array as "
+                    ".npy or a table as CSV"
                 ) from None
+            if start[_TAR_BYTE:] == _TAR:
+                raise InputError("found a tar archive; unpack it") from None
             if grid is None:
                 raise
             if grid.nz or grid.nx:
@@ -78,7 +82,8 @@ def read_stored(path: Path, grid: GridValues, survey: Survey | None) -> StoredSe
     else:
         plain = unpacked(path)
         section = read_numpy(plain, grid) if format == "NumPy" else read_raw(plain, grid, path)
-        section = replace(section, in_time=grid.domain == "time")
+        is_picked = grid.kind in ("rms", "average") and section.z.step < _LONGEST_TIME_STEP
+        section = replace(section, in_time=grid.domain == "time" if grid.domain else is_picked)
     return _overruled(replace(section, format=format), grid, path)
 
 

@@ -110,7 +110,7 @@ class Sheet:
 def bare_numbers(path: Path) -> NDArray:
     """[row, column]: the plain numbers of a table that has nothing else; or else empty."""
     rows = [
-        re.split(r"[\s,;|]+", text.strip())
+        re.findall(r"[^\s,;|\"]+", text.replace(",", ".") if re.search("[;\t]", text) else text)
         for _, text in _lines(read_text(path))
         if not _COMMENT.match(text)
     ]

@@ -28,6 +28,7 @@ _ROLES = {
     "midpoint": r"midpoint|cmp|cdp",
 }
 _SECONDS = {"": 1.0, "s": 1.0, "ms": 1e-3}
+_TIME_FIRST = 2  # An axis this many times as long as the last is not one of shots.
 _FINEST_STEP_METRES = 0.1  # Smaller steps count kilometres.
 
 
@@ -49,7 +50,7 @@ class CubeFile(TraceFile):
 
 
 def open_numpy(path: Path, reading: Reading) -> tuple[TraceFile, Headers]:
-    """[shot, receiver, time] or [trace, time]; with time in the middle if the channels say so."""
+    """[shot, receiver, time] or [trace, time]; or another order, if the channels say so."""
     stored = unpacked(path)
     start, shape, is_fortran, kind = array_in(stored)
     if len(shape) not in (2, 3):
@@ -59,13 +60,28 @@ def open_numpy(path: Path, reading: Reading) -> tuple[TraceFile, Headers]:
             "NumPy files keep no positions or times; for shots give --sample-interval, and "
             "--regular-geometry or --geometry-file"
         )
-    shape, order, spread = (1, *shape)[-3:], [0, 1, 2], reading.geometry()
-    if spread and shape[1] != spread.channels == shape[2]:
-        order = [0, 2, 1]
-        announce(path, f"taking the array as [shot, time, receiver], to have {shape[2]} channels")
+    is_flat, shape, spread = len(shape) == 2, (1, *shape)[-3:], reading.geometry()
+    order = _order_of_axes(shape, spread.channels) if spread else [0, 1, 2]
+    if order != [0, 1, 2]:
+        names = [("shot", "receiver", "time")[order.index(axis)] for axis in range(is_flat, 3)]
+        announce(path, f"taking the array as [{', '.join(names)}], to fit --regular-geometry")
     if is_fortran:
         shape, order = shape[::-1], [2 - axis for axis in order]
-    return _cube(path, stored, "NumPy", start, kind, shape, tuple(order), 0)
+    file, headers = _cube(path, stored, "NumPy", start, kind, shape, tuple(order), 0)
+    return file, headers | {"record": 0 * headers["record"]} if is_flat else headers
+
+
+def _order_of_axes(shape: tuple[int, ...], channels: int) -> list[int]:
+    """Those of shots, receivers and time. A trace has more samples than a line has shots."""
+    fitting = [axis for axis in (1, 2, 0) if shape[axis] == channels] or [
+        axis for axis in (1, 2) if shape[0] == 1 and shape[axis] % channels == 0
+    ]
+    if not fitting:
+        return [0, 1, 2]
+    first, last = (axis for axis in range(3) if axis != fitting[0])
+    if shape[first] > _TIME_FIRST * shape[last]:
+        first, last = last, first
+    return [first, fitting[0], last]
 
 
 def holds_shots(path: Path) -> bool:

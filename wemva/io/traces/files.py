@@ -108,6 +108,9 @@ class TraceFile:
                 values[place] = records[name]
         return headers | {name: np.zeros(layout.traces, "i4") for name in places.keys() - words}
 
+    def header_bytes(self, rows: NDArray[np.intp]) -> NDArray[np.uint8]:
+        return np.vstack([block[:, :TRACE_HEADER_BYTES] for _, block in self._blocks(rows)])
+
     def _blocks(self, rows: NDArray[np.intp]) -> Iterator[tuple[slice, NDArray[np.uint8]]]:
         """The bytes of these traces, a block at a time, and the part of `rows` each one holds."""
         first_byte, size = self.layout.first_byte, self.layout.trace_bytes

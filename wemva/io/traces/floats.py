@@ -30,9 +30,24 @@ def true_format(words: NDArray, stated: int) -> int:
     if (as_other > 0).all():
         is_model = could_be_velocities(as_other) and not could_be_velocities(as_stated)
         return other if is_model and (other == IEEE_FLOAT or is_normalised) else stated
+    if len(distinct) >= _ENOUGH and _format_by_digits(distinct) == other:
+        return other
     if (is_normalised and len(distinct) >= _ENOUGH) if other == IBM_FLOAT else not is_normalised:
         return other if _roughness(as_other) < _roughness(as_stated) / 2 else stated
     return stated
+
+
+def _format_by_digits(words: NDArray) -> int | None:
+    """By the first hexadecimal digit of the fraction, which noise does not hide.
+
+    IBM's follows Benford's law from 1, so a quarter are 1. In IEEE floats these bits are the last
+    of the exponent and three of the fraction, so the digits from 8 are as common as those from 0.
+    """
+    shares = np.bincount(words >> 20 & 15, minlength=16) / len(words)
+    if not shares[0] and shares[1] > 2 * shares[9] > 0:
+        return IBM_FLOAT
+    is_even = shares.min() > 1 / 48 and shares.max() < 1 / 7
+    return IEEE_FLOAT if is_even and abs(shares[8:].sum() - 0.5) < 0.12 else None
 
 
 def _roughness(traces: NDArray) -> float:

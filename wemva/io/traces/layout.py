@@ -36,7 +36,9 @@ SAMPLE_TYPES = {
 }
 _COUNT_BYTE, _FORMAT_BYTE = TRACE_WORDS["SU"]["samples"][0] - 1, FILE_WORDS["sample_format"][0] - 1
 _MOST_PADDING, _MOST_UNEVEN = 1 << 24, 20  # bytes; the longest trace over the mean
+_MOST_GAPS, _LONGEST_GAP = 100, 1 << 20  # that are stepped over; bytes
 _FEET = 2  # the measurement system's code
+_NO_FORMAT = "its sample format is 0, which is taken to mean IBM floats; see --sample-format"
 _MOST_EXTENDED_TEXTS = 1000  # ends the search for a closing stanza that a damaged file lacks
 
 
@@ -106,21 +108,33 @@ def _walked(stream: BinaryIO, layout: Layout, end: int, stated_traces: int = 0) 
     interval = _read(stream, at + _COUNT_BYTE + 2, 2)
     second = _read(stream, at + layout.header_bytes + first * size + _COUNT_BYTE, 4)
     counts_hold = first == layout.samples or (first and any(interval) and second[2:] == interval)
-    places, joins, kind = [], 0, _read(stream, _FORMAT_BYTE, 2)
+    places: list[tuple[int, int]] = []
+    gaps: list[int] = []
+    joins, kind = 0, _read(stream, _FORMAT_BYTE, 2)
     while len(header := _read(stream, at, TRACE_HEADER_BYTES)) == TRACE_HEADER_BYTES:
         if layout.format == "SEG-Y" and _is_file_header(stream, at, header, layout):
             if _read(stream, at + _FORMAT_BYTE, 2) != kind:
                 raise InputError("files of different sample formats are joined; give them apart")
             at, joins = at + layout.first_byte, joins + 1
+            if _read(stream, at + _COUNT_BYTE + 2, 2) not in (interval, b"", b"\0"):
+                raise InputError("files of different sample intervals are joined; give them apart")
             continue
         count = int.from_bytes(header[_COUNT_BYTE : stop - 2], BYTE_ORDERS[layout.byte_order])
         count = count if counts_hold else layout.samples
         after = at + layout.header_bytes + count * size
         is_trace = count and header[stop - 2 : stop] == interval and header.strip(header[:1])
-        if not is_trace or after > end:
+        if is_trace and after <= end:
+            places.append((at, count))
+            at = after
+            continue
+        if not places or len(gaps) == _MOST_GAPS:
             break
-        places.append((at, count))
-        at = after
+        if not (resumed := _next_start(stream, layout, at, places[-1])):
+            break
+        # Unless padding follows it, the trace before a gap holds some of the damage.
+        lost_from = places.pop()[0] if header[: resumed - at].strip(header[:1]) else at
+        gaps.append(resumed - lost_from)
+        at = resumed
     if not places:
         raise _truncated(layout, end, stated_traces)
     counts = np.array(places)[:, 1]
@@ -128,6 +142,7 @@ def _walked(stream: BinaryIO, layout: Layout, end: int, stated_traces: int = 0) 
     is_lost = at < end and (end - at > _MOST_PADDING or rest.strip(rest[:1]))
     remarks = {
         f"{joins + 1} files are joined in it": joins,
+        f"{sum(gaps)} bytes between its traces are damaged or padding, and are lost": gaps,
         f"traces have from {counts.min()} to {counts.max()} samples; the short are padded": np.ptp(
             counts
         ),
@@ -141,9 +156,24 @@ def _walked(stream: BinaryIO, layout: Layout, end: int, stated_traces: int = 0) 
         layout,
         samples=int(counts.max()),
         traces=len(places),
-        places=np.array(places) if joins or np.ptp(counts) else None,
-        remarks=tuple(remark for remark, applies in remarks.items() if applies),
+        places=np.array(places) if joins or gaps or np.ptp(counts) else None,
+        remarks=(*layout.remarks, *(remark for remark, applies in remarks.items() if applies)),
     )
+
+
+def _next_start(stream: BinaryIO, layout: Layout, at: int, last: tuple[int, int]) -> int | None:
+    """Where, after `at`, two traces like the last one begin; or the file header before them."""
+    words = re.escape(_read(stream, last[0] + _COUNT_BYTE, 4))
+    between = layout.header_bytes + last[1] * layout.sample_type.itemsize - 4
+    ahead = _read(stream, at + 1 + _COUNT_BYTE, _LONGEST_GAP)
+    if not (found := re.search(b"(?s)%b.{%d}%b" % (words, between, words), ahead)):
+        return None
+    start = at + 1 + found.start()
+    joined = start - layout.first_byte
+    if at < joined < start:
+        text = _read(stream, joined, TRACE_HEADER_BYTES)
+        return joined if _is_file_header(stream, joined, text, layout) else start
+    return start
 
 
 def _is_file_header(stream: BinaryIO, at: int, start: bytes, layout: Layout) -> bool:
@@ -196,6 +226,7 @@ def _segy_layout(stream: BinaryIO, size: int) -> Layout:
             first_byte=first_byte,
             header_bytes=header_bytes,
             interval=interval or words["interval"],
+            remarks=() if any(_read(stream, _FORMAT_BYTE, 2)) else (_NO_FORMAT,),
             in_feet=words["measurement_system"] == _FEET,
             text=_decode(_read(stream, 0, TEXT_BYTES)),
         )
@@ -244,6 +275,10 @@ def _file_header(stream: BinaryIO, size: int) -> tuple[str, dict[str, int]]:
         if words["sample_format"] in SAMPLE_TYPES:
             return byte_order, words
         codes.append(words["sample_format"])
+        count, body = _count_word(stream, FILE_HEADER_BYTES, byte_order), size - FILE_HEADER_BYTES
+        is_whole = count == words["samples"] > 0 and not body % (TRACE_HEADER_BYTES + 4 * count)
+        if is_whole and not words["sample_format"]:
+            return byte_order, words | {"sample_format": IBM_FLOAT}
     raise InputError(
         f"not SEG-Y or SU: it is not whole SU traces, and its SEG-Y sample format is {min(codes)}; "
         f"expected one of {', '.join(map(str, SAMPLE_TYPES))}"

@@ -1,5 +1,6 @@
 """One file of prestack traces, with its headers corrected as the user asks."""
 
+import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -20,7 +21,9 @@ from wemva.io.traces.words import Headers
 # Trace identification codes. Auxiliary: time break, uphole, sweep, gun and vibrator signals.
 _DEAD = (2, 3)
 _AUXILIARY = (*range(4, 11), *range(18, 23))
+_HORIZONTAL = {"inline", "crossline"}
 _SOUND = 0.9  # If this share of the headers agree, the others are damaged.
+_FLATTENED = r"(?<!NO )(?<!NOT )(?<!INVERSE )\bNMO[ -](APPLIED|CORRECTED)(?!\W*NO\b)"
 _FAR_METRES = 20_000  # longer than any gap in a line
 
 
@@ -51,6 +54,7 @@ class Recording:
                 "the sample interval is zero in every header; give it with --sample-interval"
             )
         starts = starts_of(file, headers, reading)
+        _announce_text(file, reading)
         return cls(file, np.flatnonzero(live), live[~auxiliary], headers, interval, starts)
 
 
@@ -102,6 +106,16 @@ def starts_of(file: TraceFile, headers: Headers, reading: Reading) -> NDArray:
     return np.zeros(len(headers["delay"])) - reading.time_zero
 
 
+def _announce_text(file: TraceFile, reading: Reading) -> None:
+    """What the text header says and no word does. Forms to fill in name both choices."""
+    text = file.layout.text
+    says_feet = re.search(r"\bFEET\b", text) and not re.search(r"MET(ER|RE)", text)
+    if says_feet and not (file.layout.in_feet or reading.units or reading.regular_geometry):
+        announce(file.path, "its text speaks of feet; lengths are metres unless --units feet")
+    if re.search(_FLATTENED, text) and not reading.applied_moveout:
+        announce(file.path, "its text says that NMO was applied; if so, give --applied-moveout")
+
+
 def _live(
     file: TraceFile, headers: Headers, auxiliary: NDArray[np.bool_], reading: Reading
 ) -> NDArray[np.bool_]:
@@ -134,6 +148,9 @@ def _other_components(file: TraceFile, headers: Headers, reading: Reading) -> ND
         return _repeats(headers) != int(wanted) - 1
     if not wanted and (reading.literal or not (found or headers["receiver_x"].any())):
         return none
+    if not wanted and set(found) <= _HORIZONTAL and found and (headers["identification"] < 2).any():
+        announce(file.path, f"leaving out {' and '.join(found)} traces; --component takes one")
+        return np.logical_or.reduce([marked[name] for name in found])
     if len(found) > 1 and not wanted:
         announce(file.path, f"of {', '.join(found)}, using {found[0]}; --component takes another")
     most = (repeats := _repeats(headers)).max()

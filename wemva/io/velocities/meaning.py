@@ -21,9 +21,12 @@ _KINDS = {
 }
 _AGAINST = r"(?:DOMAIN\W+|\bIN |\bVS\W+)"
 _DOMAINS = {
-    "depth": rf"DEPTH (?:STEP|DOMAIN|INTERVAL|SAMPL|MODEL|IMAGE|SECTION)|{_AGAINST}DEPTH",
-    "time": rf"TWO.?WAY.{{0,8}}TIME|\bTWTT?\b|TIME (?:DOMAIN|SECTION|VEL|MIGR)|{_AGAINST}TIME\b",
+    "depth": rf"DEPTH (?:STEP|DOMAIN|INTERVAL|SAMPL|MODEL|IMAGE|SECTION|VEL)|{_AGAINST}DEPTH",
+    "time": r"TWO.?WAY.{0,8}TIME|\b(?:TWTT?|PSTM)\b|TIME (?:DOMAIN|SECTION|VEL|MIGR|\(MS)"
+    rf"|{_AGAINST}TIME\b",
 }
+# What a model was made from is not what it is.
+_ORIGIN = rf"\bFROM (?:\w+ ){{0,3}}?(?:V?(?:{'|'.join(_NAMES.values())})|PSTM)\b"
 
 
 def kinds_in(text: str) -> tuple[str, ...]:
@@ -61,5 +64,5 @@ def kind_of(kinds: tuple[str, ...], domain: str, grid: GridValues) -> str:
 
 
 def _named(patterns: dict[str, str], text: str) -> tuple[str, ...]:
-    plain = re.sub(r"[_\s]+", " ", text.upper())
+    plain = re.sub(_ORIGIN, "FROM", re.sub(r"[_\s]+", " ", text.upper()))
     return tuple(name for name, pattern in patterns.items() if re.search(pattern, plain))

@@ -16,8 +16,28 @@ from wemva.io.velocities import repairs
 from wemva.io.velocities.functions import Functions
 from wemva.io.velocities.meaning import kind_of
 
+_THINNEST = 0.005  # seconds of two-way time through a model
+_LONGEST = 100  # seconds of a section in time
+
 
 def as_model(
+    found: StoredSection | Functions, path: Path, grid: GridValues, survey: Survey | None
+) -> Model:
+    """A model too thin to be one is refused if it is meant for a survey."""
+    model = _converted(found, path, grid, survey)
+    thickness = model.z.end - model.z.origin
+    if 0 < 2 * thickness * model.slowness.mean() < _THINNEST:
+        message = (
+            f"it is only {thickness:g} m deep; if those are seconds, give --velocity-domain time, "
+            "and if kilometres, head the columns (km) or give --model-axes in metres"
+        )
+        if survey:
+            raise InputError(message)
+        announce(path, message)
+    return model
+
+
+def _converted(
     found: StoredSection | Functions, path: Path, grid: GridValues, survey: Survey | None
 ) -> Model:
     if isinstance(found, Functions):
@@ -34,6 +54,10 @@ def in_metres_a_second(section: StoredSection, path: Path, grid: GridValues) -> 
     """Whole, upright and of one known kind."""
     if section.lag:
         raise InputError(f"found {section.content} gathers; expected one trace for each position")
+    if section.in_time and section.z.end > _LONGEST:
+        raise InputError(
+            f"its times reach {section.z.end:g} s; give the step in seconds: --model-axes dz=0.004"
+        )
     section = repairs.filled(section, path)
     # Built before the unit is judged, so that a NaN or a zero is reported as what it is.
     with np.errstate(over="ignore", invalid="ignore"):

@@ -1,4 +1,4 @@
-"""Velocities in text: tables, Seismic Unix's par files, and VFUNC cards."""
+"""Velocities in text, as tables or as lists of picks."""
 
 import re
 from dataclasses import replace
@@ -19,26 +19,30 @@ from wemva.io.paths import announce
 from wemva.io.stored import StoredSection
 from wemva.io.tables.columns import column_of, complete_rows
 from wemva.io.tables.headings import DEPTH, METRES, POSITION, TIME, VELOCITY, Quantity
-from wemva.io.tables.sheets import Sheet, bare_numbers, read_sheet
+from wemva.io.tables.sheets import Row, Sheet, bare_numbers, read_sheet
 from wemva.io.tables.text import read_text
 from wemva.io.traces.reading import GridValues
 from wemva.io.units import METRES_PER_SECOND, velocity_unit
 from wemva.io.velocities.functions import Functions
-from wemva.io.velocities.meaning import kind_of, kinds_in
+from wemva.io.velocities.lists import Lists, lists_in
+from wemva.io.velocities.meaning import domains_in, kind_of, kinds_in
 from wemva.io.velocities.profiles import profile
+from wemva.io.velocities.repairs import undefined
 
 _KIND = "rms|nmo|stack(ing)?|stk|avg?|ave|average"
 _ANY_VELOCITY = replace(
     VELOCITY,
     names=f"{VELOCITY.names}|(({_KIND}) )+(v|vel|velocity)|(v|vel|velocity) ?({_KIND}|interval)",
 )
-_TIME = replace(TIME, label="time", limits=(0, TIME.limits[1]))
+_ONE_WAY = "one ?way|owt"
+_TIME = replace(TIME, label="time", names=TIME.names + "|tnmo|owt", limits=(0, TIME.limits[1]))
 _CDP = Quantity("CDP", r"(cdp|cmp|ensemble)( (number|num|nr|no))?", {}, (0, 0))
+_TRACE = replace(_CDP, names=r"(trace|x ?line|cross ?line)( (number|num|nr|no))?")
 _EAST = replace(POSITION, names=POSITION.names + "|east(ing)?|cdpx")
 _NORTH = Quantity("y", r"((cdp|cmp) ?)?y( coord\w*)?|north(ing)?", METRES, POSITION.limits)
 _ELEVATION = replace(DEPTH, label="elevation", names="elev(ation)?", limits=(-1e5, 1e4))
-_CARD = r"(?im)^[ \t*]*(?:VFUNC|HANDVEL)\b"
-_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_ACROSS = (_EAST, _NORTH), (_CDP,), (_TRACE,)  # From the best.
+_TITLE_LETTERS = 4000
 _MOST_SECONDS, _SLOWEST_STACK = 20, 1000  # No bare table so shallow and so fast is in metres.
 _SCATTERED = 2  # Points with fewer than this to a position are no functions.
 
@@ -46,57 +50,76 @@ _SCATTERED = 2  # Points with fewer than this to a position are no functions.
 def read_picks(path: Path, grid: GridValues, survey: Survey | None) -> Functions | StoredSection:
     """A plain v(z) and scattered points in depth come back as sections."""
     text = read_text(path)
-    if re.search(r"(?i)\b[tv]nmo\s*=", text):
-        return _listed(path, *_par_file(text), 1, grid, survey)
-    if re.search(_CARD, text):
-        cards = _cards(text)
-        return _listed(path, *cards, 1 if grid.domain == "depth" else 1e-3, grid, survey)
+    title = text[:_TITLE_LETTERS]
+    if lists := lists_in(text):
+        return _listed(path, lists, title, grid, survey)
     sheet = read_sheet(path, [_ANY_VELOCITY], *_bare_forms(path, grid))
-    return _table(sheet, grid, survey)
+    return _table(sheet, title, grid, survey)
 
 
 def _bare_forms(path: Path, grid: GridValues) -> tuple[str, ...]:
     numbers = bare_numbers(path)
     in_time = grid.kind in ("rms", "average")
     if numbers.shape[1] > 1:
-        in_time |= numbers[:, -2].max() <= _MOST_SECONDS and numbers[:, -1].min() >= _SLOWEST_STACK
+        down, velocity = numbers[:, -2:].T
+        in_time |= 0 < down.max() <= _MOST_SECONDS and velocity.min() >= _SLOWEST_STACK
     if grid.domain == "time" or (in_time and not grid.domain):
         return tuple(f"{place}time,v_{grid.kind or 'rms'}" for place in ("", "cdp,"))
-    return "depth_m,velocity", "x_m,depth_m,velocity"
+    if numbers.shape[1] > 1 and not (grid.domain or grid.kind):
+        announce(path, "if it holds stacking velocities in time, give --velocity-kind rms")
+    return tuple(f"{place}depth_m,velocity" for place in ("", "x_m,", "x_m,y_m,"))
 
 
-def _table(sheet: Sheet, grid: GridValues, survey: Survey | None) -> Functions | StoredSection:
+def _table(
+    sheet: Sheet, title: str, grid: GridValues, survey: Survey | None
+) -> Functions | StoredSection:
     sheet = _with_one_velocity(sheet, grid)
+    down, domain = _down(sheet, grid)
     kinds = kinds_in(sheet.headings[sheet.column(_ANY_VELOCITY)].name)
-    downs = [each for each in (DEPTH, _ELEVATION, _TIME) if sheet.find(each)]
-    wanted = [
-        each for each in downs if (each is _TIME) == (grid.domain == "time") or not grid.domain
-    ]
-    if not wanted:
-        names = ", ".join(repr(heading.text) for heading in sheet.headings)
-        raise InputError(f"expected a column for {grid.domain or 'depth or time'}; found {names}")
-    domain = "time" if wanted[0] is _TIME else "depth"
-    kind = kind_of(kinds, domain, grid)
-    down = column_of(sheet, wanted[0]) * (-1 if wanted[0] is _ELEVATION else 1)
-    velocity = column_of(sheet, _ANY_VELOCITY)
-    across = [_EAST, _NORTH] if sheet.find(_EAST) else [_CDP]
+    kind = kind_of(kinds or (kinds_in(title) if domain == "time" else ()), domain, grid)
+    across = next((each for each in _ACROSS if sheet.find(each[0])), ())
     places = [_carried_down(column_of(sheet, each)) for each in across if sheet.find(each)]
-    if (kind, domain) == ("interval", "depth") and all(
-        np.nanmin(p) == np.nanmax(p) for p in places
-    ):
-        return profile(sheet, [down, velocity])
+    is_model = (kind, domain) == ("interval", "depth")
+    if is_model and all(np.nanmin(each) == np.nanmax(each) for each in places):
+        return profile(sheet, [down, column_of(sheet, _ANY_VELOCITY)])
+    velocity = column_of(_without_markers(sheet), _ANY_VELOCITY)
     rows = complete_rows(sheet, [down, velocity, *places])
+    down, velocity, points = down[rows], velocity[rows], np.array([each[rows] for each in places])
+    if domain == "depth" and down.min() < down.max() <= 0:
+        announce(sheet.path, "no depth is above zero, so they are taken as elevations")
+        down = -down
     x, line = np.zeros(len(rows)), Line()
-    if places and across == [_CDP]:
-        x, line = cdp_positions(places[0][rows], grid, survey)
-    elif len(places) == 2:
-        line = fit_line(np.array(places)[:, rows], sheet.path)
-        x = line.project(*np.array(places)[:, rows])
+    if _EAST in across:
+        line = fit_line(points, sheet.path) if len(places) == 2 else line
+        x = line.project(*points) if len(places) == 2 else points[0]
     elif places:
-        x = places[0][rows]
-    if (kind, domain) == ("interval", "depth") and len(x) < _SCATTERED * len(np.unique(x)):
-        return _gridded(sheet.path, x, down[rows], velocity[rows], line)
-    return _grouped(x, down[rows], velocity[rows], kind, domain, line)
+        x, line = cdp_positions(points[0], grid, survey)
+    if is_model and len(x) < _SCATTERED * len(np.unique(x)):
+        return _gridded(sheet.path, x, down, velocity, line)
+    return _grouped(x, down, velocity, kind, domain, line)
+
+
+def _down(sheet: Sheet, grid: GridValues) -> tuple[NDArray, str]:
+    """The column of depths or of two-way times, and which it is."""
+    domains = {DEPTH: "depth", _ELEVATION: "depth", _TIME: "time"}
+    for quantity, domain in domains.items():
+        if sheet.find(quantity) and grid.domain in (None, domain):
+            is_one_way = re.search(_ONE_WAY, sheet.headings[sheet.column(quantity)].name)
+            factor = -1 if quantity is _ELEVATION else 2 if is_one_way else 1
+            return factor * column_of(sheet, quantity), domain
+    names = ", ".join(repr(heading.text) for heading in sheet.headings)
+    raise InputError(f"expected a column for {grid.domain or 'depth or time'}; found {names}")
+
+
+def _without_markers(sheet: Sheet) -> Sheet:
+    """With empty cells in the place of velocities such as 0 and -9999."""
+    column = sheet.column(_ANY_VELOCITY)
+    gaps = undefined(sheet.numbers(column, _ANY_VELOCITY))
+    rows = [
+        Row(line, [*cells[:column], "" if is_gap else cells[column], *cells[column + 1 :]])
+        for (line, cells), is_gap in zip(sheet.rows, gaps, strict=True)
+    ]
+    return replace(sheet, rows=rows)
 
 
 def _with_one_velocity(sheet: Sheet, grid: GridValues) -> Sheet:
@@ -123,7 +146,9 @@ def _grouped(
     order = np.lexsort((down, x))
     x, down, velocity = x[order], down[order], velocity[order]
     twice = (np.diff(x) == 0) & (np.diff(down) == 0) & (np.diff(velocity) != 0)
-    if kind != "interval" and twice.any():
+    if kind == "interval":
+        twice &= np.diff(order) != 1  # Neighbouring rows at one depth are a jump.
+    if twice.any():
         at = twice.argmax()
         raise InputError(
             f"there are two velocities at {domain} {down[at]:g}, x = {x[at]:g} m; several "
@@ -152,58 +177,21 @@ def _gridded(path: Path, x: NDArray, z: NDArray, velocity: NDArray, line: Line) 
     return StoredSection(values, grid.z, grid.x, line, "velocity", "m/s")
 
 
-def _par_file(text: str) -> tuple[NDArray, list[NDArray], list[NDArray]]:
-    plain = re.sub(r"#.*|\\\\$", "", text, flags=re.MULTILINE)
-    found: dict[str, list[NDArray]] = {"cdp": [], "tnmo": [], "vnmo": []}
-    for name, numbers in re.findall(r"(\w+)\s*=([^=]*?)(?=\w+\s*=|\Z)", plain):
-        if name.lower() in found:
-            found[name.lower()].append(_numbers(numbers, f"{name}="))
-    times = found["tnmo"] or [np.zeros(1)] * len(found["vnmo"])
-    cdps = np.hstack(found["cdp"] or [np.zeros(1)])
-    if not len(cdps) == len(times) == len(found["vnmo"]):
-        raise InputError(
-            f"it has {len(cdps)} cdp, {len(times)} tnmo and {len(found['vnmo'])} vnmo; "
-            "expected as many of each"
-        )
-    return cdps, times, found["vnmo"]
-
-
-def _cards(text: str) -> tuple[NDArray, list[NDArray], list[NDArray]]:
-    keys, pairs = [], []
-    for card in re.split(_CARD, text)[1:]:
-        head, *lines = card.split("\n")
-        keys.append(_numbers(head, "VFUNC")[:2])
-        body = [line for line in lines if not re.match(r"\s*([*#!]|END|$)", line, re.IGNORECASE)]
-        pairs.append(_numbers(" ".join(body), f"VFUNC {head.strip()}"))
-    if len({len(key) for key in keys}) > 1:
-        raise InputError("expected one CDP number on each VFUNC card")
-    cdps = max(np.array(keys).T[::-1], key=np.ptp)  # The other is the line's number.
-    return cdps, [each[::2] for each in pairs], [each[1::2] for each in pairs]
-
-
-def _numbers(text: str, where: str) -> NDArray:
-    words = re.findall(r"[^\s,;\"']+", text)
-    if wrong := [word for word in words or [""] if not re.fullmatch(_NUMBER, word, re.ASCII)]:
-        raise InputError(f"found {wrong[0][:40]!r} after {where}; expected a number")
-    return np.array(words, float)
-
-
 def _listed(
-    path: Path,
-    cdps: NDArray,
-    knots: list[NDArray],
-    values: list[NDArray],
-    unit: float,
-    grid: GridValues,
-    survey: Survey | None,
+    path: Path, lists: Lists, title: str, grid: GridValues, survey: Survey | None
 ) -> Functions:
-    """`unit` is the one that the format usually has."""
+    """RMS velocities in time, unless a flag or a comment says otherwise."""
+    cdps, knots, values, unit = lists
+    kinds, domains = kinds_in(title), domains_in(title)
+    kind = grid.kind or (kinds[0] if len(kinds) == 1 else "rms")
+    domain = grid.domain or ("depth" if (kind, *domains) == ("interval", "depth") else "time")
     for cdp, own, velocities in zip(cdps, knots, values, strict=True):
-        if len(own) != len(velocities) or (np.diff(own) <= 0).any() or not velocities.min() > 0:
+        is_paired = len(own) == len(velocities) > 0
+        if not (is_paired and (np.diff(own) > 0).all() and velocities.min() > 0):
             raise InputError(
                 f"at CDP {cdp:g}, expected rising times, each with a positive velocity"
             )
-    down, velocity, domain = np.hstack(knots), np.hstack(values), grid.domain or "time"
+    down, velocity = np.hstack(knots), np.hstack(values)
     if domain == "time":
         found = 1 if down.max() <= _MOST_SECONDS else 1e-3
         if found != unit and down.any():
@@ -216,4 +204,4 @@ def _listed(
             path, f"velocities from {velocity.min():g} to {velocity.max():g} are taken as {speed}"
         )
     x, line = cdp_positions(np.repeat(cdps, list(map(len, knots))), grid, survey)
-    return _grouped(x, down, velocity * METRES_PER_SECOND[speed], grid.kind or "rms", domain, line)
+    return _grouped(x, down, velocity * METRES_PER_SECOND[speed], kind, domain, line)

@@ -10,9 +10,10 @@ from scipy.ndimage import distance_transform_edt
 from wemva.io.paths import announce
 from wemva.io.stored import StoredSection
 from wemva.io.traces.reading import GridValues
-from wemva.io.units import FASTEST_ROCK, FOOT
+from wemva.io.units import FASTEST_ROCK, FOOT, SLOWEST_SOIL
 
 _MOST_MARKERS, _MOST_UNDEFINED = 3, 0.75  # Beyond these, it is no model with gaps.
+_ODD_MARKERS = 1, 9999  # Velocities in km/s and ft/s, but not among others in m/s.
 _ENDS = 0.15  # Of an axis: the parts whose velocities are compared.
 _COMPACTION, _STEADY = 0.15, 0.8  # The least change of log velocity; its correlation with place.
 
@@ -21,6 +22,9 @@ def undefined(values: NDArray) -> NDArray[np.bool_]:
     """Cells that hold no number, or one of a few markers that no velocity could be."""
     with np.errstate(invalid="ignore"):
         wrong = ~((values > 0) & (values <= FASTEST_ROCK / FOOT))
+    others = values[~wrong & ~np.isin(values, _ODD_MARKERS)]
+    if len(others) and others.min() >= SLOWEST_SOIL and others.max() <= FASTEST_ROCK:
+        wrong |= np.isin(values, _ODD_MARKERS)
     are_gaps = wrong.mean() <= _MOST_UNDEFINED and len(np.unique(values[wrong])) <= _MOST_MARKERS
     return wrong & are_gaps
 
