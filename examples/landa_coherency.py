@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 import wemva
 from lines import cmp_survey
 from wemva.ray.layers import Layers, node_basis
-from wemva.runs.estimation import prepare
+from wemva.runs.estimation import plan
 
 NODES = np.arange(2000, 7001, 1000.0)
 VELOCITIES = np.array([3000, 3500] * 3)
@@ -43,7 +43,7 @@ def line():
 def invert(survey, horizons, seed, search="annealing"):
     """The third layer's velocities and error bars at the nodes."""
     start = wemva.Model.from_velocity(2200, wemva.Axis(0, 20, 121), wemva.Axis(500, 50, 161))
-    _, job = prepare(
+    _, job = plan(
         survey,
         start,
         ("coherency",),

@@ -24,8 +24,10 @@ from wemva.methods import register_method
 from wemva.runs.comparison import compare
 from wemva.runs.estimation import Run, estimate, resume
 from wemva.runs.outputs import write_report
+from wemva.runs.preparing.lines import prepare
 from wemva.runs.scanning import Scan, scan
 from wemva.signal.conditioning import Conditioning
+from wemva.signal.preparation import Preparation
 from wemva.wave.settings import Imaging
 
 __all__ = [
@@ -44,6 +46,7 @@ __all__ = [
     "Method",
     "MethodOptions",
     "Model",
+    "Preparation",
     "Reading",
     "Run",
     "Scan",
@@ -56,6 +59,7 @@ __all__ = [
     "migrate",
     "migrate_gathers",
     "model_shots",
+    "prepare",
     "read_horizons",
     "read_image",
     "read_model",

@@ -22,7 +22,16 @@ if TYPE_CHECKING:
     from wemva import Run
 
 
-ESTIMATE_GROUPS = "Inversion", "Conditioning", "Imaging", "Options", "Reading", "Layout", "Compute"
+ESTIMATE_GROUPS = (
+    "Inversion",
+    "Preparation",
+    "Conditioning",
+    "Imaging",
+    "Options",
+    "Reading",
+    "Layout",
+    "Compute",
+)
 METHOD_NAMES = (
     "time-lag, wave-focusing, wave-moveout, waveform, stolt-tomography, semblance-tomography, "
     "differential-semblance, coherency"

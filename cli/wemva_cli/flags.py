@@ -24,6 +24,11 @@ GROUPS: dict[str, dict[str, tuple[type, str | None, str]]] = {
         ),
         "datum_velocity": (float, "M/S", "For shifts to the datum. Default: the model's top."),
     },
+    "Preparation": {
+        "prepare": (bool, None, "Clean raw traces first. Default: if they are raw."),
+        "skip": (str, "STEPS", "To leave out: noise, wavelet, direct-wave, ghosts, multiples."),
+        "multiples": (str, "KIND", "srme or water-layer. Default: by the water's depth."),
+    },
     "Imaging": {
         "extrapolator": (
             str,

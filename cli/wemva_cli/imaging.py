@@ -1,7 +1,7 @@
-"""Commands that migrate, scan and model with a given velocity."""
+"""Commands that prepare traces, and that migrate, scan and model with a given velocity."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, cast
 
 import typer
 
@@ -16,8 +16,32 @@ from wemva_cli.arguments import (
     check_distinct,
     option,
 )
+from wemva_cli.flags import GROUPS
 from wemva_cli.options import with_settings
 from wemva_cli.terminal import printable, working
+
+
+@with_settings("Preparation", "Reading", "Compute")
+def prepare(
+    data: Data,
+    output: Output,
+    source: Annotated[
+        str, typer.Option(metavar="KIND", help=GROUPS["Imaging"]["source"][2])
+    ] = "point",
+    *,
+    settings: Settings,
+) -> None:
+    """Clean raw shot gathers, and draw each step.
+
+    Example: wemva prepare raw.sgy -o shots.sgy
+    """
+    with working(continues=True):
+        import wemva
+
+        imaging = wemva.Imaging(source=cast("Any", source))
+        survey = wemva.read_survey(data, settings.pop("reading"))
+        wemva.prepare(survey, output, imaging=imaging, **settings)
+    print(printable(output))
 
 
 @with_settings("Conditioning", "Imaging", "Reading", "Layout", "Compute")

@@ -23,7 +23,7 @@ _COMMANDS = {
         estimating.report,
         estimating.compare,
     ),
-    "Imaging": (imaging.migrate, imaging.scan, imaging.model),
+    "Imaging": (imaging.prepare, imaging.migrate, imaging.scan, imaging.model),
     "Files": (files.info, files.convert),
     "This machine": (doctor.doctor,),
 }

@@ -22,7 +22,7 @@ from wemva.inversion.state import State
 from wemva.methods import METHODS
 from wemva.picking.reflectors import require_reflectors
 from wemva.runs import journal
-from wemva.runs.estimation import prepare
+from wemva.runs.estimation import plan
 
 SURVEY = reflections(geometry=spread([1000, 1400]))
 
@@ -265,7 +265,7 @@ def test_loop_and_checkpoints_carry_any_field_of_a_volume(tmp_path):
 
     y, shape = wemva.Axis(0, 50, 3), (Z.count, 3, X.count)
     start = wemva.Model(np.full(shape, 5e-4), Z, X, y=y, epsilon=np.zeros(shape))
-    recipe, job = prepare(
+    recipe, job = plan(
         SURVEY, constant(), (), None, inversion=Inversion(iterations=1, max_step=0.1)
     )
     recipe = replace(recipe, chain=("epsilon",), start=start, free=start.grid.depths > 100)

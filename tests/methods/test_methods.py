@@ -14,7 +14,7 @@ from wemva.imaging.engine import Engine
 from wemva.inversion.update_grid import UpdateGrid
 from wemva.methods import METHODS, semblance_tomography
 from wemva.runs.coverage import coverage
-from wemva.runs.estimation import prepare
+from wemva.runs.estimation import plan
 
 NAMES = [name for name in METHODS if name != "waveform"]  # That needs two-way data.
 GEOMETRY = spread(range(200, 2201, 80), range(-900, 901, 20))
@@ -119,7 +119,7 @@ def test_known_velocity_is_kept_where_the_data_say_nothing(guide, no_outputs):
 
 def test_given_reflectors_are_the_only_ones_used():
     guides = Guides(reflectors=[(1, 400, 490), (1, 2000, 490)])
-    job = prepare(
+    job = plan(
         SURVEY, constant(1880), ("semblance-tomography",), None, guides=guides, conditioning=PLAIN
     )[1]
     gamma = METHODS["semblance-tomography"](job).measure(job.start, 0).panels[0]
@@ -146,7 +146,7 @@ def test_bad_horizons_are_named(horizons, message):
 
 
 def job_of(survey, start, conditioning=PLAIN, **settings):
-    return prepare(survey, start, (), None, conditioning=conditioning, **settings)[1]
+    return plan(survey, start, (), None, conditioning=conditioning, **settings)[1]
 
 
 def test_picks_without_weight_are_refused_and_give_no_nan(monkeypatch):

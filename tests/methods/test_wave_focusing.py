@@ -19,7 +19,7 @@ from wemva.picking.offset_focusing import Focusing
 from wemva.picking.offset_gathers import ANGLES, OffsetGathers
 from wemva.picking.reflectors import Structure, require_reflectors
 from wemva.runs.choice import with_methods_chosen
-from wemva.runs.estimation import prepare
+from wemva.runs.estimation import plan
 from wemva.wave.two_way.reflections import reflections as two_way_reflections
 
 SURVEY = reflections((300, 520, 750), geometry=spread(range(900, 2301, 70), range(-880, -60, 20)))
@@ -27,7 +27,7 @@ SALT = ((X.values - 1200) / 500) ** 2 + ((Z.values[:, None] - 300) / 90) ** 2 < 
 
 
 def prepared(start, survey=SURVEY, **settings):
-    return prepare(survey, start, DEFAULT_CHAIN, None, conditioning=PLAIN, **settings)
+    return plan(survey, start, DEFAULT_CHAIN, None, conditioning=PLAIN, **settings)
 
 
 def test_gradient_of_the_blur_matches_finite_differences():

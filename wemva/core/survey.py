@@ -40,7 +40,8 @@ class Survey(Writable):
 
     Time zero is the centre of the source wavelet. Elevations are in metres, up from sea level, and
     a source's is that of the charge itself. `files` says where the traces came from, and
-    `cdp` holds their CDP numbers, by which velocity picks find their places.
+    `cdp` holds their CDP numbers, by which velocity picks find their places. `water_depth` is
+    the mean of those at source and receiver, and zero where it is not known.
     """
 
     traces: Traces = field(repr=False)
@@ -51,6 +52,7 @@ class Survey(Writable):
     source_elevation: NDArray | None = field(default=None, repr=False, kw_only=True)
     receiver_elevation: NDArray | None = field(default=None, repr=False, kw_only=True)
     files: Files | None = field(default=None, kw_only=True)
+    water_depth: NDArray | None = field(default=None, repr=False, kw_only=True)
     cdp: NDArray | None = field(default=None, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
@@ -109,7 +111,8 @@ class Survey(Writable):
         )
 
     def _per_trace(self) -> list[str]:
-        names = "source_x", "receiver_x", "source_elevation", "receiver_elevation", "cdp"
+        names = ["source_x", "receiver_x", "source_elevation", "receiver_elevation"]
+        names += "water_depth", "cdp"
         return [name for name in names if getattr(self, name) is not None]
 
 

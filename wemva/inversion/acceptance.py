@@ -69,6 +69,11 @@ def conclusion(state: State) -> str:
         return (
             f"The starting model could not be improved on (flatness {start:.3f}), and is returned"
         )
+    if state.recipe.doubt:
+        return (
+            f"The model of iteration {best.iteration} of {len(state.history)} is returned, but it "
+            f"may be no better than the start. {state.recipe.doubt}"
+        )
     verb = "rose" if best.flatness > (start or 0) else "went"
     return (
         f"Flatness {verb} from {start:.3f} to {best.flatness:.3f}; the model of iteration "

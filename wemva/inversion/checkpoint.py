@@ -17,7 +17,7 @@ from wemva.signal.conditioning import Conditioning
 from wemva.wave.settings import Imaging
 
 FORMAT_VERSION = 2
-_LACKING_IN_FORMAT_1 = {"fallback": (), "flatness_everywhere": True}
+_LACKING_IN_FORMAT_1 = {"fallback": (), "flatness_everywhere": True, "doubt": ""}
 _SETTINGS = {
     "conditioning": Conditioning,
     "imaging": Imaging,
@@ -33,6 +33,7 @@ def save(state: State, path: Path) -> None:
         "chain": recipe.chain,
         "fallback": recipe.fallback,
         "flatness_everywhere": recipe.flatness_everywhere,
+        "doubt": recipe.doubt,
         **settings_of(recipe),
         "fingerprint": recipe.fingerprint,
         "data": recipe.data,
@@ -93,6 +94,7 @@ def _read(described: dict[str, Any], file: h5py.File) -> State:
         chain=tuple(described["chain"]),
         fallback=tuple(described["fallback"]),
         flatness_everywhere=described["flatness_everywhere"],
+        doubt=described["doubt"],
         start=model("start_"),
         free=file["free"][()],
         command=described["command"],

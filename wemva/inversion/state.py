@@ -53,6 +53,7 @@ class Recipe:
     command: str
     fallback: tuple[str, ...] = ()  # Runs before the last method, if nothing is gained by then.
     flatness_everywhere: bool = False  # As in format 1, whose runs must keep to their measure.
+    doubt: str = ""  # Why a gain in flatness would prove nothing, if there is a reason.
 
 
 class Accepted(NamedTuple):

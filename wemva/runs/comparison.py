@@ -22,10 +22,11 @@ from wemva.inversion.storage import DamagedFile
 from wemva.io.paths import write_text
 from wemva.methods import METHODS
 from wemva.report.views import Views
-from wemva.runs import preparation
+from wemva.runs import recipes
 from wemva.runs.choice import with_methods_chosen
-from wemva.runs.estimation import prepare, resume, start_run
+from wemva.runs.estimation import plan, resume, start_run
 from wemva.runs.folder import REPORT, VIEWS, RunFolder
+from wemva.runs.preparing.lines import ready
 
 _log = logging.getLogger(__name__)
 
@@ -63,19 +64,20 @@ def compare(
     """
     names = methods.split(",") if isinstance(methods, str) else methods or list(METHODS)
     chains = {
-        name: preparation.chain_of(
-            None if name == "default" else name.split("+"), start is not None
-        )
+        name: recipes.chain_of(None if name == "default" else name.split("+"), start is not None)
         for name in (name.replace(" ", "").lower() for name in names)
     }
     root, states, failures = Path(folder), {}, {}
     if not (root / "results.json").exists() and (not overwrite or RunFolder(root).checkpoints()):
         RunFolder(root).check_unused(also=("results.csv",))
-    common, job = prepare(survey, start, sum(chains.values(), ()), None, **settings)
+    choices = settings.pop("preparation", None), settings.get("imaging"), settings.get("compute")
+    with ready(survey, RunFolder(root), *choices) as line:
+        survey = line.survey
+        common, job = plan(line, start, sum(chains.values(), ()), None, **settings)
     for name, chain in chains.items():
         _log.info("Comparing: %s", name)
         run = RunFolder(root / name)
-        recipe = replace(common, chain=chain, data=preparation.data_files(survey, run.path))
+        recipe = replace(common, chain=chain, data=recipes.data_files(survey, run.path))
         recipe = with_methods_chosen(recipe, job) if name == "default" else recipe
         if not overwrite and run.checkpoints() and _digest(run.latest().recipe) != _digest(recipe):
             raise InputError(
@@ -93,7 +95,7 @@ def compare(
             failures[name] = Outcome(name, f"failed: {error}")
     shown = {name: Views.load(root / name / VIEWS) for name in states}
     runs = {name: (views.returned(states[name]), views) for name, views in shown.items()}
-    truth = truth and preparation.on_grid_of(truth, common.start)
+    truth = truth and recipes.on_grid_of(truth, common.start)
     scored = common.free & np.any(
         [views.coverage.values > 0.5 for _, views in runs.values()], axis=0
     )

@@ -26,10 +26,12 @@ from wemva.io.surveys import read_survey
 from wemva.io.traces.reading import Reading
 from wemva.methods import METHODS
 from wemva.picking.flatness import flatness_of
-from wemva.runs import outputs, preparation
+from wemva.runs import outputs, recipes
 from wemva.runs.choice import with_methods_chosen
-from wemva.runs.folder import VELOCITY, RunFolder
+from wemva.runs.folder import PREPARED, VELOCITY, RunFolder
+from wemva.runs.preparing.lines import Ready, ready
 from wemva.signal.conditioning import Conditioning, complete
+from wemva.signal.preparation import Preparation
 from wemva.wave.settings import Imaging, require_one_way
 
 
@@ -63,6 +65,7 @@ def estimate(
     conditioning: Conditioning | None = None,
     imaging: Imaging | None = None,
     compute: Compute | None = None,
+    preparation: Preparation | None = None,
 ) -> Run:
     """Improve a velocity model, and image the survey with it.
 
@@ -72,29 +75,32 @@ def estimate(
     folder: receives checkpoints, results and a report; with None, nothing is written. A run that
         is there already is replaced only with `overwrite`.
     freeze: a mask, [z, x] if an array, that is not zero where the model must stay as it is.
+    preparation: raw traces are first cleaned, as `prepare` does, unless this says otherwise.
     """
     run_folder = None if folder is None else RunFolder(folder)
     if run_folder and not overwrite:
         run_folder.check_unused()
-    recipe, job = prepare(
-        survey,
-        start,
-        preparation.chain_of(method, start is not None),
-        preparation.data_files(survey, folder),
-        freeze=freeze,
-        guides=guides,
-        inversion=inversion,
-        options=options,
-        conditioning=conditioning,
-        imaging=imaging,
-        compute=compute,
-    )
-    recipe = with_methods_chosen(recipe, job) if method is None else recipe
-    return start_run(recipe, job, run_folder, overwrite)
+    chain = recipes.chain_of(method, start is not None)
+    with ready(survey, run_folder, preparation, imaging, compute) as line:
+        recipe, job = plan(
+            line,
+            start,
+            chain,
+            recipes.data_files(line.survey, folder),
+            freeze=freeze,
+            guides=guides,
+            inversion=inversion,
+            options=options,
+            conditioning=conditioning,
+            imaging=imaging,
+            compute=compute,
+        )
+        recipe = with_methods_chosen(recipe, job) if method is None else recipe
+        return start_run(recipe, job, run_folder, overwrite)
 
 
-def prepare(
-    survey: Survey,
+def plan(
+    line: Survey | Ready,
     start: Model | float | None,
     chain: tuple[str, ...],
     data: DataFiles | None,
@@ -108,11 +114,17 @@ def prepare(
     compute: Compute | None = None,
 ) -> tuple[Recipe, Job]:
     """Check the inputs of `estimate`, and make every choice that they leave open."""
-    inversion = inversion or Inversion()
+    inversion, (survey, floor, doubt) = (
+        inversion or Inversion(),
+        line if isinstance(line, Ready) else Ready(line),
+    )
     conditioning = complete(conditioning or Conditioning(), survey, start)
+    floor = None if inversion.water_depth or freeze is not None else floor
     if start is None:
-        start = preparation.guessed_model(survey, conditioning, inversion.water_depth)
-    start = preparation.model_for(survey, start, conditioning)
+        water = float(floor.depths.min()) if floor else inversion.water_depth
+        start = recipes.guessed_model(survey, conditioning, water)
+    start = recipes.model_for(survey, start, conditioning)
+    start = recipes.flooded(start, floor, survey.line) if floor else start
     if isinstance(freeze, Image):
         freeze = under_datum(freeze, survey, conditioning)
     if guides and guides.prior:
@@ -120,15 +132,16 @@ def prepare(
     recipe = Recipe(
         chain,
         start,
-        preparation.free_points(start, inversion.water_depth, freeze),
+        recipes.free_points(start, inversion.water_depth, freeze),
         conditioning,
         imaging or Imaging(),
-        preparation.with_bounds(inversion, start),
+        recipes.with_bounds(inversion, start),
         options or MethodOptions(),
-        preparation.checked_guides(guides or Guides(), chain, start),
-        preparation.fingerprint(survey),
+        recipes.checked_guides(guides or Guides(), chain, start),
+        recipes.fingerprint(survey),
         data,
         shlex.join([Path(sys.argv[0]).name.replace("__main__.py", "wemva"), *sys.argv[1:]]),
+        doubt=doubt,
     )
     return recipe, _job(recipe, survey, compute)
 
@@ -170,12 +183,14 @@ def resume(
     with run_folder.locked():
         state = run_folder.latest()
         recipe = state.recipe
+        if recipe.data and recipe.data.from_folder == [PREPARED]:
+            survey = read_survey(run_folder.path / PREPARED)  # The raw data are no longer needed.
         if not isinstance(survey, Survey):
             moved = [survey] if isinstance(survey, str | PathLike) else survey or []
             survey = _read_again(recipe.data, moved, run_folder.path)
-            if preparation.fingerprint(survey) != recipe.fingerprint:
+            if recipes.fingerprint(survey) != recipe.fingerprint:
                 survey = _read_again(recipe.data, moved, run_folder.path, literal=True)
-        if preparation.fingerprint(survey) != recipe.fingerprint:
+        if recipes.fingerprint(survey) != recipe.fingerprint:
             raise InputError(
                 f"{survey.name} is not the data that {folder} was started with: "
                 "samples or positions differ. Give the original with --data, or start a new run"
@@ -184,7 +199,7 @@ def resume(
             raise InputError(f"{folder} uses {', '.join(unknown)}; register that method first")
         if iterations is not None:
             recipe = replace(recipe, inversion=replace(recipe.inversion, iterations=iterations))
-        recipe = replace(recipe, data=preparation.data_files(survey, folder) or recipe.data)
+        recipe = replace(recipe, data=recipes.data_files(survey, folder) or recipe.data)
         state = replace(state, recipe=recipe, link=state.link if state.history else 0)
         run_folder.save(state)
         return _run(state, _job(recipe, survey, compute), run_folder)

@@ -15,7 +15,7 @@ from wemva.inversion.state import State
 from wemva.inversion.storage import DamagedFile
 
 VELOCITY, IMAGE, SUMMARY, REPORT = "velocity.sgy", "image.sgy", "summary.json", "report.html"
-COVERAGE, VIEWS = "coverage.sgy", "views.h5"
+COVERAGE, VIEWS, PREPARED = "coverage.sgy", "views.h5", "prepared.sgy"
 _OUTPUTS = (VELOCITY, IMAGE, COVERAGE, VIEWS, SUMMARY, REPORT, "rms-velocity.csv", "layers.csv")
 _JOURNALS = tuple(f"{name}.unfinished.h5" for name in (IMAGE, VIEWS))
 

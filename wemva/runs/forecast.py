@@ -7,7 +7,7 @@ import scipy.fft
 
 from wemva.compute.settings import INTERPRETER, Compute, thread_count
 from wemva.core.survey import Survey
-from wemva.runs.preparation import guessed_model
+from wemva.runs.recipes import guessed_model
 from wemva.signal.conditioning import Conditioning, band_of, complete
 from wemva.wave.imaging_conditions import Offsets
 from wemva.wave.partition import Footprint, Part

@@ -14,7 +14,7 @@ from wemva.imaging.engine import Engine
 from wemva.imaging.migration import default_lag, extended_image, image_of, largest_lag
 from wemva.io.sections.files import check_output
 from wemva.runs.journal import FileJournal
-from wemva.runs.preparation import fingerprint, model_for
+from wemva.runs.recipes import fingerprint, model_for
 from wemva.signal.conditioning import Conditioning, band_of, complete
 from wemva.wave.settings import Imaging
 

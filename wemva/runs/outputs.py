@@ -130,7 +130,7 @@ def _constrained(state: State, covered: np.ndarray) -> float:
 
 
 def _warnings(state: State, model: Model, covered: np.ndarray | None) -> list[str]:
-    recipe, messages = state.recipe, []
+    recipe, messages = state.recipe, [state.recipe.doubt] if state.recipe.doubt else []
     if covered is not None and (share := _constrained(state, covered)) < _THIN_COVERAGE:
         messages.append(
             f"The data constrain only {share:.0%} of the model: too few shots, offsets or clear "

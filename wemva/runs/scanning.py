@@ -18,7 +18,7 @@ from wemva.imaging.migration import extended_image
 from wemva.inversion.settings import MethodOptions
 from wemva.io.paths import writing
 from wemva.picking.gamma_scan import GammaScan
-from wemva.runs.preparation import model_for
+from wemva.runs.recipes import model_for
 from wemva.signal.conditioning import Conditioning, complete
 from wemva.wave.settings import Imaging
 from wemva.wave.stolt import residual_migration

@@ -16,7 +16,7 @@ from wemva.core.sections import Image, Model
 from wemva.core.survey import Survey
 from wemva.imaging.modelling import model_shots
 from wemva.io.surveys import check_survey_output
-from wemva.runs.preparation import x_along
+from wemva.runs.recipes import x_along
 
 _log = logging.getLogger(__name__)
 

@@ -24,12 +24,14 @@ from wemva.inversion.settings import Inversion
 from wemva.inversion.state import DataFiles
 from wemva.methods import DEFAULT_CHAIN, FROM_NOTHING, METHODS
 from wemva.signal.conditioning import Conditioning, band_of
+from wemva.signal.marine.sea import SeaFloor
 
 _log = logging.getLogger(__name__)
 
 _SLOWEST_GRID_VELOCITY = 2000.0  # Shallow rock is rarely faster, whatever a constant start says.
 _WATER_VELOCITY = 1500.0
 _SEA_WATER, _EVEN_WATER = (1440.0, 1550.0), 1.0  # Its range, and its change within one layer.
+_SAME_FLOOR = 2  # Samples by which a start and the data may differ about it.
 _USUAL_GRADIENT = 0.5  # Of velocity in depth, in compacting sediments.
 _USEFUL_RECORD = 0.8  # Later reflections lose their far offsets off the end of the record.
 _USUAL_BOUNDS = (1400.0, 6500.0)
@@ -115,6 +117,22 @@ def water_layer(model: Model) -> NDArray:
     samples = water.sum(axis=0)
     floored = samples.min() > 2 and samples.max() < len(water) and np.median(velocity[~water]) > top
     return water & bool(floored and _SEA_WATER[0] <= top <= _SEA_WATER[1])
+
+
+def flooded(start: Model, floor: SeaFloor, line: Line) -> Model:
+    """With water down to the floor, whose x is along `line`; or as it is, if it has that water."""
+    x = line.project(*start.line.to_map(start.x.values))
+    water, own = start.grid.depths < floor.depth_at(x), water_layer(start)
+    recorded = (x >= floor.x[0]) & (x <= floor.x[-1])
+    wrong = (water != own).sum(axis=0)[recorded]
+    if not len(wrong) or water[-1].any() or (own.any() and np.median(wrong) <= _SAME_FLOOR):
+        return start
+    _log.info(
+        "The start is given water of %g m/s down to the sea floor of the data", floor.velocity
+    )
+    first_rock = np.maximum(np.arange(start.z.count)[:, None], own.sum(axis=0))
+    rock = np.take_along_axis(start.slowness, first_rock, axis=0)
+    return replace(start, slowness=np.where(water, 1 / floor.velocity, rock))
 
 
 def with_bounds(inversion: Inversion, start: Model) -> Inversion:

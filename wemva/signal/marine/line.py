@@ -1,0 +1,142 @@
+"""A raw marine line: what is measured on it once, and the steps that each shot goes through."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.fft
+from numpy.typing import NDArray
+
+from wemva.core.axes import station_spacing
+from wemva.core.survey import Survey
+from wemva.signal.editing import edited
+from wemva.signal.marine import ghosts, noise
+from wemva.signal.marine.sea import NearTraces, SeaFloor
+from wemva.signal.marine.spreads import at_offsets
+from wemva.signal.marine.wavelet import reflection_power, shaping
+from wemva.signal.statics import depths
+from wemva.signal.tapers import ramp
+
+_USUAL_TOW = 7.0  # Metres.
+_EDGE = 8  # Traces that are made up beyond each end of a spread, so that it has no edge to ring.
+_BEFORE_FLOOR, _AROUND_DIRECT = 1.2, 1.5  # Periods that are kept, and that are muted.
+
+
+@dataclass(frozen=True, eq=False)
+class MarineLine:
+    survey: Survey
+    steps: tuple[str, ...]
+    tow: tuple[float, float]  # The depths of source and receivers.
+    floor: SeaFloor
+    period: float
+    response: NDArray  # Of the wavelet's filter, for traces padded to twice their length.
+    spacing: float
+    source: str
+
+    @classmethod
+    def of(
+        cls, survey: Survey, near: NearTraces, steps: tuple[str, ...], source: str
+    ) -> "MarineLine":
+        gun, cable = (float(np.median(each)) or _USUAL_TOW for each in depths(survey, 0))
+        vertical = 2 * np.pi * near.frequencies / near.velocity
+        inverse = ghosts.deghosting((gun, cable))(vertical)
+        response, shaped = shaping(
+            near.filtered(inverse), reflection_power(survey, near) * inverse**2
+        )
+        if source == "line":  # Its reflections lag its wavelet by an eighth of a turn.
+            response = response * np.exp(-0.25j * np.pi)
+        floor, response = SeaFloor.under(shaped, 0), response[: survey.time.count + 1]
+        return cls(
+            survey, steps, (gun, cable), floor, shaped.period, response, spacing_of(survey), source
+        )
+
+    def stages(self, shot: int) -> Iterator[tuple[str, NDArray]]:
+        """The shot as it is recorded, and after each step but that of the multiples."""
+        rows = self.survey.shots[shot]
+        traces = self.survey.traces[rows].astype(np.float32)
+        yield "raw", traces
+        traces = edited(traces)
+        work = {
+            "noise": self._denoised,
+            "wavelet": self._shaped,
+            "direct-wave": self._muted,
+            "ghosts": self._deghosted,
+        }
+        for step in self.steps:
+            if step in work:
+                yield step, (traces := work[step](traces, shot).astype(np.float32))
+
+    def sides(self, shot: int) -> Iterator[tuple[int, NDArray[np.intp], NDArray]]:
+        """For each side of a shot that has receivers: its sign, their places, their distances."""
+        offsets = self._offsets(shot)
+        for side, own in ((-1, offsets < 0), (1, offsets >= 0)):
+            if own.any():
+                yield side, np.flatnonzero(own), np.abs(offsets[own])
+
+    def moved(self, traces: NDArray, known: NDArray, wanted: NDArray, shot: int) -> NDArray:
+        """Traces at other distances."""
+        floor = self.floor.times(self.source_x(shot), np.zeros(1))[0]
+        return at_offsets(traces, known, wanted, self.survey.time, (self.floor.velocity, floor))
+
+    def by_angle(
+        self, traces: NDArray, distances: NDArray, shot: int, response: ghosts.Response
+    ) -> NDArray:
+        """For one side of a shot."""
+        places = np.rint((distances - distances.min()) / self.spacing).astype(int) + _EDGE
+        numbers = np.arange(places.max() + _EDGE + 1)
+        wanted = distances.min() + self.spacing * (numbers - _EDGE)
+        wanted[places] = distances
+        even = self.moved(traces, distances, np.abs(wanted), shot)
+        even *= ramp(np.minimum(numbers + 1, numbers[::-1] + 1) / _EDGE)[:, None]
+        steps = self.survey.time.step, self.spacing
+        return ghosts.by_angle(even, *steps, self.floor.velocity, response)[places]
+
+    def source_x(self, shot: int) -> float:
+        return float(self.survey.source_x[self.survey.shots[shot][0]])
+
+    def _offsets(self, shot: int) -> NDArray:
+        return self.survey.receiver_x[self.survey.shots[shot]] - self.source_x(shot)
+
+    def _denoised(self, traces: NDArray, shot: int) -> NDArray:
+        traces = denoised(traces, self.survey.time.step, self.spacing)
+        for _, own, distances in self.sides(shot):
+            traces[own] = np.where(
+                traces[own].any(axis=1, keepdims=True),
+                traces[own],
+                self.moved(traces[own], distances, distances, shot),
+            )
+        return traces
+
+    def _shaped(self, traces: NDArray, _: int) -> NDArray:
+        count = traces.shape[1]
+        return scipy.fft.irfft(scipy.fft.rfft(traces, 2 * count) * self.response)[:, :count]
+
+    def _muted(self, traces: NDArray, shot: int) -> NDArray:
+        """Far out the direct wave runs into the floor's, but its ghost has then cancelled it."""
+        offsets, periods = self._offsets(shot)[:, None], self.survey.time.values / self.period
+        direct = np.abs(offsets) / self.floor.velocity / self.period
+        floor = self.floor.times(self.source_x(shot), offsets) / self.period
+        apart = ramp(floor - direct - _BEFORE_FLOOR)
+        early = ramp(floor - _BEFORE_FLOOR - periods + 0.5) * ramp(
+            periods - direct + _AROUND_DIRECT + 1
+        )
+        return traces * (1 - apart * early)
+
+    def _deghosted(self, traces: NDArray, shot: int) -> NDArray:
+        found, response = np.empty_like(traces), ghosts.deghosting(self.tow)
+        for _, own, distances in self.sides(shot):
+            found[own] = self.by_angle(traces[own], distances, shot, response)
+        return found
+
+
+def denoised(traces: NDArray, dt: float, spacing: float) -> NDArray:
+    quiet = noise.without_swell(traces, dt)
+    signs = noise.polarities(quiet, dt, spacing)[:, None]
+    return noise.without_swell(traces * signs, dt) if signs.min() < 0 else quiet.copy()
+
+
+def spacing_of(survey: Survey) -> float:
+    """Between the receivers of a shot."""
+    return (
+        float(np.median([station_spacing(survey.receiver_x[rows]) for rows in survey.shots])) or 1
+    )
