@@ -67,6 +67,74 @@ def test_table_is_matched_by_record_and_channel(tmp_path):
     np.testing.assert_array_equal(all_traces(survey), VALUES[1:])
 
 
+def table_of(folder, header, *columns):
+    path = folder / "table.csv"
+    np.savetxt(path, np.column_stack(columns), "%.10g", ",", header=header, comments="")
+    return path
+
+
+@pytest.mark.parametrize(
+    ("header", "columns", "said"),
+    [
+        ("shot,channel,sx,gx", (RECORD - 1, CHANNEL - 1, SOURCE_X, RECEIVER_X), "counts from 0"),
+        ("shot,trace,sx,gx", (RECORD, CHANNEL, SOURCE_X, RECEIVER_X), None),
+        ("shot,channel,sx,offset", (RECORD, CHANNEL, SOURCE_X, OFFSET), None),
+    ],
+)
+def test_table_may_count_from_zero_or_give_offsets(tmp_path, header, columns, said):
+    table = table_of(tmp_path, header, *np.flip(columns, axis=1))
+    assert_placed(read(tmp_path, NUMBERED, said, geometry_file=table))
+
+
+def test_test_shot_numbered_zero_does_not_shift_a_table(tmp_path):
+    rows = np.array([RECORD, CHANNEL, SOURCE_X, RECEIVER_X])[:, 1:]
+    table = table_of(tmp_path, "shot,channel,sx,gx", *np.column_stack([[0, 2, 0, 50], rows]))
+    survey = read(tmp_path, NUMBERED, "dropped 1 traces", geometry_file=table)
+    assert_placed(survey, SOURCE_X[1:], RECEIVER_X[1:])
+
+
+def test_table_whose_traces_count_along_the_line_is_matched_by_order(tmp_path):
+    table = table_of(tmp_path, "shot,trace,sx,gx", RECORD, np.arange(1, 13), SOURCE_X, RECEIVER_X)
+    assert_placed(read(tmp_path, NUMBERED, geometry_file=table))
+
+
+def test_empty_column_of_a_table_is_ignored(tmp_path):
+    rows = "".join(f"{s},{g},\n" for s, g in zip(SOURCE_X, RECEIVER_X, strict=True))
+    table = saved(tmp_path, f"sx,gx,source depth\n{rows}".encode(), "table")
+    assert_placed(read(tmp_path, NUMBERED, geometry_file=table))
+
+
+def test_depths_in_a_table_are_down_and_z_is_up(tmp_path):
+    columns = SOURCE_X, RECEIVER_X, np.full(12, 8)
+    table = table_of(tmp_path, "sx,gx,receiver depth", *columns)
+    assert set(read(tmp_path, NUMBERED, geometry_file=table).receiver_elevation) == {-8}
+    table = table_of(tmp_path, "sx,gx,gz", *columns)
+    assert set(read(tmp_path, NUMBERED, "positive up", geometry_file=table).receiver_elevation) == {
+        8
+    }
+
+
+def test_table_overrules_the_headers_offsets_and_feet_with_a_warning(tmp_path):
+    table = table_of(tmp_path, "sx,gx", SOURCE_X, RECEIVER_X)
+    doubled, in_feet = segy_bytes(offset=2 * OFFSET), segy_bytes(binary={"measurement_system": 2})
+    assert_placed(read(tmp_path, doubled, "200 m for 400 m", geometry_file=table))
+    assert_placed(read(tmp_path, in_feet, "taken as metres", geometry_file=table))
+
+
+def test_degrees_under_x_and_y_in_a_table_are_projected(tmp_path):
+    east, north = np.full(200, -69), 40 + np.array([AT, AT + FAR]) / 111035
+    table = table_of(tmp_path, "sx,gx,sy,gy", east, east, *north)
+    survey = read(tmp_path, segy_bytes(REFLECTION), "UTM zone 19N", geometry_file=table)
+    np.testing.assert_allclose(survey.offset, FAR, rtol=2e-3)
+
+
+def test_angles_rounded_to_metres_are_still_known_by_the_offsets(tmp_path):
+    source, receiver = (36e3 * (40 + x / 111035) for x in (AT, AT + FAR))  # In steps of 3 m.
+    words = {"source_x": -69 * 36e3, "receiver_x": -69 * 36e3, "scalar": -10, "offset": FAR + 2}
+    content = segy_bytes(REFLECTION, source_y=source, receiver_y=receiver, **words)
+    np.testing.assert_allclose(read(tmp_path, content, "UTM zone 19N").offset, FAR, atol=4)
+
+
 @pytest.mark.parametrize("unit", [2, 0])
 def test_seconds_of_arc_are_projected(tmp_path, unit):
     """At 40 degrees north, a degree of latitude is 111,035 m."""
@@ -116,6 +184,35 @@ def test_two_words_that_agree_outvote_a_third(tmp_path):
     assert_placed(read(tmp_path, scaled, "disagrees", literal=True), AT / 100, (AT + FAR) / 100)
 
 
+@pytest.mark.parametrize("point", [AT, AT + FAR / 2], ids=["shot", "midpoint"])
+def test_one_point_written_for_both_ends_is_parted_by_the_offsets(tmp_path, point):
+    content = segy_bytes(REFLECTION, record=SHOT + 1, source_x=point, receiver_x=point, offset=FAR)
+    assert_placed(read(tmp_path, content, "share coordinates"), AT, AT + FAR)
+
+
+@pytest.mark.parametrize(
+    ("words", "said"),
+    [
+        ({"scalar": 100}, "do not suit records of 1.12 s"),
+        ({"scalar": -1000}, "do not suit records of 1.12 s"),
+        ({"cdp_x": AT - FAR / 2}, "other side of their shots"),
+        ({"text": "COORDINATES IN FEET"}, "--units feet"),
+        ({"text": "UNITS: 1 = METERS, 2 = FEET"}, None),
+        ({"text": "NMO APPLIED"}, "--applied-moveout"),
+        ({"text": "NO NMO APPLIED"}, None),
+        ({"text": "NMO APPLIED: NO"}, None),
+    ],
+)
+def test_doubt_that_the_headers_cannot_settle_is_told(tmp_path, words, said):
+    read(tmp_path, segy_bytes(REFLECTION, **LINE, **words), said)
+
+
+def test_flag_that_the_coordinates_make_idle_is_told(tmp_path):
+    content = segy_bytes(**GEOMETRY)
+    assert_placed(read(tmp_path, content, "--cdp-spacing is ignored", cdp_spacing=5))
+    assert_placed(read(tmp_path, content, "--receiver-side is ignored", receiver_side="behind"))
+
+
 def test_regular_geometry_is_checked_against_the_headers(tmp_path):
     order = np.lexsort((RECORD, CHANNEL))
     content = segy_bytes(record=RECORD[order], channel=CHANNEL[order])
@@ -144,6 +241,23 @@ def test_nodes_lie_at_the_water_depth(tmp_path):
     assert set(read(tmp_path, content, receiver_depth="8").receiver_elevation) == {-8}
 
 
+def test_elevation_that_equals_the_water_depth_is_a_depth(tmp_path):
+    content = segy_bytes(receiver_elevation=500, receiver_water=500, **GEOMETRY)
+    assert set(read(tmp_path, content, "taken as depths").receiver_elevation) == {-500}
+
+
+def test_water_depth_is_read_and_written(tmp_path):
+    survey = read(tmp_path, segy_bytes(receiver_water=RECEIVER_X / 10, **GEOMETRY))
+    survey.write(tmp_path / "copy.sgy")
+    np.testing.assert_allclose(read_survey(tmp_path / "copy.sgy").water_depth, RECEIVER_X / 10)
+
+
+def test_unmarked_traces_are_preferred_to_horizontal_ones(tmp_path):
+    words = {name: np.repeat(values[:4], 3) for name, values in GEOMETRY.items()}
+    content = segy_bytes(identification=np.tile([14, 1, 13], 4), **words)
+    np.testing.assert_array_equal(all_traces(read(tmp_path, content, "leaving out")), VALUES[1::3])
+
+
 def test_one_component_is_taken(tmp_path):
     words = {name: np.repeat(values[:4], 3) for name, values in GEOMETRY.items()}
     marked = segy_bytes(identification=np.tile([14, 12, 13], 4), **words)
@@ -163,11 +277,24 @@ def test_ieee_floats_labelled_ibm_are_read_as_they_are(tmp_path):
     np.testing.assert_allclose(all_traces(truly), REFLECTION, atol=1e-4)
 
 
+def test_noise_does_not_hide_the_format_of_floats_but_one_trace_only_raises_a_doubt(tmp_path):
+    noise = np.random.default_rng(0).standard_normal((12, 1000)).astype(np.float32)
+    content = segy_bytes(noise, **GEOMETRY)
+    mislabelled = content[:3224] + b"\0\1" + content[3226:]
+    np.testing.assert_array_equal(all_traces(read(tmp_path, mislabelled, "are IEEE")), noise)
+    lone = read(tmp_path, mislabelled[: 3600 + 4240], "give --sample-format ieee")
+    assert not np.allclose(all_traces(lone), noise[:1])
+
+
 def symptoms(traces, offsets=FAR):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", WemvaWarning)
         announce_symptoms(wemva.Survey(traces, TIME, AT, AT + offsets), 20)
     return "".join(str(each.message) for each in caught)
+
+
+def test_samples_show_a_wavelet_before_time_zero():
+    assert "early" in symptoms(ricker_traces(FAR + 60, TIME, peak=20), FAR + 180)
 
 
 def test_samples_show_a_late_wavelet_applied_moveout_and_reversed_channels():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import wemva
-from segy_files import GEOMETRY, OFFSET, SOURCE_X, saved, segy_bytes
+from segy_files import GEOMETRY, OFFSET, SOURCE_X, saved, segy_bytes, su_bytes
 from wemva import Axis, Grid, Image, InputError, Model, WemvaWarning, read_model
 from wemva.ray import dix
 
@@ -61,12 +61,56 @@ def test_section_that_says_nothing_is_in_depth_with_a_doubt(tmp_path):
     assert read_model(path, Grid("dz=10")).z.step == 10
 
 
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [("depth velocity, dz = 10 m", "gives a step of 10 m"), ("depth velocity", "far short")],
+)
+def test_depth_step_that_may_be_a_default_is_doubted(tmp_path, text, said):
+    survey = wemva.read_survey(saved(tmp_path, segy_bytes(np.ones((12, 500)), **GEOMETRY), "shots"))
+    with pytest.warns(WemvaWarning, match=f"{said}.*dz=METRES"):
+        read_model(section(tmp_path, np.full(50, 2000), text), survey=survey)
+
+
+def test_what_a_model_was_made_from_is_not_what_it_is(tmp_path):
+    text = "velocity from PSTM, made from smoothed RMS velocity"
+    path = section(tmp_path, 1500 + 0.8 * Z.values, text, interval=10000)
+    assert_is_the_gradient(read_model(path), 1e-6)
+
+
+def test_su_section_and_array_with_steps_of_seconds_are_in_time(tmp_path):
+    rms, values = Grid(velocity_kind="rms"), np.tile(IN_TIME["rms"], (3, 1))
+    path = saved(tmp_path, su_bytes(values, d1=0.004, d2=25))
+    with pytest.raises(InputError, match=r"in time.*--velocity-kind"):
+        read_model(path)
+    assert_is_the_gradient(read_model(path, rms))
+    np.save(path := tmp_path / "v.npy", values.T)
+    assert_is_the_gradient(read_model(path, Grid("dz=0.004,dx=25", "rms")))
+    with pytest.raises(InputError, match="step in seconds"):
+        read_model(path, Grid("dz=4,dx=25", "rms", "time"))
+
+
+def test_model_in_unnamed_kilometres_is_too_thin_for_a_survey(tmp_path):
+    survey = wemva.read_survey(saved(tmp_path, segy_bytes(**GEOMETRY), "shots"))
+    path = saved(tmp_path, b"depth,velocity\n0,1500\n1,2000\n2,3000\n")
+    with pytest.raises(InputError, match="only 2 m deep"):
+        read_model(path, survey=survey)
+    with pytest.warns(WemvaWarning, match="only 2 m deep"):
+        read_model(path)
+
+
 PICKS = {
     "table": "CMP;TWT (ms);Vrms (m/s)\n46;500;2000\n;1000;2500\n54;500;2200\n;1000;2500\n",
     "by x": "x_m,t0_s,v_rms_m_s\n1350,0.5,2200\n1150,0.5,2000\n1150,1,2500\n1350,1,2500\n",
     "par": "cdp=46,54\ntnmo=0,0.5,1 # first\nvnmo=2000,2000,2500\ntnmo=.5,1\nvnmo=2200,2500\n",
     "cards": "VFUNC   46\n500     2000    1000    2500\nVFUNC   54\n"
     "500     2200\n1000    2500\nEND\n",
+    "script": "sunmo <in cdp=46,54 \\\n tnmo=.5,1 vnmo=2000,2500 \\\n vnmo=2200,2500 | sustack\n",
+    "cards of one line": "HANDVEL 46 500 2000 1000 2500 0 0\nHANDVEL 54 500 2200 1000 2500\n",
+    "blocks": "CDP 46\n500 2000 ! top\n1000 2500\nCDP 54\n500 2200\n1000 2500\n",
+    "one-way": "Xline,OWT (ms),Vrms\n46,250,2000\n46,500,2500\n54,250,2200\n54,500,2500\n",
+    "titled": "Stacking velocities\ncdp,time (s),v\n46,.5,2000\n46,1,2500\n54,.5,2200\n54,1,2500\n",
+    "gaps": "cdp,t0_s,vrms\n46,.5,2000\n46,.7,-9999\n46,1,2500\n54,.5,2200\n54,1,2500\n",
+    "bare": "46;0,5;2000\n46;1;2500\n54;0,5;2200\n54;1;2500\n",
 }
 
 
@@ -88,6 +132,33 @@ def test_picks_by_cdp_ask_for_places_and_bare_pairs_are_stacking_velocities(tmp_
     assert read_model(saved(tmp_path, b"0 2000\n0.5 2000\n1 2500\n")).z.end == pytest.approx(
         1230, abs=10
     )
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "* Interval velocity in depth\nVFUNC 1\n0 1500 2000 3100\n",
+        "x,z,v\n0,0,1500\n0,-2000,3100\n50,0,1500\n50,-2000,3100\n",
+        "0 7 0 1500\n0 7 2000 3100\n50 7 0 1500\n50 7 2000 3100\n",
+    ],
+)
+def test_interval_velocities_in_depth_come_as_cards_elevations_or_bare_columns(tmp_path, text):
+    assert_is_the_gradient(read_model(saved(tmp_path, text.encode())))
+
+
+def test_bare_pairs_that_may_be_milliseconds_are_depths_with_a_doubt(tmp_path):
+    with pytest.warns(WemvaWarning, match="--velocity-kind rms"):
+        assert_is_the_gradient(read_model(saved(tmp_path, b"0 1500\n2000 3100\n")))
+
+
+def test_interval_functions_with_no_positions_are_not_merged(tmp_path):
+    with pytest.raises(InputError, match=r"two velocities at time 0\.5"):
+        read_model(saved(tmp_path, b"t0_s,vint\n.5,2000\n1,2500\n.5,2200\n1,2600\n"))
+
+
+def test_table_of_only_a_header_is_not_mistaken_for_traces(tmp_path):
+    with pytest.raises(InputError, match="no rows of numbers"):
+        read_model(saved(tmp_path, b"x_m,t0_s,v_rms_m_s\n"))
 
 
 def test_close_noisy_picks_stay_near_the_truth_where_dixs_formula_does_not():
@@ -128,7 +199,7 @@ def test_image_is_written_in_time_and_is_no_mask(tmp_path):
         wemva.read_image(tmp_path / "image.rsf")
 
 
-@pytest.mark.parametrize("marker", [np.nan, 0, -999.25, 1e30])
+@pytest.mark.parametrize("marker", [np.nan, 0, -999.25, 1e30, 1, 9999])
 def test_undefined_cells_are_filled_from_their_own_column(tmp_path, marker):
     values = GRADIENT.velocity.copy()
     values[50:, 7:] = marker
@@ -155,6 +226,9 @@ def test_uneven_traces_and_scattered_points_are_interpolated(tmp_path):
     with pytest.warns(WemvaWarning, match="from 100 to 650 m apart"):
         model = read_model(saved(tmp_path, content))
     np.testing.assert_allclose(model.velocity[0], 2000 + model.x.values)
+    spaced = read_model(saved(tmp_path, content), Grid("dx=25"))
+    assert spaced.x == Axis(0, 25, 4)
+    np.testing.assert_allclose(spaced.velocity[0], 2000 + x)
     x, z = np.random.default_rng(0).uniform(0, 1000, (2, 400))
     np.savetxt(tmp_path / "points", np.column_stack([x, z, 1500 + x / 5 + z]), header="x z vp")
     model = read_model(tmp_path / "points")

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from wemva.core.errors import InputError
+from wemva.io.archives import unpacked
 
 END = b"\x0c\x0c\x04"  # Values that are in the header's own file follow this.
 _MOST_HEADER_BYTES = 1 << 20
@@ -32,7 +33,7 @@ def values_path(path: Path) -> Path:
 
 def keys_of(path: Path) -> tuple[Keys, int]:
     """The keys, and the byte after the header. Each program appends, so the last value counts."""
-    with path.open("rb") as stream:
+    with unpacked(path).open("rb") as stream:
         text = stream.read(_MOST_HEADER_BYTES).partition(END)[0]
     if b"\0" in text:
         return {}, 0

@@ -13,7 +13,7 @@ from wemva.core.errors import InputError
 from wemva.core.survey import Files, Survey
 from wemva.core.writing import write
 from wemva.io import paths
-from wemva.io.geometry.elevations import elevations
+from wemva.io.geometry.elevations import elevations, water_depths
 from wemva.io.geometry.lines import cmp_step
 from wemva.io.geometry.positions import locate
 from wemva.io.geometry.side_files import with_geometry_from
@@ -119,6 +119,7 @@ def _assemble(recordings: Sequence[Recording], reading: Reading, name: str) -> S
         source_elevation=source_elevation,
         receiver_elevation=receiver_elevation,
         files=files,
+        water_depth=water_depths(recordings),
         cdp=cdp if cdp.any() else None,
     )
     if reading.applied_moveout is None:
@@ -146,11 +147,14 @@ def _moveout_velocities(given: float | FilePath, survey: Survey) -> Functions:
 
 def _elevation_words(survey: Survey) -> dict[str, NDArray | int]:
     """A survey knows only where each charge was, so that goes in as a surface shot."""
-    ends = np.zeros((2, len(survey.source_x)))
-    for row, values in zip(ends, (survey.source_elevation, survey.receiver_elevation), strict=True):
-        row[:] = 0 if values is None else values
-    (source, receiver), scalar = with_scalar(ends, np.int32, "elevation in metres")
-    return {"source_elevation": source, "receiver_elevation": receiver, "elevation_scalar": scalar}
+    given = {
+        "source_elevation": survey.source_elevation,
+        "receiver_elevation": survey.receiver_elevation,
+        "source_water": survey.water_depth,
+    }
+    ends = [0 * survey.source_x if values is None else values for values in given.values()]
+    words, scalar = with_scalar(ends, np.int32, "elevation in metres")
+    return {**dict(zip(given, words, strict=True)), "elevation_scalar": scalar}
 
 
 def _time_words(time: Axis, format: str) -> dict[str, NDArray | int]:

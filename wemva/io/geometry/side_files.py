@@ -14,6 +14,7 @@ from wemva.io.geometry.sps import is_sps, read_sps
 from wemva.io.paths import announce
 from wemva.io.tables.columns import column_of, complete_rows
 from wemva.io.tables.headings import METRES, Quantity
+from wemva.io.tables.numerals import is_missing
 from wemva.io.tables.sheets import Sheet, read_sheet
 from wemva.io.traces.recordings import Recording
 from wemva.io.traces.words import Headers
@@ -96,7 +97,8 @@ def with_geometry_from(name: paths.FilePath, recordings: Sequence[Recording]) ->
 
 def _table(path: Path, in_feet: bool) -> Headers:
     sheet = read_sheet(path, [_SOURCE], "record,channel,source_x,receiver_x")
-    names = [name for name, each in _COLUMNS.items() if sheet.find(each)]
+    filled = {n for n in range(len(sheet.headings)) if not all(map(is_missing, sheet.cells(n)))}
+    names = [name for name, each in _COLUMNS.items() if filled.intersection(sheet.find(each))]
     spare = {"trace": {"channel"}, "offset": {"receiver_x", "source_y", "source_longitude"}}
     words = {n: column_of(sheet, _COLUMNS[n]) for n in names if not spare.get(n, set()) & {*names}}
     _announce_doubts(sheet, in_feet)
@@ -118,7 +120,8 @@ def _table(path: Path, in_feet: bool) -> Headers:
         words["receiver_elevation"] = ground - words.pop("receiver_depth")
     for name in ("source_x", "receiver_x"):
         if name not in words:
-            sheet.column(_COLUMNS[name])  # It names the columns that there are.
+            heading = sheet.headings[sheet.column(_COLUMNS[name])]  # Refused if there is none.
+            raise InputError(f"the column {heading.text!r} is empty; expected positions")
     return {name: values for name, values in words.items() if name not in angles}
 
 

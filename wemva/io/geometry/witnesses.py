@@ -138,7 +138,8 @@ class Witnesses:
     def announce_if_unlikely(self, seconds: float) -> None:
         """For coordinates that the offset words do not contradict. Records end at `seconds`."""
         usual, longest = np.median(self.distance), self.distance.max()
-        if seconds > 0 and (usual > _FASTEST * seconds or 0 < longest < _CRAWL * seconds):
+        is_cramped = len(self.offset) > 1 and 0 < longest < _CRAWL * seconds
+        if seconds > 0 and (usual > _FASTEST * seconds or is_cramped):
             announce(
                 self.name,
                 f"offsets of up to {longest:g} m do not suit records of {seconds:g} s; check "

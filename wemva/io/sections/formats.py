@@ -1,5 +1,6 @@
 """Which format a file is in, by its content, and the depth section that it holds."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -50,6 +51,8 @@ def format_of(path: Path, grid: GridValues | None = None) -> str:
                 ) from None
             if start[_TAR_BYTE:] == _TAR:
                 raise InputError("found a tar archive; unpack it") from None
+            if re.fullmatch(rb"[^\0-\10\16-\37]+\n", start):
+                raise InputError("found text, but no rows of numbers in it") from None
             if grid is None:
                 raise
             if grid.nz or grid.nx:

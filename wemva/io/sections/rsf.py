@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from wemva.core.axes import Axis, Line
 from wemva.core.errors import InputError
 from wemva.io import rsf_header
+from wemva.io.archives import unpacked
 from wemva.io.paths import announce
 from wemva.io.rsf_header import Keys
 from wemva.io.sections.arrays import is_byte_swapped, read_values, trace_by_trace
@@ -31,7 +32,7 @@ def read_rsf(path: Path, grid: GridValues) -> StoredSection:
         shape = " by ".join(str(count) for count in counts if count > 1)
         raise InputError(f"found {shape} values; expected two axes, depth and x")
     source = rsf_header.values_path(path)
-    values = _values(source, end if source == path else 0, keys, tuple(counts[:ranks]))
+    values = _values(unpacked(source), end if source == path else 0, keys, tuple(counts[:ranks]))
     values = values.reshape(counts[:ranks], order="F")
     first, last = (Heading.of(keys.get(f"label{number}", "")) for number in (1, ranks))
     timed = [TIME.is_named_by(each) for each in (first, last)]

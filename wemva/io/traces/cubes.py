@@ -117,7 +117,7 @@ def open_rsf(path: Path) -> tuple[TraceFile, Headers]:
     seconds = _SECONDS[unit]
     file, headers = _cube(
         path,
-        stored,
+        unpacked(stored),
         "RSF",
         end * (stored == path),
         kind,

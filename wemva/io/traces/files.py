@@ -63,12 +63,17 @@ class TraceFile:
             samples = np.s_[:, layout.header_bytes : layout.header_bytes + 4 * _SAMPLED[1]]
             words = np.vstack([block[samples].copy() for _, block in file._blocks(rows)])
             code = true_format(words.view(layout.byte_order + "u4"), layout.sample_format)
-            if code != layout.sample_format:
-                announce(
-                    path,
-                    f"the samples are labelled {names[layout.sample_format].upper()} floats but "
-                    f"are {names[code].upper()}, and are read so; --sample-format overrules this",
-                )
+            if code == layout.sample_format:
+                return file
+            label = f"the samples are labelled {names[layout.sample_format].upper()} floats but"
+            if layout.traces == 1:  # Too little to overrule a header.
+                announce(path, f"{label} look otherwise; if so, give --sample-format {names[code]}")
+                return file
+            announce(
+                path,
+                f"{label} are {names[code].upper()}, and are read so; "
+                "--sample-format overrules this",
+            )
         else:
             code = IBM_FLOAT if sample_format == "ibm" else IEEE_FLOAT
         return replace(file, layout=replace(layout, sample_format=code))
