@@ -18,13 +18,13 @@ from wemva.inversion.settings import Inversion, MethodOptions
 from wemva.io.in_time import write_in_time
 from wemva.io.sections.files import read_image, read_model
 from wemva.io.surveys import read_survey
-from wemva.io.tables.files import read_horizons, read_reflectors, read_wells
+from wemva.io.tables.files import read_first_breaks, read_horizons, read_reflectors, read_wells
 from wemva.io.traces.reading import Grid, Reading
 from wemva.methods import register_method
 from wemva.runs.comparison import compare
 from wemva.runs.estimation import Run, estimate, resume
 from wemva.runs.outputs import write_report
-from wemva.runs.preparing.lines import prepare
+from wemva.runs.preparation import prepare
 from wemva.runs.scanning import Scan, scan
 from wemva.signal.conditioning import Conditioning
 from wemva.signal.preparation import Preparation
@@ -60,6 +60,7 @@ __all__ = [
     "migrate_gathers",
     "model_shots",
     "prepare",
+    "read_first_breaks",
     "read_horizons",
     "read_image",
     "read_model",

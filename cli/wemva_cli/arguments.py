@@ -59,13 +59,14 @@ class Inputs:
         return read_image(path, self._layout) if path else None
 
     def guides(self, prior: Path | None, *tables: Path | None) -> "Guides":
-        """`tables` are the files of wells, reflectors and horizons."""
+        """`tables` are the files of wells, reflectors, horizons and first breaks."""
         import wemva
 
         readers = {
             "wells": wemva.read_wells,
             "reflectors": wemva.read_reflectors,
             "horizons": wemva.read_horizons,
+            "first_breaks": wemva.read_first_breaks,
         }
         given = {
             name: readers[name](path) for name, path in zip(readers, tables, strict=True) if path

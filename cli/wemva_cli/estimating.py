@@ -34,7 +34,7 @@ ESTIMATE_GROUPS = (
 )
 METHOD_NAMES = (
     "time-lag, wave-focusing, wave-moveout, waveform, stolt-tomography, semblance-tomography, "
-    "differential-semblance, coherency"
+    "differential-semblance, coherency, first-breaks, residual-statics"
 )
 
 Start = Annotated[
@@ -61,6 +61,9 @@ Reflectors = Annotated[
     option("CSV", "reflector, x, depth; semblance-tomography uses only these.", "Guides"),
 ]
 Horizons = Annotated[Path | None, option("CSV", "horizon, x, t0; for coherency.", "Guides")]
+FirstBreaks = Annotated[
+    Path | None, option("CSV", "source x, receiver x, time; in place of automatic picks.", "Guides")
+]
 
 
 @with_settings(*ESTIMATE_GROUPS)
@@ -80,6 +83,7 @@ def estimate(
     wells: Wells = None,
     reflectors: Reflectors = None,
     horizons: Horizons = None,
+    first_breaks: FirstBreaks = None,
     overwrite: Overwrite = False,
     *,
     settings: Settings,
@@ -91,7 +95,7 @@ def estimate(
     with working(output):
         import wemva
 
-        _check_inputs_survive([output], *data, start, freeze, prior)
+        _check_inputs_survive([output], *data, start, freeze, prior, first_breaks)
         read = Inputs(settings)
         run = wemva.estimate(
             read.survey(data),
@@ -99,7 +103,7 @@ def estimate(
             method,
             output,
             freeze=read.image(freeze),
-            guides=read.guides(prior, wells, reflectors, horizons),
+            guides=read.guides(prior, wells, reflectors, horizons, first_breaks),
             overwrite=overwrite,
             **settings,
         )
@@ -152,7 +156,8 @@ def compare(
     methods: Annotated[
         str | None,
         typer.Option(
-            metavar="A,B+C,...", help="Methods, chains joined by +, or default. Default: all six."
+            metavar="A,B+C,...",
+            help="Methods, chains joined by +, or default. Default: each alone.",
         ),
     ] = None,
     truth: Annotated[
@@ -163,6 +168,7 @@ def compare(
     wells: Wells = None,
     reflectors: Reflectors = None,
     horizons: Horizons = None,
+    first_breaks: FirstBreaks = None,
     overwrite: Overwrite = False,
     *,
     settings: Settings,
@@ -174,7 +180,7 @@ def compare(
     with working(continues=True):
         import wemva
 
-        _check_inputs_survive(output.glob("*/"), *data, start, truth, freeze, prior)
+        _check_inputs_survive(output.glob("*/"), *data, start, truth, freeze, prior, first_breaks)
         read = Inputs(settings)
         rows = wemva.compare(
             read.survey(data),
@@ -184,7 +190,7 @@ def compare(
             truth=read.model(truth) if truth else None,
             overwrite=overwrite,
             freeze=read.image(freeze),
-            guides=read.guides(prior, wells, reflectors, horizons),
+            guides=read.guides(prior, wells, reflectors, horizons, first_breaks),
             **settings,
         )
     width = max(len(row.method) for row in rows)

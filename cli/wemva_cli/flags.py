@@ -20,13 +20,18 @@ GROUPS: dict[str, dict[str, tuple[type, str | None, str]]] = {
         "datum": (
             float,
             "METRES",
-            "Elevation of depth zero. Default: sea level; on land, the median.",
+            "Elevation of depth zero. Default: the model's, sea level, or from the stations.",
         ),
         "datum_velocity": (float, "M/S", "For shifts to the datum. Default: the model's top."),
     },
     "Preparation": {
         "prepare": (bool, None, "Clean raw traces first. Default: if they are raw."),
-        "skip": (str, "STEPS", "To leave out: noise, wavelet, direct-wave, ghosts, multiples."),
+        "skip": (
+            str,
+            "STEPS",
+            "To leave out. At sea: noise, wavelet, direct-wave, ghosts, multiples. On land: "
+            "ground-roll, amplitudes, wavelet, statics.",
+        ),
         "multiples": (str, "KIND", "srme or water-layer. Default: by the water's depth."),
     },
     "Imaging": {

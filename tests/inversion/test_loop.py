@@ -269,7 +269,7 @@ def test_loop_and_checkpoints_carry_any_field_of_a_volume(tmp_path):
         SURVEY, constant(), (), None, inversion=Inversion(iterations=1, max_step=0.1)
     )
     recipe = replace(recipe, chain=("epsilon",), start=start, free=start.grid.depths > 100)
-    *_, last = iterate(State(recipe, start, start), lambda *_: Epsilon(job), lambda _: None)
+    *_, last = iterate(State(recipe, start, start), lambda *_: Epsilon(job), lambda *_: None)
     save(last, tmp_path / "last.h5")
     model = load(tmp_path / "last.h5").model
     assert (model.grid, model.delta) == (start.grid, None)

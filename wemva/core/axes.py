@@ -1,7 +1,7 @@
 """Regular sampling, and the straight line that positions are measured along."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -55,11 +55,13 @@ class Axis:
 class Line:
     """A straight line on the map. Position x lies at `origin + x * direction`, in metres.
 
-    The default is the map's X axis, so that x is the X coordinate itself.
+    The default is the map's X axis, so that x is the X coordinate itself. `datum` is the elevation
+    of depth zero, for a section that knows it.
     """
 
     origin: tuple[float, float] = (0.0, 0.0)
     direction: tuple[float, float] = (1.0, 0.0)
+    datum: float | None = field(default=None, compare=False, repr=False)
 
     def to_map(self, x: NDArray) -> tuple[NDArray, NDArray]:
         """Map coordinates X and Y of positions along the line."""

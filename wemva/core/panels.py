@@ -37,6 +37,13 @@ class Panel:
         return cls(title, values, vertical, horizontal, centre=0, labels=labels, grey=True)
 
     @classmethod
+    def graph(cls, title: str, x: NDArray, values: NDArray, label: str) -> "Panel":
+        """Of values at rising positions."""
+        axis = Axis(x[0], np.ptp(x) / max(len(x) - 1, 1) or 1, len(x))
+        even = np.interp(axis.values, x, values)[None]
+        return cls(title, even, Axis(0, 1, 1), axis, labels=(label, "Position (m)"))
+
+    @classmethod
     def histogram(cls, name: str, values: NDArray, weights: NDArray) -> "Panel":
         low, high = np.percentile(values, [1, 99])
         counts, edges = np.histogram(values, 40, (low - 1e-3, high + 1e-3), weights=weights)

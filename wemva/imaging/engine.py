@@ -23,8 +23,10 @@ from wemva.core.survey import Survey
 from wemva.ray.cmp import CmpGathers
 from wemva.ray.engine import RayEngine
 from wemva.signal.analysis import Sample
-from wemva.signal.conditioning import Conditioning, band_of, complete, conditioned
-from wemva.signal.statics import depths, usual_datum
+from wemva.signal.conditioning import Conditioning, band_of, complete, conditioned, ground_of
+from wemva.signal.ground import Ground, air_of, filled
+from wemva.signal.statics import depths, is_above_sea
+from wemva.signal.stations import Stations, shifted
 from wemva.signal.symptoms import has_line_source
 from wemva.signal.tapers import Band, ramp
 from wemva.signal.whitening import WhitenedBand
@@ -63,6 +65,8 @@ class Engine:
     workers: Workers
     free: NDArray | None  # Where a model may differ from the start, if that is known.
     _stores: Stores
+    ground: Ground | None = None
+    delays: NDArray | None = None  # Of each of the survey's `Stations`; they are taken out of it.
     _made: dict[tuple, OneWayEngine] = field(default_factory=dict)
 
     @classmethod
@@ -81,11 +85,33 @@ class Engine:
         room = _WAVEFIELD_SHARE * workers.budget * workers.share_memory
         stores = Stores(Store(_SPECTRA_SHARE * workers.budget), Store(room))
         survey = _in_full_gathers(survey.select(over_model(survey, start)))
-        engine = cls(survey, start, conditioning, imaging or Imaging(), workers, free, stores)
+        ground, imaging = ground_of(survey, conditioning), imaging or Imaging()
+        start = filled(start, air_of(ground, start.grid))
+        engine = cls(survey, start, conditioning, imaging, workers, free, stores, ground)
         if engine.imaging.source == "point" and has_line_source(survey, engine.band.centre):
             message = "the direct wave fades as a line source's does; if so, give --source line"
             warnings.warn(message, WemvaWarning, stacklevel=2)
         return engine
+
+    def with_statics(self, delays: NDArray | None) -> "Engine":
+        """The engine of traces from which these station delays, and no others, are taken out."""
+        if delays is None or np.array_equal(delays, self.delays):  # type: ignore[arg-type]
+            return self
+        change = delays if self.delays is None else delays - self.delays
+        survey = shifted(self.survey, -(self.stations.matrix @ change))
+        return replace(self.of_part(survey), delays=delays)
+
+    def of_part(self, survey: Survey) -> "Engine":
+        """The engine of other traces of the same line."""
+        return replace(self, survey=survey, _made={})
+
+    @cached_property
+    def stations(self) -> Stations:
+        return Stations.of(self.survey)
+
+    @cached_property
+    def air(self) -> NDArray:
+        return air_of(self.ground, self.start.grid)
 
     @property
     def band(self) -> Band:
@@ -118,10 +144,11 @@ class Engine:
 
     @cached_property
     def burial(self) -> list[float]:
-        """How far below depth zero most sources lie, and most receivers."""
-        return [
-            max(float(np.median(each)), 0) for each in depths(self.survey, self.conditioning.datum)
-        ]
+        """How far below the ground, or depth zero, most sources lie, and most receivers."""
+        survey, found = self.survey, depths(self.survey, self.conditioning.datum)
+        if self.ground:
+            found = list(found - self.ground.at(np.array([survey.source_x, survey.receiver_x])))
+        return [max(float(np.median(each)), 0) for each in found]
 
     def warn_if_buried(self) -> None:
         """For methods that shift traces to depth zero."""
@@ -146,7 +173,8 @@ class Engine:
 
     @property
     def frozen(self) -> NDArray:
-        return np.zeros(self.start.grid.shape, bool) if self.free is None else ~self.free
+        """Water and rock that stay as they are."""
+        return np.zeros_like(self.air) if self.free is None else ~self.free & ~self.air
 
     def require_offsets(self) -> None:
         distance = np.abs(self.survey.offset)
@@ -208,7 +236,7 @@ class Engine:
     @cached_property
     def rays(self) -> RayEngine:
         return RayEngine(
-            conditioned(self.survey, self.conditioning)[0],
+            conditioned(self.survey, self.conditioning, ground=self.ground)[0],
             self.conditioning,
             self._grid(_KIRCHHOFF_TOP * self.band.high),
             self._grid(self.frequency),
@@ -217,6 +245,7 @@ class Engine:
             self.workers.compute,
             self._stores.spectra,
             self.burial,
+            self.ground,
         )
 
     @cached_property
@@ -289,8 +318,13 @@ def _in_full_gathers(survey: Survey) -> Survey:
 
 
 def under_datum(section: Placed, survey: Survey, conditioning: Conditioning) -> Placed:
-    """One that begins above depth zero, under land, has its depths from sea level."""
-    datum = usual_datum(survey) if conditioning.datum is None else conditioning.datum
+    """One that begins above depth zero, under land, has its depths from sea level.
+
+    `conditioning` is complete.
+    """
+    datum = conditioning.datum
+    if datum is not None and is_above_sea(survey):
+        section = replace(section, line=replace(section.line, datum=datum))
     if section.z.origin >= 0 or not datum or datum < 0:
         return section
     warnings.warn(

@@ -17,7 +17,7 @@ from wemva.core.errors import InputError, WemvaWarning
 from wemva.core.sections import GatherKind, Gathers, Image, Model, on_grid
 from wemva.core.survey import Survey
 from wemva.imaging.engine import Engine, under_datum
-from wemva.signal.conditioning import Conditioning
+from wemva.signal.conditioning import Conditioning, complete
 from wemva.signal.tapers import Band
 from wemva.wave.angles import ANGLES, angle_gathers
 from wemva.wave.engine import OneWayEngine
@@ -45,7 +45,8 @@ def migrate(
     With `compensate`, the image is divided by the sources' illumination. Without, it is the
     function of slowness that `WemvaOperator` differentiates.
     """
-    model = under_datum(model, survey, conditioning or Conditioning()).from_surface()
+    conditioning = complete(conditioning or Conditioning(), survey, model)
+    model = under_datum(model, survey, conditioning).from_surface()
     engine = Engine.of(survey, model, conditioning, imaging, compute)
     return image_of(engine, compensate)
 
@@ -81,7 +82,8 @@ def migrate_gathers(
     angles in degrees. By default it follows from the band and the grid.
     """
     require_choice("gathers", kind, get_args(GatherKind))
-    model = under_datum(model, survey, conditioning or Conditioning()).from_surface()
+    conditioning = complete(conditioning or Conditioning(), survey, model)
+    model = under_datum(model, survey, conditioning).from_surface()
     engine = Engine.of(survey, model, conditioning, imaging, compute)
     lag = lag or default_lag(kind, engine.start, engine.band)
     waves = engine.full_band(largest_lag(kind, lag))

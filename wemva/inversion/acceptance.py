@@ -17,8 +17,13 @@ def is_better(flatness: float, state: State, method: Method) -> bool:
     Flatness is a coarser measure than a method's own misfit. So the later model wins unless it is
     clearly less flat than an earlier one, or no flatter than the start.
     """
-    start = state.start_flatness or 0
-    peak = max([start, *(record.flatness or 0 for record in state.history)])
+    if not method.guarded:
+        return True
+    start = peak = state.start_flatness or 0
+    for record in state.history:
+        peak = max(peak, record.flatness or 0)
+        if not record.guarded:
+            start = peak = record.flatness or 0
     if method.cross_validated:
         return flatness > peak - _GROSS_LOSS * abs(peak)
     return flatness > max(start + _REAL_GAIN * abs(start), (1 - _REAL_LOSS) * peak)

@@ -59,6 +59,7 @@ def save(state: State, path: Path) -> None:
     arrays = {
         **{role + name: v for role, each in models.items() for name, v in each.fields.items()},
         "free": recipe.free,
+        **({} if recipe.air is None else {"air": recipe.air}),
         **{f"tables/{name}": table.values for name, table in state.tables.items()},
         **{f"guides/{name}": getattr(each, "slowness", each) for name, each in guides.items()},
         **{f"method_state/{name}": values for name, values in state.method_state.items()},
@@ -77,9 +78,9 @@ def settings_of(recipe: Recipe) -> dict[str, dict[str, Any]]:
 
 
 def _read(described: dict[str, Any], file: h5py.File) -> State:
-    origin, direction = described["line"]
+    origin, direction, *datum = described["line"]
     place: dict[str, Any] = {name: Axis(*described[name]) for name in "zyx" if name in described}
-    place["line"] = Line(tuple(origin), tuple(direction))
+    place["line"] = Line(tuple(origin), tuple(direction), *datum)
 
     def model(role: str) -> Model:
         return Model(
@@ -97,6 +98,7 @@ def _read(described: dict[str, Any], file: h5py.File) -> State:
         doubt=described["doubt"],
         start=model("start_"),
         free=file["free"][()],
+        air=file["air"][()] if "air" in file else None,
         command=described["command"],
         fingerprint=described["fingerprint"],
         data=described["data"] and DataFiles(*described["data"]),

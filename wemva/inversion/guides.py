@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from wemva.core.errors import InputError
 from wemva.core.sections import Model
 
-TABLES = ("wells", "reflectors", "horizons")
+_COLUMNS = {"wells": 3, "reflectors": 3, "horizons": 3, "first_breaks": 4}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -21,23 +21,27 @@ class Guides:
     reflectors: rows of reflector number, x and depth in the starting model;
         `semblance-tomography` uses only those.
     horizons: rows of horizon number, x and zero-offset time in seconds, for `coherency`.
+    first_breaks: rows of source x, receiver x, time in seconds and a confidence from 0 to 1, for
+        `first-breaks`. By default they are picked.
     """
 
     prior: Model | None = None
     wells: NDArray | None = field(default=None, repr=False)
     reflectors: NDArray | None = field(default=None, repr=False)
     horizons: NDArray | None = field(default=None, repr=False)
+    first_breaks: NDArray | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
-        for name in TABLES:
+        for name, width in _COLUMNS.items():
             if getattr(self, name) is None:
                 continue
             table = np.asarray(getattr(self, name), dtype=float)
-            if table.shape[1:] != (3,) or not len(table) or not np.isfinite(table).all():
+            if table.shape[1:] != (width,) or not len(table) or not np.isfinite(table).all():
                 raise InputError(
-                    f"{name} needs rows of three finite numbers, not shape {table.shape}"
+                    f"{name} needs rows of {'three' if width == 3 else 'four'} finite numbers, "
+                    f"not shape {table.shape}"
                 )
-            if (table[:, 2] <= 0).any():
+            if width == 3 and (table[:, 2] <= 0).any():
                 raise InputError(f"the last column of {name} must be above zero")
             object.__setattr__(self, name, table)
 

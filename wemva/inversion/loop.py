@@ -9,6 +9,7 @@ Every decision is a function of the state, so a resumed run takes the path of an
 import copy
 import logging
 import time
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 
@@ -16,33 +17,35 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wemva.compute import progress
-from wemva.core.errors import NoReflectors, Unsuited, WemvaError
+from wemva.core.errors import NoReflectors, Unsuited, WemvaError, WemvaWarning
 from wemva.core.sections import Model
 from wemva.inversion import acceptance
 from wemva.inversion.method import Measurement, Method
 from wemva.inversion.state import Accepted, Iteration, Recipe, State
+from wemva.signal.ground import filled
+from wemva.signal.stations import STATICS, delays_in
 
 _log = logging.getLogger(__name__)
 
 _RETREAT = [1.0, 0.5, 0.2]  # The parts of a step that are tried, in turn.
 _STEP_PERCENTILE = 98  # The step limit scales an update by this value of it, and clips the rest.
 
-Flatness = Callable[[Model], float | None]
+# Both also take the delays of the stations, if any are known.
+Flatness = Callable[[Model, NDArray | None], float | None]
+Build = Callable[[str, Model, NDArray | None], Method]
 
 
-def iterate(
-    state: State, build: Callable[[str, Model], Method], flatness_of: Flatness
-) -> Iterator[State]:
+def iterate(state: State, build: Build, flatness_of: Flatness) -> Iterator[State]:
     """The state with the start's flatness, after each iteration, and with every verdict.
 
-    `build(name, model)` makes the method of that name, to start from that model.
+    `build(name, model, delays)` makes the method of that name, to start from that model.
     """
-    if state.best is None and (flatness := flatness_of(state.model)) is not None:
+    if state.best is None and (flatness := flatness_of(state.model, state.delays)) is not None:
         state = replace(state, start_flatness=flatness, best=Accepted(state.model, flatness, 0))
         yield state
     while True:
         name = state.recipe.chain[state.link]
-        method = build(name, state.method_start)
+        method = build(name, state.method_start, state.delays)
         method.state.update(state.method_state)
         measurement = None
         most = state.recipe.inversion.iterations or sum(method.schedule)
@@ -60,6 +63,9 @@ def iterate(
                 yield state
                 advance()
         _log.info("%s: %s", name, verdict)
+        if measurement and measurement.warning:
+            warnings.warn(measurement.warning, WemvaWarning, stacklevel=2)
+            verdict = f"{verdict}; {measurement.warning}"
         state = replace(state, verdicts=(*state.verdicts[: state.link], f"{name}: {verdict}"))
         recipe = state.recipe
         if state.link + 2 == len(recipe.chain) and recipe.fallback and _gained_nothing(state):
@@ -90,6 +96,7 @@ def _iteration(
     before = measurement or method.measure(state.model, stage)
     step, model, after = _step(state, method, before, stage)
     change = (state.model.slowness / model.slowness - 1)[recipe.free]
+    found = state.tables | {table.name: table for table in after.tables}
     record = Iteration(
         recipe.chain[state.link],
         state.link,
@@ -98,8 +105,9 @@ def _iteration(
         float(after.misfit),
         float(step),
         float(100 * np.sqrt(np.mean(change**2))),
-        flatness_of(model),
+        flatness_of(model, delays_in(found)),
         time.perf_counter() - began,
+        method.guarded,
     )
     flatness = "unknown" if record.flatness is None else f"{record.flatness:.3f}"
     _log.info(
@@ -115,9 +123,9 @@ def _iteration(
         best = Accepted(model, record.flatness, len(state.history) + 1)
     tables = state.tables
     if best is None or best.model is model:  # They must not describe a model that was passed over.
-        tables = tables | {table.name: table for table in after.tables}
+        tables = found
     elif best.iteration == 0 and not state.own_history:
-        tables = tables | {table.name: table for table in before.tables}
+        tables = tables | {table.name: table for table in before.tables if table.name != STATICS}
     state = replace(
         state,
         model=model,
@@ -184,4 +192,5 @@ def updated(model: Model, update: Mapping[str, NDArray], recipe: Recipe) -> Mode
             (old * np.exp(change)).clip(1 / vmax, 1 / vmin) if name == "slowness" else old + change
         )
         fields[name] = np.where(recipe.free, new, old)
-    return replace(model, **fields)
+    model = replace(model, **fields)
+    return model if recipe.air is None else filled(model, recipe.air > 0)

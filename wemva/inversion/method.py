@@ -30,10 +30,9 @@ class Job:
     imaging = property(lambda job: job.engine.imaging)
     compute = property(lambda job: job.engine.workers.compute)
 
-    def starting_from(self, model: Model) -> "Job":
-        return (
-            self if model is self.start else replace(self, engine=replace(self.engine, start=model))
-        )
+    def starting_from(self, model: Model, delays: NDArray | None = None) -> "Job":
+        engine = self.engine if model is self.start else replace(self.engine, start=model)
+        return replace(self, engine=engine.with_statics(delays))
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +43,7 @@ class Measurement:
     pose: Callable[[], Problem]  # Called only if the loop goes on from this model.
     panels: tuple[Panel, ...] = ()
     tables: tuple[Table, ...] = ()
+    warning: str = ""  # For the user, if the method ends at this model.
 
 
 class Method(ABC):
@@ -67,6 +67,9 @@ class Method(ABC):
 
     cross_validated = False
     """Whether the misfit is of data that were not fitted. If so, flatness only guards it."""
+
+    guarded = True
+    """Whether flatness may overrule the misfit. It cannot judge what reflections hardly show."""
 
     guides: tuple[str, ...] = ()
     """The fields of `Guides` that the method heeds."""

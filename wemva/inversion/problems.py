@@ -20,6 +20,16 @@ class Problem(Protocol):
 
 
 @dataclass(frozen=True)
+class Solved:
+    """An update that is already known."""
+
+    update: NDArray | Mapping[str, NDArray]
+
+    def solve(self) -> NDArray | Mapping[str, NDArray]:
+        return self.update
+
+
+@dataclass(frozen=True)
 class LeastSquares:
     """Minimise |operator basis c - data|^2 + |damping (c - preferred)|^2 by LSQR.
 

@@ -10,6 +10,7 @@ from wemva.core.sections import Model
 from wemva.inversion.guides import Guides
 from wemva.inversion.settings import Inversion, MethodOptions
 from wemva.signal.conditioning import Conditioning
+from wemva.signal.stations import delays_in
 from wemva.wave.settings import Imaging
 
 
@@ -26,6 +27,7 @@ class Iteration:
     change_percent: float  # RMS change of velocity where the model is free.
     flatness: float | None  # Of the gathers after it, from 0 to 1; None if the line has no image.
     seconds: float
+    guarded: bool = True  # If not, the flatness of all before it no longer counts.
 
 
 class DataFiles(NamedTuple):
@@ -54,6 +56,7 @@ class Recipe:
     fallback: tuple[str, ...] = ()  # Runs before the last method, if nothing is gained by then.
     flatness_everywhere: bool = False  # As in format 1, whose runs must keep to their measure.
     doubt: str = ""  # Why a gain in flatness would prove nothing, if there is a reason.
+    air: NDArray | None = None  # On land: the slowness that was given for it, and zero in rock.
 
 
 class Accepted(NamedTuple):
@@ -81,6 +84,11 @@ class State:
     def own_history(self) -> list[Iteration]:
         """The iterations of the method under way."""
         return [record for record in self.history if record.link == self.link]
+
+    @property
+    def delays(self) -> NDArray | None:
+        """Of each station, once a method has found any."""
+        return delays_in(self.tables)
 
     @property
     def result(self) -> Model:

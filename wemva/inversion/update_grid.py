@@ -13,6 +13,7 @@ from wemva.inversion.guides import curves
 from wemva.inversion.method import Job
 from wemva.inversion.prior import FOR_RAYS, Prior, Smoothness
 from wemva.inversion.splines import splines
+from wemva.signal.ground import below
 
 PICK_NOISE = 0.004  # Wavelengths: the scatter of the cleanest picks.
 _NODE_CELLS = 1.2  # Splines a little coarser than the cells hide the cells' edges.
@@ -32,7 +33,7 @@ class UpdateGrid:
         self.to_model = spline @ fit @ Weighting(job.free) @ resampling(self.grid, start.grid)
         water = job.engine.water
         floor = np.broadcast_to((water * start.grid.depths).max(axis=0), water.shape)
-        self.burial = (self.grid.depths - self._average(floor)).clip(0)
+        self.burial = (below(job.engine.ground, self.grid) - self._average(floor)).clip(0)
         self._known = known_slowness(job)
 
     def relative(self, model: Model) -> Operator:

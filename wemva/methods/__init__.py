@@ -6,6 +6,8 @@ from wemva.core.errors import InputError
 from wemva.inversion.method import Method
 from wemva.methods.coherency import Coherency
 from wemva.methods.differential_semblance import DifferentialSemblance
+from wemva.methods.first_breaks import FirstBreaks
+from wemva.methods.residual_statics import ResidualStatics
 from wemva.methods.semblance_tomography import SemblanceTomography
 from wemva.methods.stolt_tomography import StoltTomography
 from wemva.methods.time_lag import TimeLag
@@ -22,10 +24,13 @@ METHODS: dict[str, type[Method]] = {
     "semblance-tomography": SemblanceTomography,
     "differential-semblance": DifferentialSemblance,
     "coherency": Coherency,
+    "first-breaks": FirstBreaks,
+    "residual-statics": ResidualStatics,
 }
 
 BY_RAYS, BY_WAVES, REFINING = "semblance-tomography", "wave-focusing", "wave-moveout"
 FINISHING = "waveform"
+NEAR_SURFACE, STATICS = "first-breaks", "residual-statics"
 
 DEFAULT_CHAIN = (BY_RAYS, REFINING, FINISHING)
 """Where rays serve. `runs.choice` departs from it where they do not."""

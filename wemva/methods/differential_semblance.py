@@ -5,6 +5,7 @@ The unknowns are the logarithms of interval velocity on nodes in zero-offset tim
 
 import logging
 import math
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +17,7 @@ from wemva.inversion.bounded import Objective, RenewedDescent
 from wemva.inversion.method import Job, Measurement, Method
 from wemva.picking import nmo_objectives
 from wemva.picking.reflectors import require_reflectors
-from wemva.picking.velocity_scan import cmp_panels, in_time, velocity_scan
+from wemva.picking.velocity_scan import cmp_panels, in_time, semblance_maxima, velocity_scan
 from wemva.ray.cmp import onto_velocity, squared_slowness
 from wemva.signal.conditioning import band_of
 
@@ -32,11 +33,14 @@ _ROUNDS = 14
 _CURVATURE, _LATERAL = 0.05, 0.1  # Weights of the penalties on the nodes.
 _RISE = 0.1  # And of that on change with time, which rules where there are no events.
 _KINK = 0.1  # A larger bend is penalised only in proportion, so that real steps survive.
+_FAR = 0.06  # From the maxima of the scan.
 _WIDE_GAP = 0.1  # Of the spread.
 
 
 class DifferentialSemblance(Method):
-    """One v(t0) for the line, then lateral change. The misfit is one minus the RMS semblance."""
+    """One v(t0) for the line, from a semblance scan; then lateral change. The misfit is one minus
+    the RMS semblance.
+    """
 
     schedule = (1, 2)
     tolerance = 0.005
@@ -57,10 +61,11 @@ class DifferentialSemblance(Method):
         every = np.s_[:, :: max(1, round(0.02 / gathers.time.step))]
         rows = np.stack([midpoints[every], t0[every], squared[every] ** -0.5], -1).reshape(-1, 3)
         return Measurement(
-            1 - np.sqrt(np.mean(semblance.clip(0) ** 2)),  # Clear events outvote multiples.
+            _misfit(semblance),
             lambda: self._pose(model, fine=stage > 0),
             cmp_panels(gathers, squared, stack, self._period),
             (Table("rms-velocity", ("x_m", "t0_s", "v_rms_m_s"), rows),),
+            self._doubt(squared),
         )
 
     def objective(self, reference: NDArray, fine: bool) -> nmo_objectives.Objective:
@@ -73,6 +78,31 @@ class DifferentialSemblance(Method):
         anchored = self._form == "combined"
         gap = max(1, round(_WIDE_GAP * self._gathers.traces.shape[1])) if fine and anchored else 1
         return nmo_objectives.chain_rule(self._gathers, reference, self._period, anchored, gap)
+
+    @cached_property
+    def _scanned(self) -> slice:
+        """A few gathers from all along the line."""
+        every = math.ceil(len(self._gathers.midpoints) / 3)
+        return slice((len(self._gathers.midpoints) - 1) % every // 2, None, every)
+
+    @cached_property
+    def _maxima(self) -> tuple[NDArray, NDArray]:
+        """RMS velocity [t0], and a weight that is high where it has an event."""
+        limits = self.job.inversion.vmin or 1400, self.job.inversion.vmax or 6500
+        found, semblance = semblance_maxima(
+            self._gathers[self._scanned].thinned(40), *limits, self._period
+        )
+        return found, (semblance + 1e-9) ** 4 / np.sum((semblance + 1e-9) ** 4)
+
+    def _doubt(self, squared: NDArray) -> str:
+        found, weight = self._maxima
+        error = np.log(found * np.sqrt(squared[self._scanned].mean(axis=0)))
+        if (distance := np.sqrt(weight @ error**2)) < _FAR:
+            return ""
+        return (
+            f"its RMS velocities lie {distance:.0%} from the maxima of a semblance scan; look at "
+            "the scan in the report before you trust either"
+        )
 
     def _best_semblance(self) -> float:
         """How coherent the clearest events of a few gathers are, at whatever velocity."""
@@ -123,9 +153,7 @@ class DifferentialSemblance(Method):
             cover = along.T @ (free + 1e-6) @ down
             return np.log(along.T @ (velocity * (free + 1e-6)) @ down / cover)
 
-        def build(reference: NDArray) -> Objective:
-            misfit = self.objective(squared_slowness(velocity_of(reference)), fine)
-
+        def in_nodes(misfit: nmo_objectives.Objective) -> Objective:
             def objective(nodes: NDArray) -> tuple[float, NDArray]:
                 velocity = velocity_of(nodes)
                 value, gradient = misfit(squared_slowness(velocity))
@@ -135,14 +163,32 @@ class DifferentialSemblance(Method):
 
             return objective
 
+        def build(reference: NDArray) -> Objective:
+            return in_nodes(self.objective(squared_slowness(velocity_of(reference)), fine))
+
+        def misfit_of(nodes: NDArray) -> float:
+            return _misfit(gathers.semblance(squared_slowness(velocity_of(nodes)), self._period)[0])
+
         def finish(nodes: NDArray) -> NDArray:
+            # Where the fold is low, noise can lead the descent away from a better start.
+            nodes = min(nodes, first, key=misfit_of)
             columns = _tents(places, model.x.values) @ np.exp(nodes) @ down.T
             return np.log(model.velocity / _to_depth(columns, time.values, model, job.free))
 
         centre = nodes_of(in_time(job.start.velocity, job.start, gathers))
         limits = np.log([job.inversion.vmin or 1, job.inversion.vmax or np.inf])
         low, high = ((centre + side * np.log(_ENVELOPE)).clip(*limits) for side in (-1, 1))
-        return RenewedDescent(build, nodes_of(current), (low, high), _REACH, _ROUNDS, finish)
+        first = nodes_of(current)
+        if not fine and job.options.form == "auto":
+            dix = in_nodes(nmo_objectives.distance_from(*self._maxima))
+            rough = np.log(self._maxima[0][None]) @ down / down.sum(axis=0)
+            scanned = RenewedDescent(lambda _: dix, rough, (low, high), 1, _ROUNDS, np.asarray)
+            first = min(first, scanned.solve(), key=misfit_of)
+        return RenewedDescent(build, first, (low, high), _REACH, _ROUNDS, finish)
+
+
+def _misfit(semblance: NDArray) -> float:
+    return 1 - np.sqrt(np.mean(semblance.clip(0) ** 2))  # Clear events outvote multiples.
 
 
 def _tents(nodes: NDArray, places: NDArray) -> NDArray:

@@ -19,7 +19,7 @@ from wemva.inversion.update_grid import UpdateGrid
 from wemva.picking.gamma import gamma_panels
 from wemva.picking.gamma_scan import ANGLES, GammaScan
 from wemva.picking.reflectors import require_reflectors
-from wemva.ray.pairs import tally, trace_pairs
+from wemva.ray.pairs import tally
 
 _log = logging.getLogger(__name__)
 
@@ -64,7 +64,7 @@ class StoltTomography(Method):
 
         def pose() -> LeastSquares:
             smooth, angles = rays.smooth(model), np.radians(ANGLES.values[::2])
-            pairs = trace_pairs(smooth, points.x, points.z, points.dip, angles, job.compute)
+            pairs = rays.pairs(smooth, points.x, points.z, points.dip, angles)
             _log.debug("Ray pairs: %s", tally(rays.recorded.fates(pairs)))
             leverage = pairs.time - pairs.time[:, :1] * np.cos(pairs.angle)
             errors = (gamma[:, None] - 1) * leverage  # Eq. 9, with its traveltime restored.

@@ -13,7 +13,6 @@ from wemva.inversion.update_grid import UpdateGrid
 from wemva.picking.offset_gathers import ANGLES
 from wemva.picking.reflectors import Structure
 from wemva.picking.windows import LocalWindows
-from wemva.ray.pairs import trace_pairs
 
 _SMOOTHING = 0.6  # Wavelengths: a wave path is this wide at least.
 _FILLING = 2.0  # Wavelengths of the surroundings that stand in for a frozen body.
@@ -35,7 +34,7 @@ def angle_depths(
     dip = structure.read(structure.dip, x, z).clip(-_STEEPEST, _STEEPEST)
     slowness = smooth.grid.interpolate(smooth.slowness, z, x)
     per_second = 1 / (2 * np.outer(slowness * np.cos(dip), np.cos(ANGLES)) * structure.wavelength)
-    pairs = trace_pairs(smooth, x, z, dip, ANGLES, job.compute)
+    pairs = job.engine.rays.pairs(smooth, x, z, dip, ANGLES)
     rows = pairs.times(-per_second * wanted[:, live].T) @ updates.relative(model)
 
     def placed(values: NDArray) -> NDArray:
@@ -57,7 +56,7 @@ def _path_model(job: Job, updates: UpdateGrid, model: Model) -> Model:
         gaussian_filter(each, _FILLING * wavelength / model.grid.steps)
         for each in (model.slowness * free, free)
     )
-    kept = job.free | job.engine.water | (cover < 1e-3)
+    kept = ~job.engine.frozen | job.engine.water | (cover < 1e-3)
     filled = np.where(kept, model.slowness, total / (cover + 1e-12))
     coarse = on_grid(replace(model, slowness=filled), updates.grid)
     width = _SMOOTHING * wavelength / updates.grid.steps

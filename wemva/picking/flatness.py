@@ -12,13 +12,12 @@ from wemva.core.sections import Image, Model, on_grid
 from wemva.core.survey import Survey
 from wemva.imaging.balance import balancing
 from wemva.imaging.engine import Engine
-from wemva.picking.windows import event_windows
+from wemva.picking.windows import deep_enough, event_windows
 from wemva.wave.imaging_conditions import ShotImages
 
 _HIGHEST_FREQUENCY = 1.8  # Times the dominant one. Above it, images cost more than they tell.
 _LEAST_RECEIVERS = 12  # With fewer, a shot's image is mostly the smiles of its ends.
 _BALANCE = 2.0, 3e-3  # Wider and gentler than for picks: noise must not count as much as events.
-_SHALLOWEST = 0.5, 1.5  # Wavelengths. Above, each shot sees only its own surroundings.
 
 
 def has_shot_images(survey: Survey) -> bool:
@@ -79,7 +78,7 @@ class Shots:
 
     def _balanced(self, images: NDArray) -> NDArray:
         wavelength = self._engine.wavelength
-        deep = np.interp(self.grid.depths / wavelength, _SHALLOWEST, (0, 1)).astype(np.float32)
+        deep = deep_enough(self._engine, self.grid, wavelength)
         images = images / (np.abs(images).max() or 1) * deep
         return images * balancing(
             (images**2).sum(0, keepdims=True), self.grid, wavelength, *_BALANCE

@@ -16,7 +16,6 @@ from wemva.picking import gamma as picking
 from wemva.picking.reflectors import Structure, require_reflectors
 from wemva.picking.windows import LocalWindows
 from wemva.ray.engine import RayEngine
-from wemva.ray.pairs import trace_pairs
 from wemva.signal.interpolation import sinc_matrix
 from wemva.wave.angles import SlantStack
 from wemva.wave.stolt import residual_migration
@@ -75,7 +74,7 @@ def _angle_cover(
     z, x = np.reshape(np.meshgrid(*(a.values for a in windows.centres), indexing="ij"), (2, -1))
     weight = structure.strength * structure.linearity**2 + 1e-6
     dip = (windows.average(structure.dip * weight) / windows.average(weight)).ravel()
-    pairs = trace_pairs(model, x, z, dip, np.radians(ANGLES.values), rays.compute)
+    pairs = rays.pairs(model, x, z, dip, np.radians(ANGLES.values))
     coarse = (
         rays.recorded_by_waves.weight(pairs).T.reshape(-1, *windows.output_shape).astype(np.float32)
     )

@@ -105,6 +105,16 @@ def stack_power(gathers: CmpGathers, reference: NDArray) -> Objective:
     return objective
 
 
+def distance_from(velocities: NDArray, weights: NDArray) -> Objective:
+    """From RMS velocities [t0], with weights that sum to 1."""
+
+    def objective(squared: NDArray) -> tuple[float, NDArray]:
+        error = np.log(squared * velocities**2)
+        return float(np.sum(weights * error**2) / 2), weights * error / squared
+
+    return objective
+
+
 def sampling_errors(
     gathers: CmpGathers, squared: NDArray, frequency: float, dt: float
 ) -> tuple[float, float]:

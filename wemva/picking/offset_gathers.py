@@ -7,13 +7,14 @@ import scipy.fft
 from numpy.typing import NDArray
 
 from wemva.core.axes import Axis
+from wemva.core.grid import DepthGrid
 from wemva.core.operator import Operator
 from wemva.core.sections import Model
 from wemva.imaging.balance import balancing
 from wemva.imaging.engine import Engine
 from wemva.imaging.migration import offset_columns
 from wemva.picking.reflectors import require_reflectors
-from wemva.picking.windows import event_windows
+from wemva.picking.windows import deep_enough, event_windows
 from wemva.signal.tapers import ramp
 
 ANGLES = np.radians(np.arange(3, 60, 6))  # About as close as the offsets resolve them.
@@ -25,7 +26,6 @@ _ALIAS_TAPER = 0.3  # Of the offsets' Nyquist wavenumber.
 _UNRELATED = 2  # Angles this many apart share little noise.
 _ALIKE, _LEAST_ALIKE = 0.9, 0.003  # A correlation, and the share of the energy that must have it.
 _BALANCE = 2.0, 1e-3  # Wide and gentle: noise must not count as much as events.
-_SHALLOWEST = 0.5, 1.5  # Wavelengths. Above, each shot sees only its own surroundings.
 
 
 class OffsetGathers:
@@ -42,7 +42,7 @@ class OffsetGathers:
         self._condition = offset_columns(self.offsets, grid.x)
         self.windows = event_windows(grid, self.wavelength)
         z, x = self.windows.centres
-        self.trust = self._deep(z.values)[:, None] * engine.fold(x)
+        self.trust = deep_enough(engine, DepthGrid(z, x), self.wavelength) * engine.fold(x)
         """Of each window, from 0 to 1, for where it lies."""
         self.trust *= z.values[:, None] < engine.start.z.end
         slanted = grid.z.count + int(self.offsets.end * np.tan(ANGLES[-1]) / grid.z.step)
@@ -81,10 +81,8 @@ class OffsetGathers:
         signal = scipy.fft.ifft(spectra.swapaxes(0, 1), self._lengths[0], axis=1)
         signal = signal[:, : self.grid.z.count]
         power = (np.abs(signal) ** 2).sum(axis=0, keepdims=True)
-        gain = balancing(power, self.grid, self.wavelength, *_BALANCE) * self._deep(
-            self.grid.depths
-        )
-        return signal * gain
+        gain = balancing(power, self.grid, self.wavelength, *_BALANCE)
+        return signal * (gain * deep_enough(self._engine, self.grid, self.wavelength))
 
     def require_reflectors(self, angles: NDArray) -> None:
         """Whatever its moveout, a reflection looks alike at nearby angles. Noise never does."""
@@ -99,9 +97,6 @@ class OffsetGathers:
         """[offset, kz, x], filtered."""
         spectra = scipy.fft.rfftn(gathers, self._lengths[::-1], axes=(2, 1))
         return scipy.fft.ifft(spectra * self._pass)[..., : self.grid.x.count]
-
-    def _deep(self, depths: NDArray) -> NDArray:
-        return np.interp(depths / self.wavelength, _SHALLOWEST, (0, 1)).astype(np.float32)
 
 
 def _slant_stack(offsets: Axis, kz: NDArray, recorded: NDArray) -> NDArray:

@@ -48,7 +48,7 @@ class Moveout:
         cls, points: Points, offsets: NDArray, model: Model, recorded: Recorded, compute: Compute
     ) -> "Moveout":
         places = points.x, points.z, points.dip
-        fan = trace_pairs(model, *places, _FAN, compute)
+        fan = trace_pairs(model, *places, _FAN, compute, recorded.ground)
         # Offset grows with angle up to the first ray that fails or folds back.
         usable = np.logical_and.accumulate(
             (fan.fate == 0) & (np.diff(fan.offset, prepend=-1) > 0), 1
@@ -58,7 +58,7 @@ class Moveout:
             if ok.any():
                 row[:] = np.interp(offsets, reached[ok], _FAN[ok], right=np.nan)
         found = np.isfinite(angles)
-        pairs = trace_pairs(model, *places, np.where(found, angles, 0), compute)
+        pairs = trace_pairs(model, *places, np.where(found, angles, 0), compute, recorded.ground)
         slowness = model.grid.interpolate(model.slowness, points.z, points.x)
         per_second = 1 / (2 * (slowness * np.cos(points.dip))[:, None] * np.cos(pairs.angle))
         reach = (

@@ -9,6 +9,10 @@ from wemva.core.sections import Model
 from wemva.ray.cmp import CmpGathers
 
 _SCANNED = 60
+_SCAN_STEP, _SCAN_WINDOW = 0.0125, 2.0  # Of the logarithm of velocity; and periods.
+# A relative rise in half a period that costs as much as the clearest event gains; and how many
+# times smaller a fall is that does.
+_USUAL_RISE, _FALL = 0.05, 3.0
 
 
 def in_time(values: NDArray, model: Model, gathers: CmpGathers) -> NDArray:
@@ -27,6 +31,31 @@ def velocity_scan(
         *(gathers.semblance(np.full(shape, v**-2.0), period) for v in velocities), strict=True
     )
     return np.array(semblance), np.array(stack)
+
+
+def semblance_maxima(
+    gathers: CmpGathers, slowest: float, fastest: float, period: float
+) -> tuple[NDArray, NDArray]:
+    """The RMS velocity [t0] that gathers the most semblance on its way down; and that semblance.
+
+    It may rise, but hardly fall. That keeps it off multiples, and off chance peaks in noise.
+    """
+    speeds = np.exp(np.arange(np.log(slowest), np.log(fastest) + _SCAN_STEP, _SCAN_STEP))
+    scan = velocity_scan(gathers, speeds, _SCAN_WINDOW * period)[0].clip(0).mean(axis=1)
+    every = max(1, round(period / gathers.time.step / 2))
+    scores = scan[:, ::every].T ** 2
+    rise = np.log(speeds[:, None] / speeds)  # [to, from]
+    cost = scores.max() * (np.where(rise > 0, 1, _FALL) * rise / _USUAL_RISE) ** 2
+    best, routes = scores[0], []
+    for score in scores[1:]:
+        routes.append((best - cost).argmax(axis=1))
+        best = score + (best - cost).max(axis=1)
+    path = [best.argmax()]
+    for origin in routes[::-1]:
+        path.append(origin[path[-1]])
+    samples = np.arange(gathers.time.count)
+    places = np.interp(samples, samples[::every], path[::-1])
+    return slowest * np.exp(_SCAN_STEP * places), scan[np.rint(places).astype(int), samples]
 
 
 def cmp_panels(

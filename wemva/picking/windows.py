@@ -8,8 +8,11 @@ from numpy.typing import NDArray
 from wemva.core.axes import Axis
 from wemva.core.grid import DepthGrid
 from wemva.core.operator import Separable
+from wemva.imaging.engine import Engine
+from wemva.signal.ground import below
 
 _EVENT_WINDOW = 0.35, 0.6  # Wavelengths down and across: one event, and part of a Fresnel zone.
+_SHALLOWEST = 0.5, 1.5  # Wavelengths. Above, each shot sees only its own surroundings.
 
 
 class LocalWindows(Separable):
@@ -46,6 +49,12 @@ class LocalWindows(Separable):
 def event_windows(grid: DepthGrid, wavelength: float) -> LocalWindows:
     """Those in which images are compared with each other."""
     return LocalWindows(grid.axes, wavelength * np.array(_EVENT_WINDOW))
+
+
+def deep_enough(engine: Engine, grid: DepthGrid, wavelength: float) -> NDArray:
+    """From 0 to 1: whether each point is far enough below the ground for images to be compared."""
+    depths = below(engine.ground, grid) / wavelength
+    return np.interp(depths, _SHALLOWEST, (0, 1)).astype(np.float32)
 
 
 def _gaussians(axis: Axis, centres: Axis) -> NDArray:

@@ -14,8 +14,9 @@ from wemva.core.grid import DepthGrid
 from wemva.core.sections import Model, on_grid
 from wemva.core.survey import Survey
 from wemva.ray.kirchhoff import OffsetClasses, migrate_offsets
-from wemva.ray.pairs import Recorded
+from wemva.ray.pairs import RayPairs, Recorded, trace_pairs
 from wemva.signal.conditioning import Conditioning, band_of
+from wemva.signal.ground import Ground
 from wemva.signal.whitening import WhitenedBand
 
 _CELL = 0.3  # Wavelengths: finer than anything that moveout resolves.
@@ -33,6 +34,7 @@ class RayEngine:
     compute: Compute
     store: Store
     burial: Sequence[float] = (0, 0)  # The usual depths from which the survey was shifted.
+    ground: Ground | None = None
     _last: dict[Model, NDArray] = field(default_factory=dict)
 
     @cached_property
@@ -48,7 +50,8 @@ class RayEngine:
     @cached_property
     def recorded_by_waves(self) -> Recorded:
         period = 1 / band_of(self.conditioning).centre
-        return Recorded(self.survey, self.conditioning.mute_velocity or np.inf, period, self.burial)
+        mute = self.conditioning.mute_velocity or np.inf
+        return Recorded(self.survey, mute, period, self.burial, self.ground)
 
     @cached_property
     def classes(self) -> OffsetClasses:
@@ -60,6 +63,9 @@ class RayEngine:
         width = _SMOOTHING * self.wavelength / model.grid.steps
         return replace(model, slowness=gaussian_filter(model.slowness, width, mode="nearest"))
 
+    def pairs(self, model: Model, x: NDArray, z: NDArray, dip: NDArray, angle: NDArray) -> RayPairs:
+        return trace_pairs(model, x, z, dip, angle, self.compute, self.ground)
+
     def offset_images(self, model: Model) -> NDArray:
         """Whitened constant-offset images [class, z, x] on the image grid."""
         if model not in self._last:  # A new stage measures the same model again.
@@ -70,7 +76,14 @@ class RayEngine:
     def _migrate(self, model: Model) -> NDArray:
         smooth, turn = self.smooth(model, self.image_grid), np.pi / 4 * self.line_source
         return migrate_offsets(
-            self.survey, self._band, smooth, self.classes, turn, self.compute, self.store
+            self.survey,
+            self._band,
+            smooth,
+            self.classes,
+            turn,
+            self.compute,
+            self.store,
+            self.ground,
         )
 
     @cached_property

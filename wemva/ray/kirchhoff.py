@@ -17,6 +17,7 @@ from wemva.core.memory import require_memory
 from wemva.core.sections import Model
 from wemva.core.survey import Survey
 from wemva.ray.traveltimes import SOLVED_EVERY, Tables
+from wemva.signal.ground import Ground, air_of
 from wemva.signal.tapers import Band, ramp
 
 _STEEPEST_DIP = math.radians(65)  # Picks end at 55 degrees, and the operator tapers over the rest.
@@ -69,6 +70,7 @@ def migrate_offsets(
     turn: float,
     compute: Compute,
     store: Store | None = None,
+    ground: Ground | None = None,
 ) -> NDArray:
     """Images [class, z, x] on the model's grid. `store` keeps the traces' spectra for next time.
 
@@ -122,7 +124,7 @@ def migrate_offsets(
         for piece in np.unique(pieces).astype(int).tolist():
             first = max(piece * length - margin, 0) // SOLVED_EVERY * SOLVED_EVERY
             count = min((piece + 1) * length + margin + SOLVED_EVERY, x.count) - first
-            tables = Tables.of(model, first, values[:count], compute)
+            tables = Tables.of(model, first, values[:count], compute, ground)
             list(
                 on_threads(
                     partial(add, piece=piece, first=first, tables=tables),
@@ -130,6 +132,7 @@ def migrate_offsets(
                     compute,
                 )
             )
+    images[:, air_of(ground, model.grid).T] = 0
     return images.swapaxes(1, 2)
 
 

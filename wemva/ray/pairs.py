@@ -16,6 +16,7 @@ from wemva.core.operator import Linear, Operator
 from wemva.core.sections import Model
 from wemva.core.survey import Survey
 from wemva.signal.conditioning import END_PERIODS, MUTE_PERIODS
+from wemva.signal.ground import Ground
 
 _POINTS_AT_ONCE = 192
 _KEPT_SHARE = 0.3  # Of the memory budget, for paths.
@@ -98,14 +99,21 @@ class RayPairs:
 
 
 def trace_pairs(
-    model: Model, x: NDArray, z: NDArray, dip: NDArray, angle: NDArray, compute: Compute
+    model: Model,
+    x: NDArray,
+    z: NDArray,
+    dip: NDArray,
+    angle: NDArray,
+    compute: Compute,
+    ground: Ground | None = None,
 ) -> RayPairs:
     """Pairs that reflect at points (x, z) of reflectors that deepen toward +x by `dip` radians.
 
     `angle` is [angle] or [point, angle].
     """
     angle = np.broadcast_to(angle, (len(x), angle.shape[-1]))
-    tracer = _Tracer(model, np.stack([x - model.x.origin, z, dip], axis=1), angle, compute)
+    top = ground.at(model.x.values) if ground else np.zeros(model.x.count)
+    tracer = _Tracer(model, top, np.stack([x - model.x.origin, z, dip], axis=1), angle, compute)
     ends = np.concatenate(list(on_threads(tracer.ends, point_blocks(len(x)), compute)))
     place, time, fate = np.moveaxis(ends.reshape(*angle.shape, 2, 3), -1, 0)
     left, right = np.moveaxis(place + model.x.origin, -1, 0)
@@ -118,7 +126,10 @@ def point_blocks(count: int) -> list[slice]:
 
 
 class _Tracer:
-    def __init__(self, model: Model, points: NDArray, angle: NDArray, compute: Compute) -> None:
+    def __init__(
+        self, model: Model, top: NDArray, points: NDArray, angle: NDArray, compute: Compute
+    ) -> None:
+        self._top = top
         self.model, self.compute, self.points, self._angle = model, compute, points, angle
         self._fields = np.array([model.slowness, np.gradient(model.slowness, model.x.step, axis=1)])
 
@@ -149,7 +160,7 @@ class _Tracer:
         z, x, ends = self.model.z, self.model.x, np.empty(starts.shape)
         nodes = np.zeros((len(starts) * paths, z.count, 2), np.int32)
         lengths = np.zeros(nodes.shape, np.float32)
-        trace(self._fields, z.step, x.step, starts, ends, nodes, lengths)
+        trace(self._fields, self._top, z.step, x.step, starts, ends, nodes, lengths)
         return ends, nodes, lengths
 
 
@@ -160,9 +171,14 @@ class Recorded:
     """
 
     def __init__(
-        self, survey: Survey, mute_velocity: float, period: float, burial: Sequence[float] = (0, 0)
+        self,
+        survey: Survey,
+        mute_velocity: float,
+        period: float,
+        burial: Sequence[float] = (0, 0),
+        ground: Ground | None = None,
     ) -> None:
-        self._burial = burial
+        self._burial, self.ground = burial, ground
         self._mute_velocity, self._period, self._end = mute_velocity, period, survey.time.end
         self._sources = np.unique(survey.source_x)
         offsets = [survey.offset[rows] for rows in survey.shots]

@@ -5,10 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.interpolate import make_interp_spline
 
 from wemva.compute.settings import Compute
 from wemva.compute.workers import on_threads
 from wemva.core.sections import Model, has_sharp_edges
+from wemva.signal.ground import Ground
 
 # Time over distance changes so slowly with the source's place that it is solved for every third;
 # but not over a sharp edge, as of salt, where first arrivals jump from one path to another.
@@ -25,7 +27,14 @@ class Tables(NamedTuple):
     firsts: NDArray
 
     @classmethod
-    def of(cls, model: Model, first: int, values: NDArray, compute: Compute) -> "Tables":
+    def of(
+        cls,
+        model: Model,
+        first: int,
+        values: NDArray,
+        compute: Compute,
+        ground: Ground | None = None,
+    ) -> "Tables":
         """Fill `values` for two or more sources, in the columns from `first` on."""
         from wemva_kernels.cpu.eikonal import fill_slopes, fill_times
 
@@ -42,6 +51,15 @@ class Tables(NamedTuple):
                 mean_slowness(slowness, z.step, x.step, own[n]).T, np.float32
             )
 
+        def from_ground(n: int, depth: float) -> None:
+            """No wave is imaged above its source; there, times mirror those below."""
+            window = model.slowness[:, firsts[n] : firsts[n] + width]
+            lowered = make_interp_spline(z.values, window, 1)((z.values + depth).clip(max=z.end))
+            mean = mean_slowness(lowered, z.step, x.step, own[n])
+            drop = np.abs(z.values - depth).clip(max=z.end)
+            length = np.hypot((np.arange(width) - own[n]) * x.step, drop[:, None])
+            values[n, 0] = (make_interp_spline(z.values, mean, 1)(drop) * length).T
+
         def interpolate(pair: tuple[Any, Any]) -> None:
             (first, before), (last, after) = pair
             for n in range(first, last + (last == solved[-1])):
@@ -56,8 +74,12 @@ class Tables(NamedTuple):
                     values[n, 0],
                 )
 
-        means = zip(solved, on_threads(solve, solved, compute), strict=True)
-        list(on_threads(interpolate, pairwise(means), compute))
+        if ground:
+            depths = ground.at(x.values[sources])
+            list(on_threads(lambda n: from_ground(n, depths[n]), range(len(sources)), compute))
+        else:
+            means = zip(solved, on_threads(solve, solved, compute), strict=True)
+            list(on_threads(interpolate, pairwise(means), compute))
         fill_slopes(values, firsts)
         return cls(values, firsts)
 
@@ -70,6 +92,6 @@ def mean_slowness(slowness: NDArray, dz: float, dx: float, source: int) -> NDArr
     (levels, columns), every = slowness.shape, max(1, round(dx / dz))
     solved = np.minimum(np.arange(0, levels + every - 1, every), levels - 1)
     mean, scratch = np.empty((2, len(solved), columns))
-    traveltimes(slowness[solved], every * dz, dx, int(source), mean, scratch)
+    traveltimes(slowness[solved], every * dz, dx, 0, int(source), mean, scratch)
     above, part = np.divmod(np.arange(levels), every)
     return mean[above] + np.diff(mean, axis=0, append=mean[-1:])[above] * part[:, None] / every

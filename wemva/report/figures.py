@@ -142,13 +142,20 @@ def _contents(axes: Axes, panel: Panel, limits: Limits) -> list[Artist]:
     if panel.vertical.count == 1:
         edges = np.linspace(*_edges(panel.horizontal), panel.horizontal.count + 1)
         axes.stairs(panel.values[0], edges, fill=True, color="tab:blue")
-        axes.set(xlim=_edges(panel.horizontal), ylim=(0, 1.05 * panel.values.max() or 1))
+        ylim = 1.05 * panel.values.min(initial=0), 1.05 * panel.values.max(initial=0) or 1
+        axes.set(xlim=_edges(panel.horizontal), ylim=ylim)
         return [axes]
     axes.images[0].set_data(panel.values)
     if panel.grey:
         axes.images[0].set_clim(*limits)
-    for curve in panel.curves:
-        axes.plot(*curve, color="tab:red", linewidth=1.2, scalex=False, scaley=False)
+    for number, curve in enumerate(panel.curves):
+        axes.plot(
+            *curve,
+            color="tab:cyan" if number and panel.grey else "tab:red",
+            linewidth=1.2,
+            scalex=False,
+            scaley=False,
+        )
     return [*axes.images, *axes.lines, *axes.spines.values(), axes.title]
 
 

@@ -18,7 +18,7 @@ def step_picture(name: str, before: NDArray, after: NDArray, offsets: NDArray, t
     before, after = (
         np.nan_to_num(each.astype(float), posinf=0, neginf=0) * gain for each in (before, after)
     )
-    if name in ("wavelet", "ghosts"):  # They change the scale, which says nothing.
+    if name in ("wavelet", "ghosts", "amplitudes"):  # They change the scale, which says nothing.
         after = after * np.linalg.norm(before) / (np.linalg.norm(after) or 1)
     parts = {"Before": before, "After": after, "Removed": before - after}
     figure = Figure((14, 9), dpi=90, layout="constrained")

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from wemva.imaging.engine import Engine
 from wemva.inversion.method import Job
 from wemva.inversion.state import Recipe
-from wemva.methods import BY_RAYS, BY_WAVES, FINISHING, REFINING
+from wemva.methods import BY_RAYS, BY_WAVES, FINISHING, NEAR_SURFACE, REFINING, STATICS
 from wemva.picking.flatness import has_shot_images
-from wemva.ray.pairs import Fate, trace_pairs
+from wemva.ray.pairs import Fate
 
 _log = logging.getLogger(__name__)
 
@@ -22,6 +22,16 @@ _MOST_TROUBLED = 0.1
 
 def with_methods_chosen(recipe: Recipe, job: Job) -> Recipe:
     """The recipe of the default chain, fitted to this line and this start."""
+    recipe = _with_reflections_chosen(recipe, job)
+    if NEAR_SURFACE not in recipe.chain:
+        return recipe
+    chain: list[str] = []
+    for name in recipe.chain:  # Statics alternate with the measurements of moveout.
+        chain += [name] if name in (NEAR_SURFACE, FINISHING) else [name, STATICS]
+    return replace(recipe, chain=tuple(chain), fallback=())
+
+
+def _with_reflections_chosen(recipe: Recipe, job: Job) -> Recipe:
     before = recipe.chain[: recipe.chain.index(BY_RAYS)]
     if not has_shot_images(job.survey):
         _log.info("Using rays: the shots are too few or too short for wave-equation gathers")
@@ -47,7 +57,7 @@ def troubled_share(engine: Engine, free: NDArray) -> float:
     if not tried.any():
         return 0.0
     smooth, z, x = engine.rays.smooth(engine.start), z[tried], x[tried]
-    fan = trace_pairs(smooth, x, z, 0 * x, _FAN, engine.rays.compute)
+    fan = engine.rays.pairs(smooth, x, z, 0 * x, _FAN)
     arrived = fan.fate == Fate.RECORDED
     crossed = (np.diff(fan.right - fan.left) < 0) & arrived[:, 1:] & arrived[:, :-1]
     return float(np.mean(crossed.any(axis=1) | (fan.fate == Fate.TURNED).any(axis=1)))

@@ -20,7 +20,7 @@ from wemva.inversion.checkpoint import settings_of
 from wemva.inversion.state import Recipe, State
 from wemva.inversion.storage import DamagedFile
 from wemva.io.paths import write_text
-from wemva.methods import METHODS
+from wemva.methods import METHODS, NEAR_SURFACE, STATICS
 from wemva.report.views import Views
 from wemva.runs import recipes
 from wemva.runs.choice import with_methods_chosen
@@ -56,13 +56,13 @@ def compare(
     """Run each method in a folder of its own, and write results.csv, results.json and report.html.
 
     methods: names, or chains such as "time-lag+wave-moveout"; "default" is the default chain. None
-        means each of the methods alone.
+        means each of the methods that use reflections, alone.
     settings: the keyword arguments of `estimate`. Each method takes the guides that it heeds.
 
     The first row is the start's. The error is the RMS against `truth`, where the model is free and
     some run found it constrained. Called again, this continues the runs that are there.
     """
-    names = methods.split(",") if isinstance(methods, str) else methods or list(METHODS)
+    names = methods.split(",") if isinstance(methods, str) else methods or _usual()
     chains = {
         name: recipes.chain_of(None if name == "default" else name.split("+"), start is not None)
         for name in (name.replace(" ", "").lower() for name in names)
@@ -73,6 +73,9 @@ def compare(
     choices = settings.pop("preparation", None), settings.get("imaging"), settings.get("compute")
     with ready(survey, RunFolder(root), *choices) as line:
         survey = line.survey
+        if "default" in chains:
+            guides = settings.get("guides")
+            chains["default"] = recipes.default_chain(chains["default"], line.picks, guides)
         common, job = plan(line, start, sum(chains.values(), ()), None, **settings)
     for name, chain in chains.items():
         _log.info("Comparing: %s", name)
@@ -113,6 +116,10 @@ def compare(
     ]
     _save(root, [asdict(row) for row in rows], runs, common.start, truth)
     return rows
+
+
+def _usual() -> list[str]:
+    return [name for name in METHODS if name not in (NEAR_SURFACE, STATICS)]
 
 
 def _outcome(name: str, state: State, error: float | None) -> Outcome:

@@ -9,7 +9,6 @@ from wemva.core.sections import Image, Model
 from wemva.imaging.engine import Engine
 from wemva.picking.flatness import Shots
 from wemva.picking.reflectors import Structure
-from wemva.ray.pairs import trace_pairs
 from wemva.signal.tapers import ramp
 
 _ANGLES = np.radians(np.arange(5, 46, 5))
@@ -30,7 +29,7 @@ def coverage(model: Model, engine: Engine) -> Image:
     spacing = image.x.step * max(1, round(_POINT_SPACING * engine.wavelength / image.x.step))
     structure = Structure.of(image, engine.wavelength)
     points = structure.peaks(spacing)
-    pairs = trace_pairs(rays.smooth(model), points.x, points.z, points.dip, _ANGLES, rays.compute)
+    pairs = rays.pairs(rays.smooth(model), points.x, points.z, points.dip, _ANGLES)
     real = np.interp(structure.read(semblance, points.x, points.z), _COHERENT, (0, 1))
     weights = rays.recorded.weight(pairs) * (real * points.weight)[:, None] * np.sin(_ANGLES) ** 2
     lengths = pairs.times(weights, summed=True).adjoint(np.ones(len(points)))

@@ -2,12 +2,14 @@
 
 import shlex
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from os import PathLike
 from pathlib import Path
 
-from numpy.typing import ArrayLike
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from wemva.compute.settings import Compute
 from wemva.core.errors import InputError
@@ -24,13 +26,15 @@ from wemva.io.paths import FilePath
 from wemva.io.sections.files import check_output
 from wemva.io.surveys import read_survey
 from wemva.io.traces.reading import Reading
-from wemva.methods import METHODS
+from wemva.methods import METHODS, NEAR_SURFACE
 from wemva.picking.flatness import flatness_of
 from wemva.runs import outputs, recipes
 from wemva.runs.choice import with_methods_chosen
 from wemva.runs.folder import PREPARED, VELOCITY, RunFolder
 from wemva.runs.preparing.lines import Ready, ready
-from wemva.signal.conditioning import Conditioning, complete
+from wemva.signal.conditioning import Conditioning, complete, ground_of
+from wemva.signal.ground import air_of, filled
+from wemva.signal.land.first_breaks import Picks
 from wemva.signal.preparation import Preparation
 from wemva.wave.settings import Imaging, require_one_way
 
@@ -82,6 +86,8 @@ def estimate(
         run_folder.check_unused()
     chain = recipes.chain_of(method, start is not None)
     with ready(survey, run_folder, preparation, imaging, compute) as line:
+        if method is None:
+            chain = recipes.default_chain(chain, line.picks, guides)
         recipe, job = plan(
             line,
             start,
@@ -114,34 +120,42 @@ def plan(
     compute: Compute | None = None,
 ) -> tuple[Recipe, Job]:
     """Check the inputs of `estimate`, and make every choice that they leave open."""
-    inversion, (survey, floor, doubt) = (
-        inversion or Inversion(),
-        line if isinstance(line, Ready) else Ready(line),
-    )
+    inversion, guides = inversion or Inversion(), guides or Guides()
+    survey, floor, doubt, picks = line if isinstance(line, Ready) else Ready(line)
+    if picks is None and NEAR_SURFACE in chain and (found := Picks.of(survey)):
+        picks = found.table(survey)
+    if guides.first_breaks is None and picks is not None and NEAR_SURFACE in chain:
+        guides = replace(guides, first_breaks=picks)
+    picks = guides.first_breaks
     conditioning = complete(conditioning or Conditioning(), survey, start)
     floor = None if inversion.water_depth or freeze is not None else floor
-    if start is None:
+    if start is None and picks is not None:
+        start = recipes.guessed_land(survey, conditioning, picks)
+    elif start is None:
         water = float(floor.depths.min()) if floor else inversion.water_depth
         start = recipes.guessed_model(survey, conditioning, water)
-    start = recipes.model_for(survey, start, conditioning)
+    start = recipes.model_for(survey, start, conditioning, fine=picks is not None)
     start = recipes.flooded(start, floor, survey.line) if floor else start
     if isinstance(freeze, Image):
         freeze = under_datum(freeze, survey, conditioning)
-    if guides and guides.prior:
+    if guides.prior:
         guides = replace(guides, prior=under_datum(guides.prior, survey, conditioning))
+    air = air_of(ground_of(survey.along(start.line), conditioning), start.grid)
+    given, start = start.slowness, filled(start, air)
     recipe = Recipe(
         chain,
         start,
-        recipes.free_points(start, inversion.water_depth, freeze),
+        recipes.free_points(start, inversion.water_depth, freeze) & ~air,
         conditioning,
         imaging or Imaging(),
-        recipes.with_bounds(inversion, start),
+        recipes.with_bounds(inversion, start, soil=picks is not None),
         options or MethodOptions(),
-        recipes.checked_guides(guides or Guides(), chain, start),
+        recipes.checked_guides(guides, chain, start),
         recipes.fingerprint(survey),
         data,
         shlex.join([Path(sys.argv[0]).name.replace("__main__.py", "wemva"), *sys.argv[1:]]),
         doubt=doubt,
+        air=given * air if air.any() else None,
     )
     return recipe, _job(recipe, survey, compute)
 
@@ -206,18 +220,35 @@ def resume(
 
 
 def _run(first: State, job: Job, folder: RunFolder | None) -> Run:
-    def build(name: str, start: Model) -> Method:
-        return METHODS[name](job.starting_from(start))
-
-    for state in iterate(first, build, flatness_of(job.engine, first.recipe.flatness_everywhere)):
+    for state in iterated(first, job):
         if folder:
             if len(state.history) > len(first.history):
                 folder.clear_outputs()  # Those of a finished run that is being extended.
             folder.save(state)
-    model, image, coverage = outputs.finish(state, job, folder)
+    model, image, coverage = outputs.finish(
+        state, job.starting_from(job.start, state.delays), folder
+    )
     path, start = folder.path if folder else None, state.recipe.start
     return Run(
         model, image, coverage, start, state.history, state.verdicts, conclusion(state), path
+    )
+
+
+def iterated(first: State, job: Job, judged: bool = True) -> Iterator[State]:
+    """The loop's states. Unless they are `judged` by flatness, the last model stands."""
+
+    def build(name: str, start: Model, delays: NDArray | None) -> Method:
+        return METHODS[name](job.starting_from(start, delays))
+
+    @lru_cache(1)
+    def judge(delays: bytes) -> Callable[[Model], float | None]:
+        engine = job.engine.with_statics(np.frombuffer(delays) if delays else None)
+        return flatness_of(engine, first.recipe.flatness_everywhere) if judged else lambda _: None
+
+    return iterate(
+        first,
+        build,
+        lambda model, delays: judge(b"" if delays is None else delays.tobytes())(model),
     )
 
 

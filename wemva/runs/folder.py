@@ -16,7 +16,8 @@ from wemva.inversion.storage import DamagedFile
 
 VELOCITY, IMAGE, SUMMARY, REPORT = "velocity.sgy", "image.sgy", "summary.json", "report.html"
 COVERAGE, VIEWS, PREPARED = "coverage.sgy", "views.h5", "prepared.sgy"
-_OUTPUTS = (VELOCITY, IMAGE, COVERAGE, VIEWS, SUMMARY, REPORT, "rms-velocity.csv", "layers.csv")
+_TABLES = ("rms-velocity.csv", "layers.csv", "first-breaks.csv", "statics.csv")
+_OUTPUTS = (VELOCITY, IMAGE, COVERAGE, VIEWS, SUMMARY, REPORT, *_TABLES)
 _JOURNALS = tuple(f"{name}.unfinished.h5" for name in (IMAGE, VIEWS))
 
 

@@ -5,7 +5,7 @@ import logging
 import math
 import warnings
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from importlib.metadata import version
 from os import PathLike
 from pathlib import Path
@@ -24,12 +24,14 @@ from wemva.inversion.method import Job
 from wemva.inversion.state import State
 from wemva.inversion.storage import DamagedFile
 from wemva.inversion.update_grid import known_slowness
-from wemva.io.paths import write_text, writing
+from wemva.io.paths import write_text
+from wemva.io.tables.files import write_table
 from wemva.methods import METHODS
 from wemva.report.views import Views
 from wemva.runs.coverage import coverage, taper
 from wemva.runs.folder import COVERAGE, IMAGE, REPORT, SUMMARY, VELOCITY, VIEWS, RunFolder
 from wemva.runs.journal import FileJournal
+from wemva.signal.ground import FASTEST_AIR
 
 _log = logging.getLogger(__name__)
 
@@ -46,25 +48,21 @@ def finish(state: State, job: Job, folder: RunFolder | None) -> tuple[Model, Ima
     model = _tapered(state, job, covered)
     for message in _warnings(state, model, covered.values):
         warnings.warn(message, WemvaWarning, stacklevel=2)
+    returned = _with_air(model, state)
     if not folder:
-        return (
-            model,
-            extended_image(engine.full_band(), model, "offset", Axis(0, 1, 1)).image,
-            covered,
-        )
-    model.write(folder.path / VELOCITY)
+        image = extended_image(engine.full_band(), model, "offset", Axis(0, 1, 1)).image
+        return returned, image, covered
+    returned.write(folder.path / VELOCITY)
     covered.write(folder.path / COVERAGE)
     for table in state.tables.values():
-        with writing(folder.path / f"{table.name}.csv") as scratch:
-            np.savetxt(
-                scratch, table.values, "%.7g", ",", header=",".join(table.columns), comments=""
-            )
+        write_table(table, folder.path / f"{table.name}.csv")
 
     # Positions follow the fold, so that all runs on a line share them.
     fold = engine.fold(model.x).cumsum()
     places = model.x.values[np.unique(np.searchsorted(fold, _POSITIONS * fold[-1]))]
     reach, waves = _OFFSET_REACH * engine.wavelength, engine.full_band()
     identity = repr((state.recipe.fingerprint, engine.conditioning, engine.imaging))
+    identity += "" if state.delays is None else state.delays.tobytes().hex()
     journals = [
         FileJournal(folder.path / name, m, identity) for name, m in ((IMAGE, model), (VIEWS, start))
     ]
@@ -74,7 +72,7 @@ def finish(state: State, job: Job, folder: RunFolder | None) -> tuple[Model, Ima
         # It is only for a picture: the same shots and band, on the coarsest grid that holds them.
         waves = min(waves, engine.low_band(math.inf, reused=False), key=lambda each: each.grid.size)
         before = image_and_angles(waves, start, places, reach, journals[1])
-    views = Views.of(len(state.history), model, covered, places, before, after)
+    views = Views.of(len(state.history), returned, covered, places, before, after)
     views.save(folder.path / VIEWS)
     write_text(
         folder.path / SUMMARY, json.dumps(_summary(state, views), indent=2, default=float) + "\n"
@@ -82,7 +80,7 @@ def finish(state: State, job: Job, folder: RunFolder | None) -> tuple[Model, Ima
     write_report(folder.path)
     for journal in journals:
         journal.discard()
-    return model, after[0], covered
+    return returned, after[0], covered
 
 
 def write_report(folder: str | PathLike[str]) -> Path:
@@ -123,6 +121,18 @@ def _tapered(state: State, job: Job, covered: Image) -> Model:
         )
     start = recipe.start if first.linearised else state.method_start
     return updated(model, {"slowness": lost * np.log(start.slowness / model.slowness)}, recipe)
+
+
+def _with_air(model: Model, state: State) -> Model:
+    """The air is as it was given. But once the ground's own velocity is known, that replaces any
+    that was only a stand-in for it.
+    """
+    if (given := state.recipe.air) is None:
+        return model
+    air = given > 0
+    if "first-breaks" in state.tables:
+        given = np.where(given * FASTEST_AIR > 1, given, np.median(model.slowness[0]))
+    return replace(model, slowness=np.where(air, given, model.slowness))
 
 
 def _constrained(state: State, covered: np.ndarray) -> float:

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from wemva.core.axes import Axis, Line
+from wemva.core.axes import Axis, Line, station_spacing
 from wemva.core.checks import require_choice
 from wemva.core.errors import InputError
 from wemva.core.grid import DepthGrid, resampling, round_step
@@ -22,8 +22,9 @@ from wemva.imaging.engine import under_datum
 from wemva.inversion.guides import Guides
 from wemva.inversion.settings import Inversion
 from wemva.inversion.state import DataFiles
-from wemva.methods import DEFAULT_CHAIN, FROM_NOTHING, METHODS
+from wemva.methods import DEFAULT_CHAIN, FROM_NOTHING, METHODS, NEAR_SURFACE
 from wemva.signal.conditioning import Conditioning, band_of
+from wemva.signal.land.first_breaks import SURE
 from wemva.signal.marine.sea import SeaFloor
 
 _log = logging.getLogger(__name__)
@@ -34,7 +35,9 @@ _SEA_WATER, _EVEN_WATER = (1440.0, 1550.0), 1.0  # Its range, and its change wit
 _SAME_FLOOR = 2  # Samples by which a start and the data may differ about it.
 _USUAL_GRADIENT = 0.5  # Of velocity in depth, in compacting sediments.
 _USEFUL_RECORD = 0.8  # Later reflections lose their far offsets off the end of the record.
-_USUAL_BOUNDS = (1400.0, 6500.0)
+_USUAL_BOUNDS, _SLOWEST_SOIL = (1400.0, 6500.0), 100.0
+_SLOWEST_GUESS, _FASTEST_GUESS = 300.0, 5000.0
+_DEEPEST_SPREADS = 3.0  # Deeper reflections have no moveout.
 
 
 def chain_of(method: str | Sequence[str] | None, has_start: bool) -> tuple[str, ...]:
@@ -47,8 +50,21 @@ def chain_of(method: str | Sequence[str] | None, has_start: bool) -> tuple[str, 
     return chain
 
 
-def model_for(survey: Survey, given: Model | float, conditioning: Conditioning) -> Model:
-    """A model from depth zero. A constant or a single column is spread under the whole line."""
+def default_chain(
+    usual: tuple[str, ...], picks: NDArray | None, guides: Guides | None
+) -> tuple[str, ...]:
+    """On land, first breaks come first. They make a better start than NMO does."""
+    if picks is None and (guides is None or guides.first_breaks is None):
+        return usual
+    return (NEAR_SURFACE, *DEFAULT_CHAIN)
+
+
+def model_for(
+    survey: Survey, given: Model | float, conditioning: Conditioning, fine: bool = False
+) -> Model:
+    """A model from depth zero. A constant or a single column is spread under the whole line,
+    on a grid that is `fine` enough for the near surface if that is asked.
+    """
     if isinstance(given, Model):
         given = under_datum(given, survey, conditioning)
     if isinstance(given, Model) and given.x.count > 1:
@@ -59,31 +75,53 @@ def model_for(survey: Survey, given: Model | float, conditioning: Conditioning) 
         slowest, depth = given, given * survey.time.end / 2
     else:
         raise InputError(f"a constant velocity must be from 100 to 10000 m/s, not {given:g}")
-    z, x = _grid(survey, min(slowest, _SLOWEST_GRID_VELOCITY) / band_of(conditioning).high, depth)
+    z, x = _grid(
+        survey, min(slowest, _SLOWEST_GRID_VELOCITY) / band_of(conditioning).high, depth, fine
+    )
     if isinstance(given, Model):
-        return replace(given.resampled(z, x), line=survey.line)
-    return Model.from_velocity(given, z, x, survey.line)
+        return replace(given.resampled(z, x), line=replace(survey.line, datum=given.line.datum))
+    return under_datum(Model.from_velocity(given, z, x, survey.line), survey, conditioning)
 
 
-def guessed_model(survey: Survey, conditioning: Conditioning, water_depth: float) -> Model:
-    """For want of a start: the first arrivals' velocity, growing with depth as is usual."""
+def guessed_model(
+    survey: Survey, conditioning: Conditioning, water_depth: float, on_land: float = 0
+) -> Model:
+    """For want of a start: the first arrivals' velocity, or that `on_land`, growing with depth."""
     heard = conditioning.mute_velocity or np.inf
-    top = _WATER_VELOCITY if water_depth else float(np.clip(heard, _WATER_VELOCITY, 2000))
+    top = (
+        _WATER_VELOCITY if water_depth else on_land or float(np.clip(heard, _WATER_VELOCITY, 2000))
+    )
     below = max(_USEFUL_RECORD * survey.time.end / 2 - water_depth / top, 0.1)
     # In the deep, velocity stops growing.
     depth = water_depth + min(
         top * np.expm1(_USUAL_GRADIENT * below) / _USUAL_GRADIENT, 3500 * below
     )
-    z, x = _grid(survey, _SLOWEST_GRID_VELOCITY / band_of(conditioning).high, depth)
+    z, x = _grid(survey, _SLOWEST_GRID_VELOCITY / band_of(conditioning).high, depth, bool(on_land))
     _log.info(
         "No start was given: beginning with %g m/s, plus %g m/s a metre", top, _USUAL_GRADIENT
     )
-    velocity = np.minimum(top + _USUAL_GRADIENT * (z.values - water_depth).clip(0), 5000)
+    velocity = np.minimum(top + _USUAL_GRADIENT * (z.values - water_depth).clip(0), _FASTEST_GUESS)
     return Model.from_velocity(velocity, z, x, survey.line)
 
 
-def _grid(survey: Survey, wavelength: float, depth: float) -> tuple[Axis, Axis]:
+def guessed_land(survey: Survey, conditioning: Conditioning, first_breaks: NDArray) -> Model:
+    """For want of a start: the refractions' velocity, growing with depth as is usual."""
+    distance, time = np.abs(first_breaks[:, 1] - first_breaks[:, 0]), first_breaks[:, 2]
+    far = (distance > np.median(distance) / 2) & (first_breaks[:, 3] > SURE)
+    slowness, _ = np.polyfit(distance[far], time[far], 1) if np.ptp(distance[far]) else (0, 0)
+    # Refractions run at about a tenth of the offset below the ground.
+    refractor = 1 / np.clip(slowness, 1 / _FASTEST_GUESS, 1 / _SLOWEST_GUESS)
+    top = round(
+        max(refractor - _USUAL_GRADIENT * np.median(distance[far]) / 10, _SLOWEST_GUESS), -1
+    )
+    return guessed_model(survey, conditioning, 0, top)
+
+
+def _grid(survey: Survey, wavelength: float, depth: float, fine: bool) -> tuple[Axis, Axis]:
     step = round_step(wavelength / 2.5)
+    if fine:
+        step = min(step, round_step(station_spacing(survey.receiver_x) or step))
+        depth = min(depth, _DEEPEST_SPREADS * np.abs(survey.offset).max())
     positions = np.concatenate([survey.source_x, survey.receiver_x])
     x = Axis.covering(np.floor(positions.min() / step) * step, positions.max(), step)
     z = Axis.covering(0, max(depth, step), min(step / 2, 50))
@@ -135,8 +173,9 @@ def flooded(start: Model, floor: SeaFloor, line: Line) -> Model:
     return replace(start, slowness=np.where(water, 1 / floor.velocity, rock))
 
 
-def with_bounds(inversion: Inversion, start: Model) -> Inversion:
-    vmin = inversion.vmin or min(_USUAL_BOUNDS[0], round(0.7 * start.velocity.min(), -1))
+def with_bounds(inversion: Inversion, start: Model, soil: bool) -> Inversion:
+    usual = _SLOWEST_SOIL if soil else _USUAL_BOUNDS[0]
+    vmin = inversion.vmin or min(usual, round(0.7 * start.velocity.min(), -1))
     vmax = inversion.vmax or max(_USUAL_BOUNDS[1], round(1.1 * start.velocity.max(), -1))
     _log.info("Velocity is kept between %g and %g m/s", vmin, vmax)
     return replace(inversion, vmin=vmin, vmax=vmax)
@@ -147,7 +186,7 @@ def checked_guides(guides: Guides, chain: tuple[str, ...], start: Model) -> Guid
     for guide in guides.given():
         if not any(guide in METHODS[name].guides for name in chain):
             users = " or ".join(name for name, method in METHODS.items() if guide in method.guides)
-            raise InputError(f"--{guide} is used only by --method {users}")
+            raise InputError(f"--{guide.replace('_', '-')} is used only by --method {users}")
     return replace(guides, prior=guides.prior and on_grid_of(guides.prior, start))
 
 

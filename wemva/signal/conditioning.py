@@ -14,6 +14,7 @@ from wemva.core.errors import InputError
 from wemva.core.sections import Model
 from wemva.core.survey import Survey, Traces
 from wemva.signal import analysis, editing, statics
+from wemva.signal.ground import FASTEST_AIR, Ground
 from wemva.signal.symptoms import announce_symptoms
 from wemva.signal.tapers import Band, ramp
 
@@ -36,8 +37,8 @@ class Conditioning:
     gain: traces are multiplied by time to this power.
     balance: whether to bring every trace to the same strength.
     datum: the elevation, in metres, of depth zero. What lies above it, or just below, is
-        shifted to it.
-    datum_velocity: in m/s, for those shifts. By default it is the model's at depth zero.
+        shifted to it. By default it is the model's own, if its file states one.
+    datum_velocity: in m/s, for those shifts. By default it is that of the model's top.
     """
 
     fmin: float | None = None
@@ -74,20 +75,51 @@ def complete(
 ) -> Conditioning:
     """The settings with every choice made. A model, or a velocity, serves only for the datum."""
     settings = _with_band(settings, survey)
-    datum = statics.usual_datum(survey)
-    if datum is None or (settings.datum is not None and settings.datum_velocity):
+    if statics.usual_datum(survey) is None or (
+        settings.datum is not None and settings.datum_velocity
+    ):
         return settings
-    if isinstance(model, Model):
-        model = float(np.median(model.velocity[0]).round(-1))
     heard = settings.mute_velocity if settings.mute_velocity != math.inf else _USUAL_VELOCITY
-    settings = replace(
-        settings,
-        datum=datum if settings.datum is None else settings.datum,
-        datum_velocity=settings.datum_velocity or model or heard,
-    )
+    top = _top_velocity(model) if isinstance(model, Model) else model
+    settings = replace(settings, datum_velocity=settings.datum_velocity or top or heard)
+    if settings.datum is None:
+        settings = replace(settings, datum=_datum(survey, model, _shallow(settings)))
     level, speed = settings.datum, settings.datum_velocity
     _log.info("Depth zero is at elevation %g m; shifts to it are at %g m/s", level, speed)
     return settings
+
+
+def _top_velocity(model: Model) -> float:
+    first = (model.velocity > FASTEST_AIR).argmax(axis=0)
+    return float(np.median(np.take_along_axis(model.velocity, first[None], 0)).round(-1))
+
+
+def _datum(survey: Survey, model: Model | float | None, shallow: float) -> float | None:
+    """A model with a depth zero of its own, and no word of where, has it at the median."""
+    if not isinstance(model, Model) or model.z.origin < 0:
+        return statics.usual_datum(survey, shallow)
+    return statics.usual_datum(survey) if model.line.datum is None else model.line.datum
+
+
+def _shallow(settings: Conditioning) -> float:
+    return _SHALLOW * (settings.datum_velocity or 1) / band_of(settings).high
+
+
+def ground_of(survey: Survey, settings: Conditioning) -> Ground | None:
+    """For settings that are complete."""
+    return Ground.of(survey, settings.datum, _shallow(settings))
+
+
+def entries(
+    survey: Survey, settings: Conditioning, buried: bool = True, ground: Ground | None = None
+) -> tuple[list[NDArray], NDArray]:
+    """The depths at which sources and receivers enter, and the delays that bring traces there."""
+    depths = statics.depths(survey, settings.datum)
+    if ground:
+        kept = [ground.at(survey.source_x), ground.at(survey.receiver_x)]
+    else:
+        kept = [each.clip(0) * (buried and each.max() > _shallow(settings)) for each in depths]
+    return kept, np.subtract(depths, kept).sum(axis=0) / (settings.datum_velocity or 1)
 
 
 def _with_band(settings: Conditioning, survey: Survey) -> Conditioning:
@@ -118,19 +150,22 @@ def _with_band(settings: Conditioning, survey: Survey) -> Conditioning:
 
 
 def conditioned(
-    survey: Survey, settings: Conditioning, *, tapered: bool = True, buried: bool = False
+    survey: Survey,
+    settings: Conditioning,
+    *,
+    tapered: bool = True,
+    buried: bool = False,
+    ground: Ground | None = None,
 ) -> tuple[Survey, Band]:
     """The survey, with traces that are conditioned as they are read, and its pass band.
 
     The band is left for the caller to apply, who is about to transform the traces anyway.
-    `tapered` softens the ends of each spread. Traces are shifted to the datum; but a caller who
-    takes them `buried` gets what lies well below it left there, with elevations from the datum.
+    `tapered` softens the ends of each spread. Traces are shifted to the datum, or to a `ground`;
+    but a caller who takes them `buried` gets what lies well below the datum left there. Elevations
+    are then from the datum.
     """
     settings = complete(settings, survey)
-    depths, speed = statics.depths(survey, settings.datum), settings.datum_velocity or 1
-    shallow = _SHALLOW * speed / band_of(settings).high
-    kept = [each.clip(0) * (buried and each.max() > shallow) for each in depths]
-    delays = np.subtract(depths, kept).sum(axis=0) / speed
+    kept, delays = entries(survey, settings, buried, ground)
     taper = _spread_taper(survey) if tapered else np.ones(len(delays), np.float32)
     distance = np.hypot(survey.offset, kept[0] - kept[1])
     traces = _ConditionedTraces(survey.traces, survey.time, distance, taper, delays, settings)

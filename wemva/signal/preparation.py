@@ -6,16 +6,18 @@ from dataclasses import dataclass
 from wemva.core.checks import require_choice
 from wemva.core.errors import InputError
 
-STEPS = ("noise", "wavelet", "direct-wave", "ghosts", "multiples")
+MARINE = ("noise", "wavelet", "direct-wave", "ghosts", "multiples")
+LAND = ("ground-roll", "amplitudes", "wavelet", "statics")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Preparation:
     """Whatever is None follows from the data.
 
-    prepare: whether traces are taken for raw marine ones. By default they are if the sea floor
-        has multiples.
-    skip: steps to leave out, with commas: noise, wavelet, direct-wave, ghosts, multiples.
+    prepare: whether traces are taken for raw. By default they are if they have the sea surface's
+        ghosts or multiples, or are from land and have first breaks.
+    skip: steps to leave out, with commas. At sea: noise, wavelet, direct-wave, ghosts, multiples.
+        On land: ground-roll, amplitudes, wavelet, statics.
     multiples: "srme", or "water-layer" for those alone that bounce on the floor. The default is
         the first, unless the water is too shallow for the nearest offset.
     """
@@ -28,13 +30,13 @@ class Preparation:
         if self.prepare not in (None, True, False):
             raise InputError(f"--prepare must be true or false, not {self.prepare!r}")
         for step in _words(self.skip):
-            require_choice("skip", step, STEPS)
+            require_choice("skip", step, dict.fromkeys(MARINE + LAND))
         if self.multiples is not None:
             require_choice("multiples", self.multiples, ("srme", "water-layer"))
 
 
-def steps_of(settings: Preparation) -> tuple[str, ...]:
-    return tuple(step for step in STEPS if step not in _words(settings.skip))
+def steps_of(settings: Preparation, steps: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(step for step in steps if step not in _words(settings.skip))
 
 
 def _words(text: str | None) -> list[str]:

@@ -1,5 +1,7 @@
 """Moving sources and receivers to a level datum, by vertical time shifts."""
 
+import math
+
 import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
@@ -7,12 +9,21 @@ from numpy.typing import NDArray
 from wemva.core.survey import Survey
 
 
-def usual_datum(survey: Survey) -> float | None:
-    """Sea level if nothing is above it, or else the receivers' median; None with no elevations."""
+def usual_datum(survey: Survey, shallow: float = math.inf) -> float | None:
+    """Sea level if nothing is above it, or else the receivers' median; None with no elevations.
+
+    Where hills rise more than `shallow` metres above that median, it is the highest station.
+    """
     known = [e for e in (survey.receiver_elevation, survey.source_elevation) if e is not None]
-    if not known:
-        return None
-    return 0.0 if max(e.max() for e in known) <= 0 else float(np.median(known[0]).round())
+    if not is_above_sea(survey):
+        return 0.0 if known else None
+    median, highest = float(np.median(known[0]).round()), max(e.max() for e in known)
+    return float(math.ceil(highest)) if highest - median > shallow else median
+
+
+def is_above_sea(survey: Survey) -> bool:
+    elevations = survey.receiver_elevation, survey.source_elevation
+    return any(each is not None and each.max() > 0 for each in elevations)
 
 
 def depths(survey: Survey, datum: float | None) -> list[NDArray]:

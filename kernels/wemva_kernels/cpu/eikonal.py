@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wemva_kernels.cpu.jit import inlined, kernel
+from wemva_kernels.cpu.rays import between, cell
 
 _UNKNOWN = 1e3  # Seconds a metre.
 _SETTLED = 2e-3  # The relative change in one sweep below which no more are needed.
@@ -18,12 +19,12 @@ _MOST_SWEEPS = 8
 
 @kernel
 def traveltimes(
-    slowness: NDArray, dz: float, dx: float, source: int, mean: NDArray, time: NDArray
+    slowness: NDArray, dz: float, dx: float, row: int, source: int, mean: NDArray, time: NDArray
 ) -> None:
-    """Fill `time` [z, x], and `mean` with time over distance, for a source atop one column."""
+    """Fill `time` [z, x], and `mean` with time over distance, for a source at [row, source]."""
     levels, columns = slowness.shape
     mean[:], time[:] = _UNKNOWN, 1e9
-    mean[0, source], time[0, source] = slowness[0, source], 0
+    mean[row, source], time[row, source] = slowness[row, source], 0
     for sweep in range(_MOST_SWEEPS):
         change = 0.0
         for n in range(levels):
@@ -32,15 +33,25 @@ def traveltimes(
             for m in range(columns):
                 outward = source + m if source + m < columns else columns - 1 - m
                 x = outward if sweep % 4 < 2 else columns - 1 - m if sweep % 8 < 4 else m
-                if z > 0 or x != source:
-                    change = max(change, _relax(slowness[z, x], dz, dx, z, x, source, mean, time))
+                if z != row or x != source:
+                    depth, offset = (z - row) * dz, (x - source) * dx
+                    found = _relax(slowness[z, x], dz, dx, z, x, depth, offset, mean, time)
+                    change = max(change, found)
         if sweep > 0 and change < _SETTLED:
             return
 
 
 @inlined
 def _relax(
-    slowness: float, dz: float, dx: float, z: int, x: int, source: int, mean: NDArray, time: NDArray
+    slowness: float,
+    dz: float,
+    dx: float,
+    z: int,
+    x: int,
+    depth: float,
+    offset: float,
+    mean: NDArray,
+    time: NDArray,
 ) -> float:
     """Lower one point's time from its earlier neighbours; return the relative change."""
     levels, columns = time.shape
@@ -48,7 +59,6 @@ def _relax(
     j = x - 1 if x == columns - 1 or (x > 0 and time[z, x - 1] <= time[z, x + 1]) else x + 1
     if min(time[i, x], time[z, j]) >= time[z, x]:
         return 0.0
-    depth, offset = z * dz, (x - source) * dx
     distance = math.sqrt(depth * depth + offset * offset)
     # The time's slope away from each neighbour is a * mean - b.
     a_z, b_z = distance / dz + (z - i) * depth / distance, distance / dz * mean[i, x]
@@ -99,3 +109,38 @@ def fill_slopes(tables: NDArray, firsts: NDArray) -> None:
             slope, factor = tables[n, 1, x], np.float32(1 / (j - i))
             for z in range(len(slope)):
                 slope[z] = (b[z] - a[z]) * factor
+
+
+@kernel
+def follow_back(
+    fields: NDArray, columns: NDArray, dz: float, dx: float, ends: NDArray, out: NDArray
+) -> None:
+    """Follow first arrivals back to their source, and share their times among nodes.
+
+    fields: [slowness, the time's slope in z, that in x, or the nodes' fractional level; z, x].
+    columns: each column's place among the nodes' columns.
+    ends: [source and then each receiver, (z, x)], in metres from the first point.
+    out: [receiver, level, column]; it receives the derivatives in the logarithm of slowness.
+    """
+    levels, width = fields.shape[1:]
+    step = min(dz, dx) / 2
+    for ray in range(len(out)):
+        z, x = ends[ray + 1, 0], ends[ray + 1, 1]
+        for _ in range(int(2 * (levels * dz + width * dx) / step)):
+            left = math.hypot(z - ends[0, 0], x - ends[0, 1])
+            (i, down), (j, right) = cell(z / dz, levels), cell(x / dx, width)
+            time = min(step, left) * between(fields[0], i, down, j, right)
+            level, lower = cell(between(fields[3], i, down, j, right), out.shape[1])
+            column, on = cell(columns[j] + right * (columns[j + 1] - columns[j]), out.shape[2])
+            out[ray, level, column] += time * (1 - lower) * (1 - on)
+            out[ray, level, column + 1] += time * (1 - lower) * on
+            out[ray, level + 1, column] += time * lower * (1 - on)
+            out[ray, level + 1, column + 1] += time * lower * on
+            if left <= step:
+                break
+            a, b = between(fields[1], i, down, j, right), between(fields[2], i, down, j, right)
+            if left < max(dz, dx):  # The slopes mean nothing within the source's cell.
+                a, b = z - ends[0, 0], x - ends[0, 1]
+            size = math.hypot(a, b) + 1e-30
+            z = min(max(z - step * a / size, 0.0), (levels - 1) * dz)
+            x -= step * b / size

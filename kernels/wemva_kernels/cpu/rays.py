@@ -13,6 +13,7 @@ _FLATTEST = 0.15  # The cosine of the angle from the vertical at which a ray cou
 @kernel
 def trace(
     model: NDArray,
+    top: NDArray,
     dz: float,
     dx: float,
     starts: NDArray,
@@ -23,6 +24,7 @@ def trace(
     """Trace rays by the midpoint rule.
 
     model: [slowness or its x derivative, z, x].
+    top: the depth in each column at which rays arrive.
     starts: [ray, (x, z, angle)]: x from the first column, and radians from straight up toward +x.
     ends: receives [ray, (x, time, fate)].
     nodes, lengths: [ray, level, 2], unless empty. They receive flat indices into [z, x] and each
@@ -36,7 +38,11 @@ def trace(
         time, carried = 0.0, 0.0
         level = min(math.ceil(z / dz), model.shape[1] - 1)
         while level > 0 and fate == ARRIVED:
-            rise = z - (level - 1) * dz
+            column, right = cell(x / dx, columns)
+            ground = top[column] + right * (top[column + 1] - top[column])
+            rise = z - max((level - 1) * dz, ground)
+            if rise < 0:
+                break
             slowness, slope = _read(model, z / dz, x / dx)
             half = rise / 2 / _vertical(slowness, horizontal)
             middle = horizontal + half * slowness * slope
@@ -53,6 +59,8 @@ def trace(
                 fate = TURNED
             elif not 0 <= x <= (columns - 1) * dx:
                 fate = LEFT
+            elif ground > level * dz:
+                break
         if len(nodes):
             _deposit(nodes[ray], lengths[ray], level, x / dx, columns, carried)
         ends[ray, 0], ends[ray, 1], ends[ray, 2] = x, time, fate
@@ -64,26 +72,28 @@ def _vertical(slowness: float, horizontal: float) -> float:
 
 
 @inlined
-def _cell(place: float, count: int) -> tuple[int, float]:
+def cell(place: float, count: int) -> tuple[int, float]:
     index = min(max(int(place), 0), count - 2)
     return index, min(max(place - index, 0.0), 1.0)
 
 
 @inlined
+def between(values: NDArray, i: int, down: float, j: int, right: float) -> float:
+    above = values[i, j] + right * (values[i, j + 1] - values[i, j])
+    under = values[i + 1, j] + right * (values[i + 1, j + 1] - values[i + 1, j])
+    return above + down * (under - above)
+
+
+@inlined
 def _read(model: NDArray, z: float, x: float) -> tuple[float, float]:
-    (i, down), (j, right) = _cell(z, model.shape[1]), _cell(x, model.shape[2])
-    a, b, c, d = (1 - down) * (1 - right), (1 - down) * right, down * (1 - right), down * right
-    s, g = model[0], model[1]
-    return (
-        a * s[i, j] + b * s[i, j + 1] + c * s[i + 1, j] + d * s[i + 1, j + 1],
-        a * g[i, j] + b * g[i, j + 1] + c * g[i + 1, j] + d * g[i + 1, j + 1],
-    )
+    (i, down), (j, right) = cell(z, model.shape[1]), cell(x, model.shape[2])
+    return between(model[0], i, down, j, right), between(model[1], i, down, j, right)
 
 
 @inlined
 def _deposit(
     nodes: NDArray, lengths: NDArray, level: int, x: float, columns: int, length: float
 ) -> None:
-    j, right = _cell(x, columns)
+    j, right = cell(x, columns)
     nodes[level, 0], nodes[level, 1] = level * columns + j, level * columns + j + 1
     lengths[level, 0], lengths[level, 1] = length * (1 - right), length * right

@@ -33,6 +33,8 @@ def compose(section: StoredSection) -> list[str]:
             f"Two-way time, {1e3 * section.z.step:g} ms a sample",
         ]
         cards.remove(_axis_card("z", section.z, "m"))
+    elif section.line.datum is not None:
+        cards.append(f"Depth zero is at elevation {float(section.line.datum)} m")
     if section.unit:
         cards.append(f"{(*section.kinds, 'Interval')[0]} velocity in {section.unit}")
     if section.lag:
@@ -70,7 +72,9 @@ def stated_line(text: str) -> Line | None:
     direction = re.search(rf"LINE DIRECTION {_NUMBER} {_NUMBER}", text)
     if not (origin and direction):
         return None
-    return Line((float(origin[1]), float(origin[2])), (float(direction[1]), float(direction[2])))
+    datum = re.search(rf"DEPTH ZERO IS AT ELEVATION {_NUMBER} M", text)
+    east, north, *along = map(float, origin.groups() + direction.groups())
+    return Line((east, north), (along[0], along[1]), float(datum[1]) if datum else None)
 
 
 def _axis_card(name: str, axis: Axis, unit: str) -> str:

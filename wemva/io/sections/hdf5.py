@@ -36,6 +36,8 @@ def write_hdf5(section: StoredSection, path: Path) -> None:
         file.attrs["format_version"] = FORMAT_VERSION
         file.attrs["line_origin"] = section.line.origin
         file.attrs["line_direction"] = section.line.direction
+        if section.line.datum is not None:
+            file.attrs["datum"] = section.line.datum
         # Fixed-length strings sit in the attribute itself; the library can loop for ever on
         # a damaged heap of variable-length ones.
         file.attrs["content"] = np.bytes_(section.content)
@@ -72,7 +74,8 @@ def _read(file: h5py.File, size: int) -> StoredSection:
     }
     east, north = map(float, file.attrs["line_origin"])
     along_x, along_y = map(float, file.attrs["line_direction"])
-    line = Line((east, north), (along_x, along_y))
+    datum = float(file.attrs["datum"]) if "datum" in file.attrs else None
+    line = Line((east, north), (along_x, along_y), datum)
     unit = _text(values.attrs.get("unit", ""))
     return StoredSection(values[()], axes["z"], axes["x"], line, content, unit, axes.get("lag"))
 

@@ -72,10 +72,9 @@ def read_rsf(path: Path, grid: GridValues) -> StoredSection:
     )
     if not math.isclose(math.hypot(along_east, along_north), 1, rel_tol=1e-6):
         raise InputError("line_along_east and line_along_north are not a unit vector")
-    line, unit = (
-        Line((east, north), (along_east, along_north)),
-        Heading.of(keys.get("unit", "")).unit,
-    )
+    datum = rsf_header.number(keys, "datum", 0) if "datum" in keys else None
+    line = Line((east, north), (along_east, along_north), datum)
+    unit = Heading.of(keys.get("unit", "")).unit
     lag = axes[1] if ranks == 3 else None
     in_feet = "ft" in units.values()
     return StoredSection(
@@ -98,6 +97,7 @@ def write_rsf(section: StoredSection, path: Path) -> None:
         f'content="{section.content}" unit="{section.unit}"',
         *(f'label="{kind} velocity"' for kind in section.kinds),
         " ".join(f"{key}={float(value)}" for key, value in line),
+        *([] if section.line.datum is None else [f"datum={float(section.line.datum)}"]),
         'data_format="native_float" esize=4 in="stdin"',
     ]
     with path.open("wb") as stream:

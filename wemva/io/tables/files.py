@@ -1,19 +1,30 @@
-"""Horizons, wells and reflectors, from CSV files as people save them."""
+"""Horizons, wells, reflectors and first breaks, from CSV files as people save them."""
 
 import re
 from collections import Counter
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from wemva.core.errors import InputError
-from wemva.io.paths import FilePath, announce, reading
+from wemva.core.panels import Table
+from wemva.io.paths import FilePath, announce, reading, writing
 from wemva.io.tables.columns import column_of, complete_rows, values_of
 from wemva.io.tables.headings import DEPTH, LABEL, METRES, POSITION, TIME, VELOCITY, Quantity
 from wemva.io.tables.numerals import readings
 from wemva.io.tables.sheets import Sheet, read_sheet
 
 _NO_HORIZON = r"|y|cdp( \w+)?|cmp( \w+)?|trace|station|sp|index|unnamed.*|comments?|notes?"
+_FIRST_BREAK = [
+    replace(POSITION, label="the source's x", names="(source|shot|src|s) ?x|x (source|shot)"),
+    replace(
+        POSITION, label="the receiver's x", names="(receiver|group|rec|g|r) ?x|x (receiver|group)"
+    ),
+    replace(TIME, label="time", names="t|time|pick( time)?|first break( time)?", limits=(-1, 30)),
+]
+_CONFIDENCE = Quantity("confidence", "confidence|weight|quality", {}, (0, 1))
 
 
 def read_horizons(path: FilePath) -> NDArray:
@@ -38,6 +49,29 @@ def read_wells(path: FilePath) -> NDArray:
         sheet = read_sheet(source, [POSITION, DEPTH, VELOCITY], "x_m,depth_m,velocity")
         columns = [column_of(sheet, quantity) for quantity in (POSITION, DEPTH, VELOCITY)]
         return np.column_stack(columns)[complete_rows(sheet, columns)]
+
+
+def read_first_breaks(path: FilePath) -> NDArray:
+    """Rows of source x and receiver x in metres, time in seconds, and a confidence from 0 to 1.
+
+    Without a column of confidence, every pick is trusted.
+    """
+    with reading(path) as source:
+        sheet = read_sheet(source, _FIRST_BREAK, "source_x_m,receiver_x_m,time_s")
+        columns = [column_of(sheet, quantity) for quantity in _FIRST_BREAK]
+        rows, confidence = complete_rows(sheet, columns), np.ones(len(columns[0]))
+        if sheet.find(_CONFIDENCE):
+            confidence = np.nan_to_num(column_of(sheet, _CONFIDENCE), nan=1)
+            if (wrong := (confidence < 0) | (confidence > 1)).any():
+                raise sheet.error(
+                    int(wrong.argmax()), sheet.column(_CONFIDENCE), "is not from 0 to 1"
+                )
+        return np.column_stack([*columns, confidence])[rows]
+
+
+def write_table(table: Table, path: Path) -> None:
+    with writing(path) as scratch:
+        np.savetxt(scratch, table.values, "%.9g", ",", header=",".join(table.columns), comments="")
 
 
 def _curves(sheet: Sheet, quantity: Quantity) -> NDArray:

@@ -8,9 +8,9 @@ from pathlib import Path
 from numpy.typing import NDArray
 
 from wemva.compute.workers import Workers, on_threads
-from wemva.core.errors import WemvaWarning
+from wemva.core.errors import InputError, WemvaWarning
 from wemva.core.survey import Survey
-from wemva.io.paths import writing
+from wemva.io.paths import check_destination, writing
 from wemva.io.surveys import read_survey, write_survey
 from wemva.io.traces.copies import can_copy_headers, copy_with_samples
 from wemva.io.traces.files import EXTENSIONS
@@ -25,6 +25,9 @@ class Output:
     """`settings` are all that the result depends on, besides the survey."""
 
     def __init__(self, survey: Survey, path: Path, settings: object, workers: Workers) -> None:
+        check_destination(path, EXTENSIONS)
+        if path.exists() and survey.files and any(map(path.samefile, survey.files.paths)):
+            raise InputError(f"{path} is also an input, and would be lost; choose another -o")
         self.survey, self.path, self.workers = survey, path, workers
         self.room = Workspace(
             path.with_name(f"{path.name}.unfinished"),

@@ -1,0 +1,230 @@
+"""Refraction tomography of the near surface, with a delay at each station.
+
+The first stage puts level layers under the ground. The second takes Gauss-Newton steps, under a
+penalty that lets velocity jump in depth. What the grid cannot hold is left to the delays.
+"""
+
+import logging
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse.linalg import lsqr
+
+from wemva.core.axes import Axis, station_spacing
+from wemva.core.errors import InputError
+from wemva.core.panels import Panel, Table
+from wemva.core.sections import Model
+from wemva.inversion.method import Job, Measurement, Method
+from wemva.inversion.problems import Solved
+from wemva.ray.refraction import Nodes, first_arrivals, layers_of
+from wemva.signal.conditioning import entries
+from wemva.signal.editing import edited
+from wemva.signal.land.first_breaks import COLUMNS, SURE, Picks
+
+_log = logging.getLogger(__name__)
+
+_DEEPEST = 0.3  # Of the spread. Below it the update fades, over as much again.
+_THICKENING = 0.15  # Of a level's depth: its distance from the next.
+_HELD_OUT = 7  # One pick in this many is never fitted.
+_OUTLIER = 3.0  # Residuals this many times the median count half.
+_FINEST_PICK = 0.01  # Periods.
+_USUAL_DELAY = 0.1  # Periods.
+# Expected changes in the logarithm of slowness: from one level to the next, beyond which a jump
+# costs less; from one column to the next; and in one step.
+_DOWN, _ACROSS, _STEP = 0.1, 0.03, 0.3
+_PICKS_A_STATION = 8  # The errors of more are not independent.
+_RETREAT = 1.0, 0.5, 0.2
+_BINS = 24
+
+
+@dataclass(frozen=True)
+class _Fit:
+    """Residuals are those that the delays leave."""
+
+    derivatives: sparse.csr_array
+    delays: NDArray
+    residuals: NDArray
+    weights: NDArray  # One over each pick's error; zero if it is held out.
+
+
+class FirstBreaks(Method):
+    """The misfit is the mean residual, in milliseconds, of picks that were not fitted."""
+
+    schedule = (1, 12)
+    tolerance = 0.003
+    linearised, guarded = False, False
+    guides = ("first_breaks",)
+
+    def __init__(self, job: Job) -> None:
+        super().__init__(job)
+        engine, given = job.engine, job.guides.first_breaks
+        # Picks are of traces that still have their delays.
+        survey = self._survey = engine.with_statics(np.zeros(len(engine.stations.x))).survey
+        picks = Picks.of(survey) if given is None else Picks.given(given, survey)
+        if picks is None:
+            raise InputError(
+                f"{survey.name} shows no first breaks; it may be muted. Give them with "
+                "--first-breaks, or choose another --method"
+            )
+        self._picks, (depths, shifts) = picks, entries(survey, job.conditioning)
+        self._late = picks.lateness(survey, lambda n: edited(survey.traces[survey.shots[n]]))
+        sure = [own for rows in survey.shots if len(own := rows[picks.confidence[rows] > SURE])]
+        rows = self._rows = np.concatenate(sure)
+        sources, receivers = map(
+            np.column_stack, zip(depths, (survey.source_x, survey.receiver_x), strict=True)
+        )
+        self._shots = [np.vstack([sources[own[0]], receivers[own]]) for own in sure]
+        self._distances = np.hypot(*(receivers - sources)[rows].T)
+        self._times = (picks.times + shifts)[rows]
+        self._held = np.random.default_rng(0).permutation(len(rows)) % _HELD_OUT == 0
+        # The last delay is common to all: that of the picks after the waves' true arrival.
+        self._stations = sparse.hstack(
+            [engine.stations.matrix[rows], np.ones((len(rows), 1))], "csr"
+        )
+        self._nodes = self._hung(station_spacing(survey.receiver_x))
+
+    def measure(self, model: Model, stage: int) -> Measurement:
+        fit, stations = self._fit(model), self.job.engine.stations
+        delays = fit.delays[:-1] + (fit.delays[-1] + self._late) / 2
+        rms = 1000 * np.sqrt(np.mean(fit.residuals**2))
+        _log.info("%d first breaks are fitted to %.2f ms RMS", len(fit.residuals), rms)
+        predicted = np.full(len(self._picks.times), np.nan)
+        predicted[self._rows] = self._picks.times[self._rows] - fit.residuals
+        order = np.concatenate(self._survey.shots)
+        picked = np.column_stack([self._picks.table(self._survey), predicted[order]])
+        return Measurement(
+            1000 * np.mean(np.abs(fit.residuals[self._held])),
+            lambda: self._moved(model, self._step(model, fit) if stage else self._layers()),
+            (*self._panels(model, predicted), *stations.panels(delays)),
+            (stations.table(delays), Table("first-breaks", (*COLUMNS, "modelled_s"), picked)),
+        )
+
+    def _hung(self, spacing: float) -> Nodes:
+        job, depths = self.job, [0.0]
+        deepest = min(_DEEPEST * self._distances.max(), job.start.z.end / 2)
+        while depths[-1] < deepest:
+            depths.append(depths[-1] + max(job.start.z.step, _THICKENING * depths[-1]))
+        x, step = job.start.x, max(2 * spacing, job.start.x.step, job.inversion.node_spacing or 0)
+        columns = Axis.covering(x.origin, max(x.end, x.origin + step), step)
+        return Nodes(np.array([*depths, 2 * depths[-1]]), columns, job.engine.ground)
+
+    def _fit(self, model: Model) -> _Fit:
+        ground = self.job.engine.ground
+        bottom = self._nodes.depths[-2] + (ground.depths.max() if ground else 0)
+        times, derivatives = first_arrivals(
+            model, self._shots, self._nodes, bottom, self.job.compute
+        )
+        residuals = left = self._times - times
+        for _ in range(3):
+            weights = self._weights(left - np.median(left))
+            system = sparse.vstack([sparse.diags_array(weights) @ self._stations, self._damping])
+            delays = _solved(system, weights * residuals)
+            left = residuals - self._stations @ delays
+        return _Fit(derivatives, delays, left, self._weights(left))
+
+    def _weights(self, residuals: NDArray) -> NDArray:
+        usual = max(float(np.median(np.abs(residuals))), _FINEST_PICK * self._picks.period)
+        independent = min(1, _PICKS_A_STATION * self._stations.shape[1] / len(residuals))
+        return ~self._held * math.sqrt(independent) / np.hypot(usual, residuals / _OUTLIER)
+
+    @property
+    def _damping(self) -> sparse.sparray:
+        return sparse.eye_array(self._stations.shape[1]) / (_USUAL_DELAY * self._picks.period)
+
+    def _layers(self) -> NDArray:
+        """Values at the nodes, from the median time at each distance."""
+        start, depths, far = self.job.start, self._nodes.depths, self._distances.max()
+        bins = np.rint(_BINS * np.sqrt(self._distances / far))
+        x, t = (
+            np.array([np.median(v[bins == n]) for n in np.unique(bins)])
+            for v in (self._distances, self._times)
+        )
+        if x[0] > 0:
+            x, t = np.append(0, x), np.append(0, t)
+        tops, slownesses = layers_of(x, t)
+        values = np.zeros(self._nodes.shape)
+        if len(tops):
+            edges = np.concatenate([[0], (depths[1:] + depths[:-1]) / 2])
+            ends = np.append(tops, tops[-1] + depths[-1])
+            times = np.interp(edges, ends, np.append(0, np.cumsum(np.diff(ends) * slownesses)))
+            ground, across = self._nodes.ground, self._nodes.x.values
+            places = np.broadcast_arrays(
+                depths[:-1, None] + (ground.at(across) if ground else 0), across
+            )
+            known = start.grid.interpolate(start.slowness, *places)
+            values[:-1] = np.log((np.diff(times) / np.diff(edges))[:, None] / known)
+        return values
+
+    def _step(self, model: Model, fit: _Fit) -> NDArray:
+        """Values at the nodes. The last level stays at zero."""
+        (levels, columns), smoothness = self._nodes.shape, self.job.options.smoothness
+        now = self.state.get("nodes", np.zeros((levels, columns))).ravel()
+        down = sparse.kron(_differences(levels), sparse.eye_array(columns), "csr")
+        across = sparse.kron(sparse.eye_array(levels), _differences(columns), "csr")
+        eased = [
+            sparse.diags_array(smoothness / np.sqrt(size * np.hypot(size, slope @ now))) @ slope
+            for slope, size in ((down, _DOWN), (across, _ACROSS))
+        ]
+        rough, count = sparse.vstack(eased, "csr"), (levels - 1) * columns
+        weights = sparse.diags_array(fit.weights)
+        system = sparse.block_array(
+            [
+                [weights @ fit.derivatives[:, :count], weights @ self._stations],
+                [None, self._damping],
+                [rough[:, :count], None],
+                [sparse.eye_array(count) / _STEP, None],
+            ]
+        )
+        right = [fit.weights * fit.residuals, -(self._damping @ fit.delays), -(rough @ now)]
+        change = _solved(system, np.concatenate(right))[:count].clip(-_STEP, _STEP)
+        change = np.pad(change, (0, columns)).reshape(levels, columns)
+        for part in _RETREAT:  # Paths jump from one refractor to another.
+            slowness = model.slowness * np.exp(self._nodes.onto(model.grid, part * change))
+            left = self._fit(replace(model, slowness=slowness)).residuals
+            if np.abs(left[~self._held]).mean() < np.abs(fit.residuals[~self._held]).mean():
+                break
+        return now.reshape(levels, columns) + part * change
+
+    def _moved(self, model: Model, values: NDArray) -> Solved:
+        self.state["nodes"] = values
+        wanted = self._nodes.onto(model.grid, values) + np.log(self.job.start.slowness)
+        return Solved(wanted - np.log(model.slowness))
+
+    def _panels(self, model: Model, predicted: NDArray) -> list[Panel]:
+        survey, picks, ground = self._survey, self._picks, self._nodes.ground
+        depth = self._nodes.depths[-2] / 2 + (ground.depths.max() if ground else 0)
+        z = Axis.covering(0, min(depth, model.z.end), model.z.step)
+        rock = np.where(self.job.engine.air, np.nan, model.velocity)[: z.count]
+        panels = [Panel("Near surface", rock, z, model.x, "m/s")]
+        end = min(picks.times[self._rows].max() + 3 * picks.period, survey.time.end)
+        time = replace(survey.time, count=int((end - survey.time.origin) / survey.time.step) + 1)
+        for shot in sorted({len(survey.shots) * n // 4 for n in (1, 2, 3)}):
+            rows = survey.shots[shot]
+            traces = edited(survey.traces[rows])[:, : time.count]
+            traces = traces / (np.abs(traces).max(axis=1, keepdims=True) + 1e-30)
+            sure = np.isfinite(predicted[rows])
+            numbers = np.arange(1, len(rows) + 1)[sure]
+            curves = tuple(
+                np.array([numbers, each[rows][sure]]) for each in (picks.times, predicted)
+            )
+            title = f"Picked (red) and modelled, shot at {survey.source_x[rows[0]]:.0f} m"
+            shown = Panel.seismic(
+                title, traces.T, time, Axis(1, 1, len(rows)), ("Time (s)", "Trace")
+            )
+            panels.append(replace(shown, curves=curves))
+        return panels
+
+
+def _differences(count: int) -> sparse.sparray:
+    return sparse.eye_array(count - 1, count, k=1) - sparse.eye_array(count - 1, count)
+
+
+def _solved(system: sparse.sparray, right: NDArray) -> NDArray:
+    """By least squares. Rows beyond the right side's end want zero."""
+    system = sparse.csr_array(system)
+    scale = 1 / np.sqrt(system.power(2).sum(axis=0))
+    right = np.pad(right, (0, system.shape[0] - len(right)))
+    return scale * lsqr(system @ sparse.diags_array(scale), right, iter_lim=150)[0]

@@ -1,0 +1,38 @@
+"""The passes that clean a raw land line."""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+
+from wemva.core.survey import Survey
+from wemva.runs.preparing.output import Output
+from wemva.signal.land.first_breaks import SURE
+from wemva.signal.land.line import LandLine
+
+_log = logging.getLogger(__name__)
+
+
+def clean(line: LandLine, out: Output) -> Survey:
+    """The traces are still in the workspace of `out`."""
+    survey = line.survey
+    _log.info(
+        f"Preparing raw land traces: {', '.join(line.steps)}. First breaks are clear on "
+        f"{np.mean(line.picks.confidence > SURE):.0%} of them"
+    )
+    quiet = out.traces("Removing slow waves", line.quiet)
+    cepstra = out.room.array("cepstra", (quiet.shape[0], line.lags))
+
+    def measure(shot: int) -> None:
+        cepstra[survey.shots[shot]] = line.cepstra(quiet[survey.shots[shot]], shot)
+
+    out.each_shot("Measuring spectra", measure)
+    line = line.measured(cepstra[:], replace(survey, traces=quiet))
+
+    def stages(shot: int) -> dict[str, np.ndarray]:
+        traces = quiet[survey.shots[shot]]
+        return {"ground-roll": traces, **dict(line.stages(traces, shot))}
+
+    result = out.traces("Deconvolving", lambda shot: list(stages(shot).values())[-1])
+    out.draw({"raw": survey.traces[survey.shots[out.shown]], **stages(out.shown)})
+    return replace(survey, traces=result)

@@ -1,0 +1,1 @@
+"""Preparing raw land traces. Functions take one shot, [trace, time], in order of offset."""

@@ -1,0 +1,101 @@
+"""Ground roll, air waves, and all else that runs along the surface more slowly than any P wave.
+
+Flattened at its own slowness, such a wave is much the same on neighbouring traces, but for a gain
+and a phase. So it is the first few complex eigenimages (Liu, 1999), however aliased it is. No
+frequency is filtered out, and what crosses it loses only its share of those eigenimages.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import map_coordinates, uniform_filter1d
+from scipy.signal import hilbert
+
+from wemva.core.axes import Axis
+from wemva.signal.statics import delayed
+from wemva.signal.tapers import ramp
+
+_SLOWNESSES = 1 / np.geomspace(1400, 120, 120)
+_MOST_WAVES, _MOST_EIGENIMAGES, _TRACES = 4, 3, 8
+_STRONG = 3.0  # Times the usual amplitude of a trace.
+_REACH, _DISPERSION = 2.5, 0.12  # To either side: periods, and a part of the wave's time.
+_LOUDEST = 2.0  # What is then left of it is dimmed to this many times the usual amplitude.
+_LEAST_TRACES = 5
+
+
+def strongest_slowness(
+    traces: NDArray, distances: NDArray, time: Axis, period: float
+) -> float | None:
+    """The slowness of the strongest slow wave; None if none stands out."""
+    samples = (distances * _SLOWNESSES[:, None] + period / 2 - time.origin) / time.step
+    inside = (samples < time.count) & (distances * _SLOWNESSES[:, None] > 2 * period)
+    rows = np.broadcast_to(np.arange(len(traces)), samples.shape)
+    along = map_coordinates(_loudness(traces, time, period), [rows, samples], order=1)
+    strength = np.array(
+        [
+            np.mean(np.log(each[own] + 1e-9)) if own.sum() >= _LEAST_TRACES else 0.0
+            for each, own in zip(along, inside, strict=True)
+        ]
+    )
+    strength[0] = 0 if strength[0] < strength[1] else np.inf  # There lie the first arrivals.
+    peaks = (strength[1:-1] > strength[:-2]) & (strength[1:-1] >= strength[2:])
+    best = (strength[1:-1] * peaks).argmax()
+    return (
+        float(_SLOWNESSES[best + 1])
+        if peaks[best] and strength[best + 1] > np.log(_STRONG)
+        else None
+    )
+
+
+def without_slow_waves(traces: NDArray, offsets: NDArray, time: Axis, period: float) -> NDArray:
+    traces, zone = traces.astype(np.float32), np.zeros(traces.shape, np.float32)
+    distances, live = np.abs(offsets), traces.any(axis=1)
+    for _ in range(_MOST_WAVES):
+        if not live.any() or not (
+            slowness := strongest_slowness(traces[live], distances[live], time, period)
+        ):
+            break
+        arrivals = slowness * distances[:, None] + period / 2
+        reach = _REACH * period + _DISPERSION * arrivals
+        near = ramp(3 * (1 - np.abs(time.values - arrivals) / reach))
+        zone = np.maximum(zone, near)
+        for side in (offsets < 0, offsets >= 0):
+            own = np.flatnonzero(side & live & near.any(axis=1))
+            if len(own) >= _LEAST_TRACES:
+                shifts = (arrivals[own, 0] - time.origin) / time.step
+                usual = _usual(traces[own], time, period)
+                traces[own] -= _eigenimages(traces[own], near[own], shifts, usual)
+    excess = _loudness(traces, time, period) / _LOUDEST
+    return traces / (1 + zone * (excess - 1).clip(0))
+
+
+def _eigenimages(traces: NDArray, near: NDArray, shifts: NDArray, usual: NDArray) -> NDArray:
+    """What is strong and alike in traces that are moved earlier by `shifts` samples."""
+    count = traces.shape[1]
+    reach = int(near.astype(bool).sum(axis=1).max())
+    padded = np.pad(traces * near, ((0, 0), (0, 2 * reach)))
+    flat = hilbert(delayed(padded, reach - shifts)[:, : 2 * reach])
+    level = np.sqrt(np.sum((usual * near) ** 2, axis=1, keepdims=True)) + 1e-30
+    found, cover = np.zeros_like(flat), np.zeros((len(flat), 1))
+    size = min(_TRACES, len(flat))
+    for first in range(len(flat) - size + 1):
+        rows, tent = slice(first, first + size), np.hanning(size + 2)[1:-1, None]
+        left, values, right = np.linalg.svd(flat[rows] / level[rows], full_matrices=False)
+        kept = (values * ramp(values / _STRONG - 0.5))[: min(_MOST_EIGENIMAGES, size // 2)]
+        found[rows] += tent * level[rows] * ((left[:, : len(kept)] * kept) @ right[: len(kept)])
+        cover[rows] += tent
+    return delayed(np.pad((found / cover).real, ((0, 0), (0, count))), shifts - reach)[:, :count]
+
+
+def _envelope(traces: NDArray, time: Axis, period: float) -> NDArray:
+    return uniform_filter1d(np.abs(hilbert(traces)), max(1, round(period / time.step)))
+
+
+def _usual(traces: NDArray, time: Axis, period: float) -> NDArray:
+    """[trace, time]: the envelope that reflections have, fading as one over time."""
+    fading = 1 / time.values.clip(2 * period)
+    return np.median(_envelope(traces, time, period) / fading, axis=1, keepdims=True) * fading
+
+
+def _loudness(traces: NDArray, time: Axis, period: float) -> NDArray:
+    floor = 1e-3 * np.abs(traces).max(axis=1, keepdims=True) + 1e-30  # For traces without noise.
+    return _envelope(traces, time, period) / np.maximum(_usual(traces, time, period), floor)
