@@ -18,8 +18,9 @@ from wemva.inversion.settings import Inversion, MethodOptions
 from wemva.io.in_time import write_in_time
 from wemva.io.sections.files import read_image, read_model
 from wemva.io.surveys import read_survey
-from wemva.io.tables.files import read_first_breaks, read_horizons, read_reflectors, read_wells
+from wemva.io.tables.files import read_first_breaks, read_horizons, read_reflectors
 from wemva.io.traces.reading import Grid, Reading
+from wemva.io.wells.files import read_check_shots, read_wells
 from wemva.methods import register_method
 from wemva.runs.comparison import compare
 from wemva.runs.estimation import Run, estimate, resume
@@ -60,6 +61,7 @@ __all__ = [
     "migrate_gathers",
     "model_shots",
     "prepare",
+    "read_check_shots",
     "read_first_breaks",
     "read_horizons",
     "read_image",

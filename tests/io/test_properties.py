@@ -15,8 +15,9 @@ from wemva.core.survey import Survey
 from wemva.io.sections.arrays import axes_text
 from wemva.io.sections.files import read_model
 from wemva.io.surveys import read_survey
-from wemva.io.tables.files import read_horizons, read_reflectors, read_wells
+from wemva.io.tables.files import read_horizons, read_reflectors
 from wemva.io.traces.reading import Grid
+from wemva.io.wells.files import read_wells
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::wemva.core.errors.WemvaWarning")
 seeded = settings(derandomize=True, max_examples=20, deadline=None, database=None)

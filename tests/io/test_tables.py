@@ -7,7 +7,8 @@ from segy_files import saved
 from wemva.core.axes import Axis
 from wemva.core.errors import InputError, WemvaWarning
 from wemva.io.sections.files import read_model
-from wemva.io.tables.files import read_horizons, read_reflectors, read_wells
+from wemva.io.tables.files import read_horizons, read_reflectors
+from wemva.io.wells.files import read_wells
 
 pytestmark = pytest.mark.filterwarnings("error")
 HORIZONS = [[1, 0, 0.4], [1, 1500, 0.45], [2, 0, 1.25], [2, 1500, 1.3]]

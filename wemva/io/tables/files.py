@@ -1,4 +1,4 @@
-"""Horizons, wells, reflectors and first breaks, from CSV files as people save them."""
+"""Horizons, reflectors and first breaks, from CSV files as people save them."""
 
 import re
 from collections import Counter
@@ -12,7 +12,7 @@ from wemva.core.errors import InputError
 from wemva.core.panels import Table
 from wemva.io.paths import FilePath, announce, reading, writing
 from wemva.io.tables.columns import column_of, complete_rows, values_of
-from wemva.io.tables.headings import DEPTH, LABEL, METRES, POSITION, TIME, VELOCITY, Quantity
+from wemva.io.tables.headings import DEPTH, LABEL, METRES, POSITION, TIME, Quantity
 from wemva.io.tables.numerals import readings
 from wemva.io.tables.sheets import Sheet, read_sheet
 
@@ -41,14 +41,6 @@ def read_reflectors(path: FilePath) -> NDArray:
     """Rows of reflector number, x and depth in metres."""
     with reading(path) as source:
         return _curves(read_sheet(source, [POSITION, DEPTH], "reflector,x_m,depth_m"), DEPTH)
-
-
-def read_wells(path: FilePath) -> NDArray:
-    """Rows of x and depth in metres, and velocity in m/s."""
-    with reading(path) as source:
-        sheet = read_sheet(source, [POSITION, DEPTH, VELOCITY], "x_m,depth_m,velocity")
-        columns = [column_of(sheet, quantity) for quantity in (POSITION, DEPTH, VELOCITY)]
-        return np.column_stack(columns)[complete_rows(sheet, columns)]
 
 
 def read_first_breaks(path: FilePath) -> NDArray:

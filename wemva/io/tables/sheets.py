@@ -120,10 +120,11 @@ def bare_numbers(path: Path) -> NDArray:
         return np.empty((0, 0))
 
 
-def read_sheet(path: Path, needed: Sequence[Quantity], *usual: str) -> Sheet:
+def read_sheet(path: Path, needed: Sequence[Quantity], *usual: str, guess: bool = True) -> Sheet:
     """The table under the first line that names the `needed` quantities above numbers.
 
-    `usual` are the headers of the documented forms, which a table without one is taken to have.
+    `usual` are the headers of the documented forms, which a table without one is taken to have
+    if a `guess` is allowed.
     """
     lines = list(_lines(read_text(path)))
     for index, (_, text) in enumerate(lines[:_MOST_TITLE_LINES]):
@@ -136,7 +137,10 @@ def read_sheet(path: Path, needed: Sequence[Quantity], *usual: str) -> Sheet:
                 rows = _rows(lines[index + 1 :], separator)
                 if sheet := _headed(path, separator, header, rows, needed[0]):
                     return sheet
-    return _headless(path, lines, usual)
+    if guess and (sheet := _headless(path, lines, usual)):
+        return sheet
+    found = f"line {lines[0][0]} is {lines[0][1][:60]!r}" if lines else "the file is blank"
+    raise InputError(f"expected a header such as {usual[0]} with rows of numbers below it; {found}")
 
 
 def _lines(text: str) -> Iterator[tuple[int, str]]:
@@ -195,7 +199,7 @@ def _lift_units(heading: Heading, column: int, rows: list[Row]) -> Heading:
     return heading
 
 
-def _headless(path: Path, lines: list[tuple[int, str]], forms: Sequence[str]) -> Sheet:
+def _headless(path: Path, lines: list[tuple[int, str]], forms: Sequence[str]) -> Sheet | None:
     for separator, usual in product(_SEPARATORS, forms):
         names = usual.split(",")
         rows = _rows(lines, separator)
@@ -204,8 +208,7 @@ def _headless(path: Path, lines: list[tuple[int, str]], forms: Sequence[str]) ->
             announce(path, f"there is no header; taking the columns as {usual}")
             body = _padded([first, *rows], len(names), separator)
             return Sheet(path, separator, [Heading.of(name) for name in names], body)
-    found = f"line {lines[0][0]} is {lines[0][1][:60]!r}" if lines else "the file is blank"
-    raise InputError(f"expected a header such as {forms[0]} with rows of numbers below it; {found}")
+    return None
 
 
 def _rows(lines: list[tuple[int, str]], separator: str) -> Iterator[Row]:

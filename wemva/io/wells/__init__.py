@@ -1,0 +1,1 @@
+"""Wells: sonic logs, check shots and markers."""
