@@ -63,7 +63,7 @@ def read_well_files(
             if is_las(text := read_text(source)):
                 logs.append(sonic_log(read_las(source, text), x, survey, datum))
                 continue
-            sheet = with_full_names(_sheet(source, x))
+            sheet = _sheet(source)
             has_times, has_log = sheet.find(STATED_TIME), sheet.find(VELOCITY)
             if has_times or not has_log:
                 ties = joined(ties, ties_of(sheet, x, survey, datum, horizons), source)
@@ -82,7 +82,7 @@ def read_wells(path: FilePath, *, survey: Survey | None = None, datum: float = 0
     with reading(path) as source:
         if is_las(text := read_text(source)):
             return sonic_log(read_las(source, text), x, survey, datum)
-        return _table_log(with_full_names(_sheet(source, x)), x, datum)
+        return _table_log(_sheet(source), x, datum)
 
 
 def read_check_shots(
@@ -107,9 +107,8 @@ def read_check_shots(
         return ties_of(with_full_names(sheet), x, survey, datum, horizons)
 
 
-def _sheet(source: Path, x: float | None) -> Sheet:
-    forms = [_LOG_HEADER] if x is None else [_LOG_HEADER, "depth_m,velocity"]
-    return read_sheet(source, [ANY_DEPTH, _ANY_READING], *forms)
+def _sheet(source: Path) -> Sheet:
+    return with_full_names(read_sheet(source, [ANY_DEPTH, _ANY_READING], _LOG_HEADER))
 
 
 def _table_log(sheet: Sheet, x: float | None, datum: float) -> NDArray:
@@ -118,7 +117,7 @@ def _table_log(sheet: Sheet, x: float | None, datum: float) -> NDArray:
     elif not sheet.find(POSITION):
         raise no_position(sheet.path, f"expected a header such as {_LOG_HEADER}, and found no x")
     place = column_of(sheet, POSITION) if x is None else np.full(len(sheet.rows), x)
-    if sheet.find(DEPTH):
+    if len(sheet.find(DEPTH)) == 1:
         depth = column_of(sheet, DEPTH)
         depth += datum if BELOW_SEA.is_named_by(sheet.headings[sheet.column(DEPTH)]) else 0
     else:

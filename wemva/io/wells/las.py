@@ -151,8 +151,10 @@ def _rows(path: Path, lines: list[Row], width: int, is_wrapped: bool) -> list[Ro
     for line, cells in lines:
         if is_wrapped and rows and len(rows[-1].cells) < width:
             rows[-1].cells.extend(cells)
+        elif is_wrapped and len(lines[0].cells) == 1 < len(cells):
+            raise InputError(f"line {line} should be a depth alone; a value is missing above it")
         else:
-            rows.append(Row(line, cells))
+            rows.append(Row(line, [*cells]))
     if len(rows) > 1 and len(rows[-1].cells) < width:
         announce(path, f"the file is cut short; left out line {rows.pop().line}")
     if not rows:
