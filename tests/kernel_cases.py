@@ -78,7 +78,7 @@ def assert_same_kernels(found, expected):
         )
 
 
-def run_time_steps(backend, free_surface, shape=(2, 30, 32)):
+def run_time_steps(backend, free_surface, coupled=False, shape=(2, 30, 32)):
     """Two-way kernels, likewise."""
     random, (shots, rows, width) = np.random.default_rng(2), shape
 
@@ -86,16 +86,22 @@ def run_time_steps(backend, free_surface, shape=(2, 30, 32)):
         return backend.to_device(np.asarray(values, np.float32))
 
     ranges = np.array([[1.9, 0.1, 0.9], [2, 0.25, 1]])[..., None, None]
+    sums = (5 if coupled else 2, *shape)
+    if coupled:
+        ranges = np.array([[0, 0, 0.2, 0.1, 0.2, 0.9], [0.1, 0.1, 0.3, 0.2, 0.3, 1]])[
+            ..., None, None
+        ]
+        shape = shots, 2, rows, width
     spreads = (
         Spread(device(random.normal(size=(shots, count, width))), first)
         for first, count in ((5, 9), (8, 10))
     )
-    arrays = random.uniform(*ranges, (shots, 3, rows, width)), STENCIL
+    arrays = random.uniform(*ranges, (shots, ranges.shape[1], rows, width)), STENCIL
     medium = TwoWayMedium(*map(device, arrays), *spreads, free_surface)
     sources, stops = device(random.normal(size=(3, 4, shots, width))), np.array([15, 26, 21])
     shapes = {"fields": (2, *shape), "recorded": sources.shape, "snapshots": (3, *shape)}
     out = {name: backend.zeros(each, np.float32) for name, each in shapes.items()}
-    out["sums"] = backend.zeros((2, *shape), np.float32)
+    out["sums"] = backend.zeros(sums, np.float32)
     for sums in (None, out["sums"]):
         backend.propagate(
             medium, out["fields"], sources, out["recorded"], stops, out["snapshots"], sums

@@ -22,6 +22,7 @@ from wemva.io.tables.files import read_first_breaks, read_horizons, read_reflect
 from wemva.io.traces.reading import Grid, Reading
 from wemva.io.wells.files import read_check_shots, read_wells
 from wemva.methods import register_method
+from wemva.runs.anisotropy import Thomsen
 from wemva.runs.comparison import compare
 from wemva.runs.estimation import Run, estimate, resume
 from wemva.runs.outputs import write_report
@@ -52,6 +53,7 @@ __all__ = [
     "Run",
     "Scan",
     "Survey",
+    "Thomsen",
     "WemvaError",
     "WemvaOperator",
     "WemvaWarning",

@@ -33,8 +33,12 @@ class Inputs:
     """Reads a command's files. It takes the settings that concern reading out of `settings`."""
 
     def __init__(self, settings: Settings) -> None:
+        from wemva import Conditioning
+
         self._reading, self._layout = settings.pop("reading"), settings.pop("layout")
         self._survey: Survey | None = None  # It places the models that are read after it.
+        self._conditioning = settings.get("conditioning") or Conditioning()
+        self._model: Model | None = None  # The first that is read.
 
     def survey(self, paths: Path | list[Path]) -> "Survey":
         from wemva import read_survey
@@ -45,7 +49,9 @@ class Inputs:
     def model(self, text: str | Path) -> "Model":
         from wemva import read_model
 
-        return read_model(text, self._layout, survey=self._survey)
+        model = read_model(text, self._layout, survey=self._survey)
+        self._model = self._model or model
+        return model
 
     def model_or_velocity(self, text: str) -> "Model | float":
         try:
@@ -58,20 +64,34 @@ class Inputs:
 
         return read_image(path, self._layout) if path else None
 
-    def guides(self, prior: Path | None, *tables: Path | None) -> "Guides":
-        """`tables` are the files of wells, reflectors, horizons and first breaks."""
+    def guides(
+        self, prior: Path | None, wells: list[Path] | None, *tables: Path | None
+    ) -> "Guides":
+        """`tables` are the files of reflectors, horizons and first breaks."""
         import wemva
+        from wemva.io.wells.files import read_well_files
 
         readers = {
-            "wells": wemva.read_wells,
             "reflectors": wemva.read_reflectors,
             "horizons": wemva.read_horizons,
             "first_breaks": wemva.read_first_breaks,
         }
-        given = {
+        given: dict[str, Any] = {
             name: readers[name](path) for name, path in zip(readers, tables, strict=True) if path
         }
+        if wells:
+            assert self._survey
+            survey = self._survey.along(self._model.line) if self._model else self._survey
+            given["wells"], given["check_shots"] = read_well_files(
+                wells, survey=survey, datum=self._datum(), horizons=given.get("horizons")
+            )
         return wemva.Guides(prior=self.model(prior) if prior else None, **given)
+
+    def _datum(self) -> float:
+        from wemva.signal.conditioning import complete
+
+        assert self._survey
+        return complete(self._conditioning, self._survey, self._model).datum or 0
 
 
 def check_distinct(output: Path, *inputs: str | Path | None) -> None:

@@ -27,6 +27,7 @@ ESTIMATE_GROUPS = (
     "Preparation",
     "Conditioning",
     "Imaging",
+    "Thomsen",
     "Options",
     "Reading",
     "Layout",
@@ -34,7 +35,7 @@ ESTIMATE_GROUPS = (
 )
 METHOD_NAMES = (
     "time-lag, wave-focusing, wave-moveout, waveform, stolt-tomography, semblance-tomography, "
-    "differential-semblance, coherency, first-breaks, residual-statics"
+    "differential-semblance, coherency, first-breaks, residual-statics, eta-tomography, well-tie"
 )
 
 Start = Annotated[
@@ -51,11 +52,16 @@ Prior = Annotated[
     Path | None,
     option(
         "MODEL",
-        "Semblance and wave tomography stay near it.",
+        "Tomography and waveform inversion stay near it.",
         "Guides",
     ),
 ]
-Wells = Annotated[Path | None, option("CSV", "x, depth, velocity; likewise.", "Guides")]
+Wells = Annotated[
+    list[Path] | None,
+    option(
+        "FILE", "LAS logs, check shots, markers, or x, depth, velocity; once for each.", "Guides"
+    ),
+]
 Reflectors = Annotated[
     Path | None,
     option("CSV", "reflector, x, depth; semblance-tomography uses only these.", "Guides"),
@@ -157,7 +163,7 @@ def compare(
         str | None,
         typer.Option(
             metavar="A,B+C,...",
-            help="Methods, chains joined by +, or default. Default: each alone.",
+            help="Methods, chains joined by +, or default. Default: each velocity method alone.",
         ),
     ] = None,
     truth: Annotated[

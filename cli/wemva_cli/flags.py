@@ -44,13 +44,31 @@ GROUPS: dict[str, dict[str, tuple[type, str | None, str]]] = {
         "aperture": (float, "METRES", "Reach beyond each spread. Default: from the depth."),
         "encoding": (str, "KIND", "auto (the default), shots or plane-waves."),
     },
+    "Thomsen": {
+        "epsilon": (
+            str,
+            "VALUE",
+            "A number or a depth file. The velocity is then the vertical one.",
+        ),
+        "delta": (str, "VALUE", "Likewise. Default: 0."),
+        "eta": (str, "VALUE", "Likewise, in place of either."),
+    },
     "Inversion": {
         "iterations": (int, "N", "Iterations of each method. Default: until it converges."),
-        "water_depth": (float, "METRES", "Keep the starting model down to this depth."),
+        "water_depth": (
+            float,
+            "METRES",
+            "Keep the start down to this depth. Default: its water, or the data's sea floor.",
+        ),
         "vmin": (float, "M/S", "Lowest velocity. Default: from the starting model."),
         "vmax": (float, "M/S", "Highest velocity. Default: from the starting model."),
         "max_step": (float, "FRACTION", "Largest change in one iteration. Default: 0.2."),
         "node_spacing": (float, "METRES", "Finest lateral detail of updates."),
+        "anisotropy": (
+            str,
+            "KIND",
+            "vti to estimate it, or none. Default: auto, if wells and data show it.",
+        ),
     },
     "Options": {
         "smoothness": (float, "FACTOR", "More or less smoothing than the usual 1."),

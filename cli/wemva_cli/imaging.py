@@ -44,7 +44,7 @@ def prepare(
     print(printable(output))
 
 
-@with_settings("Conditioning", "Imaging", "Reading", "Layout", "Compute")
+@with_settings("Conditioning", "Imaging", "Thomsen", "Reading", "Layout", "Compute")
 def migrate(
     data: Data,
     velocity: Velocity,
@@ -76,7 +76,7 @@ def migrate(
     print(printable(output))
 
 
-@with_settings("Imaging", "Reading", "Layout", "Compute")
+@with_settings("Imaging", "Thomsen", "Reading", "Layout", "Compute")
 def model(
     velocity: Velocity,
     output: Output,
@@ -100,7 +100,7 @@ def model(
     *,
     settings: Settings,
 ) -> None:
-    """Make synthetic shot gathers: primaries, or every wave with --extrapolator two-way.
+    """Make synthetic shot gathers: primaries, or with --extrapolator two-way all but ghosts.
 
     Example: wemva model --velocity model.sgy -o shots.sgy
     """
@@ -120,7 +120,7 @@ def model(
     print(printable(output))
 
 
-@with_settings("Conditioning", "Imaging", "Options", "Reading", "Layout", "Compute")
+@with_settings("Conditioning", "Imaging", "Thomsen", "Options", "Reading", "Layout", "Compute")
 def scan(
     data: Data,
     velocity: Velocity,

@@ -14,6 +14,8 @@ from wemva_cli.flags import CLASSES, GROUPS
 _CONFIG = typer.Option(metavar="TOML", help="A file of the settings below. Flags override it.")
 _VERBOSE = typer.Option("--verbose", help="Say more about each step.")
 
+_PANELS = {"Options": "Single methods", "Thomsen": "Anisotropy"}
+
 Command = Callable[..., None]
 
 
@@ -38,7 +40,7 @@ def with_settings(*groups: str) -> Callable[[Command], Command]:
                 option = typer.Option(
                     metavar=metavar,
                     help=text,
-                    rich_help_panel="Single methods" if group == "Options" else group,
+                    rich_help_panel=_PANELS.get(group, group),
                     show_default=False,
                 )
                 parameters.append(_parameter(name, kind, option))
@@ -69,9 +71,23 @@ def _settings(
             names = ", ".join(known).replace("_", "-")
             raise wemva.InputError(f"{config}: {name!r} is not a setting; expected one of {names}")
     values |= {name: value for name, value in flags.items() if value is not None}
+    if "Thomsen" in groups:
+        layout = wemva.Grid(model_axes=values.get("model_axes"))
+        values |= {
+            n: _number_or_section(values[n], layout) for n in GROUPS["Thomsen"] if n in values
+        }
     return {
         group.lower(): getattr(wemva, CLASSES.get(group, group))(
             **{n: values[n] for n in GROUPS[group] if n in values}
         )
         for group in groups
     }
+
+
+def _number_or_section(text: Any, layout: Any) -> Any:
+    from wemva import read_image
+
+    try:
+        return float(text)
+    except (TypeError, ValueError):
+        return read_image(str(text), layout)

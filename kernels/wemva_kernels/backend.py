@@ -52,6 +52,11 @@ class Place(NamedTuple):
 HALO = 4  # Rows above and below a two-way wavefield, which the stencil reads but does not update.
 
 
+COUPLED = VX, VZ, C11, C13, C33, FADE = range(6)
+"""The coefficients of a VTI time step; the last is its decay."""
+COUPLED_SUMS = 5
+
+
 class Spread(NamedTuple):
     """Where waves enter or are recorded: the weight of each point in a band of rows."""
 
@@ -69,13 +74,25 @@ class TwoWayMedium(NamedTuple):
         next = decay * (centre * now + courant * (L now + source) - decay * last).
 
     L reads a field as one flat array, so a wave that leaves one side enters the other's border.
+
+    In VTI a shot's field is [horizontal or vertical stress, z, x], and the two are coupled:
+
+        X = (Lx - Vx) now[0],    Z = (Lz - Vz) now[1] + source,
+        next = decay * (2 now + (c11 X + c13 Z, c13 X + c33 Z) - decay * last).
+
+    The vertical stress is recorded. Where c11 = c13 = c33 the stresses are equal, and this is the
+    step above at twice the cost in memory.
     """
 
-    coefficients: Array  # float32 [shot, centre or courant or decay, z, x]
+    coefficients: Array  # float32 [shot, (centre, courant, decay) or as `COUPLED` says, z, x]
     stencil: Array  # float32 [HALO + 1]: a second difference, from its middle outward
     firing: Spread
     hearing: Spread
     free_surface: bool  # Whether the field is odd about row HALO.
+
+    @property
+    def coupled(self) -> bool:
+        return self.coefficients.shape[1] == len(COUPLED)
 
 
 class TaskShape(NamedTuple):
@@ -269,22 +286,40 @@ class Backend:
         self, medium: TwoWayMedium, now: Array, last: Array, source: Array, stop: int
     ) -> None:
         """Replace `last` by the next field."""
-        centre, courant, decay = medium.coefficients.swapaxes(0, 1)
-        force = _laplacian(now, medium.stencil)
-        force[:, medium.firing.rows] += medium.firing.weights * source[:, None]
-        last[:, HALO:stop] = (decay * (centre * now + courant * force - decay * last))[:, HALO:stop]
+        if medium.coupled:
+            x, z = _strains(medium, now)
+            z[:, medium.firing.rows] += medium.firing.weights * source[:, None]
+            decay = medium.coefficients[:, FADE:]
+            new = decay * (2 * now + _stresses(medium, x, z) - decay * last)
+        else:
+            centre, courant, decay = medium.coefficients.swapaxes(0, 1)
+            force = _laplacian(now, medium.stencil)
+            force[:, medium.firing.rows] += medium.firing.weights * source[:, None]
+            new = decay * (centre * now + courant * force - decay * last)
+        last[..., HALO:stop, :] = new[..., HALO:stop, :]
         if medium.free_surface:
-            last[:, :HALO] = -last[:, 2 * HALO : HALO : -1]
+            last[..., :HALO, :] = -last[..., 2 * HALO : HALO : -1, :]
 
     def record(self, medium: TwoWayMedium, field: Array, out: Array, stop: int) -> None:
+        field = field[:, 1] if medium.coupled else field
         heard = medium.hearing.weights * field[:, medium.hearing.rows]
         out[...] = heard[:, : max(stop - medium.hearing.first, 0)].sum(axis=1)
 
     def correlate_fields(
         self, medium: TwoWayMedium, a: Array, b: Array, sums: Array, stop: int
     ) -> None:
-        """Add a * b to sums[0], and a * L b to sums[1]."""
-        sums[:, :, HALO:stop] += (a * np.array([b, _laplacian(b, medium.stencil)]))[:, :, HALO:stop]
+        """Add a * b to sums[0], and a * L b to sums[1].
+
+        In VTI the sums are of Xa Xb; Xa Zb + Za Xb; Za Zb; and each stress of a times the change
+        that X and Z make to that stress of b.
+        """
+        if medium.coupled:
+            (xa, za), (xb, zb) = _strains(medium, a), _strains(medium, b)
+            own = (a * _stresses(medium, xb, zb)).swapaxes(0, 1)
+            products = np.array([xa * xb, xa * zb + za * xb, za * zb, *own])
+        else:
+            products = a * np.array([b, _laplacian(b, medium.stencil)])
+        sums[:, :, HALO:stop] += products[:, :, HALO:stop]
 
     def remap(
         self, spectrum: Array, axes: tuple[Array, ...], out: Array, factors: tuple[float, ...]
@@ -367,12 +402,29 @@ def _weights(medium: Medium, place: Place) -> tuple[NDArray, NDArray]:
 
 
 def _laplacian(field: NDArray, stencil: NDArray) -> NDArray:
-    flat, width = field.reshape(len(field), -1), field.shape[-1]
-    return 2 * stencil[0] * field + sum(
+    return _curvature(field, stencil, 1) + _curvature(field, stencil, field.shape[-1])
+
+
+def _curvature(field: NDArray, stencil: NDArray, stride: int) -> NDArray:
+    flat = field.reshape(len(field), -1)
+    return stencil[0] * field + sum(
         weight * np.roll(flat, n * step, axis=1).reshape(field.shape)
         for n, weight in enumerate(stencil[1:], start=1)
-        for step in (1, -1, width, -width)
+        for step in (stride, -stride)
     )
+
+
+def _strains(medium: TwoWayMedium, field: NDArray) -> list[NDArray]:
+    """X and Z."""
+    return [
+        _curvature(field[:, n], medium.stencil, stride) - medium.coefficients[:, n] * field[:, n]
+        for n, stride in ((VX, 1), (VZ, field.shape[-1]))
+    ]
+
+
+def _stresses(medium: TwoWayMedium, x: NDArray, z: NDArray) -> NDArray:
+    c = medium.coefficients
+    return c[:, [C11, C13]] * x[:, None] + c[:, [C13, C33]] * z[:, None]
 
 
 def _columns(origins: NDArray, field: NDArray) -> NDArray:

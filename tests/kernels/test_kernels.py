@@ -37,8 +37,11 @@ def test_fftw_kernels_match_their_numpy_definitions(width):
 
 
 @pytest.mark.parametrize("free_surface", [False, True])
-def test_cpu_time_steps_match_their_numpy_definitions(free_surface):
-    assert_same_kernels(*(run_time_steps(each, free_surface) for each in (CpuBackend(), Backend())))
+@pytest.mark.parametrize("coupled", [False, True])
+def test_cpu_time_steps_match_their_numpy_definitions(free_surface, coupled):
+    assert_same_kernels(
+        *(run_time_steps(each, free_surface, coupled) for each in (CpuBackend(), Backend()))
+    )
 
 
 def test_fftw_is_reached_through_pyfftw():

@@ -120,6 +120,47 @@ class Separable(Operator):
         return self.transposed()._forward(values)
 
 
+class SideBySide(Operator):
+    """The sum of two operators' results. Its input is both of theirs, flat and end to end."""
+
+    def __init__(self, first: Operator, second: Operator) -> None:
+        self._both, self._first = field_by_field(first, second), first.input_shape
+        self.input_shape, self.output_shape = self._both.input_shape, first.output_shape
+
+    def split(self, values: NDArray) -> tuple[NDArray, NDArray]:
+        first, second = np.split(values, [math.prod(self._first)])
+        return first.reshape(self._first), second
+
+    def _forward(self, values: NDArray) -> NDArray:
+        return self._both.forward(values).sum(axis=0)
+
+    def _adjoint(self, values: NDArray) -> NDArray:
+        return self._both.adjoint([values, values])
+
+
+def field_by_field(*operators: Operator) -> Operator:
+    """From all the operators' inputs, flat and end to end, to a stack of their results."""
+    ends = np.cumsum([math.prod(each.input_shape) for each in operators])
+
+    def forward(values: NDArray) -> NDArray:
+        parts = zip(operators, np.split(values, ends[:-1]), strict=True)
+        return np.array([each.forward(part.reshape(each.input_shape)) for each, part in parts])
+
+    def adjoint(fields: NDArray) -> NDArray:
+        parts = zip(operators, fields, strict=True)
+        return np.concatenate([each.adjoint(field).ravel() for each, field in parts])
+
+    return Linear(forward, adjoint, (int(ends[-1]),), (len(operators), *operators[0].output_shape))
+
+
+def largest_gain(operator: Operator, rounds: int = 5) -> float:
+    """Near its largest singular value, by the power method."""
+    values = np.ones(operator.output_shape)
+    for _ in range(rounds):
+        values = operator.forward(operator.adjoint(values / np.linalg.norm(values)))
+    return float(np.sqrt(np.linalg.norm(values)))
+
+
 def dot_test(operator: Operator) -> float:
     """The relative mismatch of <A x, y> and <x, A' y> for random x and y.
 

@@ -1,10 +1,12 @@
 """Arrays on a depth grid: models, images and gathers. A line's are [..., z, x]."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.ndimage import gaussian_filter
 
 from wemva.core.axes import Axis, Line
 from wemva.core.errors import InputError
@@ -13,6 +15,7 @@ from wemva.core.writing import Writable
 
 GatherKind = Literal["time-lag", "offset", "angle"]
 FIELDS = ("slowness", "epsilon", "delta")
+THOMSEN_RANGE = -0.3, 1.0  # Wider than any rock's.
 _SHARP = 0.25  # A relative change of slowness from one column to the next. Faults have less.
 
 
@@ -31,7 +34,11 @@ class Section(Writable):
 
 @dataclass(frozen=True, eq=False)
 class Model(Section):
-    """Slowness in s/m, indexed [z, x] or [z, y, x]; and Thomsen's epsilon and delta, if given."""
+    """Slowness in s/m, indexed [z, x] or [z, y, x].
+
+    Thomsen's `epsilon` and `delta` are arrays like it, or numbers. With them the slowness is the
+    vertical one.
+    """
 
     slowness: NDArray = field(repr=False)
     z: Axis
@@ -43,7 +50,14 @@ class Model(Section):
 
     def __post_init__(self) -> None:
         for name, values in self.fields.items():
-            object.__setattr__(self, name, _shaped(values, np.float64, name, self.grid.shape))
+            whole = (
+                values
+                if np.ndim(values) or name == "slowness"
+                else np.full(self.grid.shape, values)
+            )
+            object.__setattr__(self, name, _shaped(whole, np.float64, name, self.grid.shape))
+            if name != "slowness":
+                _require_thomsen(getattr(self, name), name)
         _require_positive(self.slowness, "slowness", self.grid)
 
     @classmethod
@@ -135,6 +149,25 @@ class Gathers(Section):
 
 def on_grid(model: Model, grid: DepthGrid) -> Model:
     return model if model.grid == grid else model.resampled(**grid.named)
+
+
+def with_fields(model: Model, fields: Mapping[str, Any]) -> Model:
+    return replace(model, **fields)
+
+
+def smoothed(model: Model, samples: NDArray) -> Model:
+    """Every field under a Gaussian of this many samples along each axis."""
+    fields = {name: gaussian_filter(v, samples, mode="nearest") for name, v in model.fields.items()}
+    return replace(model, **fields)
+
+
+def _require_thomsen(values: NDArray, name: str) -> None:
+    low, high = THOMSEN_RANGE
+    if (bad := ~((values > low - 1e-6) & (values < high + 1e-6))).any():
+        raise InputError(
+            f"{name} is {values[bad][0]:g} at {bad.sum()} of {bad.size} samples; it must lie from "
+            f"{low:g} to {high:g}, as a fraction and not in per cent"
+        )
 
 
 def _shaped(values: ArrayLike, dtype: type, name: str, shape: tuple[int, ...]) -> NDArray:

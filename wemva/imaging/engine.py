@@ -30,7 +30,7 @@ from wemva.signal.stations import Stations, shifted
 from wemva.signal.symptoms import has_line_source
 from wemva.signal.tapers import Band, ramp
 from wemva.signal.whitening import WhitenedBand
-from wemva.wave.engine import OneWayEngine, Stores, require_isotropic_line
+from wemva.wave.engine import OneWayEngine, Stores, require_line
 from wemva.wave.settings import Imaging
 from wemva.wave.two_way.reflections import reflections
 from wemva.wave.windows import over_model
@@ -79,7 +79,7 @@ class Engine:
         compute: Compute | None = None,
         free: NDArray | None = None,
     ) -> "Engine":
-        require_isotropic_line(start)
+        require_line(start)
         conditioning = complete(conditioning or Conditioning(), survey, start)
         survey, workers = survey.along(start.line), workers_for(compute)
         room = _WAVEFIELD_SHARE * workers.budget * workers.share_memory

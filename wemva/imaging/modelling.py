@@ -14,7 +14,7 @@ from wemva.core.grid import resampling
 from wemva.core.sections import Image, Model
 from wemva.core.survey import Survey
 from wemva.imaging.operators import BornOperator
-from wemva.wave.engine import require_isotropic_line
+from wemva.wave.engine import require_line
 from wemva.wave.settings import Imaging
 from wemva.wave.two_way.clock import frequencies
 from wemva.wave.two_way.engine import TwoWayEngine, cell_for
@@ -81,7 +81,7 @@ def _two_way(
     imaging: Imaging,
     compute: Compute | None,
 ) -> NDArray:
-    require_isotropic_line(model)
+    require_line(model)
     steps = np.zeros(model.grid.shape) if reflectivity is None else reflectivity
     steps = 2 * Image(np.asarray(steps), model.z, model.x).values
     logarithm = steps.cumsum(axis=0) - steps / 2

@@ -12,7 +12,7 @@ from wemva.core.axes import Axis
 from wemva.core.checks import require_choice
 from wemva.core.errors import InputError
 from wemva.core.operator import Operator
-from wemva.core.sections import Model
+from wemva.core.sections import FIELDS, Model
 from wemva.core.survey import Survey
 from wemva.imaging.engine import Engine
 from wemva.imaging.migration import default_lag, imaging_condition, largest_lag
@@ -38,6 +38,9 @@ class WemvaOperator(Operator):
     L is the exact derivative of `migrate` or `migrate_gathers` with `compensate=False`. It takes
     slowness in s/m, [z, x]. It gives an image [z, x] or, with a `kind`, gathers [lag, z, x] at the
     lags in its attribute `lag`.
+
+    With a `field` of "epsilon" or "delta" it takes a change of that instead. It is then the
+    derivative of the dispersion relation, which `migrate` follows to about 0.5 %.
     """
 
     def __init__(
@@ -47,11 +50,13 @@ class WemvaOperator(Operator):
         kind: Literal["time-lag", "offset"] | None = None,
         lag: Axis | None = None,
         *,
+        field: Literal["slowness", "epsilon", "delta"] = "slowness",
         conditioning: Conditioning | None = None,
         imaging: Imaging | None = None,
         compute: Compute | None = None,
     ) -> None:
         require_differentiable(imaging or Imaging())
+        require_choice("field", field, FIELDS)
         engine = Engine.of(survey, model, conditioning, imaging, compute)
         self.lag: Axis | None = None
         self._condition: ImagingCondition = Offsets()
@@ -62,7 +67,7 @@ class WemvaOperator(Operator):
         elif lag is not None:
             raise InputError('lags need a kind of gathers, "time-lag" or "offset"')
         self._model, self._waves = model, engine.full_band(largest_lag(kind, self.lag), reused=True)
-        self._derivative = self._waves.derivative(model, self._condition)
+        self._derivative = self._waves.derivative(model, self._condition, field)
         self.input_shape = model.slowness.shape
         self.output_shape = self._derivative.output_shape if kind else self.input_shape
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from wemva.core.errors import InputError
 from wemva.core.sections import Model
 
-_COLUMNS = {"wells": 3, "reflectors": 3, "horizons": 3, "first_breaks": 4}
+_COLUMNS = {"wells": 3, "reflectors": 3, "horizons": 3, "first_breaks": 4, "check_shots": 3}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -18,6 +18,8 @@ class Guides:
     prior: a model that `semblance-tomography`, `wave-focusing`, `wave-moveout` and `waveform`
         stay near.
     wells: rows of x, depth and velocity in m/s, which they also stay near.
+    check_shots: rows of x, depth and one-way vertical time in seconds; markers are such rows too.
+        With these or with `wells`, `well-tie` estimates delta.
     reflectors: rows of reflector number, x and depth in the starting model;
         `semblance-tomography` uses only those.
     horizons: rows of horizon number, x and zero-offset time in seconds, for `coherency`.
@@ -29,6 +31,7 @@ class Guides:
     wells: NDArray | None = field(default=None, repr=False)
     reflectors: NDArray | None = field(default=None, repr=False)
     horizons: NDArray | None = field(default=None, repr=False)
+    check_shots: NDArray | None = field(default=None, repr=False)
     first_breaks: NDArray | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from wemva.compute import progress
 from wemva.core.errors import NoReflectors, Unsuited, WemvaError, WemvaWarning
-from wemva.core.sections import Model
+from wemva.core.sections import THOMSEN_RANGE, Model
 from wemva.inversion import acceptance
 from wemva.inversion.method import Measurement, Method
 from wemva.inversion.state import Accepted, Iteration, Recipe, State
@@ -30,22 +30,22 @@ _log = logging.getLogger(__name__)
 _RETREAT = [1.0, 0.5, 0.2]  # The parts of a step that are tried, in turn.
 _STEP_PERCENTILE = 98  # The step limit scales an update by this value of it, and clips the rest.
 
-# Both also take the delays of the stations, if any are known.
+# It also takes the delays of the stations, if any are known.
 Flatness = Callable[[Model, NDArray | None], float | None]
-Build = Callable[[str, Model, NDArray | None], Method]
+Build = Callable[[State], Method]
 
 
 def iterate(state: State, build: Build, flatness_of: Flatness) -> Iterator[State]:
     """The state with the start's flatness, after each iteration, and with every verdict.
 
-    `build(name, model, delays)` makes the method of that name, to start from that model.
+    `build` makes the method that a state has come to.
     """
     if state.best is None and (flatness := flatness_of(state.model, state.delays)) is not None:
         state = replace(state, start_flatness=flatness, best=Accepted(state.model, flatness, 0))
         yield state
     while True:
         name = state.recipe.chain[state.link]
-        method = build(name, state.method_start, state.delays)
+        method = build(state)
         method.state.update(state.method_state)
         measurement = None
         most = state.recipe.inversion.iterations or sum(method.schedule)
@@ -147,7 +147,7 @@ def _step(
     recipe, kept = state.recipe, copy.deepcopy(method.state)
     solved = before.pose().solve()
     update = solved if isinstance(solved, Mapping) else {"slowness": solved}
-    if missing := update.keys() - state.model.fields:
+    if missing := update.keys() - state.model.fields - set(method.adds):
         raise WemvaError(
             f"{recipe.chain[state.link]} updates {missing.pop()}, which the model lacks"
         )
@@ -187,10 +187,11 @@ def updated(model: Model, update: Mapping[str, NDArray], recipe: Recipe) -> Mode
     vmin, vmax, fields = recipe.inversion.vmin, recipe.inversion.vmax, model.fields
     assert vmin is not None and vmax is not None
     for name, change in update.items():
-        old = fields[name]
-        new = (
-            (old * np.exp(change)).clip(1 / vmax, 1 / vmin) if name == "slowness" else old + change
-        )
+        old = fields.get(name, 0)
+        if name == "slowness":
+            new = (old * np.exp(change)).clip(1 / vmax, 1 / vmin)
+        else:
+            new = (old + change).clip(*THOMSEN_RANGE)
         fields[name] = np.where(recipe.free, new, old)
     model = replace(model, **fields)
     return model if recipe.air is None else filled(model, recipe.air > 0)

@@ -74,6 +74,9 @@ class Method(ABC):
     guides: tuple[str, ...] = ()
     """The fields of `Guides` that the method heeds."""
 
+    adds: tuple[str, ...] = ()
+    """Fields that it may update though the model lacks them; they then start from zero."""
+
     def __init__(self, job: Job) -> None:
         self.job = job
         self.state: dict[str, NDArray] = {}

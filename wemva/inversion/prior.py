@@ -134,6 +134,27 @@ class Prior:
         return self._solve(gradient) + trend.reshape(self._shape)
 
 
+class WithDamped:
+    """A prior on flat unknowns whose last ones are independent, and cost `cost` times half their
+    square. `departure` is what earlier updates have made of those.
+    """
+
+    def __init__(self, prior: Prior, departure: NDArray, cost: float) -> None:
+        self._prior, self._cost, self._count = prior, cost, prior.slope.size
+        self.slope = np.append(prior.slope, cost * departure)
+
+    def apply(self, update: NDArray) -> NDArray:
+        first, rest = np.split(update, [self._count])
+        return np.append(
+            self._prior.apply(first.reshape(self._prior.slope.shape)), rest * self._cost
+        )
+
+    def precondition(self, gradient: NDArray) -> NDArray:
+        first, rest = np.split(gradient, [self._count])
+        shaped = first.reshape(self._prior.slope.shape)
+        return np.append(self._prior.precondition(shaped), rest / self._cost)
+
+
 def _trends(
     grid: DepthGrid, free: NDArray, segment: float, noise: float, departure: NDArray
 ) -> tuple[sparse.csr_array, NDArray]:

@@ -8,7 +8,7 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 from wemva.compute import progress
 from wemva.core.operator import Operator
-from wemva.inversion.prior import Prior
+from wemva.inversion.prior import Prior, WithDamped
 
 _ITERATIONS = 60  # The next outer iteration takes up what these leave.
 _MIDDLE = 0.1  # Of the weight, on either side of the median.
@@ -26,7 +26,7 @@ class RobustFit:
     data: NDArray
     weights: NDArray
     noise: float
-    prior: Prior
+    prior: Prior | WithDamped
     output: Operator
     reweightings: int = 3
 
@@ -47,7 +47,11 @@ class RobustFit:
 
 
 def solve_normal_equations(
-    operator: Operator, weights: NDArray, prior: Prior, right: NDArray, start: NDArray | None = None
+    operator: Operator,
+    weights: NDArray,
+    prior: Prior | WithDamped,
+    right: NDArray,
+    start: NDArray | None = None,
 ) -> NDArray:
     """(operator' weights operator + prior) u = right, by conjugate gradients."""
 

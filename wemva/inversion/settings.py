@@ -15,6 +15,8 @@ class Inversion:
     vmin, vmax: in m/s. No update takes the velocity beyond them.
     max_step: the largest relative change of slowness in one iteration.
     node_spacing: the finest lateral spacing of the updates' B-spline nodes, in metres.
+    anisotropy: "vti" estimates epsilon and, with wells, delta; "none" keeps them as given. With
+        "auto" the default chain estimates them if there are wells, and signs of anisotropy.
     """
 
     iterations: int | None = None
@@ -23,17 +25,19 @@ class Inversion:
     vmax: float | None = None
     max_step: float = 0.2
     node_spacing: float | None = None
+    anisotropy: Literal["auto", "vti", "none"] = "auto"
 
     def __post_init__(self) -> None:
         require_number(self, "iterations", zero=True, whole=True)
         require_number(self, "water_depth", zero=True)
         require_number(self, "vmin", "vmax", "max_step", "node_spacing")
         require_order(self, "vmin", "vmax")
+        require_choice("anisotropy", self.anisotropy, ("auto", "vti", "none"))
 
 
 @dataclass(frozen=True, kw_only=True)
 class MethodOptions:
-    """Choices within single methods. docs/methods.md explains each.
+    """Choices within single methods. docs/methods/ explains each.
 
     smoothness: scales the smoothing of every method but `time-lag`.
     prior_weight: scales the pull of a prior model or of wells.

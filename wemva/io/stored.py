@@ -1,7 +1,7 @@
 """What every depth format reads and writes: values with their axes and their meaning."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from numpy.typing import NDArray
 
@@ -33,6 +33,7 @@ class StoredSection:
     kinds: tuple[str, ...] = ()  # Of velocity, as far as the file names any.
     from_sea_level: bool = False
     doubt: str = ""  # What to tell a user who takes this for a model.
+    thomsen: dict[str, NDArray] = field(default_factory=dict)  # A model's epsilon and delta.
 
 
 def require_room(shape: tuple[int, ...]) -> None:

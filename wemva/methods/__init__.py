@@ -6,6 +6,7 @@ from wemva.core.errors import InputError
 from wemva.inversion.method import Method
 from wemva.methods.coherency import Coherency
 from wemva.methods.differential_semblance import DifferentialSemblance
+from wemva.methods.eta_tomography import EtaTomography
 from wemva.methods.first_breaks import FirstBreaks
 from wemva.methods.residual_statics import ResidualStatics
 from wemva.methods.semblance_tomography import SemblanceTomography
@@ -14,6 +15,7 @@ from wemva.methods.time_lag import TimeLag
 from wemva.methods.wave_focusing import WaveFocusing
 from wemva.methods.wave_moveout import WaveMoveout
 from wemva.methods.waveform import Waveform
+from wemva.methods.well_tie import WellTie
 
 METHODS: dict[str, type[Method]] = {
     "time-lag": TimeLag,
@@ -26,11 +28,14 @@ METHODS: dict[str, type[Method]] = {
     "coherency": Coherency,
     "first-breaks": FirstBreaks,
     "residual-statics": ResidualStatics,
+    "eta-tomography": EtaTomography,
+    "well-tie": WellTie,
 }
 
 BY_RAYS, BY_WAVES, REFINING = "semblance-tomography", "wave-focusing", "wave-moveout"
 FINISHING = "waveform"
 NEAR_SURFACE, STATICS = "first-breaks", "residual-statics"
+ETA, TIE = "eta-tomography", "well-tie"
 
 DEFAULT_CHAIN = (BY_RAYS, REFINING, FINISHING)
 """Where rays serve. `runs.choice` departs from it where they do not."""

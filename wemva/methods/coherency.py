@@ -1,7 +1,8 @@
 """Coherency inversion of a layered model (Landa, Beydoun and Tarantola).
 
 One layer at a time, from the top: for each trial velocity, convert the horizon's zero-offset times
-to depth (eq. 2), trace two-point rays, and take the semblance along their times (eq. 1).
+to depth (eq. 2), trace two-point rays, and take the semblance along their times (eq. 1). In VTI
+rock the layers are isotropic ones of the NMO velocity, stretched in depth to keep their times.
 """
 
 import math
@@ -13,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d
 
+from wemva.core.anisotropy import stretch_of
 from wemva.core.axes import Axis
 from wemva.core.panels import Panel, Table
 from wemva.core.sections import Model
@@ -21,7 +23,7 @@ from wemva.inversion.guides import curves
 from wemva.inversion.method import Job, Measurement, Method
 from wemva.picking import horizons
 from wemva.picking.reflectors import require_reflectors
-from wemva.picking.velocity_scan import cmp_panels, in_time, velocity_scan
+from wemva.picking.velocity_scan import cmp_panels, hyperbolic, nmo_velocity, velocity_scan
 from wemva.ray.cmp import squared_slowness, stretch_mute
 from wemva.ray.layers import DepthConversion, Layers, node_basis
 
@@ -46,7 +48,7 @@ class Coherency(Method):
     def __init__(self, job: Job) -> None:
         super().__init__(job)
         self._period = 1 / job.engine.frequency
-        self._all_gathers = job.engine.cmp_gathers
+        self._all_gathers = hyperbolic(job.engine.cmp_gathers, job.start)
         self._gathers = self._all_gathers.thinned(_MOST_TRACES)
         self._bounds = job.inversion.vmin or 1.0, job.inversion.vmax or math.inf
         self._speeds = np.exp(np.arange(*map(math.log, (*self._bounds, _SCAN_RATIO))))
@@ -69,7 +71,12 @@ class Coherency(Method):
             layers = self._conversion(layers, number).layers(self._velocity(nodes))
             coherence.append(self._semblance(layers))
             base = np.interp(self._nodes, self._x.values, layers.depths[-1])
-            columns = self._nodes, base, nodes, self.state["error"][number]
+            columns = (
+                self._nodes,
+                self._true_depths(self._nodes, base),
+                nodes,
+                self.state["error"][number],
+            )
             rows += [(number + 1, *row) for row in zip(*columns, strict=True)]
         return Measurement(
             1 - sum(coherence) / len(self._horizons),
@@ -126,7 +133,7 @@ class Coherency(Method):
     def _live(self) -> NDArray:
         """[horizon, gather, trace]. The start sets the mute: it must not move with trials."""
         gathers, start = self._gathers, self.job.start
-        squared = squared_slowness(in_time(start.velocity, start, gathers))
+        squared = squared_slowness(nmo_velocity(start, gathers))
         samples = np.rint(self._horizons / gathers.time.step).astype(int)
         rates = squared[np.arange(len(squared)), samples] / self._horizons**2
         moveout = rates[..., None] * gathers.offsets**2
@@ -149,18 +156,35 @@ class Coherency(Method):
             np.array([np.interp(model.x.values, self._x.values, row) for row in rows])
             for rows in (layers.depths, layers.slowness)
         )
-        layer = (model.z.values[:, None, None] >= depths[1:-1]).sum(axis=1)
+        layer = (self._stretched[:, None] >= depths[1:-1]).sum(axis=1)
         width = min(0.2 * np.median(np.diff(depths, axis=0)), self.job.engine.wavelength)
         blocky = np.take_along_axis(slowness, layer, 0)
-        return gaussian_filter1d(blocky, width / model.z.step, axis=0, mode="nearest")
+        smooth = gaussian_filter1d(blocky, width / model.z.step, axis=0, mode="nearest")
+        return smooth * stretch_of(model)
+
+    @cached_property
+    def _stretched(self) -> NDArray:
+        """The depth among the layers of each point of the model."""
+        start, extra = self.job.start, stretch_of(self.job.start) - 1
+        return start.grid.depths + (extra.cumsum(axis=0) - (extra + extra[0]) / 2) * start.z.step
+
+    def _true_depths(self, x: NDArray, depths: NDArray) -> NDArray:
+        start = self.job.start
+        excess, found = self._stretched - start.grid.depths, depths
+        for _ in range(4):
+            found = depths - start.grid.interpolate(excess, found, x)
+        return found
 
     def _panels(self, model: Model, layers: Layers) -> tuple[Panel, ...]:
         gathers = self._all_gathers
-        squared = squared_slowness(in_time(model.velocity, model, gathers))
+        squared = squared_slowness(nmo_velocity(model, gathers))
         stacked = gathers.semblance(squared, self._period)[1]
         stack = cmp_panels(gathers, squared, stacked, self._period)[-1]
         picks = tuple(np.array([gathers.midpoints, times]) for times in self._horizons)
-        bases = tuple(np.array([self._x.values, depth])[:, ::8] for depth in layers.depths[1:])
+        bases = tuple(
+            np.array([self._x.values, self._true_depths(self._x.values, depth)])[:, ::8]
+            for depth in layers.depths[1:]
+        )
         return (
             replace(stack, title="Stack and horizons", curves=picks),
             Panel("Layers", model.velocity, model.z, model.x, "m/s", curves=bases),

@@ -1,6 +1,6 @@
 """Interval velocity from CMP gathers by differential semblance (Wang).
 
-The unknowns are the logarithms of interval velocity on nodes in zero-offset time and midpoint.
+The unknowns are the logarithms of interval NMO velocity on nodes in zero-offset time and midpoint.
 """
 
 import logging
@@ -11,14 +11,22 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.interpolate import make_interp_spline
 
+from wemva.core.anisotropy import stretch_of
 from wemva.core.panels import Table
 from wemva.core.sections import Model
 from wemva.inversion.bounded import Objective, RenewedDescent
 from wemva.inversion.method import Job, Measurement, Method
 from wemva.picking import nmo_objectives
 from wemva.picking.reflectors import require_reflectors
-from wemva.picking.velocity_scan import cmp_panels, in_time, semblance_maxima, velocity_scan
-from wemva.ray.cmp import onto_velocity, squared_slowness
+from wemva.picking.velocity_scan import (
+    cmp_panels,
+    hyperbolic,
+    in_time,
+    nmo_velocity,
+    semblance_maxima,
+    velocity_scan,
+)
+from wemva.ray.cmp import CmpGathers, onto_velocity, squared_slowness
 from wemva.signal.conditioning import band_of
 
 _log = logging.getLogger(__name__)
@@ -49,20 +57,20 @@ class DifferentialSemblance(Method):
     def __init__(self, job: Job) -> None:
         super().__init__(job)
         self._period = 1 / job.engine.frequency
-        self._gathers = job.engine.cmp_gathers
+        self._gathers = self._first = hyperbolic(job.engine.cmp_gathers, job.start)
         require_reflectors(self._best_semblance() > _LEAST_SEMBLANCE)
         self._form: str | None = None if job.options.form == "auto" else job.options.form
 
     def measure(self, model: Model, stage: int) -> Measurement:
-        gathers = self._gathers
-        squared = squared_slowness(in_time(model.velocity, model, gathers))
+        gathers = hyperbolic(self.job.engine.cmp_gathers, model)
+        squared = squared_slowness(nmo_velocity(model, gathers))
         semblance, stack = gathers.semblance(squared, self._period)
         t0, midpoints = np.meshgrid(gathers.time.values, gathers.midpoints)
         every = np.s_[:, :: max(1, round(0.02 / gathers.time.step))]
         rows = np.stack([midpoints[every], t0[every], squared[every] ** -0.5], -1).reshape(-1, 3)
         return Measurement(
             _misfit(semblance),
-            lambda: self._pose(model, fine=stage > 0),
+            lambda: self._pose(model, gathers, fine=stage > 0),
             cmp_panels(gathers, squared, stack, self._period),
             (Table("rms-velocity", ("x_m", "t0_s", "v_rms_m_s"), rows),),
             self._doubt(squared),
@@ -90,7 +98,7 @@ class DifferentialSemblance(Method):
         """RMS velocity [t0], and a weight that is high where it has an event."""
         limits = self.job.inversion.vmin or 1400, self.job.inversion.vmax or 6500
         found, semblance = semblance_maxima(
-            self._gathers[self._scanned].thinned(40), *limits, self._period
+            self._first[self._scanned].thinned(40), *limits, self._period
         )
         return found, (semblance + 1e-9) ** 4 / np.sum((semblance + 1e-9) ** 4)
 
@@ -114,7 +122,7 @@ class DifferentialSemblance(Method):
 
     def _choose_form(self) -> str:
         start, band = self.job.start, band_of(self.job.conditioning)
-        squared = squared_slowness(in_time(start.velocity, start, self._gathers))
+        squared = squared_slowness(nmo_velocity(start, self._gathers))
 
         def errors(frequency: float) -> tuple[float, float]:
             return nmo_objectives.sampling_errors(
@@ -134,8 +142,8 @@ class DifferentialSemblance(Method):
         )
         return form
 
-    def _pose(self, model: Model, fine: bool) -> RenewedDescent:
-        job, gathers = self.job, self._gathers
+    def _pose(self, model: Model, gathers: CmpGathers, fine: bool) -> RenewedDescent:
+        job, self._gathers = self.job, gathers
         time, midpoints = gathers.time, gathers.midpoints
         spacing = max(job.inversion.node_spacing or 0, _NODE_SPREADS * job.engine.spread)
         times = np.linspace(0, time.end, math.ceil(time.end / (_NODE_PERIODS * self._period)) + 1)
@@ -143,7 +151,7 @@ class DifferentialSemblance(Method):
             midpoints[0], midpoints[-1], int(np.ptp(midpoints) / spacing) * fine + 1
         )
         down, along = _tents(times, time.values), _tents(places, midpoints)
-        current = in_time(model.velocity, model, gathers)
+        current = nmo_velocity(model, gathers)
         free = in_time(job.free * 1.0, model, gathers) > 0.5
 
         def velocity_of(nodes: NDArray) -> NDArray:
@@ -175,7 +183,7 @@ class DifferentialSemblance(Method):
             columns = _tents(places, model.x.values) @ np.exp(nodes) @ down.T
             return np.log(model.velocity / _to_depth(columns, time.values, model, job.free))
 
-        centre = nodes_of(in_time(job.start.velocity, job.start, gathers))
+        centre = nodes_of(nmo_velocity(job.start, gathers))
         limits = np.log([job.inversion.vmin or 1, job.inversion.vmax or np.inf])
         low, high = ((centre + side * np.log(_ENVELOPE)).clip(*limits) for side in (-1, 1))
         first = nodes_of(current)
@@ -212,7 +220,8 @@ def _roughness(nodes: NDArray, smoothness: float) -> tuple[float, NDArray]:
 
 
 def _to_depth(columns: NDArray, times: NDArray, model: Model, free: NDArray) -> NDArray:
-    """Interval velocity [x, t0] as [z, x], going down a level at a time past the frozen parts."""
+    """NMO velocity [x, t0] as vertical velocity [z, x], a level at a time past the frozen parts."""
+    stretch = stretch_of(model)
     velocity, t0, across = model.velocity, np.zeros(model.x.count), np.arange(model.x.count)
     for level in range(model.z.count):
         place = np.minimum(t0 / times[1], len(times) - 1.001)
@@ -220,6 +229,6 @@ def _to_depth(columns: NDArray, times: NDArray, model: Model, free: NDArray) -> 
         found = columns[across, early] + place % 1 * (
             columns[across, early + 1] - columns[across, early]
         )
-        velocity[level] = np.where(free[level], found, velocity[level])
+        velocity[level] = np.where(free[level], found / stretch[level], velocity[level])
         t0 += 2 * model.z.step / velocity[level]
     return velocity

@@ -90,7 +90,10 @@ class FirstBreaks(Method):
         fit, stations = self._fit(model), self.job.engine.stations
         delays = fit.delays[:-1] + (fit.delays[-1] + self._late) / 2
         rms = 1000 * np.sqrt(np.mean(fit.residuals**2))
-        _log.info("%d first breaks are fitted to %.2f ms RMS", len(fit.residuals), rms)
+        _log.debug("%d first breaks are fitted to %.2f ms RMS", len(fit.residuals), rms)
+        x = np.unique(self._survey.receiver_x)
+        depth = ground.at(x) if (ground := self._nodes.ground) else 0 * x
+        top = np.column_stack([x, depth, np.interp(x, model.x.values, model.velocity[0])])
         predicted = np.full(len(self._picks.times), np.nan)
         predicted[self._rows] = self._picks.times[self._rows] - fit.residuals
         order = np.concatenate(self._survey.shots)
@@ -99,7 +102,11 @@ class FirstBreaks(Method):
             1000 * np.mean(np.abs(fit.residuals[self._held])),
             lambda: self._moved(model, self._step(model, fit) if stage else self._layers()),
             (*self._panels(model, predicted), *stations.panels(delays)),
-            (stations.table(delays), Table("first-breaks", (*COLUMNS, "modelled_s"), picked)),
+            (
+                stations.table(delays),
+                Table("first-breaks", (*COLUMNS, "modelled_s"), picked),
+                Table("ground", ("x_m", "depth_m", "velocity_m_s"), top),
+            ),
         )
 
     def _hung(self, spacing: float) -> Nodes:

@@ -6,6 +6,7 @@ predicted gammas gather the most semblance (eq. 4.2). No peak is picked.
 
 import logging
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -14,16 +15,17 @@ from scipy.ndimage import gaussian_filter1d
 
 from wemva.core.axes import Axis
 from wemva.core.errors import InputError
-from wemva.core.operator import Centring
+from wemva.core.operator import Centring, Operator
 from wemva.core.sections import Image, Model
 from wemva.inversion.guides import curves
 from wemva.inversion.method import Job, Measurement, Method
 from wemva.inversion.partan import Partan
 from wemva.inversion.prior import Prior
+from wemva.inversion.problems import Problem
 from wemva.inversion.robust import RobustFit, weighted_median
 from wemva.inversion.update_grid import PICK_NOISE, UpdateGrid
 from wemva.picking.gamma import gamma_panels
-from wemva.picking.offset_semblance import Moveout, semblance
+from wemva.picking.offset_semblance import WIDE_ANGLES, Moveout, semblance
 from wemva.picking.offset_shifts import follow_events
 from wemva.picking.peaks import soft_peak
 from wemva.picking.reflectors import Points, Structure, require_reflectors
@@ -51,9 +53,10 @@ class SemblanceTomography(Method):
     cent, as its misfit. Then each offset's own shift, in metres, which shows narrower anomalies.
     """
 
-    schedule = (5, 6)
+    schedule: tuple[int, ...] = (5, 6)
     tolerance = 0.01
-    guides = ("prior", "wells", "reflectors")
+    guides: tuple[str, ...] = ("prior", "wells", "reflectors")
+    _wide = WIDE_ANGLES
 
     def __init__(self, job: Job) -> None:
         super().__init__(job)
@@ -68,7 +71,12 @@ class SemblanceTomography(Method):
         points = self._points(structure, model)
         require_reflectors(len(points) > 0)
         moveout = Moveout.of(
-            points, rays.classes.offsets, rays.smooth(model), rays.recorded, rays.compute
+            points,
+            rays.classes.offsets,
+            rays.smooth(model),
+            rays.recorded,
+            rays.compute,
+            self._wide,
         )
         anchor, gammas = self._stack_weights(points.z, stage).T, scanned_gammas(moveout, wavelength)
         trials = moveout.curves(anchor, gammas.values)
@@ -106,17 +114,27 @@ class SemblanceTomography(Method):
         require_reflectors(shares.any())
         shares /= shares.sum()
 
-        def fit() -> RobustFit:
-            rows = (
-                centre @ moveout.depth_change((shares > 0) / wavelength) @ updates.relative(model)
-            )
-            return RobustFit(
-                rows, shifts, shares, PICK_NOISE, prior(shifts, shares), updates.to_model
-            )
+        def fit() -> Problem:
+            def rows(in_epsilon: bool) -> Operator:
+                return centre @ moveout.depth_change((shares > 0) / wavelength, in_epsilon)
+
+            return self._fit(model, rows, shifts, shares, prior(shifts, shares))
 
         # The geometric mean is steady where a few picks jump from one event to another.
         usual = np.exp(np.sum(shares * np.log(np.abs(shifts) + PICK_NOISE)))
         return Measurement(wavelength * usual, fit, panels)
+
+    def _fit(
+        self,
+        model: Model,
+        rows: Callable[[bool], Operator],
+        shifts: NDArray,
+        shares: NDArray,
+        prior: Prior,
+    ) -> Problem:
+        """`rows(in_epsilon)` take a change of slowness, or of epsilon, to one of the shifts."""
+        operator = rows(False) @ self._updates.relative(model)
+        return RobustFit(operator, shifts, shares, PICK_NOISE, prior, self._updates.to_model)
 
     def _stack_weights(self, depths: NDArray, stage: int) -> NDArray:
         """[class, depth]: the near offsets while moveout is large, and never the stretched ones."""

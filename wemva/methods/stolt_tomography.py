@@ -66,7 +66,7 @@ class StoltTomography(Method):
             smooth, angles = rays.smooth(model), np.radians(ANGLES.values[::2])
             pairs = rays.pairs(smooth, points.x, points.z, points.dip, angles)
             _log.debug("Ray pairs: %s", tally(rays.recorded.fates(pairs)))
-            leverage = pairs.time - pairs.time[:, :1] * np.cos(pairs.angle)
+            leverage = pairs.time - pairs.time[:, :1] * pairs.obliquity
             errors = (gamma[:, None] - 1) * leverage  # Eq. 9, with its traveltime restored.
             weights = rays.recorded.weight(pairs) * (pairs.fate[:, :1] == 0)
             weights *= np.sqrt(trust / (1 + ((gamma - 1) / (3 * misfit)) ** 2))[:, None]

@@ -3,22 +3,25 @@
 import logging
 import math
 from dataclasses import replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import product, starmap
 
 import numpy as np
 from numpy.typing import NDArray
 
+from wemva.core.anisotropy import with_thomsen
 from wemva.core.axes import Axis, station_spacing
 from wemva.core.errors import Unsuited
-from wemva.core.operator import Operator, Weighting
+from wemva.core.operator import Operator, Weighting, field_by_field, largest_gain
 from wemva.core.panels import Panel
-from wemva.core.sections import Model
+from wemva.core.sections import THOMSEN_RANGE, Model
 from wemva.inversion.bounded import Descent
 from wemva.inversion.method import Job, Measurement, Method
+from wemva.inversion.problems import Solved
 from wemva.inversion.regularisers import total_variation
 from wemva.inversion.splines import splines
 from wemva.inversion.update_grid import known_slowness
+from wemva.picking.layering import Layering
 from wemva.picking.waveforms import Match, Physics, Waveforms, unit
 
 _log = logging.getLogger(__name__)
@@ -39,6 +42,7 @@ _BLOCKINESS, _FLAT_BEDS, _GENTLE = 0.1, 2.0, 0.02
 _FINALISTS = 3  # Kinds of physics that are each tried through the first band.
 _DEPTH_POWER = 0.75  # Waves weaken with depth, and a solver would come to the deep parts last.
 _MISFIT_A_WAVELENGTH = 80.0  # For a shift, squared. It lets guides pull as they do on picks.
+_EPSILON_FROM = 1  # The first stage only makes reflectors, and finds the wavelet.
 _EITHER = False, True
 _WORDS = ("no", "a"), ("line", "point"), ("no", "a"), ("constant", "Gardner's")
 
@@ -48,6 +52,7 @@ class Waveform(Method):
 
     linearised, cross_validated = False, True
     guides = ("prior", "wells")
+    adds = ("epsilon",)
 
     def __init__(self, job: Job) -> None:
         super().__init__(job)
@@ -77,7 +82,7 @@ class Waveform(Method):
             match.misfit, lambda: self._pose(model, stage, physics), _panels(unseen, match)
         )
 
-    def _pose(self, model: Model, stage: int, physics: Physics) -> Descent:
+    def _pose(self, model: Model, stage: int, physics: Physics) -> Solved:
         shots, limits = self._shots(stage, False, physics), self.job.inversion
         match = shots.match(model)
         if (reach := shots.unskipped_reach(match)) < math.inf:
@@ -90,27 +95,50 @@ class Waveform(Method):
         steps, start = (dz / wavelength, dx / wavelength / _FLAT_BEDS), self.job.start.slowness
         blocky = _BLOCKINESS * self.job.options.smoothness
 
+        basis = self._basis(model, stage)
+        if self._is_vti:
+            model = with_thomsen(model)
+
         def objective(update: NDArray) -> tuple[float, NDArray]:
-            wanted = model.slowness * np.exp(update)
+            wanted = model.slowness * np.exp(update[0])
             slowness = np.where(self.job.free, wanted.clip(*bounds), wanted)
-            value, gradient = misfit(replace(model, slowness=slowness))
+            trial = replace(model, slowness=slowness)
+            if len(update) > 1:
+                trial = replace(trial, epsilon=(model.epsilon + update[1]).clip(*THOMSEN_RANGE))
+            value, gradient, in_epsilon = misfit(trial)
             variation, slope = total_variation(np.log(slowness / start), steps, _GENTLE)
             away = np.log(slowness) - known
             pull = _MISFIT_A_WAVELENGTH * weights**2 * away
             value += blocky * variation + np.vdot(pull, away)
-            return value, (gradient + blocky * slope + 2 * pull) * (slowness == wanted)
+            gradient = (gradient + blocky * slope + 2 * pull) * (slowness == wanted)
+            return value, np.array([gradient, in_epsilon][: len(update)])
 
         top = self._tops[stage]
         evaluations = round(_EVALUATIONS * math.sqrt(self.job.engine.frequency / top))
         evaluations = _FIRST_EVALUATIONS if top == self._tops[0] else evaluations
-        return Descent(objective, self._basis(model, stage), evaluations)
+        update = Descent(objective, basis, evaluations).solve()
+        return Solved(dict(zip(("slowness", "epsilon"), update, strict=False)))
 
     def _basis(self, model: Model, stage: int) -> Operator:
+        """To [field, z, x]: the logarithm of slowness and, if that is estimated, epsilon."""
         job = self.job
         length = job.options.smoothness * np.median(model.velocity) / self._tops[stage]
         across = max(_NODES[1] * length, job.inversion.node_spacing or 0)
         scale = (model.grid.depths + job.engine.wavelength) ** _DEPTH_POWER
-        return Weighting(job.free * scale) @ splines(model.grid, _NODES[0] * length, across)
+        slowness = Weighting(job.free * scale) @ splines(model.grid, _NODES[0] * length, across)
+        if not self._is_vti or stage < _EPSILON_FROM:
+            return field_by_field(slowness)
+        # A bed's epsilon and a node's slowness should change the traces by about as much.
+        gain = largest_gain(slowness) / largest_gain(self._beds)
+        return field_by_field(slowness, Weighting(np.full(scale.shape, gain)) @ self._beds)
+
+    @property
+    def _is_vti(self) -> bool:
+        return self.job.inversion.anisotropy == "vti"
+
+    @cached_property
+    def _beds(self) -> Operator:
+        return Layering(self.job).basis(0, 1)
 
     def _physics(self, model: Model) -> Physics:
         """Whichever explains the first band of the held-out shots best."""
@@ -127,7 +155,7 @@ class Waveform(Method):
             return self._shots(0, True, physics).match(model).unexplained
 
         def after_fitting(physics: Physics) -> float:
-            update = self._pose(model, 0, physics).solve()
+            update = self._pose(model, 0, physics).solve()["slowness"]
             fitted = replace(model, slowness=model.slowness * np.exp(update))
             misfit = self._shots(0, True, physics).match(fitted).misfit
             _log.debug("%s leaves a misfit of %.3f", physics, misfit)

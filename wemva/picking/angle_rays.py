@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
 
 from wemva.core.operator import Linear, Operator
-from wemva.core.sections import Model, on_grid
+from wemva.core.sections import Model, on_grid, smoothed
 from wemva.inversion.method import Job
 from wemva.inversion.update_grid import UpdateGrid
 from wemva.picking.offset_gathers import ANGLES
@@ -32,10 +32,10 @@ def angle_depths(
     live, smooth = wanted.any(axis=0), _path_model(job, updates, model)
     z, x = z[live], x[live]
     dip = structure.read(structure.dip, x, z).clip(-_STEEPEST, _STEEPEST)
-    slowness = smooth.grid.interpolate(smooth.slowness, z, x)
-    per_second = 1 / (2 * np.outer(slowness * np.cos(dip), np.cos(ANGLES)) * structure.wavelength)
     pairs = job.engine.rays.pairs(smooth, x, z, dip, ANGLES)
-    rows = pairs.times(-per_second * wanted[:, live].T) @ updates.relative(model)
+    rows = pairs.times(
+        -pairs.per_second / structure.wavelength * wanted[:, live].T
+    ) @ updates.relative(model)
 
     def placed(values: NDArray) -> NDArray:
         whole = np.zeros(wanted.shape)
@@ -60,4 +60,4 @@ def _path_model(job: Job, updates: UpdateGrid, model: Model) -> Model:
     filled = np.where(kept, model.slowness, total / (cover + 1e-12))
     coarse = on_grid(replace(model, slowness=filled), updates.grid)
     width = _SMOOTHING * wavelength / updates.grid.steps
-    return replace(coarse, slowness=gaussian_filter(coarse.slowness, width, mode="nearest"))
+    return smoothed(coarse, width)

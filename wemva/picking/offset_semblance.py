@@ -24,12 +24,12 @@ from wemva.imaging.balance import balancing
 from wemva.picking.reflectors import Points, analytic
 from wemva.ray.pairs import RayPairs, Recorded, point_blocks, trace_pairs
 
-_FAN = np.radians(np.arange(0, 56, 2.5))  # Between these angles, offset is near enough linear.
+_FAN_STEP, _FAN_MARGIN = 2.5, 8  # Degrees. From one ray to the next, offset is near enough linear.
 REFINEMENT = 4  # Of the images in depth, so that linear interpolation is enough.
 WINDOW_SAMPLES, SAMPLE_SPACING = 7, 1 / 9  # Wavelengths apart in depth: they span one wavelet.
 _WINDOW_REACH = 0.4  # Wavelengths to either side, which is about halfway to the next point.
 # Trust tapers between these angles: stretch merges events, and near the critical angle phase turns.
-_WIDE_ANGLES = np.radians([26, 48])
+WIDE_ANGLES = 26, 48
 
 
 @dataclass(frozen=True)
@@ -45,10 +45,17 @@ class Moveout:
 
     @classmethod
     def of(
-        cls, points: Points, offsets: NDArray, model: Model, recorded: Recorded, compute: Compute
+        cls,
+        points: Points,
+        offsets: NDArray,
+        model: Model,
+        recorded: Recorded,
+        compute: Compute,
+        wide: tuple[int, int] = WIDE_ANGLES,
     ) -> "Moveout":
         places = points.x, points.z, points.dip
-        fan = trace_pairs(model, *places, _FAN, compute, recorded.ground)
+        tried = np.radians(np.arange(0, wide[1] + _FAN_MARGIN, _FAN_STEP))
+        fan = trace_pairs(model, *places, tried, compute, recorded.ground)
         # Offset grows with angle up to the first ray that fails or folds back.
         usable = np.logical_and.accumulate(
             (fan.fate == 0) & (np.diff(fan.offset, prepend=-1) > 0), 1
@@ -56,15 +63,12 @@ class Moveout:
         angles = np.full((len(points), len(offsets)), np.nan)
         for row, reached, ok in zip(angles, fan.offset, usable, strict=True):
             if ok.any():
-                row[:] = np.interp(offsets, reached[ok], _FAN[ok], right=np.nan)
+                row[:] = np.interp(offsets, reached[ok], tried[ok], right=np.nan)
         found = np.isfinite(angles)
         pairs = trace_pairs(model, *places, np.where(found, angles, 0), compute, recorded.ground)
-        slowness = model.grid.interpolate(model.slowness, points.z, points.x)
-        per_second = 1 / (2 * (slowness * np.cos(points.dip))[:, None] * np.cos(pairs.angle))
-        reach = (
-            points.z[:, None] * per_second * (pairs.time - fan.time[:, :1] * np.cos(pairs.angle))
-        )
-        narrow = np.cos(pairs.angle) * np.interp(pairs.angle, _WIDE_ANGLES, (1, 0))
+        per_second, normal = pairs.per_second, (fan.time * fan.per_second)[:, :1]
+        reach = points.z[:, None] * (per_second * pairs.time - normal)
+        narrow = np.cos(pairs.angle) * np.interp(pairs.angle, np.radians(wide), (1, 0))
         weight = recorded.weight(pairs) * found * narrow
         return cls(points, pairs, weight, reach, per_second, recorded.fates(fan))
 
@@ -93,9 +97,9 @@ class Moveout:
         squared = self.points.z[:, None, None] ** 2 + (gamma[..., None] ** 2 - 1) * reach[:, None]
         return np.sqrt(squared.clip(0))
 
-    def depth_change(self, weights: NDArray) -> Operator:
-        """From slowness to the depth of each point's event at each offset, times these weights."""
-        return self.pairs.times(weights * self.per_second)
+    def depth_change(self, weights: NDArray, in_epsilon: bool = False) -> Operator:
+        """From slowness, or epsilon, to the depth of each event at each offset, times `weights`."""
+        return self.pairs.times(weights * self.per_second, in_epsilon=in_epsilon)
 
     def _mean(self, values: NDArray) -> NDArray:
         total = self.weight.sum(axis=1, keepdims=True) + 1e-12

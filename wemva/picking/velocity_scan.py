@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from wemva.core.anisotropy import eta_of, stretch_of
 from wemva.core.axes import Axis
 from wemva.core.panels import Panel
 from wemva.core.sections import Model
@@ -20,6 +21,18 @@ def in_time(values: NDArray, model: Model, gathers: CmpGathers) -> NDArray:
     columns = np.rint((gathers.midpoints - model.x.origin) / model.x.step).astype(int)
     times, columns = 2 * model.vertical_time, columns.clip(0, model.x.count - 1)
     return np.array([np.interp(gathers.time.values, times[:, n], values[:, n]) for n in columns])
+
+
+def nmo_velocity(model: Model, gathers: CmpGathers) -> NDArray:
+    """That of each interval, [gather, t0]."""
+    return in_time(model.velocity * stretch_of(model), model, gathers)
+
+
+def hyperbolic(gathers: CmpGathers, model: Model) -> CmpGathers:
+    """Less the non-hyperbolic moveout that the model's eta gives."""
+    if not (eta := eta_of(model)).any():
+        return gathers
+    return gathers.hyperbolic(nmo_velocity(model, gathers), in_time(eta, model, gathers))
 
 
 def velocity_scan(

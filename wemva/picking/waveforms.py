@@ -33,6 +33,9 @@ _ALIKE = 0.6  # A trace that correlates less at every lag lacks events, and has 
 _SKIPPED_SHARE = 0.35  # A class of offsets with more skipped traces is not fitted.
 
 
+Slopes = tuple[float, NDArray, NDArray | None]
+
+
 class Physics(NamedTuple):
     """What the recorded waves have that the model does not say."""
 
@@ -130,8 +133,9 @@ class Waveforms:
         beyond = bad[self._classes] & ~self._near
         return float(np.abs(self.survey.offset[beyond]).min(initial=math.inf))
 
-    def objective(self, match: Match, reach: float) -> Callable[[Model], tuple[float, NDArray]]:
-        """Cauchy's misfit for this wavelet, and its gradient in the logarithm of slowness.
+    def objective(self, match: Match, reach: float) -> Callable[[Model], Slopes]:
+        """Cauchy's misfit for this wavelet, and its gradient in the logarithm of slowness and in
+        any epsilon.
 
         Residuals beyond the match's usual one count less and less: they are noise, or waves that
         an acoustic earth does not have.
@@ -145,11 +149,10 @@ class Waveforms:
             rows = self.survey.shots[shot]
             return partial(_cauchy, target[rows], weights[rows], usual)
 
-        def misfit(model: Model) -> tuple[float, NDArray]:
-            value, in_slowness, in_density = self._waves.gradient(
-                model, self._density(model), match.wavelet, residual
-            )
-            return value, in_slowness - self._physics.density * GARDNER_POWER * in_density
+        def misfit(model: Model) -> Slopes:
+            found = self._waves.gradient(model, self._density(model), match.wavelet, residual)
+            in_slowness = found.slowness - self._physics.density * GARDNER_POWER * found.density
+            return found.misfit, in_slowness, found.epsilon
 
         return misfit
 
@@ -162,7 +165,7 @@ class Waveforms:
     def _direct(self) -> NDArray:
         """In what lies at depth zero, continued down."""
         start = self._engine.start
-        top = replace(start, slowness=np.repeat(start.slowness[:1], start.z.count, axis=0))
+        top = Model(np.repeat(start.slowness[:1], start.z.count, axis=0), start.z, start.x)
         return self._waves.traces(top, np.ones(start.grid.shape), self._flat)
 
     def _shaping(self, responses: NDArray) -> NDArray:

@@ -1,7 +1,7 @@
 """Common-midpoint gathers, and hyperbolic moveout in them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -99,6 +99,28 @@ class CmpGathers:
             self.traces, self.offsets / self.time.step, np.ascontiguousarray(squared), out, change
         )
         return out, change
+
+    def hyperbolic(self, velocity: NDArray, eta: NDArray) -> Self:
+        """The gathers less their far offsets' curl, for interval NMO velocity and eta [gather, t0].
+
+        Events are moved from the moveout of Alkhalifah and Tsvankin (1995) onto their hyperbolae.
+        """
+        from wemva_kernels.cpu.moveout import read_shifted
+
+        squared, t0 = squared_slowness(velocity), self.time.values
+        fourth = np.cumsum(velocity**4 * (1 + 8 * eta), axis=-1) / np.cumsum(velocity**4, axis=-1)
+        # Layering curls events too, but no more than in isotropic rock, where it is left in.
+        mean = ((fourth - 1) / 8)[:, None]
+        moveout = squared[:, None] * self.offsets[..., None] ** 2
+        curl = 2 * mean * moveout**2 / (t0**2 + (1 + 2 * mean) * moveout + 1e-12)
+        wanted = np.sqrt(t0**2 + moveout)
+        early = (np.sqrt(wanted**2 - curl) - wanted) / self.time.step
+        wanted = np.minimum.accumulate(wanted[..., ::-1], axis=-1)[..., ::-1]
+        shift, out = np.empty((2, *self.traces.shape), np.float32)
+        for trace in np.ndindex(self.offsets.shape):
+            shift[trace] = np.interp(t0, wanted[trace], early[trace])
+        read_shifted(self.traces, shift, out)
+        return replace(self, traces=out)
 
     def mute(self, squared: NDArray) -> NDArray:
         """Weights for the corrected gathers: zero where NMO stretches, and on dead traces."""

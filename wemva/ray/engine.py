@@ -6,12 +6,11 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import gaussian_filter
 
 from wemva.compute.settings import Compute
 from wemva.compute.store import Store
 from wemva.core.grid import DepthGrid
-from wemva.core.sections import Model, on_grid
+from wemva.core.sections import Model, on_grid, smoothed
 from wemva.core.survey import Survey
 from wemva.ray.kirchhoff import OffsetClasses, migrate_offsets
 from wemva.ray.pairs import RayPairs, Recorded, trace_pairs
@@ -61,7 +60,7 @@ class RayEngine:
         """The model as rays see it, by default on their grid."""
         model = on_grid(model, grid or self.grid)
         width = _SMOOTHING * self.wavelength / model.grid.steps
-        return replace(model, slowness=gaussian_filter(model.slowness, width, mode="nearest"))
+        return smoothed(model, width)
 
     def pairs(self, model: Model, x: NDArray, z: NDArray, dip: NDArray, angle: NDArray) -> RayPairs:
         return trace_pairs(model, x, z, dip, angle, self.compute, self.ground)

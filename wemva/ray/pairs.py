@@ -12,6 +12,7 @@ from scipy.sparse import csr_array, eye_array
 from wemva.compute.settings import Compute, array_budget
 from wemva.compute.store import Store
 from wemva.compute.workers import on_threads
+from wemva.core.anisotropy import phase_slowness, stacked
 from wemva.core.operator import Linear, Operator
 from wemva.core.sections import Model
 from wemva.core.survey import Survey
@@ -49,15 +50,28 @@ class RayPairs:
     def offset(self) -> NDArray:
         return np.abs(self.right - self.left)
 
+    @property
+    def per_second(self) -> NDArray:
+        """Metres by which a pair's image moves down for each second of its time."""
+        return 1 / self._tracer.starts[..., 3].sum(axis=-1)
+
+    @property
+    def obliquity(self) -> NDArray:
+        """How much a reflector's movement changes each pair's time, over that of the first pair.
+
+        In isotropic rock, where the first angle is zero, it is the angle's cosine.
+        """
+        return self.per_second[:, :1] / self.per_second
+
     def passing(self, ends: NDArray, depth: float) -> NDArray:
         """Where the rays to `left` or `right` pass this depth, if they were straight."""
         if not depth:
             return ends
-        x, z, _ = self._tracer.points.T[..., None]
+        x, z = self._tracer.starts[:, :1, 0, :2].transpose(2, 0, 1)
         return ends + (x + self._tracer.model.x.origin - ends) * depth / z.clip(depth)
 
-    def times(self, weights: NDArray, summed: bool = False) -> Operator:
-        """From a change of slowness to that of each pair's time, times its weight.
+    def times(self, weights: NDArray, summed: bool = False, in_epsilon: bool = False) -> Operator:
+        """From a change of slowness, or of epsilon, to that of each pair's time, times its weight.
 
         The result is [point, angle] or, if `summed` over angles, [point]. Paths are kept as far as
         memory allows; the rest are traced again at each application.
@@ -67,7 +81,9 @@ class RayPairs:
         shape, grid = weights.shape[: 1 if summed else 2], tracer.model.grid
 
         def rows(some: slice) -> Any:
-            return store.get(None, some.start, lambda: tracer.lengths(some, weights[some], summed))
+            return store.get(
+                None, some.start, lambda: tracer.lengths(some, weights[some], summed, in_epsilon)
+            )
 
         def forward(slowness: NDArray) -> NDArray:
             flat = slowness.ravel().astype(np.float32)
@@ -87,9 +103,9 @@ class RayPairs:
         """Tomography: from slowness to [point, angle]. Each point's first angle must be zero.
 
         It gives the change of a pair's time, less what the reflector's movement takes back. That
-        movement keeps the normal ray's time, and changes the pair's by cos(angle) times as much.
+        movement keeps the normal ray's time, and changes the pair's by its obliquity times as much.
         """
-        cosine, normal = np.cos(self.angle), np.eye(1, self.angle.shape[1])
+        cosine, normal = self.obliquity, np.eye(1, self.angle.shape[1])
         return Linear(
             lambda times: times - cosine * times[:, :1],
             lambda times: times - normal * (cosine * times).sum(axis=1, keepdims=True),
@@ -113,7 +129,7 @@ def trace_pairs(
     """
     angle = np.broadcast_to(angle, (len(x), angle.shape[-1]))
     top = ground.at(model.x.values) if ground else np.zeros(model.x.count)
-    tracer = _Tracer(model, top, np.stack([x - model.x.origin, z, dip], axis=1), angle, compute)
+    tracer = _Tracer(model, top, _starts(model, x, z, dip, angle), compute)
     ends = np.concatenate(list(on_threads(tracer.ends, point_blocks(len(x)), compute)))
     place, time, fate = np.moveaxis(ends.reshape(*angle.shape, 2, 3), -1, 0)
     left, right = np.moveaxis(place + model.x.origin, -1, 0)
@@ -125,21 +141,34 @@ def point_blocks(count: int) -> list[slice]:
     return [slice(n, n + _POINTS_AT_ONCE) for n in range(0, max(count, 1), _POINTS_AT_ONCE)]
 
 
+def _starts(model: Model, x: NDArray, z: NDArray, dip: NDArray, angle: NDArray) -> NDArray:
+    """[point, angle, side, (x, z, slowness toward +x, slowness upward)]."""
+    size, *thomsen = (model.grid.interpolate(f, z, x)[:, None, None] for f in stacked(model))
+    direction = even = dip[:, None, None] + angle[..., None] * [-1, 1]
+    if thomsen:
+        for _ in range(2):  # Turn the pair until both rays have one slowness along the reflector.
+            left, right = np.moveaxis(phase_slowness(direction, *thomsen), -1, 0)
+            direction = even + np.arctan(np.tan(angle) * (left - right) / (left + right))[..., None]
+        size = size * phase_slowness(direction, *thomsen)
+    places = (x - model.x.origin)[:, None, None], z[:, None, None]
+    slowness = size * np.sin(direction), size * np.cos(direction)
+    return np.stack(np.broadcast_arrays(*places, *slowness), axis=-1)
+
+
 class _Tracer:
-    def __init__(
-        self, model: Model, top: NDArray, points: NDArray, angle: NDArray, compute: Compute
-    ) -> None:
-        self._top = top
-        self.model, self.compute, self.points, self._angle = model, compute, points, angle
-        self._fields = np.array([model.slowness, np.gradient(model.slowness, model.x.step, axis=1)])
+    def __init__(self, model: Model, top: NDArray, starts: NDArray, compute: Compute) -> None:
+        self._top, self.model, self.compute, self.starts = top, model, compute, starts
+        self._fields = np.concatenate(
+            [(each, np.gradient(each, model.x.step, axis=1)) for each in stacked(model)]
+        )
 
     def ends(self, some: slice) -> NDArray:
-        return self._trace(self._starts(some).reshape(-1, 3), paths=False)[0]
+        return self._trace(self.starts[some].reshape(-1, 4), paths=False)[0]
 
-    def lengths(self, some: slice, weights: NDArray, summed: bool) -> csr_array:
+    def lengths(self, some: slice, weights: NDArray, summed: bool, in_epsilon: bool) -> csr_array:
         """[pair or point, z * x]. Pairs of no weight are not traced."""
         wanted, size = weights != 0, self.model.grid.size
-        _, nodes, lengths = self._trace(self._starts(some)[wanted].reshape(-1, 3), paths=True)
+        _, nodes, lengths = self._trace(self.starts[some][wanted].reshape(-1, 4), True, in_epsilon)
         lengths *= weights[wanted].repeat(2).astype(np.float32)[:, None, None]
         counts = 4 * self.model.z.count * (wanted.sum(axis=1) if summed else wanted.ravel())
         starts = np.append(0, counts.cumsum()).astype(np.int32)
@@ -149,18 +178,15 @@ class _Tracer:
         matrix.eliminate_zeros()
         return matrix.copy()  # Or it would hold on to the zeros' room.
 
-    def _starts(self, some: slice) -> NDArray:
-        """[point, angle, side, (x, z, direction)]."""
-        turns = self._angle[some, :, None, None] * np.array([[0, 0, -1], [0, 0, 1]])
-        return self.points[some, None, None] + turns
-
-    def _trace(self, starts: NDArray, paths: bool) -> tuple[NDArray, NDArray, NDArray]:
+    def _trace(
+        self, starts: NDArray, paths: bool, in_epsilon: bool = False
+    ) -> tuple[NDArray, NDArray, NDArray]:
         from wemva_kernels.cpu.rays import trace
 
-        z, x, ends = self.model.z, self.model.x, np.empty(starts.shape)
+        z, x, ends = self.model.z, self.model.x, np.empty((len(starts), 3))
         nodes = np.zeros((len(starts) * paths, z.count, 2), np.int32)
         lengths = np.zeros(nodes.shape, np.float32)
-        trace(self._fields, self._top, z.step, x.step, starts, ends, nodes, lengths)
+        trace(self._fields, self._top, z.step, x.step, starts, ends, nodes, lengths, in_epsilon)
         return ends, nodes, lengths
 
 

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from wemva.compute.settings import Compute
 from wemva.compute.workers import on_threads
+from wemva.core.anisotropy import stacked
 from wemva.core.axes import Axis
 from wemva.core.grid import DepthGrid
 from wemva.core.sections import Model
@@ -65,17 +66,15 @@ def _of_shot(
         Axis.covering(place - column * dx, ends[:, 1].max() + _MARGIN * dx, dx),
     )
     points = np.broadcast_arrays(grid.z.values[:, None], grid.x.values)
-    slowness, (mean, time) = (
-        model.grid.interpolate(model.slowness, *points),
-        np.empty((2, *grid.shape)),
-    )
-    traveltimes(slowness, dz, dx, row, column, mean, time)
+    medium = np.array([model.grid.interpolate(each, *points) for each in stacked(model)])
+    mean, time = np.empty((2, *grid.shape))
+    traveltimes(medium, dz, dx, row, column, mean, time)
     times = grid.interpolate(mean, *ends[1:].T) * np.hypot(*(ends[1:] - ends[0]).T)
 
     levels, columns = nodes.places(grid)
     first = int(np.clip(columns[0], 0, nodes.x.count - 2))
     width = int(np.clip(columns[-1] + 2, first + 2, nodes.x.count)) - first
-    fields = np.array([slowness, *np.gradient(time, dz, dx), levels])
+    fields = np.array([medium[0], *np.gradient(time, dz, dx), levels])
     shares = np.zeros((len(times), len(nodes.depths), width), np.float32)
     follow_back(fields, columns - first, dz, dx, ends - (grid.z.origin, grid.x.origin), shares)
     ray, level, node = found = shares.nonzero()
@@ -88,7 +87,8 @@ def layers_of(distances: NDArray, times: NDArray) -> tuple[NDArray, NDArray]:
 
     Distances rise from zero. This is the intercept-time method.
     """
-    tops, slownesses, at = [0.0], [], 0
+    tops, at = [0.0], 0
+    slownesses: list[float] = []
     while at + 1 < len(times):
         slopes = (times[at + 1 :] - times[at]) / (distances[at + 1 :] - distances[at])
         if (slowness := slopes.max()) <= 0:

@@ -9,6 +9,7 @@ from scipy.interpolate import make_interp_spline
 
 from wemva.compute.settings import Compute
 from wemva.compute.workers import on_threads
+from wemva.core.anisotropy import stacked
 from wemva.core.sections import Model, has_sharp_edges
 from wemva.signal.ground import Ground
 
@@ -45,16 +46,18 @@ class Tables(NamedTuple):
         every = 1 if has_sharp_edges(model) else SOLVED_EVERY
         solved = np.unique([*range(0, len(sources), every), len(sources) - 1])
 
+        fields = stacked(model)
+
         def solve(n: int) -> NDArray:
-            slowness = model.slowness[:, firsts[n] : firsts[n] + width]
-            return np.ascontiguousarray(
-                mean_slowness(slowness, z.step, x.step, own[n]).T, np.float32
-            )
+            window = fields[..., firsts[n] : firsts[n] + width]
+            return np.ascontiguousarray(mean_slowness(window, z.step, x.step, own[n]).T, np.float32)
 
         def from_ground(n: int, depth: float) -> None:
             """No wave is imaged above its source; there, times mirror those below."""
-            window = model.slowness[:, firsts[n] : firsts[n] + width]
-            lowered = make_interp_spline(z.values, window, 1)((z.values + depth).clip(max=z.end))
+            window = fields[..., firsts[n] : firsts[n] + width]
+            lowered = make_interp_spline(z.values, window, 1, axis=1)(
+                (z.values + depth).clip(max=z.end)
+            )
             mean = mean_slowness(lowered, z.step, x.step, own[n])
             drop = np.abs(z.values - depth).clip(max=z.end)
             length = np.hypot((np.arange(width) - own[n]) * x.step, drop[:, None])
@@ -84,14 +87,17 @@ class Tables(NamedTuple):
         return cls(values, firsts)
 
 
-def mean_slowness(slowness: NDArray, dz: float, dx: float, source: int) -> NDArray:
-    """First-arrival time over distance, [z, x], from a source at depth zero in column `source`."""
+def mean_slowness(fields: NDArray, dz: float, dx: float, source: int) -> NDArray:
+    """First-arrival time over distance, [z, x], from a source at depth zero in column `source`.
+
+    `fields` are as `core.anisotropy.stacked` gives them.
+    """
     from wemva_kernels.cpu.eikonal import traveltimes
 
     # It is so smooth that levels as far apart as the columns are enough.
-    (levels, columns), every = slowness.shape, max(1, round(dx / dz))
+    (levels, columns), every = fields.shape[1:], max(1, round(dx / dz))
     solved = np.minimum(np.arange(0, levels + every - 1, every), levels - 1)
     mean, scratch = np.empty((2, len(solved), columns))
-    traveltimes(slowness[solved], every * dz, dx, 0, int(source), mean, scratch)
+    traveltimes(fields.take(solved, axis=1), every * dz, dx, 0, int(source), mean, scratch)
     above, part = np.divmod(np.arange(levels), every)
     return mean[above] + np.diff(mean, axis=0, append=mean[-1:])[above] * part[:, None] / every

@@ -15,7 +15,9 @@ from matplotlib.ticker import LogFormatter, MaxNLocator
 
 from wemva.core.axes import Axis
 from wemva.core.panels import Panel
+from wemva.core.sections import Model
 from wemva.inversion.state import Iteration
+from wemva.inversion.wells import Well
 
 Limits = tuple[float, float]
 
@@ -107,6 +109,41 @@ def convergence(history: Sequence[Iteration], start_flatness: float | None) -> b
         axes.set_title(title, y=1)
         axes.set_xlabel("Iteration")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    return _encoded(canvas)
+
+
+def beside_wells(wells: Sequence[Well], start: Model, result: Model) -> bytes:
+    """For each well: its velocity beside the models', and their misties."""
+    figure = _figure(rows := -(-len(wells) // 2))
+    for number, well in enumerate(wells):
+        speeds, misties = (figure.add_subplot(rows, 4, 2 * number + n) for n in (1, 2))
+        if well.log:
+            speeds.plot(*well.log[::-1], color="0.6", linewidth=0.8, label="Log")
+        if well.from_surface:
+            edges, times = np.append(0, well.depths), np.append(0, well.times)
+            intervals = np.diff(edges) / np.diff(times).clip(1e-9)
+            speeds.stairs(
+                intervals,
+                edges,
+                orientation="horizontal",
+                baseline=None,
+                color="k",
+                label="Check shots",
+            )
+        for model, name, colour in ((start, "Start", "C1"), (result, "Result", "C0")):
+            speeds.plot(model.velocity[:, well.column(model)], model.z.values, colour, label=name)
+            misties.plot(
+                well.mistie(model), well.depths, colour, marker="." if well.from_surface else ""
+            )
+        misties.axvline(0, color="k", linewidth=0.5)
+        depths = result.z.end, 0
+        speeds.set(
+            title=f"Well at x = {well.x:.0f} m", xlabel="m/s", ylabel="Depth (m)", ylim=depths
+        )
+        misties.set(title="Mistie", xlabel="m", ylim=depths)
+        speeds.legend(fontsize="small")
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
     return _encoded(canvas)

@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from wemva.core.anisotropy import is_anisotropic, thomsen
 from wemva.core.panels import Panel
 from wemva.core.sections import Model
 from wemva.inversion.state import State
+from wemva.inversion.wells import wells_of
 from wemva.report import figures, html
 from wemva.report.views import Views
 
@@ -30,6 +32,16 @@ def render(states: Sequence[State], summary: dict[str, Any], views: Views | None
             "The starting and the returned model",
         ),
     ]
+    if is_anisotropic(result):
+        named = zip(("Epsilon", "Delta"), thomsen(result), strict=True)
+        fields = [Panel(name, values, result.z, result.x) for name, values in named]
+        parts.append(html.picture(figures.on_one_scale(fields), "Epsilon and delta"))
+    if wells := wells_of(last.recipe.guides, result):
+        parts += [
+            html.element("h2", "Wells"),
+            html.element("p", "A mistie above zero means that the model is too deep."),
+            html.picture(figures.beside_wells(wells, start, result), "The model beside each well"),
+        ]
     if views:
         alike = figures.Frames()
         maps = views.coverage, change("Change from the start", result, start)

@@ -1,17 +1,17 @@
 """The pictures of a finished run that need a migration, kept so that reports need none."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from numpy.typing import NDArray
 
 from wemva.core.axes import Axis
 from wemva.core.panels import Panel
-from wemva.core.sections import Gathers, Image, Model
+from wemva.core.sections import FIELDS, Gathers, Image, Model, with_fields
 from wemva.inversion import storage
 from wemva.inversion.state import State
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3  # Version 2 has no epsilon or delta.
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Views:
     coverage: Panel
     images: tuple[Panel, ...]
     gathers: tuple[tuple[Panel, ...], ...]  # One pair for each of some positions.
-    slowness: NDArray  # The returned model's.
+    fields: dict[str, NDArray]  # The returned model's.
 
     @classmethod
     def of(
@@ -49,26 +49,22 @@ class Views:
             gathers.append([Panel.seismic(*each, depths, angles.lag, labels) for each in titled])
         covered = Panel("How well the data constrain the model", coverage.values, z, x)
         return cls(
-            iterations, covered, tuple(images), tuple(zip(*gathers, strict=True)), model.slowness
+            iterations, covered, tuple(images), tuple(zip(*gathers, strict=True)), model.fields
         )
 
     def returned(self, state: State) -> Model:
         """The model that the run in this final state returned."""
-        return replace(state.result, slowness=self.slowness)
+        return with_fields(state.result, self.fields)
 
     def save(self, path: Path) -> None:
         panels, arrays = storage.panels_out([self.coverage, *self.images, *sum(self.gathers, ())])
-        described, arrays["slowness"] = (
-            {"iterations": self.iterations, "panels": panels},
-            self.slowness,
-        )
-        storage.write(path, "wemva views", FORMAT_VERSION, described, arrays)
+        described = {"iterations": self.iterations, "panels": panels}
+        storage.write(path, "wemva views", FORMAT_VERSION, described, arrays | self.fields)
 
     @classmethod
     def load(cls, path: Path) -> "Views":
         with storage.opened(path, FORMAT_VERSION) as (described, file):
             coverage, *rest = storage.panels_in(described["panels"], file)
             images, *gathers = zip(rest[::2], rest[1::2], strict=True)
-            return cls(
-                described["iterations"], coverage, images, tuple(gathers), file["slowness"][()]
-            )
+            fields = {name: file[name][()] for name in FIELDS if name in file}
+            return cls(described["iterations"], coverage, images, tuple(gathers), fields)

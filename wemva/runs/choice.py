@@ -12,6 +12,7 @@ from wemva.inversion.state import Recipe
 from wemva.methods import BY_RAYS, BY_WAVES, FINISHING, NEAR_SURFACE, REFINING, STATICS
 from wemva.picking.flatness import has_shot_images
 from wemva.ray.pairs import Fate
+from wemva.runs.anisotropy import default_chain
 
 _log = logging.getLogger(__name__)
 
@@ -23,12 +24,12 @@ _MOST_TROUBLED = 0.1
 def with_methods_chosen(recipe: Recipe, job: Job) -> Recipe:
     """The recipe of the default chain, fitted to this line and this start."""
     recipe = _with_reflections_chosen(recipe, job)
-    if NEAR_SURFACE not in recipe.chain:
-        return recipe
-    chain: list[str] = []
-    for name in recipe.chain:  # Statics alternate with the measurements of moveout.
-        chain += [name] if name in (NEAR_SURFACE, FINISHING) else [name, STATICS]
-    return replace(recipe, chain=tuple(chain), fallback=())
+    if NEAR_SURFACE in recipe.chain:
+        chain: list[str] = []
+        for name in recipe.chain:  # Statics alternate with the measurements of moveout.
+            chain += [name] if name in (NEAR_SURFACE, FINISHING) else [name, STATICS]
+        recipe = replace(recipe, chain=tuple(chain), fallback=())
+    return replace(recipe, chain=default_chain(recipe.chain, recipe.inversion, recipe.guides))
 
 
 def _with_reflections_chosen(recipe: Recipe, job: Job) -> Recipe:

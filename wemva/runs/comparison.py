@@ -20,9 +20,10 @@ from wemva.inversion.checkpoint import settings_of
 from wemva.inversion.state import Recipe, State
 from wemva.inversion.storage import DamagedFile
 from wemva.io.paths import write_text
-from wemva.methods import METHODS, NEAR_SURFACE, STATICS
+from wemva.methods import ETA, METHODS, NEAR_SURFACE, STATICS, TIE
 from wemva.report.views import Views
 from wemva.runs import recipes
+from wemva.runs.anisotropy import with_named_methods
 from wemva.runs.choice import with_methods_chosen
 from wemva.runs.estimation import plan, resume, start_run
 from wemva.runs.folder import REPORT, VIEWS, RunFolder
@@ -71,7 +72,7 @@ def compare(
     if not (root / "results.json").exists() and (not overwrite or RunFolder(root).checkpoints()):
         RunFolder(root).check_unused(also=("results.csv",))
     choices = settings.pop("preparation", None), settings.get("imaging"), settings.get("compute")
-    with ready(survey, RunFolder(root), *choices) as line:
+    with ready(survey, RunFolder(root), *choices, overwrite) as line:
         survey = line.survey
         if "default" in chains:
             guides = settings.get("guides")
@@ -81,7 +82,9 @@ def compare(
         _log.info("Comparing: %s", name)
         run = RunFolder(root / name)
         recipe = replace(common, chain=chain, data=recipes.data_files(survey, run.path))
-        recipe = with_methods_chosen(recipe, job) if name == "default" else recipe
+        recipe = (
+            with_methods_chosen(recipe, job) if name == "default" else with_named_methods(recipe)
+        )
         if not overwrite and run.checkpoints() and _digest(run.latest().recipe) != _digest(recipe):
             raise InputError(
                 f"{run.path} holds a run with other data, start or settings; choose another "
@@ -119,7 +122,7 @@ def compare(
 
 
 def _usual() -> list[str]:
-    return [name for name in METHODS if name not in (NEAR_SURFACE, STATICS)]
+    return [name for name in METHODS if name not in (NEAR_SURFACE, STATICS, ETA, TIE)]
 
 
 def _outcome(name: str, state: State, error: float | None) -> Outcome:

@@ -9,7 +9,7 @@ from os import PathLike
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from wemva.compute.settings import Compute
 from wemva.core.errors import InputError
@@ -26,9 +26,10 @@ from wemva.io.paths import FilePath
 from wemva.io.sections.files import check_output
 from wemva.io.surveys import read_survey
 from wemva.io.traces.reading import Reading
-from wemva.methods import METHODS, NEAR_SURFACE
+from wemva.methods import BY_RAYS, METHODS, NEAR_SURFACE, TIE
 from wemva.picking.flatness import flatness_of
-from wemva.runs import outputs, recipes
+from wemva.runs import anisotropy, outputs, recipes
+from wemva.runs.anisotropy import Thomsen
 from wemva.runs.choice import with_methods_chosen
 from wemva.runs.folder import PREPARED, VELOCITY, RunFolder
 from wemva.runs.preparing.lines import Ready, ready
@@ -70,6 +71,7 @@ def estimate(
     imaging: Imaging | None = None,
     compute: Compute | None = None,
     preparation: Preparation | None = None,
+    thomsen: Thomsen | None = None,
 ) -> Run:
     """Improve a velocity model, and image the survey with it.
 
@@ -80,12 +82,13 @@ def estimate(
         is there already is replaced only with `overwrite`.
     freeze: a mask, [z, x] if an array, that is not zero where the model must stay as it is.
     preparation: raw traces are first cleaned, as `prepare` does, unless this says otherwise.
+    thomsen: the start's anisotropy, where that is not in `start` itself.
     """
     run_folder = None if folder is None else RunFolder(folder)
     if run_folder and not overwrite:
         run_folder.check_unused()
     chain = recipes.chain_of(method, start is not None)
-    with ready(survey, run_folder, preparation, imaging, compute) as line:
+    with ready(survey, run_folder, preparation, imaging, compute, overwrite) as line:
         if method is None:
             chain = recipes.default_chain(chain, line.picks, guides)
         recipe, job = plan(
@@ -100,8 +103,13 @@ def estimate(
             conditioning=conditioning,
             imaging=imaging,
             compute=compute,
+            thomsen=thomsen,
         )
-        recipe = with_methods_chosen(recipe, job) if method is None else recipe
+        recipe = (
+            with_methods_chosen(recipe, job)
+            if method is None
+            else anisotropy.with_named_methods(recipe)
+        )
         return start_run(recipe, job, run_folder, overwrite)
 
 
@@ -118,15 +126,15 @@ def plan(
     conditioning: Conditioning | None = None,
     imaging: Imaging | None = None,
     compute: Compute | None = None,
+    thomsen: Thomsen | None = None,
 ) -> tuple[Recipe, Job]:
     """Check the inputs of `estimate`, and make every choice that they leave open."""
     inversion, guides = inversion or Inversion(), guides or Guides()
     survey, floor, doubt, picks = line if isinstance(line, Ready) else Ready(line)
     if picks is None and NEAR_SURFACE in chain and (found := Picks.of(survey)):
         picks = found.table(survey)
-    if guides.first_breaks is None and picks is not None and NEAR_SURFACE in chain:
-        guides = replace(guides, first_breaks=picks)
-    picks = guides.first_breaks
+    picked = guides.first_breaks is None and picks is not None and NEAR_SURFACE in chain
+    picks = picks if picked else guides.first_breaks
     conditioning = complete(conditioning or Conditioning(), survey, start)
     floor = None if inversion.water_depth or freeze is not None else floor
     if start is None and picks is not None:
@@ -136,12 +144,18 @@ def plan(
         start = recipes.guessed_model(survey, conditioning, water)
     start = recipes.model_for(survey, start, conditioning, fine=picks is not None)
     start = recipes.flooded(start, floor, survey.line) if floor else start
+    start = anisotropy.with_given(start, thomsen, inversion.water_depth)
+    if picked and picks is not None:
+        guides = replace(guides, first_breaks=recipes.picks_along(picks, survey, start.line))
     if isinstance(freeze, Image):
         freeze = under_datum(freeze, survey, conditioning)
     if guides.prior:
         guides = replace(guides, prior=under_datum(guides.prior, survey, conditioning))
     air = air_of(ground_of(survey.along(start.line), conditioning), start.grid)
     given, start = start.slowness, filled(start, air)
+    tied = anisotropy.has_wells(guides) and (
+        inversion.anisotropy == "vti" or (inversion.anisotropy == "auto" and BY_RAYS in chain)
+    )
     recipe = Recipe(
         chain,
         start,
@@ -150,7 +164,7 @@ def plan(
         imaging or Imaging(),
         recipes.with_bounds(inversion, start, soil=picks is not None),
         options or MethodOptions(),
-        recipes.checked_guides(guides, chain, start),
+        recipes.checked_guides(guides, (*chain, *[TIE] * tied), start),
         recipes.fingerprint(survey),
         data,
         shlex.join([Path(sys.argv[0]).name.replace("__main__.py", "wemva"), *sys.argv[1:]]),
@@ -237,8 +251,9 @@ def _run(first: State, job: Job, folder: RunFolder | None) -> Run:
 def iterated(first: State, job: Job, judged: bool = True) -> Iterator[State]:
     """The loop's states. Unless they are `judged` by flatness, the last model stands."""
 
-    def build(name: str, start: Model, delays: NDArray | None) -> Method:
-        return METHODS[name](job.starting_from(start, delays))
+    def build(state: State) -> Method:
+        own = anisotropy.job_at(state, job).starting_from(state.method_start, state.delays)
+        return METHODS[state.recipe.chain[state.link]](own)
 
     @lru_cache(1)
     def judge(delays: bytes) -> Callable[[Model], float | None]:

@@ -16,8 +16,9 @@ from wemva.inversion.storage import DamagedFile
 
 VELOCITY, IMAGE, SUMMARY, REPORT = "velocity.sgy", "image.sgy", "summary.json", "report.html"
 COVERAGE, VIEWS, PREPARED = "coverage.sgy", "views.h5", "prepared.sgy"
-_TABLES = ("rms-velocity.csv", "layers.csv", "first-breaks.csv", "statics.csv")
-_OUTPUTS = (VELOCITY, IMAGE, COVERAGE, VIEWS, SUMMARY, REPORT, *_TABLES)
+EPSILON, DELTA = "epsilon.sgy", "delta.sgy"
+_TABLES = ("rms-velocity.csv", "layers.csv", "first-breaks.csv", "statics.csv", "ground.csv")
+_OUTPUTS = (VELOCITY, EPSILON, DELTA, IMAGE, COVERAGE, VIEWS, SUMMARY, REPORT, *_TABLES)
 _JOURNALS = tuple(f"{name}.unfinished.h5" for name in (IMAGE, VIEWS))
 
 

@@ -13,6 +13,7 @@ from wemva.core.survey import Survey
 from wemva.imaging.engine import Engine
 from wemva.imaging.migration import default_lag, extended_image, image_of, largest_lag
 from wemva.io.sections.files import check_output
+from wemva.runs.anisotropy import Thomsen, with_given
 from wemva.runs.journal import FileJournal
 from wemva.runs.recipes import fingerprint, model_for
 from wemva.signal.conditioning import Conditioning, band_of, complete
@@ -53,9 +54,10 @@ def migrate_to_file(
     conditioning: Conditioning,
     imaging: Imaging,
     compute: Compute,
+    thomsen: Thomsen | None = None,
 ) -> None:
     conditioning = complete(conditioning, survey, model)
-    model = sampling.regrid(model_for(survey, model, conditioning))
+    model = sampling.regrid(with_given(model_for(survey, model, conditioning), thomsen))
     check_output(path, model.z)
     kind, lag = cast(GatherKind, sampling.gathers or "offset"), Axis(0, model.x.step, 1)
     if sampling.gathers:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from numpy.typing import NDArray
 
+from wemva.core.anisotropy import stacked
 from wemva.core.sections import Model
 from wemva.inversion import storage
 
@@ -22,7 +23,7 @@ class FileJournal:
     """`identity` is any text that changes when the data or the settings do."""
 
     def __init__(self, output: Path, model: Model, identity: str) -> None:
-        identity += repr(model) + hashlib.sha256(model.slowness.tobytes()).hexdigest()
+        identity += repr(model) + hashlib.sha256(stacked(model).tobytes()).hexdigest()
         self._path, self._identity = output.with_name(f"{output.name}.unfinished.h5"), identity
         self._key, self._every, self._tasks, self._saved = "", 1, 0, 0.0
 

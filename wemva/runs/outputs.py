@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from wemva.core.anisotropy import is_anisotropic, stacked, thomsen
 from wemva.core.axes import Axis
 from wemva.core.errors import WemvaWarning
 from wemva.core.sections import Image, Model
@@ -24,12 +25,24 @@ from wemva.inversion.method import Job
 from wemva.inversion.state import State
 from wemva.inversion.storage import DamagedFile
 from wemva.inversion.update_grid import known_slowness
+from wemva.inversion.wells import wells_of
 from wemva.io.paths import write_text
 from wemva.io.tables.files import write_table
-from wemva.methods import METHODS
+from wemva.methods import METHODS, TIE
 from wemva.report.views import Views
+from wemva.runs.anisotropy import estimates_anisotropy
 from wemva.runs.coverage import coverage, taper
-from wemva.runs.folder import COVERAGE, IMAGE, REPORT, SUMMARY, VELOCITY, VIEWS, RunFolder
+from wemva.runs.folder import (
+    COVERAGE,
+    DELTA,
+    EPSILON,
+    IMAGE,
+    REPORT,
+    SUMMARY,
+    VELOCITY,
+    VIEWS,
+    RunFolder,
+)
 from wemva.runs.journal import FileJournal
 from wemva.signal.ground import FASTEST_AIR
 
@@ -52,8 +65,11 @@ def finish(state: State, job: Job, folder: RunFolder | None) -> tuple[Model, Ima
     if not folder:
         image = extended_image(engine.full_band(), model, "offset", Axis(0, 1, 1)).image
         return returned, image, covered
-    returned.write(folder.path / VELOCITY)
+    replace(returned, epsilon=None, delta=None).write(folder.path / VELOCITY)
     covered.write(folder.path / COVERAGE)
+    if is_anisotropic(model):
+        for name, values in zip((EPSILON, DELTA), thomsen(model), strict=True):
+            Image(values, model.z, model.x, model.line).write(folder.path / name)
     for table in state.tables.values():
         write_table(table, folder.path / f"{table.name}.csv")
 
@@ -68,7 +84,7 @@ def finish(state: State, job: Job, folder: RunFolder | None) -> tuple[Model, Ima
     ]
     before = after = image_and_angles(waves, model, places, reach, journals[0])
     after[0].write(folder.path / IMAGE)
-    if not np.array_equal(model.slowness, start.slowness):
+    if not np.array_equal(stacked(model), stacked(start)):
         # It is only for a picture: the same shots and band, on the coarsest grid that holds them.
         waves = min(waves, engine.low_band(math.inf, reused=False), key=lambda each: each.grid.size)
         before = image_and_angles(waves, start, places, reach, journals[1])
@@ -109,8 +125,8 @@ def _tapered(state: State, job: Job, covered: Image) -> Model:
     recipe, model = state.recipe, state.result
     if not (state.best and state.best.iteration):
         return model
-    link = state.history[state.best.iteration - 1].link
-    first, last = METHODS[recipe.chain[0]], METHODS[recipe.chain[link]]
+    taken = [each.method for each in state.history[: state.best.iteration] if each.method != TIE]
+    first, last = METHODS[recipe.chain[0]], METHODS[taken[-1] if taken else TIE]
     if not (last.linearised or last.cross_validated):  # NMO models stay whole.
         return model
     known = (known_slowness(job)[0] > 0) & bool({"prior", "wells"} & set(last.guides))
@@ -119,7 +135,7 @@ def _tapered(state: State, job: Job, covered: Image) -> Model:
         _log.info(
             "No reflection reaches %.0f %% of the model; there the start is kept", 100 * share
         )
-    start = recipe.start if first.linearised else state.method_start
+    start = recipe.start if first.linearised or not first.guarded else state.method_start
     return updated(model, {"slowness": lost * np.log(start.slowness / model.slowness)}, recipe)
 
 
@@ -130,8 +146,8 @@ def _with_air(model: Model, state: State) -> Model:
     if (given := state.recipe.air) is None:
         return model
     air = given > 0
-    if "first-breaks" in state.tables:
-        given = np.where(given * FASTEST_AIR > 1, given, np.median(model.slowness[0]))
+    if ground := state.tables.get("ground"):  # Reflections, unlike first breaks, do not resolve it.
+        given = np.where(given * FASTEST_AIR > 1, given, 1 / np.median(ground.values[:, -1]))
     return replace(model, slowness=np.where(air, given, model.slowness))
 
 
@@ -145,6 +161,11 @@ def _warnings(state: State, model: Model, covered: np.ndarray | None) -> list[st
         messages.append(
             f"The data constrain only {share:.0%} of the model: too few shots, offsets or clear "
             "reflectors. The rest comes from the start and from smoothing"
+        )
+    if is_anisotropic(model) and estimates_anisotropy(state) and TIE not in recipe.chain:
+        messages.append(
+            "Depths are not tied: surface data do not show delta, so it stays as it was given. "
+            "Give --wells to estimate it"
         )
     velocity, limits = model.velocity[recipe.free], recipe.inversion
     for flag, bound in (("--vmin", limits.vmin), ("--vmax", limits.vmax)):
@@ -175,6 +196,10 @@ def _summary(state: State, views: Views | None) -> dict[str, Any]:
         "flatness": state.best and state.best.flatness,
         "constrained_fraction": views and _constrained(state, views.coverage.values),
         "velocity_range": [float(model.velocity.min()), float(model.velocity.max())],
+        "wells": [
+            {"x_m": well.x, "mistie_rms_m": float(np.sqrt(np.mean(well.mistie(model) ** 2)))}
+            for well in wells_of(recipe.guides, model)
+        ],
         "settings": settings | (recipe.data.reading if recipe.data else {}),
         "history": [asdict(record) for record in state.history],
     }

@@ -190,6 +190,13 @@ def checked_guides(guides: Guides, chain: tuple[str, ...], start: Model) -> Guid
     return replace(guides, prior=guides.prior and on_grid_of(guides.prior, start))
 
 
+def picks_along(picks: NDArray, survey: Survey, line: Line) -> NDArray:
+    """A table of first breaks, with its positions measured along another line."""
+    old, new = (np.append(each.source_x, each.receiver_x) for each in (survey, survey.along(line)))
+    places, first = np.unique(old, return_index=True)
+    return np.column_stack([np.interp(picks[:, :2], places, new[first]), picks[:, 2:]])
+
+
 def on_grid_of(model: Model, other: Model) -> Model:
     return replace(model, x=x_along(model, other), line=other.line).resampled(other.z, other.x)
 

@@ -18,6 +18,7 @@ from wemva.imaging.migration import extended_image
 from wemva.inversion.settings import MethodOptions
 from wemva.io.paths import writing
 from wemva.picking.gamma_scan import GammaScan
+from wemva.runs.anisotropy import Thomsen, with_given
 from wemva.runs.recipes import model_for
 from wemva.signal.conditioning import Conditioning, complete
 from wemva.wave.settings import Imaging
@@ -52,12 +53,13 @@ def scan(
     conditioning: Conditioning | None = None,
     imaging: Imaging | None = None,
     compute: Compute | None = None,
+    thomsen: Thomsen | None = None,
 ) -> Scan:
     """Check a model by residual Stolt migration over a range of gamma."""
     if gammas.count < 4 or gammas.origin < 0.5 or gammas.end > 2:
         raise InputError(f"a scan needs four gammas or more, from 0.5 to 2; not {gammas}")
     conditioning = complete(conditioning or Conditioning(), survey, model)
-    model = model_for(survey, model, conditioning)
+    model = with_given(model_for(survey, model, conditioning), thomsen)
     engine = Engine.of(survey, model, conditioning, imaging, compute)
     engine.require_offsets()
     gathers = extended_image(

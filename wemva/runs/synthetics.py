@@ -16,6 +16,7 @@ from wemva.core.sections import Image, Model
 from wemva.core.survey import Survey
 from wemva.imaging.modelling import model_shots
 from wemva.io.surveys import check_survey_output
+from wemva.runs.anisotropy import Thomsen, with_given
 from wemva.runs.recipes import x_along
 
 _log = logging.getLogger(__name__)
@@ -58,6 +59,7 @@ def model_to_file(
     acquisition: Acquisition,
     like: Survey | None,
     path: Path,
+    thomsen: Thomsen | None = None,
     **settings: Any,
 ) -> None:
     check_survey_output(path)
@@ -69,7 +71,7 @@ def model_to_file(
         if reflectivity is None:
             raise InputError("a v(z) model has no width; give --reflectivity, or a 2-D model")
         model = replace(model.resampled(reflectivity.z, reflectivity.x), line=reflectivity.line)
-    model = model.from_surface()
+    model = with_given(model.from_surface(), thomsen)
     values = None
     if reflectivity is not None:
         regrid = resampling(DepthGrid(reflectivity.z, x_along(reflectivity, model)), model.grid)

@@ -4,13 +4,13 @@ No wave is followed through air. Within a run the air is given the velocity of t
 so that neither smoothing nor resampling can mix it into the rock.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from wemva.core.grid import DepthGrid
-from wemva.core.sections import Model
+from wemva.core.sections import Model, with_fields
 from wemva.core.survey import Survey
 from wemva.signal.statics import depths, is_above_sea
 
@@ -62,4 +62,4 @@ def filled(model: Model, air: NDArray) -> Model:
         return model
     rows = np.maximum(np.arange(len(air))[:, None], air[:-1].sum(axis=0))
     fields = {name: np.take_along_axis(values, rows, 0) for name, values in model.fields.items()}
-    return replace(model, **fields)
+    return with_fields(model, fields)

@@ -82,5 +82,5 @@ def shifted(survey: Survey, seconds: NDArray) -> Survey:
     """The survey, with traces that are moved later as they are read."""
     raw, samples = survey.traces, seconds / survey.time.step
     if isinstance(raw, _Shifted):
-        raw, samples = raw.raw, raw.samples + samples
+        samples, raw = raw.samples + samples, raw.raw
     return replace(survey, traces=_Shifted(raw, samples))

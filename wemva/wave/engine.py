@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Sized
 from dataclasses import replace
 from functools import cached_property, partial
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from wemva.compute import progress
 from wemva.compute.journal import Journal
 from wemva.compute.store import Store
 from wemva.compute.workers import Workers, on_threads
+from wemva.core.anisotropy import stacked
 from wemva.core.errors import InputError
 from wemva.core.grid import resampling
 from wemva.core.memory import require_memory
@@ -70,7 +72,7 @@ class OneWayEngine:
         self.windows = Windows.of(survey, start, band, imaging.aperture)
         self._imaging, self._workers = imaging, workers
         self._store, self._backgrounds = stores or (Store(0), Store(0))
-        self._last: tuple[Model, References] | None = None
+        self._last: tuple[NDArray, References] | None = None
         self._spectrum = Spectrum.of(survey.time, band, largest_lag)
         self._surface = Surface(survey, imaging.source, self.windows, start)
         self._start, self._plane_waves = start, self._choose_plane_waves(start)
@@ -98,15 +100,18 @@ class OneWayEngine:
         )
         return np.concatenate([upper[:, :-1], self._migrate(loop, references, condition, top)], 1)
 
-    def derivative(self, model: Model, condition: ImagingCondition) -> Operator:
-        """Of the gathers, in the slowness on this engine's grid. It may ignore frozen levels."""
+    def derivative(
+        self, model: Model, condition: ImagingCondition, field: str = "slowness"
+    ) -> Operator:
+        """Of the gathers, in a field on this engine's grid. It may ignore frozen levels."""
         z, x, (references, top) = self.grid.z, self.grid.x, self._references(model)
 
         def run(label: str, loop: Loop, operands: Operands) -> Iterator[tuple[Part, NDArray]]:
-            return self._run(label, loop, references, self._parts(loop, condition), operands, top)
+            parts, thomsen = self._parts(loop, condition), "" if field == "slowness" else field
+            return self._run(label, loop, references, parts, operands, top, thomsen)
 
-        def forward(slowness: NDArray) -> NDArray:
-            delays = (between_levels(slowness[top:]) * z.step).astype(np.float32)[None]
+        def forward(change: NDArray) -> NDArray:
+            delays = (between_levels(change[top:]) * z.step).astype(np.float32)[None]
             results = run(
                 "Perturbing the image",
                 depth_loops.perturb,
@@ -159,10 +164,15 @@ class OneWayEngine:
     def _references(self, model: Model) -> tuple[References, int]:
         """A model's layers, and the level down to which they are the frozen ones."""
         model, top, last = on_grid(model, self.grid), self._top, self._last
-        if last is None or not np.array_equal(model.slowness, last[0].slowness):
+        fields, start = stacked(model), stacked(self._start)
+        if last is None or not np.array_equal(fields, last[0]):
             references = References.of(model, self._imaging.extrapolator, self._spectrum.damping)
-            last = self._last = replace(model, slowness=model.slowness.copy()), references
-        same = np.allclose(model.slowness[: top + 1], self._start.slowness[: top + 1], 1e-9, 0)
+            last = self._last = fields.copy(), references
+        above = np.s_[:, : top + 1]
+        same = all(
+            np.allclose(own, first, 1e-9, 1e-15)
+            for own, first in zip_longest(fields[above], start[above], fillvalue=0)
+        )
         return last[1], top * same
 
     def _migrate(
@@ -197,6 +207,7 @@ class OneWayEngine:
         parts: list[Part],
         operands: Operands,
         top: int = 0,
+        thomsen: str = "",
     ) -> Iterator[tuple[Part, NDArray]]:
         """Each part's result. The waves start at level `top`."""
         spectrum, windows, _ = self._sources(loop)
@@ -208,7 +219,7 @@ class OneWayEngine:
         kept = {
             repr(part): self._room_for(part, windows, lower)
             for part in parts
-            if loop in _LINEARISED
+            if loop in _LINEARISED and not thomsen
         }
 
         def fields(part: Part) -> NDArray:
@@ -234,7 +245,7 @@ class OneWayEngine:
             )
             if (entries := self._surface.levels) is not None:
                 task = replace(task, entries=entries[:, part.sources])
-            return loop, task, *operands(part)
+            return loop, replace(task, thomsen=thomsen), *operands(part)
 
         # The host prepares the next tasks while the workers run these.
         jobs = on_threads(job, parts, self._workers.compute)
@@ -322,13 +333,13 @@ class OneWayEngine:
         return cut
 
 
-def require_isotropic_line(model: Model) -> None:
-    if model.y or len(model.fields) > 1:
-        raise InputError("only 2-D, isotropic models can be imaged: give no y, epsilon or delta")
+def require_line(model: Model) -> None:
+    if model.y:
+        raise InputError("only 2-D models can be imaged: give no y")
 
 
 def _check_model(model: Model) -> None:
-    require_isotropic_line(model)
+    require_line(model)
     if model.z.origin != 0 or model.z.count < 2:
         raise InputError(
             f"the model's depths run from {model.z.origin:g} to {model.z.end:g} m, but waves start "

@@ -6,6 +6,10 @@ One depth step is
 
 The references do not move with the model and the weights are continuous in s, so the step is a
 differentiable function of the model.
+
+In VTI rock each layer has one ladder of references for each kind of anisotropy in it, and most have
+one kind. A point differs little from its kind; it takes the place on that ladder whose kz - w s is
+its own, 35 degrees from the vertical.
 """
 
 from dataclasses import dataclass, replace
@@ -14,6 +18,7 @@ from types import ModuleType
 import numpy as np
 from numpy.typing import NDArray
 
+from wemva.core.anisotropy import is_anisotropic, phase_slowness, thomsen, vertical_slowness
 from wemva.core.sections import Model
 from wemva.wave.settings import Extrapolator
 from wemva_kernels.backend import DECAY, DELAY, PLACE, SLOPE, Array
@@ -25,6 +30,12 @@ _ANCHOR = 1500.0  # With a reference at the speed of sound in water, water costs
 # references' spacing, for waves 30 degrees from the vertical, and close for less steep ones.
 _BLEND_POWER = 1.5
 
+_MATCHED = np.radians(35)
+# A place on the ladder makes up for any change of epsilon that is this many times that of delta.
+_ABSORBED = 1.25
+_KIND_WIDTH = 0.05  # Of what is left. Phase velocity then errs by under 0.5 % up to 55 degrees.
+_KIND_STEP = 0.01  # Kinds are rounded to this, so that layers share their tables.
+
 
 @dataclass(frozen=True)
 class References:
@@ -32,22 +43,28 @@ class References:
     slownesses: NDArray
     dz: float
     dx: float
+    thomsen: NDArray | None = None  # [epsilon or delta, reference]
 
     @classmethod
     def of(cls, model: Model, extrapolator: Extrapolator, damping: float) -> "References":
-        slowness = between_levels(model.slowness)
+        slowness, anisotropy = between_levels(model.slowness), None
         layers = np.zeros((len(slowness), 4, model.x.count), np.float32)
+        own = np.array([*map(between_levels, thomsen(model))]) if is_anisotropic(model) else None
         if extrapolator == "pspi":
-            references, layers[:, PLACE], slope = _fixed_references(1 / slowness)
-            layers[:, SLOPE] = slope / model.z.step
+            kind, kinds, ratio = (0, None, 1) if own is None else _kinds(own)
+            references, which, layers[:, PLACE], slope = _fixed_references(ratio / slowness, kind)
+            layers[:, SLOPE] = slope / slowness / model.z.step
+            anisotropy = None if kinds is None else kinds[:, which]
         else:
             mean = slowness.mean(axis=1, keepdims=True)
-            references, reference = np.unique(mean.ravel(), return_inverse=True)
-            layers[:, PLACE] = reference[:, None]
+            means = mean.T if own is None else np.vstack([mean.T, own.mean(axis=2)])
+            distinct, reference = np.unique(means, axis=1, return_inverse=True)
+            references, anisotropy = distinct[0], None if own is None else distinct[1:]
+            layers[:, PLACE] = reference.reshape(-1, 1)
             slowness = mean if extrapolator == "phase-shift" else slowness
         layers[:, DELAY] = slowness * model.z.step
         layers[:, DECAY] = np.exp(-damping * layers[:, DELAY])
-        return cls(layers, references, model.z.step, model.x.step)
+        return cls(layers, references, model.z.step, model.x.step, anisotropy)
 
     def __getitem__(self, layers: slice) -> "References":
         return replace(self, layers=self.layers[layers])
@@ -62,8 +79,9 @@ class References:
         active[depth, below] = active[depth, above] = True
         return active
 
-    def shifts(self, xp: ModuleType, omega: NDArray, width: int) -> Array:
-        """exp(i (kz - omega s) dz) / width as [frequency, reference, k], for complex omega.
+    def shifts(self, xp: ModuleType, omega: NDArray, width: int, field: str = "") -> Array:
+        """exp(i (kz - omega s) dz) / width as [frequency, reference, k], for complex omega; or its
+        derivative in the `field` epsilon or delta, for each metre of the step.
 
         Real single-precision arithmetic is several times faster here than complex.
         """
@@ -71,7 +89,12 @@ class References:
         lateral = (2 * np.pi * np.fft.rfftfreq(width, self.dx) * self.dz).astype(np.float32)
         real, imaginary = xp.asarray(vertical.real.copy()), xp.asarray(vertical.imag.copy())
         # kz dz is the root of a + ib. This form of it does not cancel on either side of a = 0.
-        a, b = real**2 - imaginary**2 - xp.asarray(lateral**2), 2 * real * imaginary
+        a, b, across = real**2 - imaginary**2, 2 * real * imaginary, xp.asarray(lateral**2)
+        if self.thomsen is None and not field:
+            a = a - across
+        else:
+            across, rates = self._anisotropic(xp, xp.asarray(vertical**2), across)
+            a, b = a - across.real, b - across.imag
         large = xp.sqrt((xp.sqrt(a * a + b * b) + xp.abs(a)) / 2)
         small = b / (2 * large)
         phase = xp.where(a > 0, large, small) - real
@@ -80,8 +103,24 @@ class References:
         table = xp.empty((*a.shape[:2], width), np.complex64)
         half = len(lateral)
         table.real[..., :half], table.imag[..., :half] = size * xp.cos(phase), size * xp.sin(phase)
+        if field:
+            kz = phase + real + 1j * xp.where(a > 0, small, large)
+            table[..., :half] *= -0.5j / self.dz * across * rates[field] / kz
         table[..., half:] = table[..., width - half : 0 : -1]
         return table
+
+    def _anisotropic(
+        self, xp: ModuleType, vertical: Array, across: Array
+    ) -> tuple[Array, dict[str, Array]]:
+        """G k^2 of `core.anisotropy`, from (omega s)^2 and k^2; and its logarithm's derivatives."""
+        both = np.zeros((2, 1)) if self.thomsen is None else self.thomsen
+        epsilon, delta = (xp.asarray(each[:, None].astype(np.float32)) for each in both)
+        # Further out G has a pole, beyond which a false shear wave would travel.
+        travelling = xp.minimum(across, xp.maximum(vertical.real, 0) / (1 + 2 * epsilon))
+        inverse = 1 / (vertical - 2 * (epsilon - delta) * travelling)
+        rate = 2 * travelling * inverse
+        rates = {"epsilon": rate, "delta": 2 / (1 + 2 * delta) - rate}
+        return (1 + 2 * delta) * across * vertical * inverse, rates
 
 
 def between_levels(values: NDArray) -> NDArray:
@@ -94,15 +133,38 @@ def onto_levels(values: NDArray) -> NDArray:
     return between_levels(np.pad(values, ((1, 1), (0, 0))))
 
 
-def _fixed_references(velocity: NDArray) -> tuple[NDArray, NDArray, NDArray]:
-    """The references' slownesses, each point's place among them, and its derivative in slowness."""
-    reference = np.floor(np.log(velocity / _ANCHOR) / np.log(_REFERENCE_RATIO) + 1e-7)
-    height = (velocity / (_ANCHOR * _REFERENCE_RATIO**reference)) ** _BLEND_POWER
-    gap = _REFERENCE_RATIO**_BLEND_POWER - 1
-    fraction = ((height - 1) / gap).round(6).clip(0, 1 - 1e-5)
-    references = 1 / (_ANCHOR * _REFERENCE_RATIO ** np.arange(reference.min(), reference.max() + 2))
-    return (
-        references,
-        reference - reference.min() + fraction,
-        -_BLEND_POWER * height * velocity / gap,
-    )
+def _kinds(own: NDArray) -> tuple[NDArray, NDArray, NDArray]:
+    """From [epsilon or delta, layer, x]: each point's kind; [epsilon or delta, kind]; and the
+    factor on each point's velocity that makes up for its difference from its kind.
+    """
+    left = own[0] - _ABSORBED * own[1]
+    left -= left.min(axis=1, keepdims=True)
+    span = left.max(axis=1, keepdims=True) + 1e-9
+    part = (left / span * np.ceil(span / _KIND_WIDTH)).astype(int)
+    group = (part + (part.max() + 1) * np.arange(len(part))[:, None]).ravel()
+    means = [np.bincount(group, each.ravel()) / np.bincount(group).clip(1) for each in own]
+    kinds, kind = np.unique(np.rint(np.divide(means, _KIND_STEP)), axis=1, return_inverse=True)
+    kinds, kind = _KIND_STEP * kinds, kind.ravel()[group].reshape(part.shape)
+    horizontal = np.sin(_MATCHED) * phase_slowness(_MATCHED, *own)
+    wanted, ratio = 1 - vertical_slowness(horizontal, *own), np.ones(part.shape)
+    for _ in range(3):
+        found = (1 - vertical_slowness(ratio * horizontal, *kinds[:, kind])) / ratio
+        ratio *= (wanted / found) ** (1 / _BLEND_POWER)
+    return kind, kinds, ratio
+
+
+def _fixed_references(velocity: NDArray, kind: NDArray | int) -> tuple[NDArray, ...]:
+    """The references' slownesses and kinds; each point's place among them; and that place's
+    derivative in the logarithm of slowness.
+    """
+    rung = np.floor(np.log(velocity / _ANCHOR) / np.log(_REFERENCE_RATIO) + 1e-7).astype(int)
+    height = (velocity / (_ANCHOR * _REFERENCE_RATIO**rung)) ** _BLEND_POWER
+    gap, lowest, rungs = _REFERENCE_RATIO**_BLEND_POWER - 1, rung.min(), np.ptp(rung) + 2
+    below = kind * rungs + rung - lowest
+    needed = np.zeros(below.max() + 2, bool)
+    needed[below] = needed[below + 1] = True
+    kinds, steps = np.divmod(np.flatnonzero(needed), rungs)
+    index = (needed.cumsum() - 1)[below].astype(np.float32)
+    place = (index + ((height - 1) / gap).round(6).clip(0)).clip(max=np.nextafter(index + 1, index))
+    slownesses = 1 / (_ANCHOR * _REFERENCE_RATIO ** (steps + lowest))
+    return slownesses, kinds, place, -_BLEND_POWER * height / gap

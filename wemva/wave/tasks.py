@@ -36,6 +36,7 @@ class Task:
     kept: Kept | None = None
     model: object = None  # Anything that is the same object only for the same layers.
     entries: NDArray | None = None  # [side, source, x]: the level at which `surface` enters.
+    thomsen: str = ""  # "epsilon" or "delta", if sensitivities are to that and not to delay.
 
     @property
     def levels(self) -> int:
@@ -57,8 +58,12 @@ class Batch(NamedTuple):
     part: tuple[slice, slice, slice]  # Of the task's surface.
     origins: Array
     stepper: Stepper
+    derivative: Stepper | None = None  # Of the step, in epsilon or delta.
 
     def down(self, field: Array, depth: int, out: Array, sensitivity: Array = None) -> None:
+        if self.derivative and sensitivity is not None:
+            self.derivative.down(field, self.origins, depth, sensitivity)
+            sensitivity = None
         self.stepper.down(field, self.origins, depth, out, sensitivity)
 
     def up(self, field: Array, depth: int, out: Array) -> None:
@@ -123,10 +128,13 @@ class Wavefields:
             shifts = task.references.shifts(backend.xp, omega, width)
             real = backend.to_device(omega.real.astype(np.float32))
             medium = Medium(layers, active, shifts, real, task.spectrum.damping, taper)
-            stepper = backend.stepper(medium, self._shape)
+            stepper, derivative = backend.stepper(medium, self._shape), None
+            if task.thomsen:
+                shifts = task.references.shifts(backend.xp, omega, width, task.thomsen)
+                derivative = backend.stepper(medium._replace(shifts=shifts), self._shape)
             for first in range(0, len(origins), shots):
                 part = np.s_[:, number * size : (number + 1) * size, first : first + shots]
-                yield Batch(number, part, origins[part[2]], stepper)
+                yield Batch(number, part, origins[part[2]], stepper, derivative)
 
 
 class Background:

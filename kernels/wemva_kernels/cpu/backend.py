@@ -99,7 +99,8 @@ class _Stepper(Stepper):
     def __init__(self, medium: Medium) -> None:
         _, references, width = medium.shifts.shape
         plan, blocks = fft.plan(width), (fft.BLOCKS, width // fft.BLOCKS)
-        tables, work = _vectors(2, references, *blocks)
+        most = int(medium.active.sum(axis=1).max())
+        tables, work = _vectors(references, *blocks), _vectors(most, *blocks)
         tables[...] = np.moveaxis(_parts(medium.shifts[..., plan.order.reshape(blocks)]), 0, -1)
         rates = _vectors(2)
         rates[0, 0], rates[1, 0], rates[1, 1] = (
@@ -107,7 +108,7 @@ class _Stepper(Stepper):
             -medium.damping,
             medium.omega,
         )
-        weights, used = np.zeros((references, 2, width), np.float32), np.zeros(references, np.int64)
+        weights, used = np.zeros((most, 2, width), np.float32), np.zeros(most, np.int64)
         # One flat tuple: Numba takes microseconds longer to type a named one, at every call.
         self._operands = (
             *(medium.layers, medium.active, medium.taper, rates, _vectors(medium.layers.shape[-1])),

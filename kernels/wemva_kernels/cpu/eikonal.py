@@ -15,16 +15,20 @@ from wemva_kernels.cpu.rays import between, cell
 _UNKNOWN = 1e3  # Seconds a metre.
 _SETTLED = 2e-3  # The relative change in one sweep below which no more are needed.
 _MOST_SWEEPS = 8
+_ELLIPSES = 3  # Each leaves about a tenth of the error of the last.
 
 
 @kernel
 def traveltimes(
-    slowness: NDArray, dz: float, dx: float, row: int, source: int, mean: NDArray, time: NDArray
+    fields: NDArray, dz: float, dx: float, row: int, source: int, mean: NDArray, time: NDArray
 ) -> None:
-    """Fill `time` [z, x], and `mean` with time over distance, for a source at [row, source]."""
-    levels, columns = slowness.shape
+    """Fill `time` [z, x], and `mean` with time over distance, for a source at [row, source].
+
+    `fields` [field, z, x] are slowness and, in VTI, epsilon and delta.
+    """
+    levels, columns = time.shape
     mean[:], time[:] = _UNKNOWN, 1e9
-    mean[row, source], time[row, source] = slowness[row, source], 0
+    mean[row, source], time[row, source] = fields[0, row, source], 0
     for sweep in range(_MOST_SWEEPS):
         change = 0.0
         for n in range(levels):
@@ -35,7 +39,7 @@ def traveltimes(
                 x = outward if sweep % 4 < 2 else columns - 1 - m if sweep % 8 < 4 else m
                 if z != row or x != source:
                     depth, offset = (z - row) * dz, (x - source) * dx
-                    found = _relax(slowness[z, x], dz, dx, z, x, depth, offset, mean, time)
+                    found = _relax(fields, dz, dx, z, x, depth, offset, mean, time)
                     change = max(change, found)
         if sweep > 0 and change < _SETTLED:
             return
@@ -43,7 +47,7 @@ def traveltimes(
 
 @inlined
 def _relax(
-    slowness: float,
+    fields: NDArray,
     dz: float,
     dx: float,
     z: int,
@@ -63,16 +67,34 @@ def _relax(
     # The time's slope away from each neighbour is a * mean - b.
     a_z, b_z = distance / dz + (z - i) * depth / distance, distance / dz * mean[i, x]
     a_x, b_x = distance / dx + (x - j) * offset / distance, distance / dx * mean[z, j]
-    a, b = a_z * a_z + a_x * a_x, a_z * b_z + a_x * b_x
-    root = a * slowness * slowness - (a_z * b_x - a_x * b_z) ** 2
-    best = (b + math.sqrt(root)) / a if root > 0 else 0.0
-    if a_z * best < b_z or a_x * best < b_x:
-        best = min((b_z + slowness) / max(a_z, 1e-9), (b_x + slowness) / max(a_x, 1e-9))
+    if len(fields) > 1 and time[z, j] == 0:  # Seen from the side, the source is faster.
+        b_x /= math.sqrt(1 + 2 * fields[1, z, j])
+    slowness, wide = fields[0, z, x], 1.0
+    if len(fields) > 1:
+        wide += 2 * fields[1, z, x]
+    best = _meet(a_z, b_z, a_x, b_x, slowness, wide)
+    if len(fields) > 1:  # VTI is an ellipse whose width depends a little on the vertical slope.
+        for _ in range(_ELLIPSES):
+            slope = min(max(a_z * best - b_z, 0.0) / slowness, 1.0)
+            width = wide - 2 * (fields[1, z, x] - fields[2, z, x]) * slope * slope
+            best = _meet(a_z, b_z, a_x, b_x, slowness, width)
     if best >= mean[z, x]:
         return 0.0
     change = 1 - best / mean[z, x]
     mean[z, x], time[z, x] = best, best * distance
     return change
+
+
+@inlined
+def _meet(a_z: float, b_z: float, a_x: float, b_x: float, slowness: float, width: float) -> float:
+    """The mean slowness for which slope_z^2 + width * slope_x^2 = slowness^2."""
+    a, b = a_z * a_z + width * a_x * a_x, a_z * b_z + width * a_x * b_x
+    root = a * slowness * slowness - width * (a_z * b_x - a_x * b_z) ** 2
+    best = (b + math.sqrt(root)) / a if root > 0 else 0.0
+    if a_z * best < b_z or a_x * best < b_x:
+        along = slowness / math.sqrt(width)
+        best = min((b_z + slowness) / max(a_z, 1e-9), (b_x + along) / max(a_x, 1e-9))
+    return best
 
 
 @kernel

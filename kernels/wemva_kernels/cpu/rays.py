@@ -20,21 +20,22 @@ def trace(
     ends: NDArray,
     nodes: NDArray,
     lengths: NDArray,
+    in_epsilon: bool,
 ) -> None:
     """Trace rays by the midpoint rule.
 
-    model: [slowness or its x derivative, z, x].
+    model: [field, z, x]: slowness and its x derivative; in VTI, the same of epsilon and delta.
     top: the depth in each column at which rays arrive.
-    starts: [ray, (x, z, angle)]: x from the first column, and radians from straight up toward +x.
+    starts: [ray, (x, z, p, q)]: x from the first column, and the slowness toward +x and upward.
     ends: receives [ray, (x, time, fate)].
     nodes, lengths: [ray, level, 2], unless empty. They receive flat indices into [z, x] and each
-        one's share of the path's length, which are the derivatives of the time in slowness.
+        one's share of the time's derivative in slowness, which is the path's length; or in epsilon.
     """
     columns = model.shape[2]
     for ray in range(len(starts)):
         x, z = starts[ray, 0], starts[ray, 1]
-        horizontal = _read(model, z / dz, x / dx)[0] * math.sin(starts[ray, 2])
-        fate = ARRIVED if math.cos(starts[ray, 2]) > _FLATTEST else TURNED
+        horizontal, vertical = starts[ray, 2], starts[ray, 3]
+        fate = ARRIVED if vertical > _FLATTEST * math.hypot(horizontal, vertical) else TURNED
         time, carried = 0.0, 0.0
         level = min(math.ceil(z / dz), model.shape[1] - 1)
         while level > 0 and fate == ARRIVED:
@@ -43,19 +44,19 @@ def trace(
             rise = z - max((level - 1) * dz, ground)
             if rise < 0:
                 break
-            slowness, slope = _read(model, z / dz, x / dx)
-            half = rise / 2 / _vertical(slowness, horizontal)
-            middle = horizontal + half * slowness * slope
-            slowness, slope = _read(model, (z - rise / 2) / dz, (x + half * horizontal) / dx)
-            vertical = _vertical(slowness, middle)
-            length = rise * slowness / vertical
+            _, lean, bend, _, _ = _wave(model, z / dz, x / dx, horizontal)
+            middle = horizontal + rise / 2 * bend
+            vertical, lean, bend, by_slowness, by_epsilon = _wave(
+                model, (z - rise / 2) / dz, (x + rise / 2 * lean) / dx, middle
+            )
+            length = rise * (by_epsilon if in_epsilon else by_slowness)
             lower = length * rise / (2 * dz)  # The part that belongs to the level below.
             if len(nodes):
                 _deposit(nodes[ray], lengths[ray], level, x / dx, columns, carried + lower)
-            x, z, level = x + rise * middle / vertical, z - rise, level - 1
-            horizontal, time = horizontal + length * slope, time + length * slowness
+            x, z, level = x + rise * lean, z - rise, level - 1
+            horizontal, time = horizontal + rise * bend, time + rise * (vertical + middle * lean)
             carried = length - lower
-            if vertical <= _FLATTEST * slowness:
+            if vertical <= _FLATTEST * math.hypot(middle, vertical):
                 fate = TURNED
             elif not 0 <= x <= (columns - 1) * dx:
                 fate = LEFT
@@ -67,8 +68,25 @@ def trace(
 
 
 @inlined
-def _vertical(slowness: float, horizontal: float) -> float:
-    return math.sqrt(max(slowness**2 - horizontal**2, (0.5 * _FLATTEST * slowness) ** 2))
+def _wave(model: NDArray, z: float, x: float, p: float) -> tuple[float, float, float, float, float]:
+    """The vertical slowness q of `wemva.core.anisotropy`; the ray's dx/dz, which is -dq/dp; and the
+    derivatives of q in x, in slowness and in epsilon.
+    """
+    (i, down), (j, right) = cell(z, model.shape[1]), cell(x, model.shape[2])
+    s, epsilon, delta = between(model[0], i, down, j, right), 0.0, 0.0
+    if len(model) > 2:
+        epsilon, delta = between(model[2], i, down, j, right), between(model[4], i, down, j, right)
+    sine2 = min(p * p / (s * s), 1 / (1 + 2 * epsilon))
+    inverse = 1 / (1 - 2 * (epsilon - delta) * sine2)
+    g = (1 + 2 * delta) * inverse
+    q = s * math.sqrt(max(1 - g * sine2, (0.5 * _FLATTEST) ** 2))
+    by_epsilon = -g * inverse * sine2 * p * p / q
+    by_slowness = s / q - 2 * (epsilon - delta) * by_epsilon / s
+    bend = by_slowness * between(model[1], i, down, j, right)
+    if len(model) > 2:
+        bend += by_epsilon * between(model[3], i, down, j, right)
+        bend -= (by_epsilon + inverse * p * p / q) * between(model[5], i, down, j, right)
+    return q, g * inverse * p / q, bend, by_slowness, by_epsilon
 
 
 @inlined
@@ -82,12 +100,6 @@ def between(values: NDArray, i: int, down: float, j: int, right: float) -> float
     above = values[i, j] + right * (values[i, j + 1] - values[i, j])
     under = values[i + 1, j] + right * (values[i + 1, j + 1] - values[i + 1, j])
     return above + down * (under - above)
-
-
-@inlined
-def _read(model: NDArray, z: float, x: float) -> tuple[float, float]:
-    (i, down), (j, right) = cell(z, model.shape[1]), cell(x, model.shape[2])
-    return between(model[0], i, down, j, right), between(model[1], i, down, j, right)
 
 
 @inlined

@@ -2,17 +2,18 @@
 
 A block of steps sweeps the grid once from the top down, each step a few rows behind the one before,
 so that the rows in use stay in the cache however large the grid is. Rows are whole vectors long.
+The emitted loops are given an array's first plane, and reach the others `size` numbers on.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
-from wemva_kernels.backend import HALO, Array, TwoWayMedium
+from wemva_kernels.backend import C11, C13, C33, FADE, HALO, VX, VZ, Array, TwoWayMedium
 from wemva_kernels.cpu.jit import inlined, kernel
 from wemva_kernels.cpu.lanes import LANES, Code, Index, Numbers, Reals, emitted
 
 _ROWS_AT_ONCE = 8
-_NONE = np.empty((0,) * 4, np.float32)
+_NONE = np.empty((0, 1, 1, 1, 1), np.float32)
 
 
 def propagate(
@@ -24,8 +25,9 @@ def propagate(
     snapshots: Array = None,
     sums: Array = None,
 ) -> None:
-    optional = (_NONE if each is None else each for each in (snapshots, sums))
     coefficients, stencil, firing, hearing, free_surface = medium
+    if not medium.coupled:  # The kernel's fields all have an axis of stresses.
+        fields, snapshots = fields[:, :, None], None if snapshots is None else snapshots[:, :, None]
     _propagate(
         coefficients,
         stencil,
@@ -36,7 +38,8 @@ def propagate(
         sources,
         recorded,
         rows,
-        *optional,
+        _NONE if snapshots is None else snapshots,
+        _NONE[:, 0] if sums is None else sums,
     )
 
 
@@ -56,13 +59,13 @@ def _propagate(
     snapshots: NDArray,
     sums: NDArray,
 ) -> None:
-    _, shots, levels, width = fields.shape
-    steps = sources.shape[1]
+    _, shots, stresses, levels, width = fields.shape
+    steps, size = sources.shape[1], levels * width
     for shot in range(shots):
-        centre, courant, decay = coefficients[shot, 0], coefficients[shot, 1], coefficients[shot, 2]
+        c = coefficients[shot]
         for block, stop in enumerate(rows):
             if len(snapshots) and not len(sums):
-                _copy(fields[0, shot], snapshots[block, shot], levels * width)
+                _copy(fields[0, shot, 0], snapshots[block, shot, 0], stresses * size)
             recorded[block, :, shot] = 0
             for top in range(HALO, stop + HALO * steps, _ROWS_AT_ONCE):
                 for n in range(steps):
@@ -71,26 +74,33 @@ def _propagate(
                     if first >= end:
                         continue
                     now, new = fields[n % 2, shot], fields[1 - n % 2, shot]
-                    _step(now, new, centre, courant, decay, stencil, width, first, end - first)
+                    if stresses == 1:
+                        _step(now[0], new[0], c[0], c[1], c[2], stencil, width, first, end - first)
+                    else:
+                        _coupled_step(
+                            now[0], new[0], c[0], stencil, width, size, first, end - first
+                        )
                     for row in range(first, end):
                         if 0 <= row - first_firing < firing.shape[1]:
-                            weights, strength = (
-                                firing[shot, row - first_firing],
-                                sources[block, n, shot],
-                            )
-                            _fire(new[row], courant[row], decay[row], weights, strength)
+                            weights = firing[shot, row - first_firing]
+                            for k in range(stresses):
+                                stiffness = c[len(c) - 1 - stresses + k, row]
+                                strength = sources[block, n, shot]
+                                _fire(new[k, row], stiffness, c[-1, row], weights, strength)
                         if 0 <= row - first_hearing < hearing.shape[1]:
-                            _hear(
-                                new[row],
-                                hearing[shot, row - first_hearing],
-                                recorded[block, n, shot],
-                            )
+                            weights = hearing[shot, row - first_hearing]
+                            _hear(new[-1, row], weights, recorded[block, n, shot])
                         if free_surface and HALO < row <= 2 * HALO:
-                            for x in range(width):
-                                new[2 * HALO - row, x] = -new[row, x]
+                            for k in range(stresses):
+                                for x in range(width):
+                                    new[k, 2 * HALO - row, x] = -new[k, row, x]
             if len(sums):
-                a, b = fields[0, shot], snapshots[len(rows) - 1 - block, shot]
-                _correlate(a, b, sums[0, shot], sums[1, shot], stencil, width, stop - HALO)
+                a, b = fields[0, shot, 0], snapshots[len(rows) - 1 - block, shot, 0]
+                if stresses == 1:
+                    _correlate(a, b, sums[0, shot], sums[1, shot], stencil, width, stop - HALO)
+                else:
+                    out, gap = sums[0, shot], shots * size
+                    _coupled_correlate(a, b, c[0], out, stencil, width, size, gap, stop - HALO)
 
 
 @inlined
@@ -147,6 +157,51 @@ def _correlate(
 
 
 @emitted
+def _coupled_step(
+    code: Code,
+    now: Numbers,
+    last: Numbers,
+    c: Numbers,
+    stencil: Numbers,
+    width: Index,
+    size: Index,
+    first: Index,
+    rows: Index,
+) -> None:
+    weights = [stencil.each(n) for n in range(HALO + 1)]
+    with code.loop(rows * width, LANES) as cell:
+        at = first * width + cell
+        fade, strains = c.load(at + size * FADE), _strains(now, c, weights, width, size, at)
+        for n, change in enumerate(_stresses(c, size, at, *strains)):
+            own, value = at + size * n, now.load(at + size * n)
+            last.store(own, (fade * (value + value + change - fade * last.load(own))).flushed())
+
+
+@emitted
+def _coupled_correlate(
+    code: Code,
+    a: Numbers,
+    b: Numbers,
+    c: Numbers,
+    sums: Numbers,
+    stencil: Numbers,
+    width: Index,
+    size: Index,
+    gap: Index,
+    rows: Index,
+) -> None:
+    """`gap` is the distance from one of the sums to the next."""
+    weights = [stencil.each(n) for n in range(HALO + 1)]
+    with code.loop(rows * width, LANES) as cell:
+        at = width * HALO + cell
+        (xa, za), (xb, zb) = (_strains(each, c, weights, width, size, at) for each in (a, b))
+        changes = _stresses(c, size, at, xb, zb)
+        own = [a.load(at + size * n) * change for n, change in enumerate(changes)]
+        for n, product in enumerate([xa * xb, xa * zb + za * xb, za * zb, *own]):
+            sums.store(at + gap * n, sums.load(at + gap * n) + product)
+
+
+@emitted
 def _copy(code: Code, field: Numbers, out: Numbers, count: Index) -> None:
     with code.loop(count, LANES) as at:
         out.store(at, field.load(at))
@@ -160,3 +215,20 @@ def _laplacian(field: Numbers, weights: list[Reals], width: Index, at: Index) ->
         across = left.followed_by(middle, LANES - n) + middle.followed_by(right, n)
         total += weights[n] * (across + field.load(at + width * n) + field.load(at + width * -n))
     return total
+
+
+def _strains(
+    field: Numbers, c: Numbers, weights: list[Reals], width: Index, size: Index, at: Index
+) -> tuple[Reals, Reals]:
+    left, middle, right = (field.load(at + n * LANES) for n in (-1, 0, 1))
+    x = (weights[0] - c.load(at + size * VX)) * middle
+    z = (weights[0] - c.load(at + size * VZ)) * field.load(at + size)
+    for n in range(1, HALO + 1):
+        x += weights[n] * (left.followed_by(middle, LANES - n) + middle.followed_by(right, n))
+        z += weights[n] * (field.load(at + size + width * n) + field.load(at + size + width * -n))
+    return x, z
+
+
+def _stresses(c: Numbers, size: Index, at: Index, x: Reals, z: Reals) -> list[Reals]:
+    c11, c13, c33 = (c.load(at + size * n) for n in (C11, C13, C33))
+    return [c11 * x + c13 * z, c13 * x + c33 * z]

@@ -153,19 +153,29 @@ class CudaBackend(Backend):
         self, medium: TwoWayMedium, now: Array, last: Array, source: Array, stop: int
     ) -> None:
         arrays = medium.coefficients, medium.stencil, medium.firing.weights, now, last, source
-        sizes = *now.shape, stop, medium.free_surface, medium.firing.first, medium.firing.rows.stop
-        self._launch("time_step", source.size * (stop - HALO), arrays, sizes)
+        firing = medium.firing.first, medium.firing.rows.stop
+        sizes = *_mesh(now), stop, medium.free_surface, *firing
+        self._launch(
+            "coupled_step" if medium.coupled else "time_step",
+            source.size * (stop - HALO),
+            arrays,
+            sizes,
+        )
 
     def record(self, medium: TwoWayMedium, field: Array, out: Array, stop: int) -> None:
         weights, rows = medium.hearing.weights, medium.hearing.rows
-        sizes = *field.shape, stop, rows.start, rows.stop
+        sizes = *_mesh(field), stop, rows.start, rows.stop, 1 + medium.coupled
         self._launch("record", out.size, (weights, field, out), sizes)
 
     def correlate_fields(
         self, medium: TwoWayMedium, a: Array, b: Array, sums: Array, stop: int
     ) -> None:
         threads = len(a) * a.shape[-1] * (stop - HALO)
-        self._launch("correlate_fields", threads, (medium.stencil, a, b, sums), (*a.shape, stop))
+        arrays, sizes = (medium.stencil, a, b, sums), (*_mesh(a), stop)
+        if medium.coupled:
+            self._launch("coupled_correlate", threads, (medium.coefficients, *arrays), sizes)
+        else:
+            self._launch("correlate_fields", threads, arrays, sizes)
 
     def remap(
         self, spectrum: Array, axes: tuple[Array, ...], out: Array, factors: tuple[float, ...]
@@ -201,3 +211,8 @@ def _layer(medium: Medium, place: Place) -> tuple[Array, ...]:
 def _rows(field: Array) -> tuple[int, ...]:
     """The shape in which any sides count as further frequencies."""
     return math.prod(field.shape[:-2]), *field.shape[-2:]
+
+
+def _mesh(field: Array) -> tuple[int, ...]:
+    """The shots, rows and width of two-way wavefields."""
+    return len(field), *field.shape[-2:]

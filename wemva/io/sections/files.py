@@ -82,7 +82,10 @@ def write_gathers(gathers: Gathers, path: FilePath) -> None:
 def _write(data: Section, values: NDArray, path: FilePath, *meaning: Any) -> None:
     if data.y:
         raise InputError(f"{path}: files hold lines, but this is a volume")
-    write_section(StoredSection(values, data.z, data.x, data.line, *meaning), path)
+    fields = data.fields if isinstance(data, Model) else {}
+    thomsen = {name: each for name, each in fields.items() if name != "slowness"}
+    section = StoredSection(values, data.z, data.x, data.line, *meaning)
+    write_section(replace(section, thomsen=thomsen), path)
 
 
 def check_output(path: FilePath, z: Axis | None = None) -> None:
@@ -104,6 +107,8 @@ def write_section(section: StoredSection, path: FilePath) -> None:
         section = _averaged(section, destination)
     with writing(destination) as scratch:
         writer(section, scratch)
+    if writer is not write_hdf5 and any(each.any() for each in section.thomsen.values()):
+        announce(destination, "this holds the vertical velocity; only .h5 keeps epsilon and delta")
     if writer in (write_numpy, write_raw):
         lost = "axes" if section.line == Line() else "axes or place on the map"
         announce(destination, f"this format keeps no {lost}; use --model-axes {axes_text(section)}")

@@ -8,9 +8,10 @@ import numpy as np
 
 from wemva.core.axes import Axis, Line
 from wemva.core.errors import InputError
+from wemva.core.sections import FIELDS
 from wemva.io.stored import LAG_UNITS, StoredSection, require_room
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # Version 1 has no epsilon or delta.
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _MOST_COMPRESSION = 1100  # gzip's limit; a larger array is one that the file does not hold
 
@@ -43,6 +44,8 @@ def write_hdf5(section: StoredSection, path: Path) -> None:
         file.attrs["content"] = np.bytes_(section.content)
         values = file.create_dataset("values", data=section.values, fletcher32=True)
         values.attrs["unit"] = np.bytes_(section.unit)
+        for name, field in section.thomsen.items():
+            file.create_dataset(name, data=field, fletcher32=True)
         for name, axis in axes.items():
             if axis:
                 scale = file.create_dataset(name, data=axis.values)
@@ -56,8 +59,8 @@ def _read(file: h5py.File, size: int) -> StoredSection:
             "found HDF5 of another kind; expected a format_version attribute and a dataset "
             "named values"
         )
-    if (version := file.attrs["format_version"]) != FORMAT_VERSION:
-        raise InputError(f"found format version {version}; this wemva reads {FORMAT_VERSION}")
+    if (version := file.attrs["format_version"]) not in range(1, FORMAT_VERSION + 1):
+        raise InputError(f"found format version {version}; this wemva reads 1 to {FORMAT_VERSION}")
     values, content = file["values"], _text(file.attrs["content"])
     names = ("lag", "z", "x") if content in LAG_UNITS else ("z", "x")
     if values.dtype.kind not in "biuf" or values.ndim != len(names):
@@ -77,7 +80,12 @@ def _read(file: h5py.File, size: int) -> StoredSection:
     datum = float(file.attrs["datum"]) if "datum" in file.attrs else None
     line = Line((east, north), (along_x, along_y), datum)
     unit = _text(values.attrs.get("unit", ""))
-    return StoredSection(values[()], axes["z"], axes["x"], line, content, unit, axes.get("lag"))
+    others = {name: file[name] for name in FIELDS[1:] if name in file}
+    if any(getattr(each, "shape", None) != values.shape for each in others.values()):
+        raise InputError(f"epsilon and delta must have the shape of the values, {values.shape}")
+    thomsen = {name: each[()] for name, each in others.items()}
+    meaning = content, unit, axes.get("lag")
+    return StoredSection(values[()], axes["z"], axes["x"], line, *meaning, thomsen=thomsen)
 
 
 def _text(attribute: object) -> str:

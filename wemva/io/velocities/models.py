@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from wemva.core.errors import InputError
-from wemva.core.sections import Model
+from wemva.core.sections import Model, with_fields
 from wemva.core.survey import Survey
 from wemva.io.paths import announce
 from wemva.io.stored import StoredSection
@@ -47,7 +47,8 @@ def _converted(
         return as_functions(section).model(path, survey)
     if section.from_sea_level and section.z.origin == 0 and _is_on_land(survey):
         announce(path, "its depths are from sea level, below the ground; if so, give --datum 0")
-    return Model.from_velocity(section.values, section.z, section.x, section.line)
+    model = Model.from_velocity(section.values, section.z, section.x, section.line)
+    return with_fields(model, found.thomsen)
 
 
 def in_metres_a_second(section: StoredSection, path: Path, grid: GridValues) -> StoredSection:

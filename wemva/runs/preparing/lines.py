@@ -49,6 +49,7 @@ def ready(
     preparation: Preparation | None,
     imaging: Imaging | None,
     compute: Compute | None,
+    overwrite: bool = False,
 ) -> Iterator[Ready]:
     """A raw line is prepared into the folder or, with none, into a temporary one."""
     settings, source = preparation or Preparation(), (imaging or Imaging()).source
@@ -62,10 +63,13 @@ def ready(
         return
     with ExitStack() as stack:
         folder = folder or RunFolder(stack.enter_context(TemporaryDirectory(prefix="wemva-")))
-        with folder.locked():
-            out = Output(
-                survey, folder.path / PREPARED, (settings, source, "wary"), workers_for(compute)
+        path = folder.path / PREPARED
+        if path.exists() and not (overwrite or any(folder.path.glob(f"{path.stem}-*.png"))):
+            raise InputError(
+                f"{path} exists; choose another folder, or replace it with --overwrite"
             )
+        with folder.locked():
+            out = Output(survey, path, (settings, source, "wary"), workers_for(compute))
             if isinstance(line, LandLine):
                 found = Ready(out.save(land.clean(line, out), {}), picks=picks)
             else:

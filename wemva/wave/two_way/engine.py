@@ -3,13 +3,14 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from wemva.compute import progress
 from wemva.compute.workers import Workers
+from wemva.core.anisotropy import thomsen
 from wemva.core.errors import InputError
 from wemva.core.grid import DepthGrid
 from wemva.core.memory import size_text
@@ -21,7 +22,7 @@ from wemva.wave.two_way import time_loops
 from wemva.wave.two_way.clock import Clock
 from wemva.wave.two_way.medium import BORDER, COURANT, Earth, Mesh
 from wemva.wave.two_way.time_loops import Residual, Shot, Task
-from wemva_kernels.backend import HALO
+from wemva_kernels.backend import COUPLED_SUMS, HALO
 
 _CELLS = 3.8  # In the shortest wavelength. Fewer would carry the waves, but not reflect them.
 _VECTOR = 16  # Windows are a multiple of this wide.
@@ -36,6 +37,18 @@ class Sea:
     """A pressure-release surface at depth zero; shots and receivers are at least `tow` deep."""
 
     tow: float
+
+
+class Gradient(NamedTuple):
+    """A misfit, and its gradient in the logarithms of slowness and of density, and in epsilon and
+    delta if the model has them.
+    """
+
+    misfit: float
+    slowness: NDArray
+    density: NDArray
+    epsilon: NDArray | None = None
+    delta: NDArray | None = None
 
 
 def cell_for(model: Model, fmax: float) -> float:
@@ -86,13 +99,12 @@ class TwoWayEngine:
 
     def gradient(
         self, model: Model, density: NDArray, wavelet: NDArray, residual: Callable[[int], Residual]
-    ) -> tuple[float, NDArray, NDArray]:
-        """The shots' misfit, and its gradient in the logarithms of slowness and of density.
-
-        It leaves out that the slowness at a source scales that source's strength.
+    ) -> Gradient:
+        """It leaves out that the slowness at a source scales that source's strength; and in VTI,
+        the same of a receiver.
         """
         earth, misfit = self._earth(model, density), 0.0
-        sums = np.zeros((2, *self.mesh.grid.shape))
+        sums = np.zeros((2 if earth.thomsen is None else COUPLED_SUMS, *self.mesh.grid.shape))
         results = self._run("Back-projecting", time_loops.correlate, earth, wavelet, residual)
         for columns, (value, part) in results:
             misfit += value
@@ -101,14 +113,18 @@ class TwoWayEngine:
             # Beyond its ends the model continues its edge columns, which so receive the rest.
             sums[..., 0] += part[..., columns < 0].sum(axis=-1)
             sums[..., -1] += part[..., columns >= sums.shape[-1]].sum(axis=-1)
-        plain, curved = sums
-        back = self.mesh.sampling.adjoint
-        in_square = back((earth.potential * plain - curved) / earth.squared_slowness)
-        return misfit, 2 * model.slowness**2 * in_square, back(earth.density_gradient(-plain))
+        rate = (self._clock(earth).step / self.mesh.cell) ** 2
+        in_square, *others = map(self.mesh.sampling.adjoint, earth.gradients(sums, rate))
+        return Gradient(misfit, 2 * model.slowness**2 * in_square, *others)
 
     def _earth(self, model: Model, density: NDArray) -> Earth:
         onto, squared = self.mesh.sampling.forward, model.slowness**2
-        return Earth(onto(squared).clip(_OVERSHOOT * squared.min()), onto(np.log(density)))
+        both = np.array([*map(onto, thomsen(model))]) if len(model.fields) > 1 else None
+        return Earth(onto(squared).clip(_OVERSHOOT * squared.min()), onto(np.log(density)), both)
+
+    def _clock(self, earth: Earth) -> Clock:
+        fastest = np.sqrt((earth.stiffness[0] + earth.stiffness[-1]).max() / 2)
+        return Clock.of(COURANT * self.mesh.cell / fastest, self.survey.time.end, self._fmax)
 
     def _run(
         self,
@@ -121,8 +137,8 @@ class TwoWayEngine:
         """Each task's columns of the mesh, and its result."""
         mesh, workers, width = self.mesh, self._workers, self._damping.shape[1]
         least = np.sqrt(earth.squared_slowness.min(axis=1))
-        clock = Clock.of(COURANT * mesh.cell * least.min(), self.survey.time.end, self._fmax)
-        courant = ((clock.step / mesh.cell) ** 2 / earth.squared_slowness).astype(np.float32)
+        clock = self._clock(earth)
+        courant = ((clock.step / mesh.cell) ** 2 * earth.stiffness).astype(np.float32)
         whole = Task(
             shots=(),
             courant=courant,
@@ -132,7 +148,7 @@ class TwoWayEngine:
             clock=clock,
             rows=self._rows(least, clock),
             to_traces=clock.to_traces(self.survey.time, wavelet),
-            room=self._room(clock, stored=residual is not None),
+            room=self._room(clock, residual is not None, min(len(courant), 2)),
         )
         count = len(self._shots)
         tasks = workers.count * math.ceil(count / workers.task_shape.shots / workers.count)
@@ -151,7 +167,7 @@ class TwoWayEngine:
                 ends = points[:1].toarray()[0], points[1:], self._depths[:, number]
                 shots.append(Shot(first - columns[0], *ends, own))
             courant, potential = (
-                each.take(columns, axis=1, mode="clip") for each in (whole.courant, whole.potential)
+                each.take(columns, axis=2, mode="clip") for each in (whole.courant, whole.potential)
             )
             return loop, replace(whole, shots=tuple(shots), courant=courant, potential=potential)
 
@@ -170,10 +186,10 @@ class TwoWayEngine:
         rows = top + np.searchsorted(arrival, free) + _PRECURSOR
         return rows.clip(max=len(least_slowness) - HALO)
 
-    def _room(self, clock: Clock, stored: bool) -> float:
+    def _room(self, clock: Clock, stored: bool, stresses: int) -> float:
         workers = self._workers
         room = _SNAPSHOT_SHARE * workers.budget / workers.sharing
-        needed = self._damping.nbytes * (10 + stored * 2 * math.sqrt(2 * clock.blocks))
+        needed = stresses * self._damping.nbytes * (10 + stored * 2 * math.sqrt(2 * clock.blocks))
         if workers.task_shape.batch_bytes and needed > workers.budget / workers.sharing:
             raise InputError(
                 f"two-way waves up to {self._fmax:g} Hz need {size_text(needed)} for each thread; "

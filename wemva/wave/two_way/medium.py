@@ -4,7 +4,9 @@ For q = p / sqrt(density), the acoustic equation is
 
     s^2 q_tt = L q - V q,    V = L(a) / a,    a = 1 / sqrt(density),
 
-so density costs no more than a change to the middle weight of the Laplacian L.
+so density costs no more than a change to the middle weight of the Laplacian L. In VTI the
+horizontal and the vertical stress obey it together, each with its own axis's part of L and V
+(Duveneck and others, 2008).
 """
 
 import math
@@ -83,15 +85,43 @@ class Earth:
 
     squared_slowness: NDArray
     log_density: NDArray
+    thomsen: NDArray | None = None  # [epsilon or delta, row, column]
 
     @cached_property
     def potential(self) -> NDArray:
-        """V, times the square of a cell."""
-        return _laplacian(self._root) / self._root
+        """V, times the square of a cell: [axis, row, column], x first."""
+        return np.array([_curvature(self._root, axis) / self._root for axis in (1, 0)])
 
-    def density_gradient(self, gradient: NDArray) -> NDArray:
-        """From a gradient in V to that in the logarithm of density."""
-        return (gradient * self.potential - self._root * _laplacian(gradient / self._root)) / 2
+    @cached_property
+    def stiffness(self) -> NDArray:
+        """c11, c13 and c33 over the density, [3, row, column]; in isotropic rock, c33 alone."""
+        if self.thomsen is None:
+            return 1 / self.squared_slowness[None]
+        epsilon, delta = self.thomsen
+        # Acoustic waves grow without bound where epsilon is below delta.
+        ratios = 1 + 2 * np.maximum(epsilon, delta), np.sqrt(1 + 2 * delta), np.ones(delta.shape)
+        return np.array(ratios) / self.squared_slowness
+
+    def gradients(self, sums: NDArray, rate: float) -> list[NDArray]:
+        """From the sums of `Backend.correlate_fields` to the gradients in squared slowness, in the
+        logarithm of density and in any epsilon and delta. `rate` is (step / cell)^2.
+        """
+        if self.thomsen is None:
+            plain, curved = sums
+            in_square = (self.potential.sum(axis=0) * plain - curved) / self.squared_slowness
+            return [in_square, self._density_gradient(-plain, -plain)]
+        in_stiffness, c33 = rate * sums[:3], self.stiffness[2]
+        return [
+            -(in_stiffness * self.stiffness).sum(axis=0) * c33,
+            self._density_gradient(*-sums[3:]),
+            2 * c33 * in_stiffness[0],
+            c33**2 / self.stiffness[1] * in_stiffness[1],
+        ]
+
+    def _density_gradient(self, *in_potential: NDArray) -> NDArray:
+        parts = zip((1, 0), in_potential, self.potential, strict=True)
+        root = self._root
+        return np.sum([g * v - root * _curvature(g / root, axis) for axis, g, v in parts], 0) / 2
 
     @cached_property
     def _root(self) -> NDArray:
@@ -103,9 +133,8 @@ def band_limited(old: DepthGrid, new: DepthGrid) -> Separable:
     return Separable(*map(_lanczos, old.axes, new.axes))
 
 
-def _laplacian(values: NDArray) -> NDArray:
-    weights = np.concatenate([STENCIL[:0:-1], STENCIL])
-    return correlate1d(values, weights, axis=0) + correlate1d(values, weights, axis=1)
+def _curvature(values: NDArray, axis: int) -> NDArray:
+    return correlate1d(values, np.concatenate([STENCIL[:0:-1], STENCIL]), axis=axis)
 
 
 def _lanczos(old: Axis, new: Axis) -> csr_array:

@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 from wemva.compute.workers import within_memory
 from wemva.wave.two_way.clock import Clock
 from wemva.wave.two_way.medium import STENCIL, Mesh
-from wemva_kernels.backend import Array, Backend, Spread, TwoWayMedium
+from wemva_kernels.backend import COUPLED_SUMS, Array, Backend, Spread, TwoWayMedium
 
 Residual = Callable[[NDArray], tuple[float, NDArray]]
 """From a shot's modelled traces to its misfit, and that misfit's gradient in the traces."""
@@ -29,14 +29,22 @@ class Shot:
 @dataclass(frozen=True)
 class Task:
     shots: tuple[Shot, ...]
-    courant: NDArray  # (velocity * step / cell)^2, [row, column].
-    potential: NDArray
+    courant: NDArray  # `Earth.stiffness` times (step / cell)^2, [1 or 3, row, column].
+    potential: NDArray  # [axis, row, column]
     damping: NDArray  # [row, x]
     mesh: Mesh
     clock: Clock
     rows: NDArray  # For each block: below this row, no wave has come or can return in time.
     to_traces: NDArray  # [step, sample]
     room: float  # Bytes for snapshots.
+
+    @property
+    def stresses(self) -> int:
+        return 1 if len(self.courant) == 1 else 2
+
+    @property
+    def sums(self) -> int:
+        return 2 if self.stresses == 1 else COUPLED_SUMS
 
 
 def model_traces(backend: Backend, task: Task) -> list[NDArray]:
@@ -46,12 +54,12 @@ def model_traces(backend: Backend, task: Task) -> list[NDArray]:
 
 def correlate(backend: Backend, task: Task) -> tuple[float, NDArray]:
     """The shots' misfit, and with u each source's field and r its residual's, run backward:
-    the sums over time and shots of r u and r L u, as [2, row, column].
+    the sums of `Backend.correlate_fields` over time and shots, as [sum, row, column].
     """
-    blocks, size = task.clock.blocks, 4 * task.damping.size
+    blocks, size = task.clock.blocks, 4 * task.stresses * task.damping.size
     # What does not fit is computed again, from the two fields at the start of each segment.
     length = blocks if size * blocks <= task.room else math.ceil(math.sqrt(2 * blocks))
-    misfit, total = 0.0, np.zeros((2, *task.courant.shape), np.float32)
+    misfit, total = 0.0, np.zeros((task.sums, *task.courant.shape[1:]), np.float32)
     for batch in _batches(backend, task, length + 2 * (blocks // length)):
         value, sums = batch.backward(length)
         for shot, own in zip(batch.shots, sums.swapaxes(0, 1), strict=True):
@@ -73,21 +81,25 @@ def fitted(backend: Backend, loop: Callable, task: Task) -> list:
 
 def _batches(backend: Backend, task: Task, stored: int) -> Iterator["_Batch"]:
     lines = 3 * len(task.to_traces) * task.damping.shape[1]
-    count = backend.shots_at_once(4 * ((stored + 10) * task.damping.size + lines))
+    count = backend.shots_at_once(4 * ((stored + 10) * task.stresses * task.damping.size + lines))
     for first in range(0, len(task.shots), count):
         yield _Batch(backend, task, task.shots[first : first + count])
+
+
+def _coefficients(task: Task, origin: int) -> list[NDArray]:
+    window = np.s_[..., origin : origin + task.damping.shape[1]]
+    courant, potential = task.courant[window], task.potential[window]
+    decay = np.exp(-task.damping * np.sqrt(courant[-1]))
+    if task.stresses == 1:
+        return [2 - courant[0] * potential.sum(axis=0), courant[0], decay]
+    return [*potential, *courant, decay]
 
 
 class _Batch:
     def __init__(self, backend: Backend, task: Task, shots: tuple[Shot, ...]) -> None:
         self._backend, self._task, self.shots = backend, task, shots
-        self._shape = len(shots), *task.damping.shape
-        coefficients = np.empty((len(shots), 3, *task.damping.shape), np.float32)
-        for shot, out in zip(shots, coefficients, strict=True):
-            window = np.s_[:, shot.origin : shot.origin + self._shape[-1]]
-            out[1] = task.courant[window]
-            out[2] = np.exp(-task.damping * np.sqrt(out[1]))
-            out[0] = 2 - out[1] * task.potential[window]
+        self._shape = len(shots), *[2] * (task.stresses - 1), *task.damping.shape
+        coefficients = np.array([_coefficients(task, shot.origin) for shot in shots], np.float32)
         on_device, stencil = map(self._aligned, (coefficients, STENCIL.astype(np.float32)))
         spreads = map(task.mesh.spread, np.stack([shot.depths for shot in shots], axis=1))
         firing, hearing = (Spread(self._aligned(weights), first) for weights, first in spreads)
@@ -109,7 +121,7 @@ class _Batch:
             starts[number] = fields
             self._advance(fields, segment, snapshots)
         misfit, scale, residuals = self._residuals()
-        sums = self._zeros(2)
+        sums = backend.zeros((task.sums, len(self.shots), *task.damping.shape), np.float32)
         fields.fill(0)
         reverse = self._medium._replace(firing=self._medium.hearing, hearing=self._medium.firing)
         for number, segment in reversed(list(enumerate(segments))):
@@ -142,8 +154,13 @@ class _Batch:
             misfit += value
             columns.append(shot.receivers.T @ gradient.astype(np.float32))
         stacked = np.concatenate(columns)
-        scale = float(np.abs(stacked).max() * np.abs(self._task.to_traces).max()) or 1.0
-        sources = np.ascontiguousarray(self._task.to_traces[::-1]) @ (stacked.T / np.float32(scale))
+        backward = np.ascontiguousarray(self._task.to_traces[::-1])
+        if self._task.stresses > 1:
+            # The adjoint stresses are the strains of the field integrated twice over time.
+            twice = backward.cumsum(axis=0, dtype=float).cumsum(axis=0)
+            backward = np.pad(twice[:-1], ((1, 0), (0, 0))).astype(np.float32)
+        scale = float(np.abs(stacked).max() * np.abs(backward).max()) or 1.0
+        sources = backward @ (stacked.T / np.float32(scale))
         return misfit, scale, self._backend.to_device(sources.reshape(self._sources.shape))
 
     def _zeros(self, *leading: int) -> Array:
