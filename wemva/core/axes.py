@@ -56,16 +56,23 @@ class Line:
     """A straight line on the map. Position x lies at `origin + x * direction`, in metres.
 
     The default is the map's X axis, so that x is the X coordinate itself. `datum` is the elevation
-    of depth zero, for a section that knows it.
+    of depth zero, for a section that knows it. A volume's y is the distance to the left of the
+    line, so that by default it is the Y coordinate.
     """
 
     origin: tuple[float, float] = (0.0, 0.0)
     direction: tuple[float, float] = (1.0, 0.0)
     datum: float | None = field(default=None, compare=False, repr=False)
 
-    def to_map(self, x: NDArray) -> tuple[NDArray, NDArray]:
-        """Map coordinates X and Y of positions along the line."""
-        return self.origin[0] + x * self.direction[0], self.origin[1] + x * self.direction[1]
+    def to_map(self, x: NDArray, y: NDArray | float = 0) -> tuple[NDArray, NDArray]:
+        """Map coordinates X and Y of positions along the line, and to its left."""
+        (east, north), (along_x, along_y) = self.origin, self.direction
+        return east + x * along_x - y * along_y, north + x * along_y + y * along_x
+
+    def across(self, east: NDArray, north: NDArray) -> NDArray:
+        """How far to the left of the line map coordinates X and Y lie."""
+        along_x, along_y = self.direction
+        return (north - self.origin[1]) * along_x - (east - self.origin[0]) * along_y
 
     def project(self, east: NDArray, north: NDArray) -> NDArray:
         """Positions along the line of the points nearest to map coordinates X and Y."""

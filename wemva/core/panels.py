@@ -6,13 +6,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wemva.core.axes import Axis
+from wemva.core.grid import DepthGrid
 
 
 @dataclass(frozen=True, eq=False)
 class Panel:
     """Values [vertical, horizontal]. Colours diverge from `centre`, if there is one.
 
-    With one row only, it is a graph of the values along the horizontal axis.
+    With one row only, it is a graph of the values along the horizontal axis. A volume's panel
+    has `y` as well, and values [vertical, y, horizontal].
     """
 
     title: str
@@ -24,6 +26,18 @@ class Panel:
     labels: tuple[str, str] = ("Depth (m)", "Position (m)")
     curves: tuple[NDArray, ...] = field(default=(), repr=False)  # Each [horizontal or vertical, n].
     grey: bool = False
+    y: Axis | None = None
+
+    @classmethod
+    def on(
+        cls,
+        grid: DepthGrid,
+        title: str,
+        values: NDArray,
+        unit: str = "",
+        centre: float | None = None,
+    ) -> "Panel":
+        return cls(title, values, grid.z, grid.x, unit, centre=centre, y=grid.y)
 
     @classmethod
     def seismic(

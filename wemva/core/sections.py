@@ -62,15 +62,21 @@ class Model(Section):
 
     @classmethod
     def from_velocity(
-        cls, velocity: ArrayLike, z: Axis, x: Axis, line: Line | None = None
+        cls,
+        velocity: ArrayLike,
+        z: Axis,
+        x: Axis,
+        line: Line | None = None,
+        *,
+        y: Axis | None = None,
     ) -> "Model":
-        """A line's model from velocities in m/s: an array [z, x], a column v(z) or one number."""
-        grid, values = DepthGrid(z, x), np.asarray(velocity, dtype=np.float64)
+        """From velocities in m/s: an array [z, x] or [z, y, x], a column v(z) or one number."""
+        grid, values = DepthGrid(z, x, y), np.asarray(velocity, dtype=np.float64)
         if values.shape in ((), (z.count,), (z.count, 1)):
-            values = np.broadcast_to(values.reshape(-1, 1), grid.shape)
+            values = np.broadcast_to(values.ravel(), grid.shape[::-1]).T
         values = _shaped(values, np.float64, "velocity", grid.shape)
         _require_positive(values, "velocity", grid)
-        return cls(1 / values, z, x, line or Line())
+        return cls(1 / values, z, x, line or Line(), y=y)
 
     @property
     def fields(self) -> dict[str, Any]:
@@ -88,9 +94,12 @@ class Model(Section):
         return (self.slowness.cumsum(axis=0) - (self.slowness + self.slowness[0]) / 2) * self.z.step
 
     def resampled(self, z: Axis, x: Axis, y: Axis | None = None) -> "Model":
-        """The model on other axes. Beyond the old ones its edges continue."""
-        regrid = resampling(self.grid, DepthGrid(z, x, y or self.y)).forward
-        fields: dict[str, Any] = {name: regrid(values) for name, values in self.fields.items()}
+        """The model on other axes. Beyond the old ones its edges continue; so a line that is given
+        `y` becomes a volume that is the same all across.
+        """
+        old = replace(self.grid, y=self.y or (y and Axis(0, 1, 1)))
+        regrid = resampling(old, DepthGrid(z, x, y or self.y)).forward
+        fields: dict[str, Any] = {n: regrid(v.reshape(old.shape)) for n, v in self.fields.items()}
         return replace(self, z=z, x=x, y=y or self.y, **fields)
 
     def from_surface(self) -> "Model":
@@ -196,4 +205,5 @@ def _require_positive(values: NDArray, name: str, grid: DepthGrid) -> None:
 
 def has_sharp_edges(model: Model) -> bool:
     """Whether slowness jumps sideways anywhere, as at the flank of salt."""
-    return bool(np.abs(np.diff(np.log(model.slowness))).max(initial=0) > _SHARP)
+    logarithm, lateral = np.log(model.slowness), range(1, model.slowness.ndim)
+    return any(np.abs(np.diff(logarithm, axis=n)).max(initial=0) > _SHARP for n in lateral)

@@ -1,4 +1,4 @@
-"""A 2-D line of traces with their geometry."""
+"""The traces of a line or of a 3-D survey, with their geometry."""
 
 import warnings
 from dataclasses import dataclass, field, replace
@@ -42,6 +42,8 @@ class Survey(Writable):
     a source's is that of the charge itself. `files` says where the traces came from, and
     `cdp` holds their CDP numbers, by which velocity picks find their places. `water_depth` is
     the mean of those at source and receiver, and zero where it is not known.
+
+    Only a 3-D survey has `source_y` and `receiver_y`, which are measured to the left of `line`.
     """
 
     traces: Traces = field(repr=False)
@@ -54,8 +56,12 @@ class Survey(Writable):
     files: Files | None = field(default=None, kw_only=True)
     water_depth: NDArray | None = field(default=None, repr=False, kw_only=True)
     cdp: NDArray | None = field(default=None, repr=False, kw_only=True)
+    source_y: NDArray | None = field(default=None, repr=False, kw_only=True)
+    receiver_y: NDArray | None = field(default=None, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
+        if (self.source_y is None) != (self.receiver_y is None):
+            raise InputError("a 3-D survey needs both source_y and receiver_y")
         shape = self.traces.shape
         if len(shape) != 2 or shape[0] == 0 or shape[1] != self.time.count:
             raise InputError(
@@ -73,15 +79,45 @@ class Survey(Writable):
         return ", ".join(map(str, self.files.paths)) if self.files else "the survey"
 
     @property
+    def is_3d(self) -> bool:
+        return self.source_y is not None
+
+    @cached_property
+    def sources(self) -> NDArray:
+        """Positions [lateral axis, trace], in the order of a grid's axes: x alone, or y and x."""
+        return (
+            self.source_x[None]
+            if self.source_y is None
+            else np.array([self.source_y, self.source_x])
+        )
+
+    @cached_property
+    def receivers(self) -> NDArray:
+        """Likewise."""
+        return (
+            self.receiver_x[None]
+            if self.receiver_y is None
+            else np.array([self.receiver_y, self.receiver_x])
+        )
+
+    @property
     def offset(self) -> NDArray:
-        """Receiver position minus source position, in metres, for each trace."""
-        return self.receiver_x - self.source_x
+        """Receiver position minus source position, in metres, for each trace; in 3-D, how far
+        apart they are.
+        """
+        return self._distances if self.is_3d else self.receiver_x - self.source_x
+
+    @cached_property
+    def _distances(self) -> NDArray:
+        return np.hypot(*(self.receivers - self.sources))
 
     @cached_property
     def shots(self) -> list[NDArray[np.intp]]:
-        """The trace numbers of each shot. Shots, and receivers within them, run from low x."""
-        order = np.lexsort((self.receiver_x, self.source_x))
-        return np.split(order, np.flatnonzero(np.diff(self.source_x[order])) + 1)
+        """The trace numbers of each shot. Shots, and receivers within them, run from low x; in
+        3-D, row by row from low y.
+        """
+        order = np.lexsort((*self.receivers[::-1], *self.sources[::-1]))
+        return np.split(order, np.flatnonzero(np.diff(self.sources[:, order]).any(axis=0)) + 1)
 
     def select(self, rows: NDArray[np.intp]) -> "Survey":
         """The survey of these traces alone. No samples are read."""
@@ -95,6 +131,18 @@ class Survey(Writable):
         """
         if line == self.line:
             return self
+        if self.source_y is not None and self.receiver_y is not None:
+            source = self.line.to_map(self.source_x, self.source_y)
+            receiver = self.line.to_map(self.receiver_x, self.receiver_y)
+            # Rounding must not part the traces of a shot, nor the shots of a row.
+            return replace(
+                self,
+                source_x=line.project(*source).round(3),
+                source_y=line.across(*source).round(3),
+                receiver_x=line.project(*receiver).round(3),
+                receiver_y=line.across(*receiver).round(3),
+                line=line,
+            )
         cosine = abs(np.dot(line.direction, self.line.direction))
         if (angle := np.degrees(np.arccos(min(cosine, 1)))) > _MOST_SKEW:
             found = f"{self.name} runs at {angle:.0f} degrees to the model"
@@ -112,7 +160,7 @@ class Survey(Writable):
 
     def _per_trace(self) -> list[str]:
         names = ["source_x", "receiver_x", "source_elevation", "receiver_elevation"]
-        names += "water_depth", "cdp"
+        names += "water_depth", "cdp", "source_y", "receiver_y"
         return [name for name in names if getattr(self, name) is not None]
 
 
@@ -127,7 +175,3 @@ class _Selection:
 
     def __getitem__(self, rows: NDArray[np.intp], /) -> NDArray:
         return self.traces[self.rows[rows]]
-
-    def __reduce__(self) -> tuple[object, ...]:
-        # Sent to another process, a selection arrives as its samples: that one may lack the file.
-        return np.asarray, (self.traces[self.rows],)

@@ -70,6 +70,8 @@ def panels_out(panels: Sequence[Panel]) -> tuple[list[dict[str, Any]], dict[str,
 
 def panels_in(described: Sequence[dict[str, Any]], file: h5py.File) -> tuple[Panel, ...]:
     for each in described:
-        each.update({name: Axis(*each[name]) for name in ("vertical", "horizontal")})
+        each.update(
+            {name: Axis(*each[name]) for name in ("vertical", "horizontal", "y") if each.get(name)}
+        )
         each.update(labels=tuple(each["labels"]), curves=tuple(map(np.array, each["curves"])))
     return tuple(Panel(values=file[f"panels/{n}"][()], **each) for n, each in enumerate(described))

@@ -23,6 +23,7 @@ class Views:
     images: tuple[Panel, ...]
     gathers: tuple[tuple[Panel, ...], ...]  # One pair for each of some positions.
     fields: dict[str, NDArray]  # The returned model's.
+    uncertainty: Panel | None = None  # One standard deviation of depth, in metres.
 
     @classmethod
     def of(
@@ -34,12 +35,15 @@ class Views:
         *both: tuple[Image, Gathers],
     ) -> "Views":
         """`both` are the first and the last model's image, and its angle gathers at `places`."""
-        z, x, labels, images, gathers = model.z, model.x, ("Depth (m)", "Angle (°)"), [], []
+        z, labels, images, gathers = model.z, ("Depth (m)", "Angle (°)"), [], []
         for name, (image, angles) in zip(("starting", "final"), both, strict=True):
             depths = Axis.covering(0, min(z.end, image.z.end), image.z.step)
             rows = slice(depths.count)
             images.append(
-                Panel.seismic(f"Image, {name} model", image.values[rows], depths, image.x)
+                replace(
+                    Panel.seismic(f"Image, {name} model", image.values[rows], depths, image.x),
+                    y=image.y,
+                )
             )
             titled = zip(
                 (f"x = {p:.0f} m, {name} model" for p in places),
@@ -47,7 +51,7 @@ class Views:
                 strict=True,
             )
             gathers.append([Panel.seismic(*each, depths, angles.lag, labels) for each in titled])
-        covered = Panel("How well the data constrain the model", coverage.values, z, x)
+        covered = Panel.on(model.grid, "How well the data constrain the model", coverage.values)
         return cls(
             iterations, covered, tuple(images), tuple(zip(*gathers, strict=True)), model.fields
         )
