@@ -18,6 +18,7 @@ from wemva.core.panels import Panel
 from wemva.core.sections import Model
 from wemva.inversion.state import Iteration
 from wemva.inversion.wells import Well
+from wemva.report.slices import flat
 
 Limits = tuple[float, float]
 
@@ -36,7 +37,9 @@ class Frames:
     def draw(self, shown: Sequence[Panel], limits: Sequence[Limits | None] = ()) -> bytes:
         """Each panel takes its colour scale from `limits` or, failing that, from itself."""
         pairs = [
-            (panel, given or shared_limits([panel])) for panel, given in zip_longest(shown, limits)
+            (cut, given or shared_limits([panel]))
+            for panel, given in zip_longest(shown, limits)
+            for cut in flat(panel)
         ]
         layout = repr([_layout(*pair) for pair in pairs])
         if layout != self._layout:
@@ -133,7 +136,8 @@ def beside_wells(wells: Sequence[Well], start: Model, result: Model) -> bytes:
                 label="Check shots",
             )
         for model, name, colour in ((start, "Start", "C1"), (result, "Result", "C0")):
-            speeds.plot(model.velocity[:, well.column(model)], model.z.values, colour, label=name)
+            column = model.velocity[:, *np.atleast_1d(well.column(model))]
+            speeds.plot(column, model.z.values, colour, label=name)
             misties.plot(
                 well.mistie(model), well.depths, colour, marker="." if well.from_surface else ""
             )

@@ -34,7 +34,7 @@ def render(states: Sequence[State], summary: dict[str, Any], views: Views | None
     ]
     if is_anisotropic(result):
         named = zip(("Epsilon", "Delta"), thomsen(result), strict=True)
-        fields = [Panel(name, values, result.z, result.x) for name, values in named]
+        fields = [Panel.on(result.grid, name, values) for name, values in named]
         parts.append(html.picture(figures.on_one_scale(fields), "Epsilon and delta"))
     if wells := wells_of(last.recipe.guides, result):
         parts += [
@@ -81,13 +81,11 @@ def render(states: Sequence[State], summary: dict[str, Any], views: Views | None
 
 
 def velocity(title: str, model: Model) -> Panel:
-    return Panel(title, model.velocity, model.z, model.x, "m/s")
+    return Panel.on(model.grid, title, model.velocity, "m/s")
 
 
 def change(title: str, model: Model, reference: Model) -> Panel:
-    return Panel(
-        title, 100 * (model.velocity / reference.velocity - 1), model.z, model.x, "%", centre=0
-    )
+    return Panel.on(model.grid, title, 100 * (model.velocity / reference.velocity - 1), "%", 0)
 
 
 def _iterations(states: Sequence[State]) -> str:
