@@ -14,7 +14,7 @@ _BYTES_A_VALUE = 32  # as stored, as velocity and as slowness, with one copy in 
 
 @dataclass(frozen=True, eq=False)
 class StoredSection:
-    """Values [z, x], or [lag, z, x] for gathers, on axes in metres.
+    """Values [z, x], or [lag, z, x] for gathers, on axes in metres. A volume has y before x.
 
     `content` is "velocity", "image" or a kind of gather, and `unit` is the unit of a velocity.
     Either is empty where a file does not say. `in_feet` tells that the file's lengths were feet.
@@ -34,6 +34,12 @@ class StoredSection:
     from_sea_level: bool = False
     doubt: str = ""  # What to tell a user who takes this for a model.
     thomsen: dict[str, NDArray] = field(default_factory=dict)  # A model's epsilon and delta.
+    y: Axis | None = None
+
+    @property
+    def lateral(self) -> dict[str, Axis]:
+        """The axes after z, in the order of the array's."""
+        return {"y": self.y, "x": self.x} if self.y else {"x": self.x}
 
 
 def require_room(shape: tuple[int, ...]) -> None:

@@ -8,16 +8,18 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from wemva.core.axes import Axis
+from wemva.core.axes import Axis, Line
 from wemva.core.errors import InputError
 from wemva.core.survey import Files, Survey
 from wemva.core.writing import write
 from wemva.io import paths
+from wemva.io.geometry.bins import bins_of
 from wemva.io.geometry.elevations import elevations, water_depths
 from wemva.io.geometry.lines import cmp_step
 from wemva.io.geometry.positions import locate
 from wemva.io.geometry.side_files import with_geometry_from
 from wemva.io.paths import FilePath, announce, check_destination, naming, writing
+from wemva.io.sections.depth_text import line_cards, stated_line
 from wemva.io.sections.depth_traces import is_depth
 from wemva.io.sections.formats import TRACES, format_of, holds_only_shots, read_stored
 from wemva.io.traces.alignment import AlignedTraces
@@ -29,11 +31,13 @@ from wemva.io.traces.words import fits_interval_word, with_scalar
 from wemva.io.velocities.functions import Functions
 from wemva.io.velocities.models import as_functions, in_metres_a_second
 
+_WRITTEN_3D = "3-D survey, with x along this line and y to its left"
+
 
 def read_survey(
     path_or_paths: FilePath | Sequence[FilePath], reading: Reading | None = None
 ) -> Survey:
-    """The live traces of one line, from one or more files, in the order given.
+    """The live traces of one line or 3-D survey, from one or more files, in the order given.
 
     Samples stay on disk until used. `reading` overrules headers that are missing or wrong.
     """
@@ -77,6 +81,7 @@ def write_survey(survey: Survey, path: FilePath) -> None:
         f"Sample interval {survey.time.step * 1e3:g} ms, first at {survey.time.origin * 1e3:g} ms",
         "Coordinates in metres: source in bytes 73-80, receiver 81-88, CDP 181-188",
         "Elevations in metres: receiver in bytes 41-44, source 45-48",
+        *([_WRITTEN_3D, *line_cards(survey.line)] if survey.is_3d else []),
     ]
     with writing(destination) as scratch:
         headers = _time_words(survey.time, format) | _geometry_words(survey)
@@ -103,12 +108,17 @@ def _assemble(recordings: Sequence[Recording], reading: Reading, name: str) -> S
     if reading.geometry_file:
         recordings = with_geometry_from(reading.geometry_file, recordings)
     traces = AlignedTraces.of(recordings)
-    source_x, receiver_x, line = locate(recordings, reading, name, traces.__getitem__)
-    if np.array_equal(source_x, receiver_x):
+    frame = _stated_frame(recordings, reading)
+    sources, receivers, line = locate(recordings, reading, name, traces.__getitem__, frame)
+    if np.array_equal(sources, receivers):
         announce(name, "every offset is zero, as in a stacked section")
-    source_elevation, receiver_elevation = elevations(
-        recordings, (source_x, receiver_x), reading, name
-    )
+    if sources.ndim == 1:
+        (source_x, source_y), (receiver_x, receiver_y) = (sources, None), (receivers, None)
+        places = sources, receivers
+    else:
+        (source_x, source_y), (receiver_x, receiver_y) = sources, receivers
+        places = sources[0] + 1j * sources[1], receivers[0] + 1j * receivers[1]
+    source_elevation, receiver_elevation = elevations(recordings, places, reading, name)
     cdp = np.hstack([each.headers["cdp"] for each in recordings])
     survey = Survey(
         traces,
@@ -121,6 +131,8 @@ def _assemble(recordings: Sequence[Recording], reading: Reading, name: str) -> S
         files=files,
         water_depth=water_depths(recordings),
         cdp=cdp if cdp.any() else None,
+        source_y=source_y,
+        receiver_y=receiver_y,
     )
     if reading.applied_moveout is None:
         return survey
@@ -130,6 +142,15 @@ def _assemble(recordings: Sequence[Recording], reading: Reading, name: str) -> S
     return replace(
         survey, traces=MovedBack(traces, traces.time, midpoints, survey.offset, picks.rms_at)
     )
+
+
+def _stated_frame(recordings: Sequence[Recording], reading: Reading) -> Line | None:
+    """That of a 3-D survey which wemva wrote, and which may be too narrow to look like one."""
+    texts = {each.file.layout.text for each in recordings}
+    if reading.geometry_file or not all(_WRITTEN_3D.upper() in text for text in texts):
+        return None
+    lines = set(map(stated_line, texts))
+    return lines.pop() if len(lines) == 1 else None
 
 
 def _moveout_velocities(given: float | FilePath, survey: Survey) -> Functions:
@@ -172,11 +193,18 @@ def _time_words(time: Axis, format: str) -> dict[str, NDArray | int]:
     return {"interval": round(time.step * 1e6), "delay": delay, "time_scalar": scalar}
 
 
-def _geometry_words(survey: Survey) -> dict[str, NDArray | int]:
+def _cdp_numbers(survey: Survey) -> NDArray:
+    if survey.is_3d:
+        return bins_of(survey).numbers + 1
     midpoint = (survey.source_x + survey.receiver_x) / 2
-    points = [survey.line.to_map(x) for x in (survey.source_x, survey.receiver_x, midpoint)]
+    return np.rint((midpoint - midpoint.min()) / cmp_step(survey)) + 1
+
+
+def _geometry_words(survey: Survey) -> dict[str, NDArray | int]:
+    ends = survey.sources, survey.receivers
+    points = [survey.line.to_map(*each[::-1]) for each in (*ends, (ends[0] + ends[1]) / 2)]
     coordinates, scalar = with_scalar(points, np.int32, "coordinate in metres")
-    record, channel = np.empty((2, len(midpoint)), np.int32)
+    record, channel = np.empty((2, len(survey.source_x)), np.int32)
     for number, rows in enumerate(survey.shots, start=1):
         record[rows], channel[rows] = number, np.arange(1, len(rows) + 1)
     names = [f"{point}_{axis}" for point in ("source", "receiver", "cdp") for axis in "xy"]
@@ -184,9 +212,7 @@ def _geometry_words(survey: Survey) -> dict[str, NDArray | int]:
         "identification": 1,
         "record": record,
         "channel": channel,
-        "cdp": np.rint((midpoint - midpoint.min()) / cmp_step(survey)) + 1
-        if survey.cdp is None
-        else survey.cdp,
+        "cdp": _cdp_numbers(survey) if survey.cdp is None else survey.cdp,
         "offset": np.rint(survey.offset),
         "coordinate_scalar": scalar,
         **dict(zip(names, coordinates.reshape(len(names), -1), strict=True)),

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.spatial import KDTree
 
 from wemva.core.errors import InputError
 from wemva.io.paths import announce
@@ -25,7 +26,7 @@ def elevations(
 ) -> Elevations:
     """Of each charge and each receiver, in metres up from sea level; None if nothing gives any.
 
-    `x` holds the positions of the sources and of the receivers.
+    `x` holds the positions of the sources and of the receivers; in 3-D, as x + iy.
     """
     parts = [_in_metres(each, _WORDS) for each in recordings]
     if not reading.literal:
@@ -122,12 +123,20 @@ def _surface(values: NDArray, parts: list[NDArray], x: NDArray, name: str) -> tu
     # At sea, zero is the surface itself. On land, a word that is zero throughout was never set.
     if unset.any() and not unset.all() and np.median(surface[~unset]) > 0:
         places, first = np.unique(x[~unset], return_index=True)
-        surface[unset] = np.interp(x[unset], places, surface[~unset][first])
+        surface[unset] = _ground(x[unset], places, surface[~unset][first])
         ends = zip(("source", "receiver"), unset.sum(axis=1), strict=True)
         counts = " and ".join(f"{count} have no {end} elevation" for end, count in ends if count)
         announce(name, f"of {len(depth)} traces, {counts}; taking it from the ground nearby")
     # Some writers count a depth below the surface as negative.
     return *surface, np.abs(depth)
+
+
+def _ground(x: NDArray, places: NDArray, heights: NDArray) -> NDArray:
+    """Between the two neighbours on a line; over an area, that of the nearest place."""
+    if not np.iscomplexobj(x):
+        return np.interp(x, places, heights)
+    known, wanted = (np.column_stack([each.real, each.imag]) for each in (places, x))
+    return heights[KDTree(known).query(wanted)[1]]
 
 
 def _in_metres(recording: Recording, names: Sequence[str]) -> NDArray:

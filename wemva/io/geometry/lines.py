@@ -23,18 +23,20 @@ def fit_line(points: NDArray, path: FilePath) -> Line:
     """
     if np.ptp(points[1]) == 0:
         return Line((0.0, float(points[1, 0])))
-    # Each place counts once, however many traces it has.
-    places = np.unique(points[0] + 1j * points[1])
-    centre = places.mean()
-    direction = np.exp(0.5j * np.angle(np.sum((places - centre) ** 2)))
-    if np.ptp(points[0]) == 0:
-        direction = 1j
-    turned = (places - centre) / direction
+    centre, direction, turned = _turned(points)
     _check_straight(turned.real, turned.imag, path)
     origin = centre + turned.real.min() * direction
     return Line(
         (float(origin.real), float(origin.imag)), (float(direction.real), float(direction.imag))
     )
+
+
+def covers_area(points: NDArray) -> bool:
+    """Whether map points [X or Y, point] are too spread out for one line, however crooked."""
+    if not np.ptp(points, axis=1).all():
+        return False
+    turned = _turned(points)[2]
+    return _is_area(turned.real, turned.imag)
 
 
 def receiver_spacing(survey: Survey) -> float | None:
@@ -56,17 +58,37 @@ def cmp_fold(survey: Survey) -> tuple[NDArray, NDArray]:
     return midpoint.min() + step * bins, fold
 
 
-def _check_straight(along: NDArray, across: NDArray, path: FilePath) -> None:
-    deviation, length = np.abs(across).max(), np.ptp(along)
-    if deviation <= _STRAIGHT_METRES:
-        return
+def _turned(points: NDArray) -> tuple[complex, complex, NDArray]:
+    """The centre and direction of the best line, and each place as along + i across."""
+    # Each place counts once, however many traces it has.
+    places = np.unique(points[0] + 1j * points[1])
+    centre = places.mean()
+    direction = np.exp(0.5j * np.angle(np.sum((places - centre) ** 2)))
+    if np.ptp(points[0]) == 0:
+        direction = 1j
+    return centre, direction, (places - centre) / direction
+
+
+def _is_area(along: NDArray, across: NDArray) -> bool:
+    if np.abs(across).max() <= _STRAIGHT_METRES:
+        return False
     # A crooked line follows one track; a 3-D survey is spread out on both sides of any track.
+    length = np.ptp(along)
     piece = np.unique(np.rint(along / length * _TRACK_PIECES), return_inverse=True)[1]
     track = np.bincount(piece, across) / np.bincount(piece)
-    if across.std() > _MOST_BEND * length or (across - track[piece]).std() > _MOST_WIDTH * length:
+    return bool(
+        across.std() > _MOST_BEND * length or (across - track[piece]).std() > _MOST_WIDTH * length
+    )
+
+
+def _check_straight(along: NDArray, across: NDArray, path: FilePath) -> None:
+    if (deviation := np.abs(across).max()) <= _STRAIGHT_METRES:
+        return
+    if _is_area(along, across):
         raise InputError(
-            f"the positions cover {length:.0f} m by {np.ptp(across):.0f} m, as in a 3-D survey; "
-            "expected one 2-D line"
+            f"the positions cover {np.ptp(along):.0f} m by {np.ptp(across):.0f} m, as in a 3-D "
+            "survey, which needs the X and Y of both sources and receivers (bytes 73-88): offsets "
+            "have no direction. Give --header-bytes or --geometry-file, and not --trust offsets"
         )
     announce(
         path,

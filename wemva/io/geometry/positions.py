@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from wemva.core.axes import Line, spacing
 from wemva.core.checks import flag
 from wemva.core.errors import InputError
-from wemva.io.geometry import sides
-from wemva.io.geometry.lines import fit_line
+from wemva.io.geometry import areas, sides
+from wemva.io.geometry.lines import covers_area, fit_line
 from wemva.io.geometry.regular import regular_positions
 from wemva.io.geometry.witnesses import ROUNDING_METRES, Witnesses, record_numbers
 from wemva.io.paths import announce
@@ -25,8 +25,13 @@ Positions = tuple[NDArray, NDArray, Line]
 Fetch = Callable[[NDArray], NDArray]
 
 
-def locate(recordings: Sequence[Recording], reading: Reading, name: str, fetch: Fetch) -> Positions:
-    """Source x and receiver x in metres for each trace, and the line they are measured along."""
+def locate(
+    recordings: Sequence[Recording], reading: Reading, name: str, fetch: Fetch, frame: Line | None
+) -> Positions:
+    """Source x and receiver x in metres for each trace, and the line they are measured along.
+
+    Those of a 3-D survey are [x or y, trace]. `frame` is its line, if the files state one.
+    """
     if reading.regular_geometry:
         return *regular_positions(recordings, reading, record_numbers(recordings), name), Line()
     words, first = Witnesses.of(recordings, name), recordings[0]
@@ -65,18 +70,29 @@ def locate(recordings: Sequence[Recording], reading: Reading, name: str, fetch: 
             f"traces (first {abs(words.offset[row]):g} m against {distance[row]:g} m); using "
             "the coordinates. If they are wrong, give --trust offsets or --coordinate-scalar",
         )
-    line = fit_line(np.hstack([words.sources, words.receivers]), name)
+    points = np.hstack([words.sources, words.receivers])
+    line = None if frame or covers_area(points) else fit_line(points, name)
     if not (differs.any() or reading.literal):
         words.announce_if_unlikely(first.starts.max() + first.interval * first.file.shape[1])
     for unused in ("cdp_spacing", "receiver_side"):
         if getattr(reading, unused):
             announce(name, f"{flag(unused)} is ignored, as the coordinates place every trace")
+    if line is None:
+        ends, frame = areas.placed(_steady_sources(words), words.receivers, frame)
+        return ends[0], ends[1], frame
     source_x = line.project(*words.sources)
     if len({each.file.length_unit for each in recordings}) > 1:
         source_x = _merged(source_x)
     if not np.ptp(source_x) and len(np.unique(distance)) > 2 * np.bincount(words.record).max():
         announce(name, f"many records have one source position; if that is stale, {_CURE}")
     return source_x, line.project(*words.receivers), line
+
+
+def _steady_sources(words: Witnesses) -> NDArray:
+    """Where rounding scatters the source of a record, all its traces get that of the first."""
+    firsts = words.sources[:, np.unique(words.record, return_index=True)[1][words.record]]
+    is_apart = np.hypot(*(words.sources - firsts)) > ROUNDING_METRES
+    return np.where(np.bincount(words.record, is_apart)[words.record], words.sources, firsts)
 
 
 def _signed(

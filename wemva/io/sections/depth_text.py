@@ -24,9 +24,14 @@ def compose(section: StoredSection) -> list[str]:
         "CDP X and Y in metres (bytes 181-188, scalar 71-72)",
         _axis_card("z", section.z, "m"),
         _axis_card("x", section.x, "m"),
-        "Line origin {} {}".format(*map(float, section.line.origin)),
-        "Line direction {} {}".format(*map(float, section.line.direction)),
+        *line_cards(section.line),
     ]
+    if section.y:
+        cards += [
+            _axis_card("y", section.y, "m"),
+            "Volume: x runs along the line, and y to its left",
+            "Inline numbers (bytes 189-192) count y, crossline numbers (193-196) count x",
+        ]
     if section.in_time:
         cards[:3] = [
             f"Time section written by wemva. Content: {section.content}",
@@ -44,6 +49,13 @@ def compose(section: StoredSection) -> list[str]:
             f"Lag in {LAG_WORD_UNITS[section.content][0]} in the offset word (bytes 37-40)",
         ]
     return cards
+
+
+def line_cards(line: Line) -> list[str]:
+    return [
+        "Line origin {} {}".format(*map(float, line.origin)),
+        "Line direction {} {}".format(*map(float, line.direction)),
+    ]
 
 
 def stated_content(text: str) -> str:

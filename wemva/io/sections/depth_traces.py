@@ -14,6 +14,7 @@ from wemva.io.geometry.cdps import cdp_positions
 from wemva.io.geometry.lines import fit_line
 from wemva.io.paths import announce
 from wemva.io.sections import depth_text
+from wemva.io.sections.volume_traces import cells_of, volume_values
 from wemva.io.stored import LAG_UNITS, StoredSection, require_room
 from wemva.io.traces.files import TraceFile, delays, map_points, sample_interval, write_traces
 from wemva.io.traces.reading import GridValues, Reading
@@ -80,28 +81,21 @@ def read_depth_traces(path: Path, grid: GridValues, survey: Survey | None) -> St
     lag = _lag_axis(file, headers, content) if content in LAG_UNITS else None
     lags = lag.count if lag else 1
     first_lags = {name: words[::lags] for name, words in headers.items()}
-    positions, line, order = _positions(file, first_lags, grid, survey)
+    points = _map_points(file, first_lags)
+    cells = None if lag else cells_of(file, headers, points, grid)
+    if not cells:
+        positions, line, order = _positions(file, first_lags, points, grid, survey)
     kinds, domains = kinds_in(text), domains_in(text) or ("depth",) * is_depth(file, headers)
     if not domains and _su_counts_seconds(headers):
         domains = ("time",)
     in_time = domain_of(path, kinds, domains, grid) == "time"
     z = (_time_axis if in_time else _depth_axis)(file, headers, grid)
-    values = file[(order[:, None] * lags + np.arange(lags)).ravel()]
-    values = values.reshape(len(order), lags, z.count).transpose(1, 2, 0)
-    if isinstance(positions, Axis):
-        x = positions
-    elif grid.dx and grid.nx in (None, len(order)) and grid.nz in (None, z.count):
-        x = Axis(positions[0], np.ptp(positions) / (len(order) - 1), len(order))  # To be overruled.
+    if cells:
+        values, x, line = volume_values(file, cells, path)[None], cells.x, cells.line
     else:
-        x = axis_through(positions, line, survey)
-        require_room((lags, z.count, x.count))
-        values = np.array([along(positions, _without_gaps(plane), x) for plane in values])
-        gaps = np.diff(positions)
-        announce(
-            path,
-            f"its traces are from {gaps.min():g} to {gaps.max():g} m apart; "
-            f"interpolated them onto a step of {x.step:g} m",
-        )
+        values = file[(order[:, None] * lags + np.arange(lags)).ravel()]
+        values = values.reshape(len(order), lags, z.count).transpose(1, 2, 0)
+        values, x = _evenly_spaced(path, values, positions, line, grid, survey)
     return StoredSection(
         values if lag else values[0],
         z,
@@ -115,7 +109,34 @@ def read_depth_traces(path: Path, grid: GridValues, survey: Survey | None) -> St
         kinds=kinds,
         doubt="" if in_time else _doubt(z, values, text, bool(domains or grid.domain), survey),
         from_sea_level=bool(re.search(r"SEA.?LEVEL|\bMSL\b|TVDSS", text)),
+        y=cells.y if cells else None,
     )
+
+
+def _evenly_spaced(
+    path: Path,
+    values: NDArray,
+    positions: Axis | NDArray,
+    line: Line,
+    grid: GridValues,
+    survey: Survey | None,
+) -> tuple[NDArray, Axis]:
+    """The values [lag, z, x] of a line, and their x axis."""
+    lags, depths, count = values.shape
+    if isinstance(positions, Axis):
+        return values, positions
+    if grid.dx and grid.nx in (None, count) and grid.nz in (None, depths):
+        return values, Axis(
+            positions[0], np.ptp(positions) / (count - 1), count
+        )  # To be overruled.
+    x, gaps = axis_through(positions, line, survey), np.diff(positions)
+    require_room((lags, depths, x.count))
+    announce(
+        path,
+        f"its traces are from {gaps.min():g} to {gaps.max():g} m apart; "
+        f"interpolated them onto a step of {x.step:g} m",
+    )
+    return np.array([along(positions, _without_gaps(plane), x) for plane in values]), x
 
 
 def _su_counts_seconds(headers: Headers) -> bool:
@@ -182,9 +203,11 @@ def write_su(section: StoredSection, path: Path) -> None:
 
 def _write(section: StoredSection, path: Path, format: str, words: dict) -> None:
     z, x, lag = section.z, section.x, section.lag
-    values = section.values.reshape(-1, z.count, x.count)
-    position, lag_number = np.divmod(np.arange(x.count * len(values)), len(values))
-    points, scalar = with_scalar(section.line.to_map(x.values), np.int32, "coordinate in metres")
+    rows, columns = np.indices((section.y.count if section.y else 1, x.count)).reshape(2, -1)
+    values = section.values.reshape(-1, z.count, len(columns))
+    position, lag_number = np.divmod(np.arange(len(columns) * len(values)), len(values))
+    places = section.line.to_map(x.values[columns], section.y.values[rows] if section.y else 0)
+    points, scalar = with_scalar(places, np.int32, "coordinate in metres")
     word = z.step * (1e6 if section.in_time else 1e3)
     headers: dict[str, ArrayLike] = words | {
         "cdp": position + 1,
@@ -194,6 +217,8 @@ def _write(section: StoredSection, path: Path, format: str, words: dict) -> None
     # SU has no CDP coordinates, and many programs look for a position in the source words.
     for name in ("cdp", "source", "receiver"):
         headers[f"{name}_x"], headers[f"{name}_y"] = points[:, position]
+    if section.y:
+        headers["inline"], headers["crossline"] = rows + 1, columns + 1
     if lag:
         headers["offset"] = _lag_words(lag, section.content)[lag_number]
 
@@ -247,18 +272,31 @@ def _depth_axis(file: TraceFile, headers: Headers, grid: GridValues) -> Axis:
     return Axis(origins[0], step, count)
 
 
-def _positions(
-    file: TraceFile, headers: Headers, grid: GridValues, survey: Survey | None
-) -> tuple[Axis | NDArray, Line, NDArray[np.intp]]:
-    """The x axis or else uneven positions, their line, and the order that puts the traces on it."""
-    count = len(headers["cdp"])
-    in_file_order = np.arange(count)
+def _map_points(file: TraceFile, headers: Headers) -> NDArray:
+    """[X or Y, trace] in metres, from the first words that vary."""
     if np.ptp(headers["offset"].astype(np.int64)) and not _one_trace_per_cdp(headers):
         raise InputError("found traces with many offsets; expected one trace for each position")
     choices = [map_points(file, headers, name) for name in ("cdp", "source", "receiver")]
     points = next((each for each in choices if np.ptp(each, axis=1).any()), None)
     if points is None:
         points = next((each for each in choices if each.any()), choices[0])
+        if points.shape[1] > 1:
+            return points
+    code = int(headers["coordinate_unit"][0])
+    is_angle = code in geographic.UNITS and points.all()
+    if is_angle and (degrees := geographic.in_degrees(points / file.length_unit, code)) is not None:
+        points, zone = geographic.projected(degrees)
+        geographic.announce_projection(file.path, code, zone)
+    return points
+
+
+def _positions(
+    file: TraceFile, headers: Headers, points: NDArray, grid: GridValues, survey: Survey | None
+) -> tuple[Axis | NDArray, Line, NDArray[np.intp]]:
+    """The x axis or else uneven positions, their line, and the order that puts the traces on it."""
+    count = len(headers["cdp"])
+    in_file_order = np.arange(count)
+    if not np.ptp(points, axis=1).any():
         if axis := _su_axis(headers, 2, count):
             return axis, Line(), in_file_order
         if count > 1 and grid.dx:
@@ -272,11 +310,6 @@ def _positions(
                 f"all {count} traces have one position; expected CDP X (bytes 181-184), source X "
                 "or receiver X to change from trace to trace. Or give --model-axes dx=12.5"
             )
-    code = int(headers["coordinate_unit"][0])
-    is_angle = code in geographic.UNITS and points.all()
-    if is_angle and (degrees := geographic.in_degrees(points / file.length_unit, code)) is not None:
-        points, zone = geographic.projected(degrees)
-        geographic.announce_projection(file.path, code, zone)
     x, line = (
         depth_text.stated_axis(file.layout.text, "x"),
         depth_text.stated_line(file.layout.text),

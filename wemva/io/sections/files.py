@@ -61,7 +61,7 @@ def read_image(path: FilePath, layout: Grid | None = None) -> Image:
             )
         if section.in_time:
             raise InputError("found a section in time; expected one in depth")
-        return Image(section.values, section.z, section.x, section.line)
+        return Image(section.values, section.z, section.x, section.line, y=section.y)
 
 
 @write.register(Model)
@@ -80,19 +80,25 @@ def write_gathers(gathers: Gathers, path: FilePath) -> None:
 
 
 def _write(data: Section, values: NDArray, path: FilePath, *meaning: Any) -> None:
-    if data.y:
-        raise InputError(f"{path}: files hold lines, but this is a volume")
     fields = data.fields if isinstance(data, Model) else {}
     thomsen = {name: each for name, each in fields.items() if name != "slowness"}
     section = StoredSection(values, data.z, data.x, data.line, *meaning)
-    write_section(replace(section, thomsen=thomsen), path)
+    write_section(replace(section, thomsen=thomsen, y=data.y), path)
 
 
-def check_output(path: FilePath, z: Axis | None = None) -> None:
-    """Raise InputError now if a section, on the depth axis `z` if given, could not be saved."""
+def check_output(
+    path: FilePath, z: Axis | None = None, *, volume: bool = False, gathers: bool = False
+) -> None:
+    """Raise InputError now if a section, on the depth axis `z` if given, could not be saved.
+
+    Fewer formats hold a `volume`, and fewer still its `gathers`.
+    """
     destination = Path(path)
-    if _WRITERS[check_destination(destination, _WRITERS)] is write_segy and z:
-        with naming(destination):
+    writer = _WRITERS[check_destination(destination, _WRITERS)]
+    with naming(destination):
+        if volume:
+            _check_volume(writer, gathers)
+        if writer is write_segy and z:
             check_depth_step(z)
 
 
@@ -103,6 +109,9 @@ def write_section(section: StoredSection, path: FilePath) -> None:
     writer = writers[check_destination(destination, writers)]
     if section.in_time and writer is write_hdf5:
         raise InputError(f"{destination}: wemva's HDF5 holds depth sections; write SEG-Y or RSF")
+    if section.y:
+        with naming(destination):
+            _check_volume(writer, bool(section.lag), section.in_time)
     if writer is write_profile and not section.in_time:
         section = _averaged(section, destination)
     with writing(destination) as scratch:
@@ -114,13 +123,21 @@ def write_section(section: StoredSection, path: FilePath) -> None:
         announce(destination, f"this format keeps no {lost}; use --model-axes {axes_text(section)}")
 
 
+def _check_volume(writer: object, gathers: bool, in_time: bool = False) -> None:
+    if gathers and writer not in (write_hdf5, write_rsf, write_numpy):
+        raise InputError("this format cannot hold the gathers of a volume; write .h5 or .rsf")
+    if writer is write_su or (in_time and writer is write_profile):
+        raise InputError("this format cannot hold a volume; write .sgy or .rsf")
+
+
 def _averaged(section: StoredSection, path: Path) -> StoredSection:
     """The mean slowness at each depth, which keeps the mean vertical time."""
-    if change := np.ptp(section.values, axis=1).max():
+    columns = section.values.reshape(section.z.count, -1)
+    if change := np.ptp(columns, axis=1).max():
         announce(
             path,
             f"a table holds one v(z), so this is the mean of a model that varies by up to "
-            f"{change:.0f} m/s along x",
+            f"{change:.0f} m/s {'sideways' if section.y else 'along x'}",
         )
-    values = 1 / np.mean(1 / section.values, axis=1, keepdims=True)
-    return replace(section, values=values, x=Axis(0, 1, 1))
+    values = 1 / np.mean(1 / columns, axis=1, keepdims=True)
+    return replace(section, values=values, x=Axis(0, 1, 1), y=None)

@@ -11,7 +11,8 @@ from wemva.core.errors import InputError
 from wemva.core.sections import FIELDS
 from wemva.io.stored import LAG_UNITS, StoredSection, require_room
 
-FORMAT_VERSION = 2  # Version 1 has no epsilon or delta.
+FORMAT_VERSION = 2  # Version 1 has no epsilon, delta or volumes.
+_CHUNK = 32  # samples along each axis of a volume, so that any slice is cheap to read
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _MOST_COMPRESSION = 1100  # gzip's limit; a larger array is one that the file does not hold
 
@@ -32,7 +33,12 @@ def read_hdf5(path: Path) -> StoredSection:
 
 
 def write_hdf5(section: StoredSection, path: Path) -> None:
-    axes = {"lag": section.lag, "z": section.z, "x": section.x}
+    axes = {"lag": section.lag, "z": section.z, **section.lateral}
+    sizes = [min(_CHUNK, count) for count in section.values.shape[-3:]]
+    storage = {
+        "fletcher32": True,
+        "chunks": (*[1] * bool(section.lag), *sizes) if section.y else True,
+    }
     with h5py.File(path, "w", locking="best-effort") as file:
         file.attrs["format_version"] = FORMAT_VERSION
         file.attrs["line_origin"] = section.line.origin
@@ -42,10 +48,10 @@ def write_hdf5(section: StoredSection, path: Path) -> None:
         # Fixed-length strings sit in the attribute itself; the library can loop for ever on
         # a damaged heap of variable-length ones.
         file.attrs["content"] = np.bytes_(section.content)
-        values = file.create_dataset("values", data=section.values, fletcher32=True)
+        values = file.create_dataset("values", data=section.values, **storage)
         values.attrs["unit"] = np.bytes_(section.unit)
         for name, field in section.thomsen.items():
-            file.create_dataset(name, data=field, fletcher32=True)
+            file.create_dataset(name, data=field, **storage)
         for name, axis in axes.items():
             if axis:
                 scale = file.create_dataset(name, data=axis.values)
@@ -62,7 +68,7 @@ def _read(file: h5py.File, size: int) -> StoredSection:
     if (version := file.attrs["format_version"]) not in range(1, FORMAT_VERSION + 1):
         raise InputError(f"found format version {version}; this wemva reads 1 to {FORMAT_VERSION}")
     values, content = file["values"], _text(file.attrs["content"])
-    names = ("lag", "z", "x") if content in LAG_UNITS else ("z", "x")
+    names = ["lag"] * (content in LAG_UNITS) + list("zyx" if "y" in file else "zx")
     if values.dtype.kind not in "biuf" or values.ndim != len(names):
         raise InputError(
             f"the values are {values.dtype} of shape {values.shape}; expected real numbers "
@@ -85,7 +91,9 @@ def _read(file: h5py.File, size: int) -> StoredSection:
         raise InputError(f"epsilon and delta must have the shape of the values, {values.shape}")
     thomsen = {name: each[()] for name, each in others.items()}
     meaning = content, unit, axes.get("lag")
-    return StoredSection(values[()], axes["z"], axes["x"], line, *meaning, thomsen=thomsen)
+    return StoredSection(
+        values[()], axes["z"], axes["x"], line, *meaning, thomsen=thomsen, y=axes.get("y")
+    )
 
 
 def _text(attribute: object) -> str:

@@ -174,6 +174,9 @@ class GridValues(NamedTuple):
     nx: int | None = None
     dx: float | None = None
     x0: float = 0.0
+    ny: int | None = None
+    dy: float | None = None
+    y0: float = 0.0
     fast: str | None = None
     type: str = "float32"
     endian: str | None = None
@@ -189,7 +192,8 @@ class Grid:
 
     model_axes: in metres, such as "nz=201,dz=10,nx=801,dx=12.5,x0=1000,z0=0". It may add `fast`
         (z or x: the axis whose samples are neighbours), `type`, `endian` (little or big) and
-        `first` (top or bottom). In time, `dz` and `z0` are in seconds.
+        `first` (top or bottom). In time, `dz` and `z0` are in seconds. A volume also has `ny`,
+        `dy` and `y0`.
     velocity_kind: "interval", "rms" or "average".
     velocity_domain: "depth" or "time", which is two-way.
     """
@@ -215,8 +219,8 @@ class Grid:
         words = {name: pairs.pop(name) for name in choices if name in pairs}
         for name, word in words.items():
             require_choice(f"model_axes {name}", word, choices[name])
-        numbers = _numbers("model_axes", pairs, counts=["nz", "nx"])
-        for name in ("dz", "dx"):
+        numbers = _numbers("model_axes", pairs, counts=["nz", "nx", "ny"])
+        for name in ("dz", "dx", "dy"):
             if numbers.get(name, 1) <= 0:
                 raise InputError(f"--model-axes: {name} must be above zero, not {pairs[name]}")
         parts: dict[str, Any] = {**numbers, **words}

@@ -65,7 +65,8 @@ _SHARED_WORDS: Words = {
 
 TRACE_WORDS: dict[str, Words] = {
     "SEG-Y": _SHARED_WORDS
-    | {"cdp_x": (181, "i4"), "cdp_y": (185, "i4"), "time_scalar": (215, "i2")},
+    | {"cdp_x": (181, "i4"), "cdp_y": (185, "i4"), "time_scalar": (215, "i2")}
+    | {"inline": (189, "i4"), "crossline": (193, "i4")},
     "SU": _SHARED_WORDS
     | {"d1": (181, "f4"), "f1": (185, "f4"), "d2": (189, "f4"), "f2": (193, "f4")},
 }

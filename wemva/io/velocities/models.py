@@ -47,7 +47,7 @@ def _converted(
         return as_functions(section).model(path, survey)
     if section.from_sea_level and section.z.origin == 0 and _is_on_land(survey):
         announce(path, "its depths are from sea level, below the ground; if so, give --datum 0")
-    model = Model.from_velocity(section.values, section.z, section.x, section.line)
+    model = Model.from_velocity(section.values, section.z, section.x, section.line, y=section.y)
     return with_fields(model, found.thomsen)
 
 
@@ -62,7 +62,7 @@ def in_metres_a_second(section: StoredSection, path: Path, grid: GridValues) -> 
     section = repairs.filled(section, path)
     # Built before the unit is judged, so that a NaN or a zero is reported as what it is.
     with np.errstate(over="ignore", invalid="ignore"):
-        Model.from_velocity(section.values, section.z, section.x)
+        Model.from_velocity(section.values, section.z, section.x, y=section.y)
     unit = velocity_unit(section.values, section.unit, section.in_feet)
     if unit != "m/s":
         low, high = section.values.min(), section.values.max()

@@ -35,7 +35,7 @@ def filled(section: StoredSection, path: Path) -> StoredSection:
     if not gaps.any():
         return section
     nearest = distance_transform_edt(
-        gaps, (1, len(gaps)), return_distances=False, return_indices=True
+        gaps, (1, *[len(gaps)] * (gaps.ndim - 1)), return_distances=False, return_indices=True
     )
     markers = " or ".join(f"{value:g}" for value in np.unique(section.values[gaps]))
     announce(
@@ -46,10 +46,11 @@ def filled(section: StoredSection, path: Path) -> StoredSection:
 
 def upright(section: StoredSection, path: Path, grid: GridValues) -> StoredSection:
     """Velocity grows with depth. An array with no axes is turned until it does."""
-    down, across = (_trend(np.log(section.values).mean(axis=axis)) for axis in (1, 0))
+    columns = section.values.reshape(section.z.count, -1)
+    down, across = (_trend(np.log(columns).mean(axis=axis)) for axis in (1, 0))
     is_bare = section.format in ("NumPy", "raw binary")
     is_open = is_bare and not grid.fast and (section.format != "NumPy" or not (grid.nz or grid.nx))
-    if is_open and abs(across) > max(_COMPACTION, 4 * abs(down)):
+    if is_open and not section.y and abs(across) > max(_COMPACTION, 4 * abs(down)):
         z, x, values = section.z, section.x, section.values.T
         if section.format == "NumPy":
             z, x = replace(z, count=x.count), replace(x, count=z.count)
