@@ -11,7 +11,9 @@ import os, wemva, wemva_cli.main, wemva_kernels.cuda.backend, wemva.report.html
 for package in (wemva, wemva_cli, wemva_kernels):
     assert package.__file__.startswith(os.environ["PYTHONPATH"]), package.__file__
 assert "KERNEL blend" in wemva_kernels.cuda.backend.SOURCE
-assert "querySelector" in wemva.report.html.page("", [])
+axis = wemva.Axis(0, 1, 2)
+page = wemva.report.html.Page(wemva.core.grid.DepthGrid(axis, axis))
+assert "function explorer" in page.text("", [])
 wemva_cli.main.main(["--version"])
 """
 

@@ -5,9 +5,13 @@ from dataclasses import replace
 from typing import Any
 
 from wemva.core.sections import Model
-from wemva.report import figures, html
-from wemva.report.page import change, velocity
+from wemva.report import html
+from wemva.report.packing import Allowance
+from wemva.report.page import MOVING
+from wemva.report.panels import change, velocity
 from wemva.report.views import Views
+
+_EACH_KIND = Allowance(3.4e6, 1e6)  # Of four kinds, so that the page stays under 25 MB.
 
 
 def render(
@@ -16,7 +20,7 @@ def render(
     start: Model,
     truth: Model | None,
 ) -> str:
-    header = [name.replace("_", " ") for name in rows[0]]
+    page, header = html.Page(start.grid), [name.replace("_", " ") for name in rows[0]]
     parts = [
         html.table(
             ([f"{v:.3g}" if isinstance(v, float) else v for v in row.values()] for row in rows),
@@ -24,29 +28,40 @@ def render(
         )
     ]
     if not runs:
-        return html.page("Methods compared", parts)
+        return page.text("Methods compared", parts)
     models = {"start": start} | {name: model for name, (model, _) in runs.items()}
     views = {name: view for name, (_, view) in runs.items()}
     first = next(iter(views.values()))
     reference, against = (truth, "truth") if truth else (start, "start")
     sections = {
         "Models": [
-            velocity(name, model) for name, model in ({"truth": truth} if truth else {}).items()
-        ]
-        + [velocity(name, model) for name, model in models.items()],
+            velocity(name, model)
+            for name, model in (({"truth": truth} if truth else {}) | models).items()
+        ],
         f"Differences from the {against}": [
             change(name, m, reference) for name, m in models.items() if m is not reference
         ],
         "Images": [replace(first.images[0], title="start")]
         + [replace(v.images[1], title=name) for name, v in views.items()],
     }
+    parts += [html.element("p", MOVING, "hint"), page.figure("controls", flick=False, seismic=True)]
     for title, panels in sections.items():
-        parts += [html.element("h2", title), html.picture(figures.on_one_scale(panels), title)]
-    frames, alike = [], figures.Frames(columns=4)
-    for n, (before, _) in list(enumerate(first.gathers))[::2]:
-        panels = [replace(before, title="start")] + [
-            replace(v.gathers[n][1], title=name) for name, v in views.items()
+        page.store.add([panels], _EACH_KIND)
+        parts += [
+            html.element("h2", title),
+            page.figure("gallery", panels=page.store.numbers(panels)),
         ]
-        frames.append((before.title.split(",")[0], figures.on_one_scale(panels, alike)))
-    parts += [html.element("h2", "Gathers"), html.slider("Position", frames, len(frames) // 2)]
-    return html.page("Methods compared", parts)
+    gathers = [
+        [replace(before, title="start")]
+        + [replace(v.gathers[n][1], title=name) for name, v in views.items()]
+        for n, (before, _) in enumerate(first.gathers)
+    ]
+    page.store.add(gathers, _EACH_KIND)
+    frames = page.figure(
+        "sliding",
+        name="Gathers",
+        captions=[before.title.rsplit(",", 1)[0] for before, _ in first.gathers],
+        panels=[page.store.numbers(panels) for panels in gathers],
+        first=len(gathers) // 2,
+    )
+    return page.text("Methods compared", [*parts, html.element("h2", "Gathers"), frames])

@@ -1,6 +1,7 @@
 """A run's report.html."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,65 +10,61 @@ from wemva.core.anisotropy import is_anisotropic, thomsen
 from wemva.core.panels import Panel
 from wemva.core.sections import Model
 from wemva.inversion.state import State
-from wemva.inversion.wells import wells_of
-from wemva.report import figures, html
+from wemva.inversion.wells import Well, wells_of
+from wemva.report import charts, html
+from wemva.report.packing import Allowance
+from wemva.report.panels import change, velocity
+from wemva.report.verdict import verdict
 from wemva.report.views import Views
+
+# 13.5 MB in all, and a third more as text. With Plotly's 5 MB, the page stays under 25.
+_IMAGES = Allowance(3.5e6, 4e6)
+_VELOCITIES = Allowance(1.8e6, 2e6, levels=8000)  # The cursor reads them to about 1 m/s.
+_MAPS = Allowance(1.7e6, 1e6)
+_GATHERS = Allowance(1.5e6, 1e5)
+_ITERATIONS = Allowance(5e6, 2.5e5)
+
+MOVING = (
+    "Drag to pan, and Shift-drag or Ctrl-scroll to zoom; all sections follow. "
+    "A double click shows the whole."
+)
 
 
 def render(states: Sequence[State], summary: dict[str, Any], views: Views | None) -> str:
     """`states` are some of the run's checkpoints, oldest first. A run under way has no `views`."""
     last = states[-1]
     start, result = last.recipe.start, views.returned(last) if views else last.result
+    page, wells = html.Page(result.grid), wells_of(last.recipe.guides, result)
+    hint = f"{MOVING} The key F flicks between before and after."
+    if views:
+        hint += " Click for the nearest gathers (orange): where velocity is right, they are level."
+    hint += " Wells are black." * bool(wells)
+    sections = [
+        html.element("h2", "Images before and after" if views else "Models before and after"),
+        html.element("p", hint, "hint"),
+        page.figure("controls", flick=True, seismic=bool(views)),
+        _explorer(page, start, result, views, wells),
+        html.element("h2", "Iterations"),
+        html.element("p", "Each iteration's model, and what its method measured there.", "hint"),
+        _iterations(page, states),
+    ]
     parts = [
         html.element("p", f"{summary['conclusion']}.", "verdict"),
         *(html.element("p", f"{warning}.", "warning") for warning in summary["warnings"]),
-        *(html.element("p", f"{verdict}.") for verdict in last.verdicts),
-        html.element("h2", "Iterations"),
-        _iterations(states),
-        html.element("h2", "Before and after"),
-        html.picture(
-            figures.on_one_scale(
-                [velocity("Starting model", start), velocity("Returned model", result)]
-            ),
-            "The starting and the returned model",
-        ),
+        html.element("p", "Flatness is how well the shots' images agree; at best it is 1.", "hint"),
+        html.cards(verdict(last, result, views, summary["warnings"])),
+        html.group("div", sections),  # The controls stay in sight as far as this reaches.
     ]
-    if is_anisotropic(result):
-        named = zip(("Epsilon", "Delta"), thomsen(result), strict=True)
-        fields = [Panel.on(result.grid, name, values) for name, values in named]
-        parts.append(html.picture(figures.on_one_scale(fields), "Epsilon and delta"))
-    if wells := wells_of(last.recipe.guides, result):
+    if wells:
+        graphs = [chart for well in wells for chart in charts.beside_well(well, start, result)]
         parts += [
             html.element("h2", "Wells"),
-            html.element("p", "A mistie above zero means that the model is too deep."),
-            html.picture(figures.beside_wells(wells, start, result), "The model beside each well"),
-        ]
-    if views:
-        alike = figures.Frames()
-        maps = views.coverage, change("Change from the start", result, start)
-        frames = [
-            (pair[0].title.split(",")[0], figures.on_one_scale(pair, alike))
-            for pair in views.gathers
-        ]
-        parts += [
-            html.picture(figures.on_one_scale(views.images), "Images before and after"),
-            html.element("h2", "Gathers"),
-            html.element(
-                "p", "Where the velocity is right, events are level. Slide to choose a position."
-            ),
-            html.slider("Position", frames, len(frames) // 2),
-            html.element("h2", "Coverage"),
-            html.element(
-                "p", "Near 0, the model comes from the start and from smoothing, not from the data."
-            ),
-            html.picture(figures.panels(maps, [(0, 1)]), "Coverage"),
+            html.element("p", "A mistie above zero means that the model is too deep.", "hint"),
+            page.figure("charts", graphs=graphs),
         ]
     if last.history:
-        chart = figures.convergence(last.history, last.start_flatness)
-        parts += [
-            html.element("h2", "Convergence"),
-            html.picture(chart, "Flatness, misfit and change"),
-        ]
+        graphs = charts.convergence(last.history, last.start_flatness)
+        parts += [html.element("h2", "Convergence"), page.figure("charts", graphs=graphs)]
     facts = {"wemva": summary["wemva"], "methods": ",".join(summary["methods"])}
     facts |= summary["settings"]
     parts += [
@@ -77,37 +74,72 @@ def render(states: Sequence[State], summary: dict[str, Any], views: Views | None
             (name.replace("_", "-"), value) for name, value in facts.items() if value is not None
         ),
     ]
-    return html.page("Velocity estimate", parts)
+    return page.text("Velocity estimate", parts)
 
 
-def velocity(title: str, model: Model) -> Panel:
-    return Panel.on(model.grid, title, model.velocity, "m/s")
+def _explorer(
+    page: html.Page, start: Model, result: Model, views: Views | None, wells: Sequence[Well]
+) -> str:
+    store, final = page.store, "returned model" if views else "best model so far"
+    velocities = [
+        velocity("Velocity, starting model", start),
+        velocity(f"Velocity, {final}", result),
+    ]
+    maps = {"Change": change("Change from the start", result, start)}
+    if is_anisotropic(result):
+        for name, values in zip(("Epsilon", "Delta"), thomsen(result), strict=True):
+            maps[name] = Panel.on(result.grid, f"{name}, {final}", values)
+    gathers = []
+    if views:
+        maps["Coverage"] = views.coverage
+        if views.uncertainty:
+            maps["Uncertainty"] = views.uncertainty
+        store.add([views.images], _IMAGES)
+        pairs = [
+            (replace(before, title="Before"), replace(after, title="After"))
+            for before, after in views.gathers
+        ]
+        store.add(pairs, _GATHERS)
+        names = list(result.grid.named)[1:]
+        gathers = [
+            {
+                "place": dict(zip(names, np.atleast_1d(place).tolist(), strict=True)),
+                "panels": store.numbers(pair),
+            }
+            for place, pair in zip(views.places, pairs, strict=True)
+        ]
+    store.add([velocities], _VELOCITIES)
+    store.add([[panel] for panel in maps.values()], _MAPS)
+    if views:
+        store.panels[store.numbers([views.coverage])[0]]["limits"] = 0, 1
+    return page.figure(
+        "explorer",
+        images=store.numbers(views.images if views else ()),
+        velocities=store.numbers(velocities),
+        sections=[{"name": name, "panels": store.numbers([panel])} for name, panel in maps.items()],
+        gathers=gathers,
+        wells=[charts.place_of(well) for well in wells],
+    )
 
 
-def change(title: str, model: Model, reference: Model) -> Panel:
-    return Panel.on(model.grid, title, 100 * (model.velocity / reference.velocity - 1), "%", 0)
-
-
-def _iterations(states: Sequence[State]) -> str:
-    """Each iteration's model and what its method measured there."""
-    start = states[-1].recipe.start
+def _iterations(page: html.Page, states: Sequence[State]) -> str:
+    start, best = states[-1].recipe.start, states[-1].best
     shown = [
         (velocity("Velocity", s.model), change("Change from the start", s.model, start), *s.panels)
         for s in states
     ]
     # Panels of one title share a scale, so that iterations can be compared.
-    every = [panel for panels in shown for panel in panels]
-    limits = {
-        title: figures.shared_limits([panel for panel in every if panel.title == title])
-        for title in {panel.title for panel in every}
-    }
-    frames, alike = [], figures.Frames()
-    for state, panels in zip(states, shown, strict=True):
-        done = state.history
-        caption = f"Iteration {len(done)}: {done[-1].method}" if done else "Start"
-        frames.append((caption, alike.draw(panels, [limits[panel.title] for panel in panels])))
-    best = states[-1].best
+    groups: dict[str, list[Panel]] = {}
+    for panel in dict.fromkeys(panel for panels in shown for panel in panels):
+        groups.setdefault(panel.title, []).append(panel)
+    page.store.add(list(groups.values()), _ITERATIONS)
     wanted = best.iteration if best else len(states[-1].history)
-    return html.slider(
-        "Iteration", frames, int(np.argmin([abs(len(s.history) - wanted) for s in states]))
+    return page.figure(
+        "sliding",
+        name="Iteration",
+        captions=[
+            f"{len(s.history)}: {s.history[-1].method}" if s.history else "Start" for s in states
+        ],
+        panels=[page.store.numbers(panels) for panels in shown],
+        first=int(np.argmin([abs(len(s.history) - wanted) for s in states])),
     )

@@ -1,8 +1,9 @@
 """The pictures of a finished run that need a migration, kept so that reports need none."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
 from numpy.typing import NDArray
 
 from wemva.core.axes import Axis
@@ -11,7 +12,7 @@ from wemva.core.sections import FIELDS, Gathers, Image, Model, with_fields
 from wemva.inversion import storage
 from wemva.inversion.state import State
 
-FORMAT_VERSION = 3  # Version 2 has no epsilon or delta.
+FORMAT_VERSION = 3  # Version 2 has no epsilon, delta, places or uncertainty.
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Views:
     images: tuple[Panel, ...]
     gathers: tuple[tuple[Panel, ...], ...]  # One pair for each of some positions.
     fields: dict[str, NDArray]  # The returned model's.
+    places: NDArray  # Of the gathers: rows of x, or of y and x.
     uncertainty: Panel | None = None  # One standard deviation of depth, in metres.
 
     @classmethod
@@ -33,6 +35,7 @@ class Views:
         coverage: Image,
         places: NDArray,
         *both: tuple[Image, Gathers],
+        uncertainty: Panel | None = None,
     ) -> "Views":
         """`both` are the first and the last model's image, and its angle gathers at `places`."""
         z, labels, images, gathers = model.z, ("Depth (m)", "Angle (°)"), [], []
@@ -46,14 +49,20 @@ class Views:
                 )
             )
             titled = zip(
-                (f"x = {p:.0f} m, {name} model" for p in places),
+                (f"{_named(place)}, {name} model" for place in places),
                 angles.values[:, rows].T,
                 strict=True,
             )
             gathers.append([Panel.seismic(*each, depths, angles.lag, labels) for each in titled])
         covered = Panel.on(model.grid, "How well the data constrain the model", coverage.values)
         return cls(
-            iterations, covered, tuple(images), tuple(zip(*gathers, strict=True)), model.fields
+            iterations,
+            covered,
+            tuple(images),
+            tuple(zip(*gathers, strict=True)),
+            model.fields,
+            places,
+            uncertainty,
         )
 
     def returned(self, state: State) -> Model:
@@ -61,14 +70,25 @@ class Views:
         return with_fields(state.result, self.fields)
 
     def save(self, path: Path) -> None:
-        panels, arrays = storage.panels_out([self.coverage, *self.images, *sum(self.gathers, ())])
-        described = {"iterations": self.iterations, "panels": panels}
+        shown = [self.coverage, *self.images, *sum(self.gathers, ())]
+        panels, arrays = storage.panels_out(
+            [*shown, self.uncertainty] if self.uncertainty else shown
+        )
+        described = {"iterations": self.iterations, "panels": panels, "places": self.places}
         storage.write(path, "wemva views", FORMAT_VERSION, described, arrays | self.fields)
 
     @classmethod
     def load(cls, path: Path) -> "Views":
         with storage.opened(path, FORMAT_VERSION) as (described, file):
             coverage, *rest = storage.panels_in(described["panels"], file)
+            uncertainty = rest.pop() if len(rest) % 2 else None
             images, *gathers = zip(rest[::2], rest[1::2], strict=True)
             fields = {name: file[name][()] for name in FIELDS if name in file}
-            return cls(described["iterations"], coverage, images, tuple(gathers), fields)
+            # Version 2 has each place only in its title.
+            places = described.get("places") or [[float(g[0].title.split()[2])] for g in gathers]
+            pictures = coverage, images, tuple(gathers)
+            return cls(described["iterations"], *pictures, fields, np.array(places), uncertainty)
+
+
+def _named(place: NDArray) -> str:
+    return " and ".join(f"{name} = {at:.0f} m" for name, at in zip("xy", place[::-1], strict=False))

@@ -1,8 +1,17 @@
-"""A volume's panel as flat ones."""
+"""Models as panels, and a volume's panel as flat ones."""
 
 from dataclasses import replace
 
 from wemva.core.panels import Panel
+from wemva.core.sections import Model
+
+
+def velocity(title: str, model: Model) -> Panel:
+    return Panel.on(model.grid, title, model.velocity, "m/s")
+
+
+def change(title: str, model: Model, reference: Model) -> Panel:
+    return Panel.on(model.grid, title, 100 * (reference.slowness / model.slowness - 1), "%", 0)
 
 
 def flat(panel: Panel) -> list[Panel]:
@@ -15,12 +24,12 @@ def flat(panel: Panel) -> list[Panel]:
     cuts = (
         (f"y = {y.values[j]:.0f} m", values[:, j], z, x, (down, "x (m)")),
         (f"x = {x.values[i]:.0f} m", values[:, :, i], z, y, (down, "y (m)")),
-        (f"z = {z.values[k]:g}", values[k], y, x, ("y (m)", "x (m)")),
+        (f"{down.split()[0].lower()} {z.values[k]:g}", values[k], y, x, ("y (m)", "x (m)")),
     )
     return [
         replace(
             panel,
-            title=f"{panel.title}, {place}",
+            title=f"{panel.title}\n{place}".strip(),
             values=cut,
             vertical=vertical,
             horizontal=horizontal,
