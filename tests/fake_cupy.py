@@ -162,7 +162,7 @@ def _module(machine):
     class Plan1d:
         def __init__(self, nx, fft_type, batch):
             assert fft_type == cufft.CUFFT_C2C
-            self._shape = batch, nx
+            self._shape, self._plane = (batch, nx), (1, nx)
             if batch > machine.largest_plan:
                 raise RuntimeError("CUFFT_ALLOC_FAILED")
             self._work = machine.allocate(np.zeros(self._shape, np.complex64))
@@ -173,12 +173,22 @@ def _module(machine):
                 assert array.dtype == np.complex64 and array.flags.c_contiguous
                 assert array.reshape(-1, array.shape[-1]).shape == self._shape
             machine.counts["transforms"] += 1
+            planes = source.reshape(-1, *self._plane)
             if direction == cufft.CUFFT_FORWARD:
-                target[...] = scipy.fft.fft(source)
+                target[...] = scipy.fft.fft2(planes).reshape(target.shape)
             else:
-                target[...] = scipy.fft.ifft(source, norm="forward")
+                target[...] = scipy.fft.ifft2(planes, norm="forward").reshape(target.shape)
 
-    cufft = SimpleNamespace(Plan1d=Plan1d, CUFFT_C2C=0x29, CUFFT_FORWARD=-1, CUFFT_INVERSE=1)
+    class PlanNd(Plan1d):
+        def __init__(self, shape, *arguments):
+            *layouts, fft_type, batch, order, _last_axis, _last_size = arguments
+            assert (layouts, order) == ([shape, 1, shape[0] * shape[1]] * 2, "C")
+            super().__init__(shape[0] * shape[1], fft_type, batch)
+            self._plane = shape
+
+    cufft = SimpleNamespace(
+        Plan1d=Plan1d, PlanNd=PlanNd, CUFFT_C2C=0x29, CUFFT_FORWARD=-1, CUFFT_INVERSE=1
+    )
     runtime = SimpleNamespace(
         getDeviceCount=lambda: machine.devices,
         getDeviceProperties=lambda device: {"name": b"Stand-in"},
@@ -193,7 +203,18 @@ def _module(machine):
         return lambda a, n, axis: machine.allocate(function(machine.unwrap(a), n, axis))
 
     pool = SimpleNamespace(free_bytes=lambda: 0, free_all_blocks=lambda: None)
-    functions = ("abs", "conjugate", "cos", "exp", "matmul", "maximum", "sin", "sqrt", "where")
+    functions = (
+        "abs",
+        "conjugate",
+        "cos",
+        "exp",
+        "matmul",
+        "maximum",
+        "minimum",
+        "sin",
+        "sqrt",
+        "where",
+    )
     return SimpleNamespace(
         **{name: machine.elementwise(getattr(np, name)) for name in functions},
         ndarray=ndarray,

@@ -131,7 +131,7 @@ def test_killed_run_resumes_to_the_model_of_an_unbroken_one(cli, tmp_path):
     assert "report.html" in cli(f"{ESTIMATE} whole").out
     report = (tmp_path / "whole/report.html").read_text()
     assert "ran 2 iterations" in report
-    assert "data:image/png" in report
+    assert "Images before and after" in report
     signal_after(tmp_path / "cut/checkpoints/0001.h5", spawn(f"{ESTIMATE} cut"), signal.SIGKILL)
     assert not (tmp_path / "cut/report.html").exists()
     (tmp_path / "cut").rename("moved")
@@ -216,7 +216,7 @@ def test_odd_names_work_and_stay_text(tmp_path):
     assert process.returncode == 0, process.stderr
     page = (folder / "r u n/report.html").read_text("utf-8")
     assert "&lt;script&gt;é.sgy" in page
-    assert page.count("<script>") == 1
+    assert "<script>é" not in page
 
 
 def test_help_names_every_method():

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 def info(
     files: Annotated[
         list[Path],
-        typer.Argument(metavar="FILE", help="A model, an image, or the traces of one line."),
+        typer.Argument(metavar="FILE", help="A model, an image, or the traces of one survey."),
     ],
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")] = False,
     plot: Annotated[
@@ -129,5 +129,7 @@ def _text(value: object) -> str:
     if isinstance(value, list):
         return " .. ".join(map(_text, value))
     if isinstance(value, dict):
-        return ", ".join(f"{name} {_text(each)}" for name, each in value.items())
+        return ", ".join(
+            f"{name} {_text(each)}" for name, each in value.items() if each is not None
+        )
     return f"{value:.8g}" if isinstance(value, float) else str(value)

@@ -58,6 +58,9 @@ def migrate(
     depth: Annotated[float | None, option("METRES", "Default: the model's.", "Grid")] = None,
     lags: Annotated[int | None, option("N", "Lags, offsets or angles.", "Grid")] = None,
     lag_step: Annotated[float | None, option("STEP", "In s, m or degrees.", "Grid")] = None,
+    at: Annotated[
+        list[str] | None, option("X[,Y]", "Gathers only here; once for each place.", "Grid")
+    ] = None,
     *,
     settings: Settings,
 ) -> None:
@@ -69,7 +72,7 @@ def migrate(
         from wemva.runs.imaging import Sampling, migrate_to_file
 
         check_distinct(output, *data, velocity)
-        sampling = Sampling(dx, dz, depth, gathers, lags, lag_step)
+        sampling = Sampling(dx, dz, depth, gathers, lags, lag_step, at)
         read = Inputs(settings)
         survey, model = read.survey(data), read.model_or_velocity(velocity)
         migrate_to_file(survey, model, output, sampling, compensate, **settings)

@@ -3,7 +3,8 @@
 Wavefields are complex64 [side, frequency, shot, x], or laid out as suits a back end; side 0 is the
 conjugate source field and side 1 the receiver field.
 Each shot has a window of its own, which begins at column
-`origins[shot]` of the arrays that all shots share.
+`origins[shot]` of the arrays that all shots share. In a volume, x runs through a whole plane row by
+row, and the shots of a batch have one window; so only the transforms know of the second axis.
 
 Nothing here conjugates. Images are the real parts of bilinear sums, so their adjoints need only
 plain transposes.
@@ -39,6 +40,7 @@ class Medium(NamedTuple):
     omega: Array  # float32 [frequency], radians a second
     damping: float  # the imaginary part of omega
     taper: Array  # float32 [x], absorbs at the window's ends
+    rows: int = 1  # of the plane that x runs through
 
 
 class Place(NamedTuple):
@@ -156,10 +158,10 @@ class Backend:
     def load(self, surface: Array, field: Array) -> None:
         """Put complex values in the wavefields, and zeros at any further frequencies."""
         field.fill(0)
-        field[:, : surface.shape[1]] = surface
+        field[:, : surface.shape[1], : surface.shape[2]] = surface
 
     def unload(self, field: Array, surface: Array) -> None:
-        surface[...] = field[:, : surface.shape[1]]
+        surface[...] = field[:, : surface.shape[1], : surface.shape[2]]
 
     def add_columns(self, field: Array, weights: Array, out: Array) -> None:
         """Add wavefields times `weights` [side, shot, x] to `out`."""
@@ -171,9 +173,11 @@ class Backend:
     def stepper(self, medium: Medium, shape: tuple[int, ...]) -> "Stepper":
         return Stepper(self, medium, shape)
 
-    def fft(self, field: Array, out: Array, inverse: bool) -> None:
-        """Transform along x, with no normalisation in either direction."""
-        out[...] = scipy.fft.ifft(field, norm="forward") if inverse else scipy.fft.fft(field)
+    def fft(self, field: Array, out: Array, inverse: bool, rows: int = 1) -> None:
+        """Transform over a line or a plane, with no normalisation in either direction."""
+        planes = field.reshape(*field.shape[:-1], rows, -1)
+        found = scipy.fft.ifft2(planes, norm="forward") if inverse else scipy.fft.fft2(planes)
+        out[...] = found.reshape(out.shape)
 
     def shift(self, spectrum: Array, medium: Medium, used: Array, work: Array, back: bool) -> None:
         """Phase-shift a spectrum into work[n] with each reference; or, `back`, the transpose."""
@@ -363,18 +367,18 @@ class Stepper:
     ) -> None:
         """Step down from level `depth`. `sensitivity` receives d(out)/d(delay), point by point."""
         backend, (place, work) = self._backend, self._at(depth, origins)
-        backend.fft(field, self._spectrum, inverse=False)
+        backend.fft(field, self._spectrum, inverse=False, rows=self._medium.rows)
         backend.shift(self._spectrum, self._medium, place.used, work, back=False)
-        backend.fft(work, work, inverse=True)
+        backend.fft(work, work, inverse=True, rows=self._medium.rows)
         backend.blend(work, self._medium, place, out, sensitivity)
 
     def up(self, field: Array, origins: Array, depth: int, out: Array) -> None:
         """The transpose of `down`. Shifts are even in wavenumber, so each is its own transpose."""
         backend, (place, work) = self._backend, self._at(depth, origins)
         backend.unblend(field, self._medium, place, work)
-        backend.fft(work, work, inverse=False)
+        backend.fft(work, work, inverse=False, rows=self._medium.rows)
         backend.shift(self._spectrum, self._medium, place.used, work, back=True)
-        backend.fft(self._spectrum, out, inverse=True)
+        backend.fft(self._spectrum, out, inverse=True, rows=self._medium.rows)
 
     def _at(self, depth: int, origins: Array) -> tuple[Place, Array]:
         count = self._counts[depth]

@@ -78,9 +78,10 @@ def test_gathers_in_chosen_columns_are_those_of_all_columns():
         Offsets((-3, 0, 1)),
         (0, 55, 70),
     )
-    whole, chosen = (waves.gathers(START, each) for each in (offsets, ImageAndOffsets(offsets, at)))
-    assert_close(chosen[0], whole[1])
-    assert_close(chosen[1:, :, at], whole[..., at])
+    whole, condition = waves.gathers(START, offsets), ImageAndOffsets(offsets, at)
+    image, chosen = condition.split(waves.gathers(START, condition))
+    assert_close(image, whole[1])
+    assert_close(chosen, whole[..., at])
 
 
 def test_fftw_gives_the_same_image():

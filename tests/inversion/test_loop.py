@@ -275,7 +275,7 @@ def test_loop_and_checkpoints_carry_any_field_of_a_volume(tmp_path):
     assert (model.grid, model.delta) == (start.grid, None)
     np.testing.assert_allclose(model.epsilon, 0.1 * recipe.free)
     np.testing.assert_array_equal(model.slowness, start.slowness)
-    with pytest.raises(wemva.InputError, match="only 2-D"):
+    with pytest.raises(wemva.InputError, match="is a 2-D line, but the model is a volume"):
         wemva.migrate(SURVEY, model)
 
 

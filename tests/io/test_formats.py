@@ -54,7 +54,7 @@ def test_rsf_gives_one_model_however_it_is_stored(tmp_path, keys, values):
     [
         ("n2=8", "take 160 bytes; found 140"),
         ("n1=1000000 n2=1000000", "found 140"),
-        ("n3=2", "5 by 7 by 2"),
+        ("n4=2", "5 by 7 by 2"),
         ("unit1=s", "in time.*--velocity-kind"),
         ("in=absent", "values are in absent"),
     ],

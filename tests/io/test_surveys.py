@@ -77,10 +77,9 @@ def test_crooked_line_is_projected_with_its_deviation(read):
 
 
 @pytest.mark.parametrize("cables", [6, 40])
-def test_three_dimensional_survey_is_refused_by_name(read, cables):
+def test_three_dimensional_survey_is_no_crooked_line(read, cables):
     east, north = (each.ravel() * 100.0 for each in np.mgrid[:40, :cables])
-    with pytest.raises(InputError, match="3-D survey"):
-        read(np.zeros((len(east), 4)), **on_map((100, 100), (east, north)))
+    assert read(np.zeros((len(east), 200)), **on_map((100, 100), (east, north))).is_3d
 
 
 @pytest.mark.parametrize(

@@ -49,7 +49,7 @@ def test_fftw_is_reached_through_pyfftw():
 
 
 def test_fftw_back_end_works_without_fftw(monkeypatch):
-    monkeypatch.setattr(fftw_backend, "row_plans", lambda width: None)
+    monkeypatch.setattr(fftw_backend, "row_plans", lambda *_: None)
     assert_same_kernels(run_kernels(fftw_backend.FftwBackend(), 64), run_kernels(Backend(), 64))
 
 

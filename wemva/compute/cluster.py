@@ -1,17 +1,22 @@
-"""The same tasks on a Dask cluster. Traces travel with them: no shared disk is needed."""
+"""The same tasks on a Dask cluster. A line's traces travel with them, so it needs no shared disk;
+the workers read a volume's themselves.
+"""
 
 import atexit
 import logging
+import math
 import threading
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
+from dataclasses import replace
 from functools import cache, partial
 from operator import attrgetter, methodcaller
 from typing import Any
 
+from wemva.compute import progress
 from wemva.compute.settings import Compute, array_budget, thread_count
-from wemva.compute.workers import Submit, Workers, backends_for
+from wemva.compute.workers import Result, Submit, Workers, backends_for
 from wemva.core.errors import InputError, WemvaError
 from wemva_kernels.backend import Backend
 from wemva_kernels.cuda.devices import find_gpus
@@ -38,11 +43,42 @@ class ClusterWorkers(Workers):
     def device_memory(self) -> float:
         return self._submit(methodcaller("free_memory")).result()
 
+    def summed(
+        self,
+        label: str,
+        work: Callable[[Backend, Any], Result],
+        items: Sequence[Any],
+        merge: Callable[[Result, Result], Result],
+        step: int,
+    ) -> Iterator[Result]:
+        """For each `step` items, what `work` makes of them, merged in pairs among the workers.
+
+        `work` is sent once. It is a task's result and not scattered data, so that the scheduler can
+        make it again if the worker that held it dies.
+        """
+        from distributed.protocol import pickle
+
+        with self._submitting(), progress.bar(label, math.ceil(len(items) / step)) as advance:
+            shared = self._send(pickle.loads, pickle.dumps(work))
+            for first in range(0, len(items), step):
+                some = items[first : first + step]
+                level = [self._send(_on_worker, self.compute, shared, item) for item in some]
+                while len(level) > 1:
+                    pairs = zip(level[::2], level[1::2], strict=False)
+                    level = [self._send(merge, *pair) for pair in pairs] + level[
+                        len(level) // 2 * 2 :
+                    ]
+                yield level.pop().result()
+                advance()
+
     def _submit(self, work: Callable[[Backend], Any]) -> Any:
-        # Dask may run a task twice, but a future has one result, and `map` reads it once.
+        return self._send(partial(_on_worker, self.compute, work))
+
+    def _send(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        # Dask may run a task twice, but a future has one result, and it is read once.
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            return self._client.submit(partial(_on_worker, self.compute, work), pure=False)
+            return self._client.submit(function, *arguments, pure=False)
 
     @contextmanager
     def _submitting(self) -> Iterator[Submit]:
@@ -58,9 +94,12 @@ class ClusterWorkers(Workers):
             raise WemvaError("the connection to the Dask scheduler was lost") from error
 
 
-def workers_for(compute: Compute | None) -> Workers:
-    """A cluster's workers if there is a scheduler, and otherwise this process's own."""
-    compute = compute or Compute()
+def workers_for(compute: Compute | None, planes: bool = False) -> Workers:
+    """A cluster's workers if there is a scheduler, and otherwise this process's own.
+
+    On a CPU, only FFTW transforms `planes`.
+    """
+    compute = replace(compute or Compute(), fft="fftw") if planes else compute or Compute()
     return ClusterWorkers(compute) if compute.scheduler else Workers(compute)
 
 
@@ -106,7 +145,7 @@ def _local_workers(compute: Compute) -> int:
     return (on_gpus and len(find_gpus().working)) or thread_count(compute)
 
 
-def _on_worker(compute: Compute, work: Callable[[Backend], Any]) -> Any:
+def _on_worker(compute: Compute, work: Callable[..., Any], *arguments: Any) -> Any:
     from distributed import get_worker
 
     # CUDA is first touched here. A local worker's name is its number, which a restart keeps;
@@ -114,7 +153,7 @@ def _on_worker(compute: Compute, work: Callable[[Backend], Any]) -> Any:
     backends = _own_backends(compute)
     backend = backends[get_worker().name % len(backends) if compute.scheduler == "local" else 0]
     with nullcontext() if backend.name == "CPU" else _GPU_LOCK, backend.activated():
-        return work(backend)
+        return work(backend, *arguments)
 
 
 _own_backends = cache(backends_for)

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
 
@@ -38,6 +39,20 @@ class DepthGrid:
     @property
     def axes(self) -> tuple[Axis, ...]:
         return tuple(self.named.values())
+
+    @property
+    def lateral(self) -> tuple[Axis, ...]:
+        return self.axes[1:]
+
+    @classmethod
+    def of(cls, axes: Sequence[Axis]) -> "DepthGrid":
+        """From axes in the order of an array's."""
+        return cls(axes[0], *axes[:0:-1])
+
+    @property
+    def points(self) -> list[NDArray]:
+        """The coordinates of every point, along each axis."""
+        return list(np.meshgrid(*(axis.values for axis in self.axes), indexing="ij"))
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import singledispatch
 from typing import Any, Literal
 
 import numpy as np
@@ -11,12 +12,24 @@ from scipy.ndimage import gaussian_filter
 from wemva.core.axes import Axis, Line
 from wemva.core.errors import InputError
 from wemva.core.grid import DepthGrid, resampling
+from wemva.core.labelled import dataset, unlabelled
 from wemva.core.writing import Writable
 
 GatherKind = Literal["time-lag", "offset", "angle"]
 FIELDS = ("slowness", "epsilon", "delta")
 THOMSEN_RANGE = -0.3, 1.0  # Wider than any rock's.
 _SHARP = 0.25  # A relative change of slowness from one column to the next. Faults have less.
+
+
+@singledispatch
+def draw(section: object, ax: Any) -> Any:
+    """This and `picture` are registered by `wemva.report`: `core` itself draws nothing."""
+    raise TypeError(f"no plot is registered for {type(section).__name__}")
+
+
+@singledispatch
+def picture(section: object) -> bytes:
+    raise TypeError(f"no picture is registered for {type(section).__name__}")
 
 
 class Section(Writable):
@@ -30,6 +43,17 @@ class Section(Writable):
     @property
     def grid(self) -> DepthGrid:
         return DepthGrid(self.z, self.x, self.y)
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw this with Matplotlib, and return the Axes, or an array of them if there are several.
+
+        A volume shows its middle inline, crossline and depth slice; gathers show three positions.
+        ax: one Axes, or several, to draw in instead of a new figure.
+        """
+        return draw(self, ax)
+
+    def _repr_png_(self) -> bytes:
+        return picture(self)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +102,21 @@ class Model(Section):
         _require_positive(values, "velocity", grid)
         return cls(1 / values, z, x, line or Line(), y=y)
 
+    @classmethod
+    def from_xarray(cls, data: Any) -> "Model":
+        """From a Dataset like that of `to_xarray`, or from a DataArray of velocity in m/s."""
+        arrays = getattr(data, "data_vars", {"velocity": data})
+        if "velocity" not in arrays:
+            raise InputError(f"the Dataset has no variable velocity, only {list(arrays)}")
+        velocity, frame = unlabelled(arrays["velocity"], "m/s")
+        given = {name: unlabelled(arrays[name])[0] for name in FIELDS[1:] if name in arrays}
+        return with_fields(cls.from_velocity(velocity, **frame), given)
+
+    def to_xarray(self) -> Any:
+        """An xarray.Dataset of `velocity` in m/s, with any `epsilon` and `delta`."""
+        given = {name: (values, "1") for name, values in self.fields.items() if name != "slowness"}
+        return dataset({"velocity": (self.velocity, "m/s")} | given, self.grid.named, self.line)
+
     @property
     def fields(self) -> dict[str, Any]:
         """The arrays that the model has, by name."""
@@ -125,6 +164,16 @@ class Image(Section):
         values = _shaped(self.values, np.float32, "image", self.grid.shape)
         object.__setattr__(self, "values", values)
 
+    @classmethod
+    def from_xarray(cls, data: Any) -> "Image":
+        """From a DataArray with evenly spaced coordinates z, x and perhaps y, in metres."""
+        values, frame = unlabelled(data)
+        return cls(values, **frame)
+
+    def to_xarray(self) -> Any:
+        """An xarray.DataArray."""
+        return dataset({"image": (self.values, "")}, self.grid.named, self.line)["image"]
+
 
 @dataclass(frozen=True, eq=False)
 class Gathers(Section):
@@ -145,6 +194,17 @@ class Gathers(Section):
     def __post_init__(self) -> None:
         values = _shaped(self.values, np.float32, "gathers", (self.lag.count, *self.grid.shape))
         object.__setattr__(self, "values", values)
+
+    @classmethod
+    def from_xarray(cls, data: Any) -> "Gathers":
+        """From a DataArray like an image's, with the coordinate `lag` and the attribute `kind`."""
+        values, frame = unlabelled(data, lagged=True)
+        return cls(values, **frame)
+
+    def to_xarray(self) -> Any:
+        """An xarray.DataArray."""
+        axes = {"lag": self.lag} | self.grid.named
+        return dataset({"gathers": (self.values, "")}, axes, self.line, self.kind)["gathers"]
 
     @property
     def image(self) -> Image:

@@ -1,5 +1,6 @@
 """The traces of a line or of a 3-D survey, with their geometry."""
 
+import math
 import warnings
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -9,7 +10,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from wemva.core.axes import Axis, Line
+from wemva.core.axes import Axis, Line, station_spacing
 from wemva.core.errors import InputError, WemvaWarning
 from wemva.core.writing import Writable
 
@@ -118,6 +119,20 @@ class Survey(Writable):
         """
         order = np.lexsort((*self.receivers[::-1], *self.sources[::-1]))
         return np.split(order, np.flatnonzero(np.diff(self.sources[:, order]).any(axis=0)) + 1)
+
+    @cached_property
+    def shot_spacing(self) -> float:
+        """The usual distance between shots; in 3-D, the side of the square that each has to itself.
+
+        It is infinite if there is only one.
+        """
+        if not self.is_3d:
+            return station_spacing(self.source_x) or math.inf
+        count, sides = len(self.shots), np.ptp(self.sources, axis=1)
+        if count == 1:
+            return math.inf
+        # A grid of shots this far apart covers (width + spacing) by (length + spacing).
+        return float(np.roots([1 - count, sides.sum(), sides.prod()]).real.max())
 
     def select(self, rows: NDArray[np.intp]) -> "Survey":
         """The survey of these traces alone. No samples are read."""

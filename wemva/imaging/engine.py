@@ -15,9 +15,10 @@ from wemva.compute.cluster import workers_for
 from wemva.compute.settings import Compute
 from wemva.compute.store import Store
 from wemva.compute.workers import Workers
-from wemva.core.axes import Axis, station_spacing
+from wemva.core.axes import Axis
 from wemva.core.errors import InputError, WemvaWarning
 from wemva.core.grid import DepthGrid, resampling
+from wemva.core.operator import Separable
 from wemva.core.sections import Image, Model, has_sharp_edges, on_grid
 from wemva.core.survey import Survey
 from wemva.ray.cmp import CmpGathers
@@ -30,7 +31,7 @@ from wemva.signal.stations import Stations, shifted
 from wemva.signal.symptoms import has_line_source
 from wemva.signal.tapers import Band, ramp
 from wemva.signal.whitening import WhitenedBand
-from wemva.wave.engine import OneWayEngine, Stores, require_line
+from wemva.wave.engine import OneWayEngine, Stores
 from wemva.wave.settings import Imaging
 from wemva.wave.two_way.reflections import reflections
 from wemva.wave.windows import over_model
@@ -67,6 +68,7 @@ class Engine:
     _stores: Stores
     ground: Ground | None = None
     delays: NDArray | None = None  # Of each of the survey's `Stations`; they are taken out of it.
+    _frequency: float | None = None  # That of a survey of which this is a part.
     _made: dict[tuple, OneWayEngine] = field(default_factory=dict)
 
     @classmethod
@@ -79,9 +81,8 @@ class Engine:
         compute: Compute | None = None,
         free: NDArray | None = None,
     ) -> "Engine":
-        require_line(start)
         conditioning = complete(conditioning or Conditioning(), survey, start)
-        survey, workers = survey.along(start.line), workers_for(compute)
+        survey, workers = survey.along(start.line), workers_for(compute, survey.is_3d)
         room = _WAVEFIELD_SHARE * workers.budget * workers.share_memory
         stores = Stores(Store(_SPECTRA_SHARE * workers.budget), Store(room))
         survey = _in_full_gathers(survey.select(over_model(survey, start)))
@@ -91,6 +92,8 @@ class Engine:
         if engine.imaging.source == "point" and has_line_source(survey, engine.band.centre):
             message = "the direct wave fades as a line source's does; if so, give --source line"
             warnings.warn(message, WemvaWarning, stacklevel=2)
+        if survey.is_3d:
+            engine.warn_if_buried()
         return engine
 
     def with_statics(self, delays: NDArray | None) -> "Engine":
@@ -99,11 +102,11 @@ class Engine:
             return self
         change = delays if self.delays is None else delays - self.delays
         survey = shifted(self.survey, -(self.stations.matrix @ change))
-        return replace(self.of_part(survey), delays=delays)
+        return replace(self, survey=survey, delays=delays, _made={})
 
     def of_part(self, survey: Survey) -> "Engine":
-        """The engine of other traces of the same line."""
-        return replace(self, survey=survey, _made={})
+        """The engine of some of these traces, with the same scales and so the same grids."""
+        return replace(self, survey=survey, _frequency=self.frequency, _made={})
 
     @cached_property
     def stations(self) -> Stations:
@@ -120,7 +123,8 @@ class Engine:
     @cached_property
     def frequency(self) -> float:
         """The dominant one, in hertz."""
-        return Sample.of(self.survey, self.conditioning.gain).dominant_frequency(self.band)
+        gain = self.conditioning.gain
+        return self._frequency or Sample.of(self.survey, gain).dominant_frequency(self.band)
 
     @cached_property
     def wavelength(self) -> float:
@@ -155,7 +159,7 @@ class Engine:
         if max(self.burial) > self.wavelength:
             message = (
                 "this method shifts sources and receivers to depth zero, which from over a "
-                "wavelength below it biases velocity; the wave methods do not"
+                "wavelength below it biases velocity; on a line the wave methods do not"
             )
             warnings.warn(message, WemvaWarning, stacklevel=2)
 
@@ -202,14 +206,12 @@ class Engine:
         Where shots are dense, every nth is "fitted", and those halfway between are "held out" to
         accept a model on. Held-out shots, and whitened ones, are never summed into plane waves.
         """
-        gap = station_spacing(self.survey.source_x) or math.inf
-        every = min(
-            int(_SHOT_SPACING * self.wavelength / gap), len(self.survey.shots) // _LEAST_SHOTS
-        )
+        most = (len(self.survey.shots) // _LEAST_SHOTS) ** (1 / len(self.survey.sources))
+        every = int(min(_SHOT_SPACING * self.wavelength / self.survey.shot_spacing, most))
         every, fmax = max(1, every * (shots != "all")), min(self.band.high, top * self.frequency)
         key = fmax, self._grid(fmax), every, shots, largest_lag, whitened, reused
         if key not in self._made:
-            some = self.survey.shots[every // 2 * (shots == "fitted") :: every]
+            some = _thinned(self.survey, every, every // 2 * (shots == "fitted"))
             survey, band = self._up_to(fmax, self.survey.select(np.concatenate(some)), whitened)
             imaging = replace(self.imaging, encoding="shots") if whitened else self.imaging
             if shots == "held out":
@@ -224,7 +226,7 @@ class Engine:
         One-way waves err by milliseconds at the flanks of salt. Two-way traces are migrated with
         that error, as the recorded ones are; one-way traces would hide it.
         """
-        if has_sharp_edges(self.start):
+        if has_sharp_edges(self.start) and not model.y:
             traces = reflections(waves.survey, model, image, waves.grid, waves.band, self.workers)
         else:
             traces = waves.traces(model, image)
@@ -264,13 +266,18 @@ class Engine:
         """Subsurface half-offsets on a grid, out to this many wavelengths."""
         return Axis.centred(x.step, 2 * math.ceil(wavelengths * self.wavelength / x.step) + 1)
 
-    def fold(self, x: Axis) -> NDArray:
-        """From 0 to 1 along x: how fully the long offsets, which reveal velocity, are present."""
-        midpoints = (self.survey.source_x + self.survey.receiver_x) / 2
-        ends = midpoints.min() - 1, midpoints.max() + 1
-        counts, edges = np.histogram(midpoints, 1000, ends, weights=self.survey.offset**2)
-        distance = (x.values[:, None] - (edges[1:] + edges[:-1]) / 2) / self.wavelength
-        fold = np.exp(-0.5 * distance**2) @ counts
+    def fold(self, *axes: Axis) -> NDArray:
+        """From 0 to 1 along x, or over y and x: how fully the long offsets, which reveal velocity,
+        are present.
+        """
+        midpoints = (self.survey.sources + self.survey.receivers) / 2
+        ends = [(each.min() - 1, each.max() + 1) for each in midpoints]
+        counts, edges = np.histogramdd(midpoints.T, 1000, ends, weights=self.survey.offset**2)
+        distances = [
+            (axis.values[:, None] - (own[1:] + own[:-1]) / 2) / self.wavelength
+            for axis, own in zip(axes, edges, strict=True)
+        ]
+        fold = Separable(*(np.exp(-0.5 * each**2) for each in distances)).forward(counts)
         # Full fold is what the better half of the line has, leaving out the empty parts.
         return (fold / np.percentile(fold[fold > 0.05 * fold.max()], 60)).clip(0, 1)
 
@@ -303,18 +310,43 @@ class Engine:
         )
 
 
+def _thinned(survey: Survey, every: int, first: int) -> list[NDArray[np.intp]]:
+    """One shot in `every`, from the `first`; in 3-D, that along each axis."""
+    if every == 1 or not survey.is_3d:
+        return survey.shots[first::every]
+    places = survey.sources[:, [rows[0] for rows in survey.shots]].T
+    tiles = ((places - places.min(axis=0)) / survey.shot_spacing - first) / every
+    order = np.argsort(np.hypot(*(tiles - tiles.round()).T), kind="stable")
+    nearest = order[np.unique(tiles.round()[order] @ [1j, 1], return_index=True)[1]]
+    return [survey.shots[n] for n in np.sort(nearest)]
+
+
 def _in_full_gathers(survey: Survey) -> Survey:
     """By reciprocity, a few receivers that heard many shots are as many shots, and far cheaper."""
-    if len(survey.shots) < _FULLER * len(np.unique(survey.receiver_x)):
+    if len(survey.shots) < _FULLER * len(
+        np.unique([1j, 1][-len(survey.receivers) :] @ survey.receivers)
+    ):
         return survey
     _log.info("Receivers are far fewer than shots, so the two change places")
     return replace(
         survey,
         source_x=survey.receiver_x,
         receiver_x=survey.source_x,
+        source_y=survey.receiver_y,
+        receiver_y=survey.source_y,
         source_elevation=survey.receiver_elevation,
         receiver_elevation=survey.source_elevation,
     )
+
+
+def across_survey(model: Model, survey: Survey) -> Model:
+    """Under a 3-D survey, a section is continued unchanged to either side."""
+    if model.y or not survey.is_3d:
+        return model
+    placed, step = survey.along(model.line), model.x.step
+    across = np.append(placed.sources[0], placed.receivers[0])
+    y = Axis.covering(np.floor(across.min() / step) * step, across.max(), step)
+    return model.resampled(model.z, model.x, y)
 
 
 def under_datum(section: Placed, survey: Survey, conditioning: Conditioning) -> Placed:

@@ -13,8 +13,8 @@ from wemva.core.errors import InputError
 from wemva.core.grid import resampling
 from wemva.core.sections import Image, Model
 from wemva.core.survey import Survey
+from wemva.imaging.migration import require_line
 from wemva.imaging.operators import BornOperator
-from wemva.wave.engine import require_line
 from wemva.wave.settings import Imaging
 from wemva.wave.two_way.clock import frequencies
 from wemva.wave.two_way.engine import TwoWayEngine, cell_for
@@ -35,6 +35,8 @@ def model_shots(
     peak_frequency: float,
     reflectivity: ArrayLike | None = None,
     *,
+    source_y: ArrayLike | None = None,
+    receiver_y: ArrayLike | None = None,
     imaging: Imaging | None = None,
     compute: Compute | None = None,
 ) -> Survey:
@@ -42,6 +44,7 @@ def model_shots(
 
     `source_x` and `receiver_x`, in metres, are broadcast against each other to give one trace for
     each pair. `reflectivity` is [z, x]; by default it is the model's own vertical contrast.
+    A volume needs `source_y` and `receiver_y` too, which are broadcast with those.
 
     The "two-way" extrapolator gives every acoustic wave, the direct one and multiples too. The
     model then reflects by itself, and `reflectivity` adds the coefficients of steps in density.
@@ -53,9 +56,14 @@ def model_shots(
             f"--peak-frequency must be above 0 and, at {time.step:g} s a sample, at most "
             f"{highest:g} Hz; not {peak_frequency:g}"
         )
-    sources, receivers = (x.ravel() for x in np.broadcast_arrays(source_x, receiver_x))
+    if (source_y is None, receiver_y is None) != (not model.y,) * 2:
+        raise InputError("source_y and receiver_y go with a model that has y, and only with that")
+    given = (each for each in (source_x, receiver_x, source_y, receiver_y) if each is not None)
+    sources, receivers, *across = (x.ravel() for x in np.broadcast_arrays(*given))
     silence = np.broadcast_to(np.float32(0), (len(sources), time.count))
     survey = Survey(silence, time, sources, receivers, model.line)
+    if across:
+        survey = replace(survey, source_y=across[0], receiver_y=across[1])
     fmax = min(_RICKER_REACH * peak_frequency, 0.5 / time.step)
     if imaging.extrapolator == "two-way":
         traces = _two_way(survey, model, reflectivity, peak_frequency, fmax, imaging, compute)
@@ -67,7 +75,11 @@ def model_shots(
     born = BornOperator(survey, model, 0, fmax, imaging=imaging, compute=compute)
     length = scipy.fft.next_fast_len(2 * time.count, real=True)
     ratio = np.fft.rfftfreq(length, time.step) / peak_frequency
-    wavelet = ratio ** (2 - _SPIKE_POWER[imaging.source]) * np.exp(1 - ratio**2) / time.step
+    wavelet = (
+        ratio ** (2 - _SPIKE_POWER["line" if model.y else imaging.source])
+        * np.exp(1 - ratio**2)
+        / time.step
+    )
     spectra = scipy.fft.rfft(born.forward(reflectivity), length) * wavelet.astype(np.float32)
     return replace(survey, traces=scipy.fft.irfft(spectra, length)[:, : time.count])
 

@@ -115,7 +115,12 @@ class BornOperator(Operator):
         survey = replace(survey.along(model.line), source_elevation=None, receiver_elevation=None)
         self._rows, self._model = over_model(survey, model), model
         self._survey = survey.select(self._rows)
-        self._settings = model, Band(fmin, fmax), imaging or Imaging(), workers_for(compute)
+        self._settings = (
+            model,
+            Band(fmin, fmax),
+            imaging or Imaging(),
+            workers_for(compute, survey.is_3d),
+        )
 
     def _forward(self, values: NDArray) -> NDArray:
         traces = np.zeros(self.output_shape, np.float32)

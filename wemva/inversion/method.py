@@ -74,6 +74,9 @@ class Method(ABC):
     guides: tuple[str, ...] = ()
     """The fields of `Guides` that the method heeds."""
 
+    volumes = False
+    """Whether it takes 3-D surveys."""
+
     adds: tuple[str, ...] = ()
     """Fields that it may update though the model lacks them; they then start from zero."""
 

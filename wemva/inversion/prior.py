@@ -14,7 +14,7 @@ from scipy.ndimage import gaussian_filter
 from scipy.sparse.linalg import lsqr
 
 from wemva.core.grid import DepthGrid
-from wemva.inversion.regularisers import banded_solver, curvature, differences
+from wemva.inversion.regularisers import banded_solver, curvature, differences, layered_solver
 
 _EXPECTED_DEPARTURE = 0.045  # Of the model from its start.
 
@@ -120,7 +120,7 @@ class Prior:
             self._anchors = anchors[0] ** 2
             self.slope += self._anchors * anchors[1]
         diagonal = sparse.diags_array(np.broadcast_to(self._anchors, free.shape).ravel())
-        self._solve = banded_solver(self._rough + diagonal, grid)
+        self._solve = (layered_solver if grid.y else banded_solver)(self._rough + diagonal, grid)
 
     def apply(self, update: NDArray) -> NDArray:
         """The penalty's Hessian times an update."""

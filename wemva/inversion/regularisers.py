@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+import scipy.fft
 from numpy.typing import NDArray
 from scipy import sparse
 from scipy.linalg import cho_solve_banded, cholesky_banded
@@ -54,6 +55,38 @@ def banded_solver(matrix: sparse.sparray, grid: DepthGrid) -> Callable[[NDArray]
     def solve(values: NDArray) -> NDArray:
         flat = cho_solve_banded(factor, values.reshape(grid.shape).T.ravel(), check_finite=False)
         return flat.reshape(grid.shape[::-1]).T
+
+    return solve
+
+
+def layered_solver(matrix: sparse.sparray, grid: DepthGrid) -> Callable[[NDArray], NDArray]:
+    """Near enough that inverse in a volume, where the band would be a whole crossline wide.
+
+    It is the inverse of the matrix's mean over lateral position, which a cosine transform parts
+    into one small matrix in depth for each wavenumber (Chan, 1988).
+    """
+    entries, (levels, *lateral) = matrix.tocoo(), grid.shape
+    own, other = (np.array(np.unravel_index(each, grid.shape)) for each in entries.coords)
+    apart = np.abs(own - other)[1:]
+    means = np.zeros((*apart.max(axis=1) + 1, levels, levels), np.float32)
+    np.add.at(means, (*apart, own[0], other[0]), entries.data * levels / grid.size)
+    down, along = (
+        np.cos(np.pi * np.outer(np.arange(count) / count, np.arange(reach)))
+        for count, reach in zip(lateral, means.shape, strict=False)
+    )
+    # Frozen levels have no entries.
+    lone = np.diag(~means.any(axis=(0, 1, 2)) + 1e-6) * means.max()
+    inverses = np.array(
+        [np.linalg.inv(np.tensordot(along, np.tensordot(row, means, 1), 1) + lone) for row in down],
+        np.float32,
+    )
+
+    def solve(values: NDArray) -> NDArray:
+        spectra = scipy.fft.dctn(values.reshape(grid.shape), axes=(1, 2), norm="ortho")
+        solved = inverses @ np.moveaxis(spectra, 0, -1)[..., None].astype(np.float32)
+        return scipy.fft.idctn(
+            np.moveaxis(solved[..., 0], -1, 0).astype(float), axes=(1, 2), norm="ortho"
+        )
 
     return solve
 

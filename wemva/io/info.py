@@ -14,6 +14,8 @@ from wemva.core.errors import InputError, WemvaWarning
 from wemva.core.survey import Survey
 from wemva.io import paths
 from wemva.io.archives import unpacked
+from wemva.io.geometry.areas import azimuth
+from wemva.io.geometry.bins import bins_of, receiver_spacings, shot_spacings
 from wemva.io.geometry.lines import cmp_fold, receiver_spacing
 from wemva.io.paths import FilePath
 from wemva.io.sections.arrays import numpy_values
@@ -36,7 +38,7 @@ def describe(
     reading: Reading | None = None,
     layout: Grid | None = None,
 ) -> tuple[Facts, Survey | None]:
-    """The format, sampling, amplitudes and geometry of a file, or of one line in several.
+    """The format, sampling, amplitudes and geometry of a file, or of one survey in several.
 
     `kind` is "prestack", and then the survey comes too; or "depth" or "time"; or "traces" if the
     headers give no usable geometry, and then `problem` says why.
@@ -82,12 +84,13 @@ def _describe_array(path: Path, format: str, grid: GridValues) -> Facts:
 def _describe_traces(
     sources: list[Path], reading: Reading, grid: GridValues
 ) -> tuple[Facts, Survey | None]:
-    opened = []
-    for path in sources:
-        with paths.reading(path):
-            opened.append(open_traces(path, reading))
-    facts = _storage([file for file, _ in opened])
-    file, headers = opened[0]
+    with paths.reading(sources[0]) as path:
+        file, headers = open_traces(path, reading)
+    files = [file]
+    for source in sources[1:]:
+        with paths.reading(source) as path:
+            files.append(open_traces(path, reading)[0])
+    facts = _storage(files)
     # Seismic traces swing about zero, so an unmarked file of velocities in m/s is a model.
     extremes = np.array(facts["value_range"] or 0)
     is_model = could_be_velocities(extremes) and extremes.min() >= SLOWEST_SOIL
@@ -158,13 +161,13 @@ def _amplitudes(blocks: Iterable[NDArray]) -> Facts:
 
 
 def _geometry(survey: Survey) -> Facts:
-    midpoints, fold = cmp_fold(survey)
     elevations = {
         "source_elevation_range": survey.source_elevation,
         "receiver_elevation_range": survey.receiver_elevation,
     }
     return {
         "kind": "prestack",
+        "dimensions": 1 + len(survey.sources),
         "dt": survey.time.step,
         "t0": survey.time.origin,
         "live_traces": len(survey.source_x),
@@ -172,24 +175,53 @@ def _geometry(survey: Survey) -> Facts:
         "source_x_range": _range(survey.source_x),
         "receiver_x_range": _range(survey.receiver_x),
         "offset_range": _range(survey.offset),
-        "shot_spacing": spacing(survey.source_x),
-        "receiver_spacing": receiver_spacing(survey),
-        "cmp_spacing": spacing(midpoints),
-        "cmps": len(midpoints),
-        "fold": {"median": float(np.median(fold)), "most": int(fold.max())},
+        **(_area(survey) if survey.is_3d else _spread(survey)),
         **{name: _range(values) for name, values in elevations.items() if values is not None},
         **_line(survey.line),
     }
 
 
+def _spread(survey: Survey) -> Facts:
+    midpoints, fold = cmp_fold(survey)
+    return {
+        "shot_spacing": spacing(survey.source_x),
+        "receiver_spacing": receiver_spacing(survey),
+        "cmp_spacing": spacing(midpoints),
+        **_fold(fold),
+    }
+
+
+def _area(survey: Survey) -> Facts:
+    def by_axis(y: float, x: float) -> Facts:
+        return {"x": x or None, "y": y or None}
+
+    bins = bins_of(survey)
+    return {
+        "source_y_range": _range(survey.sources[0]),
+        "receiver_y_range": _range(survey.receivers[0]),
+        "azimuth": azimuth(survey.line),
+        "shot_spacing": by_axis(*shot_spacings(survey)),
+        "receiver_spacing": by_axis(*receiver_spacings(survey)),
+        "bin_size": by_axis(bins.y.step, bins.x.step),
+        **_fold(np.unique(bins.numbers, return_counts=True)[1]),
+    }
+
+
+def _fold(fold: NDArray) -> Facts:
+    return {"cmps": len(fold), "fold": {"median": float(np.median(fold)), "most": int(fold.max())}}
+
+
 def _grid(section: StoredSection) -> Facts:
-    axes = {"z": None if section.in_time else section.z, "x": section.x, "lag": section.lag}
+    axes = {"z": None if section.in_time else section.z, "x": section.x}
+    axes |= {"y": section.y, "lag": section.lag}
     return {
         "kind": "time" if section.in_time else "depth",
         "dt": section.z.step if section.in_time else None,
         "t0": section.z.origin if section.in_time else None,
+        "dimensions": 1 + len(section.lateral),
         "content": section.content or None,
         **{name: _axis(axis) for name, axis in axes.items() if axis},
+        **({"azimuth": azimuth(section.line)} if section.y else {}),
         **_line(section.line),
     }
 

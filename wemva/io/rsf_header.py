@@ -43,6 +43,11 @@ def keys_of(path: Path) -> tuple[Keys, int]:
     return {key: value.strip("\"'") for key, value in pairs}, len(text) + len(END)
 
 
+def names_y(label: str) -> bool:
+    """Whether a label, in lower case, is that of a volume's second lateral axis."""
+    return bool(re.fullmatch(r"((cdp|cmp|distance) ?)?y|north(ing)?|cross ?line|x ?line", label))
+
+
 def value_type(keys: Keys) -> np.dtype | None:
     """None for values in text."""
     stated = keys.get("data_format", "native_float")

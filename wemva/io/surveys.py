@@ -14,6 +14,7 @@ from wemva.core.survey import Files, Survey
 from wemva.core.writing import write
 from wemva.io import paths
 from wemva.io.geometry.bins import bins_of
+from wemva.io.geometry.cdps import recorded_numbers
 from wemva.io.geometry.elevations import elevations, water_depths
 from wemva.io.geometry.lines import cmp_step
 from wemva.io.geometry.positions import locate
@@ -86,6 +87,9 @@ def write_survey(survey: Survey, path: FilePath) -> None:
     with writing(destination) as scratch:
         headers = _time_words(survey.time, format) | _geometry_words(survey)
         headers |= _elevation_words(survey)
+        if survey.is_3d:
+            numbers = recorded_numbers(survey, np.arange(len(survey.source_x)))
+            headers["inline"], headers["crossline"] = numbers
         write_traces(scratch, format, survey.traces.shape, survey.traces.__getitem__, headers, text)
 
 
@@ -138,7 +142,11 @@ def _assemble(recordings: Sequence[Recording], reading: Reading, name: str) -> S
         return survey
     picks = _moveout_velocities(reading.applied_moveout, survey)
     placed = survey.along(picks.line) if len(picks.x) > 1 else survey
-    midpoints = placed.source_x + placed.offset / 2
+    if placed.is_3d:
+        y, x = (placed.sources + placed.receivers) / 2
+        midpoints = x + 1j * y
+    else:
+        midpoints = placed.source_x + placed.offset / 2
     return replace(
         survey, traces=MovedBack(traces, traces.time, midpoints, survey.offset, picks.rms_at)
     )
@@ -163,6 +171,8 @@ def _moveout_velocities(given: float | FilePath, survey: Survey) -> Functions:
             return found
         if not found.in_time:
             raise InputError("--applied-moveout needs RMS velocities in time")
+        if found.y and not survey.is_3d:
+            raise InputError("found a volume, but the traces are of one line")
         return as_functions(in_metres_a_second(found, path, grid))
 
 

@@ -52,7 +52,7 @@ class DifferentialSemblance(Method):
 
     schedule = (1, 2)
     tolerance = 0.005
-    linearised = False
+    linearised, volumes = False, True
 
     def __init__(self, job: Job) -> None:
         super().__init__(job)
@@ -65,14 +65,17 @@ class DifferentialSemblance(Method):
         gathers = hyperbolic(self.job.engine.cmp_gathers, model)
         squared = squared_slowness(nmo_velocity(model, gathers))
         semblance, stack = gathers.semblance(squared, self._period)
-        t0, midpoints = np.meshgrid(gathers.time.values, gathers.midpoints)
-        every = np.s_[:, :: max(1, round(0.02 / gathers.time.step))]
-        rows = np.stack([midpoints[every], t0[every], squared[every] ** -0.5], -1).reshape(-1, 3)
+        every = slice(None, None, max(1, round(0.02 / gathers.time.step)))
+        places = [each[:, None] for each in gathers.places[::-1]]
+        columns = np.broadcast_arrays(
+            *places, gathers.time.values[every], squared[:, every] ** -0.5
+        )
+        names = (*("x_m", "y_m")[: len(places)], "t0_s", "v_rms_m_s")
         return Measurement(
             _misfit(semblance),
             lambda: self._pose(model, gathers, fine=stage > 0),
             cmp_panels(gathers, squared, stack, self._period),
-            (Table("rms-velocity", ("x_m", "t0_s", "v_rms_m_s"), rows),),
+            (Table("rms-velocity", names, np.stack(columns, -1).reshape(-1, len(names))),),
             self._doubt(squared),
         )
 
@@ -144,13 +147,15 @@ class DifferentialSemblance(Method):
 
     def _pose(self, model: Model, gathers: CmpGathers, fine: bool) -> RenewedDescent:
         job, self._gathers = self.job, gathers
-        time, midpoints = gathers.time, gathers.midpoints
+        time = gathers.time
         spacing = max(job.inversion.node_spacing or 0, _NODE_SPREADS * job.engine.spread)
         times = np.linspace(0, time.end, math.ceil(time.end / (_NODE_PERIODS * self._period)) + 1)
-        places = np.linspace(
-            midpoints[0], midpoints[-1], int(np.ptp(midpoints) / spacing) * fine + 1
-        )
-        down, along = _tents(times, time.values), _tents(places, midpoints)
+        places = [
+            np.linspace(each.min(), each.max(), int(np.ptp(each) / spacing) * fine + 1)
+            for each in gathers.places
+        ]
+        down, along = _tents(times, time.values), _lateral_tents(places, gathers.places)
+        steps = _lateral_steps(list(map(len, places)))
         current = nmo_velocity(model, gathers)
         free = in_time(job.free * 1.0, model, gathers) > 0.5
 
@@ -158,15 +163,17 @@ class DifferentialSemblance(Method):
             return np.where(free, along @ np.exp(nodes) @ down.T, current)
 
         def nodes_of(velocity: NDArray) -> NDArray:
-            cover = along.T @ (free + 1e-6) @ down
-            return np.log(along.T @ (velocity * (free + 1e-6)) @ down / cover)
+            cover = along.T @ (free + 1e-6) @ down + 1e-12
+            return np.log(
+                (along.T @ (velocity * (free + 1e-6)) @ down + 1e-12 * velocity.mean()) / cover
+            )
 
         def in_nodes(misfit: nmo_objectives.Objective) -> Objective:
             def objective(nodes: NDArray) -> tuple[float, NDArray]:
                 velocity = velocity_of(nodes)
                 value, gradient = misfit(squared_slowness(velocity))
                 gradient = along.T @ (free * onto_velocity(gradient, velocity)) @ down
-                penalty, pull = _roughness(nodes, job.options.smoothness)
+                penalty, pull = _roughness(nodes, steps, job.options.smoothness)
                 return value + penalty, gradient * np.exp(nodes) + pull
 
             return objective
@@ -180,7 +187,8 @@ class DifferentialSemblance(Method):
         def finish(nodes: NDArray) -> NDArray:
             # Where the fold is low, noise can lead the descent away from a better start.
             nodes = min(nodes, first, key=misfit_of)
-            columns = _tents(places, model.x.values) @ np.exp(nodes) @ down.T
+            surface = [each[0].ravel() for each in model.grid.points[1:]]
+            columns = _lateral_tents(places, surface) @ np.exp(nodes) @ down.T
             return np.log(model.velocity / _to_depth(columns, time.values, model, job.free))
 
         centre = nodes_of(nmo_velocity(job.start, gathers))
@@ -206,9 +214,23 @@ def _tents(nodes: NDArray, places: NDArray) -> NDArray:
     return make_interp_spline(nodes, np.eye(len(nodes)), k=1)(places.clip(nodes[0], nodes[-1]))
 
 
-def _roughness(nodes: NDArray, smoothness: float) -> tuple[float, NDArray]:
-    """A penalty on curvature in time and on change along the line, and its gradient."""
-    second, first = np.diff(np.eye(nodes.shape[1]), 2, axis=0), np.diff(np.eye(len(nodes)), axis=0)
+def _lateral_tents(nodes: list[NDArray], places: list[NDArray]) -> NDArray:
+    """The same along one axis or two, whose nodes are then numbered row by row."""
+    *across, along = map(_tents, nodes, places)
+    return (across[0][..., None] * along[:, None]).reshape(len(along), -1) if across else along
+
+
+def _lateral_steps(counts: list[int]) -> NDArray:
+    """[pair of neighbours, node]."""
+    nodes = np.eye(math.prod(counts)).reshape(*counts, -1)
+    return np.vstack(
+        [np.diff(nodes, axis=n).reshape(-1, nodes.shape[-1]) for n in range(len(counts))]
+    )
+
+
+def _roughness(nodes: NDArray, first: NDArray, smoothness: float) -> tuple[float, NDArray]:
+    """A penalty on curvature in time and on the `first` lateral differences, and its gradient."""
+    second = np.diff(np.eye(nodes.shape[1]), 2, axis=0)
     bends, steps = nodes @ second.T, first @ nodes
     size = np.hypot(bends, _KINK)
     value = _CURVATURE * _KINK * np.sum(size - _KINK) + _LATERAL * np.sum(steps**2) / 2
@@ -221,8 +243,10 @@ def _roughness(nodes: NDArray, smoothness: float) -> tuple[float, NDArray]:
 
 def _to_depth(columns: NDArray, times: NDArray, model: Model, free: NDArray) -> NDArray:
     """NMO velocity [x, t0] as vertical velocity [z, x], a level at a time past the frozen parts."""
-    stretch = stretch_of(model)
-    velocity, t0, across = model.velocity, np.zeros(model.x.count), np.arange(model.x.count)
+    velocity, stretch, free = (
+        each.reshape(len(each), -1) for each in (model.velocity, stretch_of(model), free)
+    )
+    t0, across = np.zeros(len(columns)), np.arange(len(columns))
     for level in range(model.z.count):
         place = np.minimum(t0 / times[1], len(times) - 1.001)
         early = place.astype(int)
@@ -231,4 +255,4 @@ def _to_depth(columns: NDArray, times: NDArray, model: Model, free: NDArray) -> 
         )
         velocity[level] = np.where(free[level], found / stretch[level], velocity[level])
         t0 += 2 * model.z.step / velocity[level]
-    return velocity
+    return velocity.reshape(model.grid.shape)

@@ -54,6 +54,7 @@ class TimeLag(Method):
 
     schedule = (4, 1, 2)
     tolerance = 0.1
+    volumes = True
 
     def measure(self, model: Model, stage: int) -> Measurement:
         engine, lag = self.job.engine, self._lags(stage)
@@ -67,12 +68,12 @@ class TimeLag(Method):
         reflections = _without_backscatter(gathers.shape, engine.wavelength / waves.grid.z.step)
         gathers, slope = map(reflections.forward, (gathers, slope))
         picks = pick_focusing(gathers, lag, coarse, engine.frequency, waves.band.high)
-        time, x = picks.windows.centres
-        confidence = picks.confidence * np.sqrt(engine.fold(x))
+        lateral = picks.windows.centres[1:]
+        confidence = picks.confidence * np.sqrt(engine.fold(*lateral))
         clear = resampling(model.grid, waves.grid).forward(engine.clearance())
         confidence *= picks.in_windows(clear) ** 8  # A streak reaches far from its reflector.
         require_reflectors(np.percentile(confidence, 95) > _LEAST_CONFIDENCE)
-        as_error = 1 / (2 * (time.values[:, None] + 2.5 / engine.frequency))
+        as_error = 1 / (2 * (picks.windows.grid.depths + 2.5 / engine.frequency))
         error = np.abs(picks.lag) * as_error
         misfit = np.average(error, weights=confidence**2 + 1e-12)
 
@@ -93,8 +94,8 @@ class TimeLag(Method):
             picks.in_depth(confidence) > 0.2, 1e3 * picks.in_depth(picks.lag), np.nan
         )
         panels = (
-            Panel("Focusing lag", trusted, coarse.z, coarse.x, unit="ms", centre=0),
-            Panel("Confidence of the picks", picks.in_depth(confidence), coarse.z, coarse.x),
+            Panel.on(coarse.grid, "Focusing lag", trusted, unit="ms", centre=0),
+            Panel.on(coarse.grid, "Confidence of the picks", picks.in_depth(confidence)),
         )
         return Measurement(100 * misfit, pose, panels)
 

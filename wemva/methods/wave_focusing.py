@@ -45,6 +45,7 @@ class WaveFocusing(Method):
     early_tolerance = 0.05
     tolerance = 0.017
     guides = ("prior", "wells")
+    volumes = True
 
     def __init__(self, job: Job) -> None:
         super().__init__(job)
@@ -84,9 +85,9 @@ class WaveFocusing(Method):
                 state["positions"], state["gradients"], moveout, share, prior, output
             )
 
-        wavelength, (z, x) = analysis.wavelength, analysis.windows.centres
+        wavelength = analysis.wavelength
         shown = np.where(weight > 0.1, wavelength * np.sqrt(focusing.blur), np.nan)
-        panel = Panel("Half-offset of the focus", shown, z, x, "m")
+        panel = Panel.on(analysis.windows.grid, "Half-offset of the focus", shown, "m")
         return Measurement(
             wavelength * max(focusing.value - ideal.value, 1e-4) ** 0.5, pose, (panel,)
         )
@@ -107,11 +108,11 @@ class WaveFocusing(Method):
             output = self._updates.to_model
             return RobustFit(seen, -picks.shift, weights, PICK_NOISE, prior, output, reweightings=1)
 
-        total, (z, x) = weights.sum(axis=0), analysis.windows.centres
+        total, grid = weights.sum(axis=0), analysis.windows.grid
         spread = analysis.wavelength * (weights * size).sum(axis=0) / (total + 1e-30)
         panels = (
-            Panel("Moveout", np.where(total > 0.02 * total.max(), spread, np.nan), z, x, "m"),
-            Panel("Confidence of the picks", total / total.max(), z, x),
+            Panel.on(grid, "Moveout", np.where(total > 0.02 * total.max(), spread, np.nan), "m"),
+            Panel.on(grid, "Confidence of the picks", total / total.max()),
         )
         # The geometric mean is steady where a few picks jump from one event to another.
         usual = np.exp(np.sum(weights * np.log(size + PICK_NOISE)))
@@ -128,7 +129,7 @@ class WaveFocusing(Method):
     ) -> tuple[Operator, Prior]:
         """How an update moves each angle's image, and the prior along the image's dips."""
         updates, grid = self._updates, analysis.grid
-        structure = Structure.of(Image(stack, grid.z, grid.x), analysis.wavelength)
+        structure = Structure.of(Image(stack, grid.z, grid.x, y=grid.y), analysis.wavelength)
         return (
             angle_depths(self.job, updates, model, structure, analysis.windows, weights > 0),
             updates.prior(model, structure.dips_on(updates.grid), noise, lengths),
@@ -136,5 +137,5 @@ class WaveFocusing(Method):
 
     def _trust(self, analysis: OffsetGathers) -> NDArray:
         """From 0 to 1 for each window, by its place."""
-        places = np.meshgrid(*(axis.values for axis in analysis.windows.centres), indexing="ij")
+        places = analysis.windows.grid.points
         return analysis.trust * self.job.start.grid.interpolate(self._clearance, *places)

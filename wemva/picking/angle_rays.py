@@ -13,6 +13,7 @@ from wemva.inversion.update_grid import UpdateGrid
 from wemva.picking.offset_gathers import ANGLES
 from wemva.picking.reflectors import Structure
 from wemva.picking.windows import LocalWindows
+from wemva.ray.slices import Slices
 
 _SMOOTHING = 0.6  # Wavelengths: a wave path is this wide at least.
 _FILLING = 2.0  # Wavelengths of the surroundings that stand in for a frozen body.
@@ -27,22 +28,36 @@ def angle_depths(
     windows: LocalWindows,
     wanted: NDArray,
 ) -> Operator:
-    """From an update to the change of depth, in wavelengths: [angle, window z, window x]."""
-    z, x = np.meshgrid(*(axis.values for axis in windows.centres), indexing="ij")
-    live, smooth = wanted.any(axis=0), _path_model(job, updates, model)
-    z, x = z[live], x[live]
-    dip = structure.read(structure.dip, x, z).clip(-_STEEPEST, _STEEPEST)
-    pairs = job.engine.rays.pairs(smooth, x, z, dip, ANGLES)
-    rows = pairs.times(
-        -pairs.per_second / structure.wavelength * wanted[:, live].T
-    ) @ updates.relative(model)
+    """From an update to the change of depth, in wavelengths: [angle, *window].
 
-    def placed(values: NDArray) -> NDArray:
+    In a volume, the rays of the angles along x stay in inlines, and those along y in crosslines.
+    """
+    live, smooth = wanted.any(axis=0), _path_model(job, updates, model)
+    z, *lateral = points = [each[live] for each in windows.grid.points]
+    by_axis = []
+    for axis, own in zip(
+        reversed(range(len(lateral))), np.split(wanted, len(lateral)), strict=True
+    ):
+        dip = structure.image.grid.interpolate(structure.dips[axis], *points)
+        section, x, slices = smooth, lateral[axis], None
+        if smooth.y:
+            places, margin = windows.centres[2 - axis].values, job.engine.spread / 2
+            slices = Slices(smooth.grid, axis, places, margin)
+            section, x = slices.model(smooth), slices.position(np.nonzero(live)[2 - axis], x)
+        pairs = job.engine.rays.pairs(section, x, z, dip.clip(-_STEEPEST, _STEEPEST), ANGLES)
+        rows = pairs.times(-pairs.per_second / structure.wavelength * own[:, live].T)
+        by_axis.append(rows @ slices if slices else rows)
+
+    def forward(slowness: NDArray) -> NDArray:
         whole = np.zeros(wanted.shape)
-        whole[:, live] = values.T
+        whole[:, live] = np.vstack([rows.forward(slowness).T for rows in by_axis])
         return whole
 
-    return Linear(placed, lambda whole: whole[:, live].T, rows.output_shape, wanted.shape) @ rows
+    def adjoint(whole: NDArray) -> NDArray:
+        parts = zip(by_axis, np.split(whole[:, live], len(by_axis)), strict=True)
+        return np.sum([rows.adjoint(part.T) for rows, part in parts], axis=0)
+
+    return Linear(forward, adjoint, updates.grid.shape, wanted.shape) @ updates.relative(model)
 
 
 def _path_model(job: Job, updates: UpdateGrid, model: Model) -> Model:

@@ -63,7 +63,8 @@ def _with_spectrum_of(real: NDArray, ideal: NDArray, step: float) -> tuple[NDArr
 
     Two wavelets of different lengths are out of phase on either flank, as if they had moveout.
     """
-    count = real.shape[1]
+    count, shape = real.shape[1], real.shape
+    real, ideal = (each.reshape(len(each), count, -1) for each in (real, ideal))
     length = scipy.fft.next_fast_len(count + 16)
     spectra = scipy.fft.fft([real, ideal], length, axis=2)
     power = (np.abs(spectra) ** 2).mean(axis=-1, keepdims=True)
@@ -72,7 +73,7 @@ def _with_spectrum_of(real: NDArray, ideal: NDArray, step: float) -> tuple[NDArr
     shaped *= np.sqrt(found.sum(axis=1, keepdims=True) / wanted.sum(axis=1, keepdims=True))
     rate = (2j * np.pi * np.fft.fftfreq(length, step)).astype(np.complex64)[:, None]
     signal, slope = scipy.fft.ifft([shaped, shaped * rate], axis=2)[:, :, :count]
-    return signal, slope
+    return signal.reshape(shape), slope.reshape(shape)
 
 
 def lit(energy: NDArray) -> NDArray:

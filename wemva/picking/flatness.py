@@ -42,7 +42,10 @@ class Shots:
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
         self.waves = engine.low_band(_HIGHEST_FREQUENCY, shots="held out")
-        self.grid, self.condition = self.waves.grid, ShotImages.of(self.waves.windows)
+        self.grid, self.condition = (
+            self.waves.grid,
+            ShotImages.of(self.waves.windows, self.waves.survey),
+        )
         self._windows = event_windows(self.grid, engine.wavelength)
 
     def images(self, model: Model) -> NDArray:
@@ -55,14 +58,14 @@ class Shots:
         """
         semblance, energy = self._local_semblance(self.images(model))
         slowness = self._windows.average(on_grid(model, self.grid).slowness)
-        weight = energy * slowness * self._engine.fold(self._windows.centres[1]) ** 2
+        weight = energy * slowness * self._engine.fold(*self._windows.centres[1:]) ** 2
         weight *= self._windows.average(resampling(model.grid, self.grid).forward(clear)) ** 4
         return float(np.average(semblance, weights=weight + 1e-30))
 
     def stack(self, model: Model) -> tuple[Image, NDArray]:
         """The image, and the semblance [z, x] of the shots in it; 1 if that cannot be measured."""
         images = self.images(model)
-        image = Image(images.sum(axis=0), self.grid.z, self.grid.x)
+        image = Image(images.sum(axis=0), self.grid.z, self.grid.x, y=self.grid.y)
         if not has_shot_images(self._engine.survey):
             return image, np.ones_like(image.values)
         return image, self._windows.interpolate(self._local_semblance(images)[0])

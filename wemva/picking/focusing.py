@@ -75,13 +75,14 @@ def pick_focusing(
     """Picks in gathers [lag, z, x] that were migrated with `model`; `frequency` is dominant."""
     shear = Shear(model, lag, fmax)
     wavelength = np.median(model.velocity) / frequency
-    widths = _WINDOW_PERIODS / frequency, _WINDOW_WAVELENGTHS * wavelength
-    windows = LocalWindows((shear.time, model.x), widths)
+    lateral = model.grid.lateral
+    widths = _WINDOW_PERIODS / frequency, *[_WINDOW_WAVELENGTHS * wavelength] * len(lateral)
+    windows = LocalWindows((shear.time, *lateral), widths)
     energy = windows.average(shear.forward(gathers / np.abs(gathers).max()) ** 2) + 1e-12
     # A peak counts only if the energy is seen to fall on both sides of it, within the gather.
     seen = windows.average(shear.inside.astype(np.float32)) > 0.9
     picks, width = soft_peak(lag, energy)
-    peak, before = energy.max(axis=0), lag.values[:, None, None] < picks
+    peak, before = energy.max(axis=0), np.less.outer(lag.values, picks)
     lowest = [np.where(seen & side, energy, peak).min(axis=0) for side in (before, ~before)]
     prominence = 1 - np.maximum(*lowest) / peak
     strength = peak / (peak + _FAINT * np.median(peak) + 1e-4 * peak.max())

@@ -26,7 +26,7 @@ class Focusing:
     ) -> None:
         self._analysis, self._weight = analysis, weight / weight.sum()
         self._gathers = analysis.reflections(gathers).astype(float)
-        h = analysis.offsets.values[:, None, None] / analysis.wavelength
+        h = analysis.half_offsets / analysis.wavelength
         self._near, energy = np.exp(-((h / _FOCUS) ** 2)), self._gathers**2
         whole, near = (
             analysis.windows.average(each.sum(axis=0)) for each in (energy, self._near * energy)

@@ -7,7 +7,6 @@ import scipy.fft
 from numpy.typing import NDArray
 
 from wemva.core.axes import Axis
-from wemva.core.grid import DepthGrid
 from wemva.core.operator import Operator
 from wemva.core.sections import Model
 from wemva.imaging.balance import balancing
@@ -29,7 +28,8 @@ _BALANCE = 2.0, 1e-3  # Wide and gentle: noise must not count as much as events.
 
 
 class OffsetGathers:
-    """Gathers are [offset, z, x], whitened, and from shots that acceptance does not see.
+    """Gathers are [offset, z, x], whitened, and from shots that acceptance does not see. A volume's
+    have offsets along x and then along y, and angles likewise.
 
     Frequencies are lower, and all lengths longer, by the factor `coarseness`.
     """
@@ -39,22 +39,37 @@ class OffsetGathers:
         self.waves = engine.low_band(_HIGHEST_FREQUENCY / coarseness, shots="fitted", whitened=True)
         grid = self.grid = self.waves.grid
         self.offsets = engine.offsets(grid.x, _REACH * coarseness)
-        self._condition = offset_columns(self.offsets, grid.x)
+        self._condition = offset_columns(self.offsets, grid.x, grid.y)
         self.windows = event_windows(grid, self.wavelength)
-        z, x = self.windows.centres
-        self.trust = deep_enough(engine, DepthGrid(z, x), self.wavelength) * engine.fold(x)
+        centres = self.windows.grid
+        self.trust = deep_enough(engine, centres, self.wavelength) * engine.fold(*centres.lateral)
         """Of each window, from 0 to 1, for where it lies."""
-        self.trust *= z.values[:, None] < engine.start.z.end
+        self.trust *= centres.depths < engine.start.z.end
         slanted = grid.z.count + int(self.offsets.end * np.tan(ANGLES[-1]) / grid.z.step)
-        self._lengths = [scipy.fft.next_fast_len(n + 16) for n in (slanted, grid.x.count)]
-        self._kz = 2 * np.pi * np.fft.rfftfreq(self._lengths[0], grid.z.step)[:, None]
-        kx = 2 * np.pi * np.fft.fftfreq(self._lengths[1], grid.x.step)
+        self._lengths = [scipy.fft.next_fast_len(n + 16) for n in (slanted, *grid.shape[1:])]
+        sideways = (
+            np.fft.fftfreq(n, a.step) for n, a in zip(self._lengths[1:], grid.lateral, strict=True)
+        )
+        kz, *ks = (
+            2 * np.pi * k for k in np.ix_(np.fft.rfftfreq(self._lengths[0], grid.z.step), *sideways)
+        )
+        dip = np.degrees(np.arctan2(np.sqrt(sum(k**2 for k in ks)), kz))
         # An image's dominant wavenumber is 4 pi over the wavelength. Far below it lies backscatter.
         self._pass = np.float32(
-            ramp(self._kz * self.wavelength / (4 * np.pi))
-            * np.interp(np.degrees(np.arctan2(np.abs(kx), self._kz)), _DIP_TAPER, (1, 0))
+            ramp(kz * self.wavelength / (4 * np.pi)) * np.interp(dip, _DIP_TAPER, (1, 0))
         )
-        self._slant = _slant_stack(self.offsets, self._kz, self.waves.survey.offset)
+        survey = self.waves.survey
+        self._slants = [
+            _slant_stack(self.offsets, kz.reshape(-1, 1), recorded)
+            for recorded in (survey.receivers - survey.sources)[::-1]
+        ]
+
+    @property
+    def half_offsets(self) -> NDArray:
+        """Of the gathers, shaped to go with them."""
+        return np.tile(self.offsets.values, len(self._slants)).reshape(
+            -1, *[1] * len(self.grid.axes)
+        )
 
     def of(self, model: Model, keep: bool = False) -> NDArray:
         gathers = self.waves.gathers(model, self._condition, keep=keep)
@@ -77,9 +92,13 @@ class OffsetGathers:
 
     def by_angle(self, gathers: NDArray) -> NDArray:
         """Balanced analytic gathers [angle, z, x]."""
-        spectra = self._slant @ self._spectra(gathers / np.abs(gathers).max()).swapaxes(0, 1)
-        signal = scipy.fft.ifft(spectra.swapaxes(0, 1), self._lengths[0], axis=1)
-        signal = signal[:, : self.grid.z.count]
+        spectra = self._spectra(gathers / np.abs(gathers).max())
+        by_axis = spectra.reshape(len(self._slants), self.offsets.count, spectra.shape[1], -1)
+        stacks = [
+            slant @ own.swapaxes(0, 1) for slant, own in zip(self._slants, by_axis, strict=True)
+        ]
+        signal = scipy.fft.ifft(np.hstack(stacks).swapaxes(0, 1), self._lengths[0], axis=1)
+        signal = signal[:, : self.grid.z.count].reshape(-1, *self.grid.shape)
         power = (np.abs(signal) ** 2).sum(axis=0, keepdims=True)
         gain = balancing(power, self.grid, self.wavelength, *_BALANCE)
         return signal * (gain * deep_enough(self._engine, self.grid, self.wavelength))
@@ -95,13 +114,16 @@ class OffsetGathers:
 
     def _spectra(self, gathers: NDArray) -> NDArray:
         """[offset, kz, x], filtered."""
-        spectra = scipy.fft.rfftn(gathers, self._lengths[::-1], axes=(2, 1))
-        return scipy.fft.ifft(spectra * self._pass)[..., : self.grid.x.count]
+        lateral = tuple(range(2, gathers.ndim))
+        spectra = scipy.fft.rfftn(gathers, (*self._lengths[1:], self._lengths[0]), (*lateral, 1))
+        return scipy.fft.ifftn(spectra * self._pass, axes=lateral)[
+            ..., *map(slice, self.grid.shape[1:])
+        ]
 
 
 def _slant_stack(offsets: Axis, kz: NDArray, recorded: NDArray) -> NDArray:
     """[kz, angle, offset]. By reciprocity, the two sides of a spread show the same angles."""
-    sides = [side for side in (1, -1) if np.mean(side * recorded > 0) > _ONE_SIDED]
+    sides = [side for side in (1, -1) if np.mean(side * recorded > 0) > _ONE_SIDED] or [1, -1]
     h, kh = offsets.values, (kz * np.tan(ANGLES))[..., None]
     # With one side empty, the other may run on past Nyquist, though not round to zero angle.
     limit = 2 / len(sides) - _ALIAS_TAPER / len(sides)

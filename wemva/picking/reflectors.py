@@ -45,31 +45,50 @@ class Points:
 
 @dataclass(frozen=True)
 class Structure:
-    """Fields [z, x] on an image's grid."""
+    """Fields on an image's grid. Only a line has reflection points."""
 
     image: Image
     wavelength: float
     signal: NDArray  # The analytic image, scaled.
     envelope: NDArray
-    dip: NDArray
+    dips: list[NDArray]  # Along each lateral axis.
     linearity: NDArray  # 1 where the image is locally one plane event, 0 where it has no direction.
 
     @classmethod
     def of(cls, image: Image, wavelength: float) -> "Structure":
         """Dips come from the structure tensor of the analytic image, over about a wavelength."""
-        signal = analytic(image.values / (np.abs(image.values).max() or 1))
-        down, along = (derivative(signal, *each) for each in enumerate(image.grid.steps))
-        window = wavelength * image.grid.samples(*_DIP_WINDOW)
-        zz, zx, xx = (
-            gaussian_filter((a * b.conj()).real, window)
-            for a, b in ((down, down), (down, along), (along, along))
-        )
+        columns = image.values.reshape(image.z.count, -1) / (np.abs(image.values).max() or 1)
+        signal = analytic(columns).reshape(image.grid.shape)
+        down, *sideways = (derivative(signal, *each) for each in enumerate(image.grid.steps))
+
+        def tensor(a: NDArray, b: NDArray) -> NDArray:
+            return gaussian_filter(
+                (a * b.conj()).real, wavelength * image.grid.samples(*_DIP_WINDOW)
+            )
+
+        zz, dips, linearities = tensor(down, down), [], []
         zz += 1e-4 * zz.mean() + 1e-30  # Where there is nothing, beds are level.
-        dip = -0.5 * np.arctan2(2 * zx, zz - xx)
+        for along in sideways:
+            zx, xx = tensor(down, along), tensor(along, along)
+            dips.append(-0.5 * np.arctan2(2 * zx, zz - xx))
+            linearities.append(np.hypot(2 * zx, zz - xx) / (zz + xx))
         envelope = gaussian_filter(
             np.abs(signal), wavelength * image.grid.samples(0, _ENVELOPE_WINDOW)
         )
-        return cls(image, wavelength, signal, envelope, dip, np.hypot(2 * zx, zz - xx) / (zz + xx))
+        return cls(image, wavelength, signal, envelope, dips, np.min(linearities, axis=0))
+
+    @property
+    def dip(self) -> NDArray:
+        """Along x."""
+        return self.dips[-1]
+
+    @property
+    def crests(self) -> NDArray:
+        """True where the envelope peaks in depth, below the first wavelength."""
+        z, depths = self.image.z, self.image.grid.depths
+        reach = 2 * max(1, round(_PEAK_REACH * self.wavelength / z.step)) + 1
+        chosen = self.envelope == maximum_filter1d(self.envelope, reach, axis=0)
+        return chosen & (depths > self.wavelength) & (depths < z.end - z.step) & (self.envelope > 0)
 
     @cached_property
     def strength(self) -> NDArray:
@@ -82,17 +101,14 @@ class Structure:
         """The dips on a coarse grid, carried across the gaps between reflectors."""
         weight = self.strength * self.linearity**_DIP_SHARPNESS + 1e-3
         regrid = resampling(self.image.grid, grid).forward
-        total, cover = (gaussian_filter(regrid(f), _DIP_CELLS) for f in (self.dip * weight, weight))
-        return [total / cover]
+        cover = gaussian_filter(regrid(weight), _DIP_CELLS)
+        return [gaussian_filter(regrid(dip * weight), _DIP_CELLS) / cover for dip in self.dips]
 
     def peaks(self, spacing: float) -> Points:
         """The envelope's peaks in depth, in columns `spacing` metres apart."""
         z, x = self.image.z, self.image.x
-        reach = 2 * max(1, round(_PEAK_REACH * self.wavelength / z.step)) + 1
-        chosen = self.envelope == maximum_filter1d(self.envelope, reach, axis=0)
-        chosen &= np.arange(x.count) % max(1, round(spacing / x.step)) == 0
-        chosen &= (z.values[:, None] > self.wavelength) & (z.values[:, None] < z.end - z.step)
-        columns, rows = np.nonzero((chosen & (self.envelope > 0)).T)  # Neighbours stay together.
+        chosen = self.crests & (np.arange(x.count) % max(1, round(spacing / x.step)) == 0)
+        columns, rows = np.nonzero(chosen.T)  # Neighbours stay together.
         above, at, below = (self.envelope[rows + n, columns] for n in (-1, 0, 1))
         between = 0.5 * (above - below) / (above - 2 * at + below - 1e-12)
         return self.at(x.values[columns], z.values[rows] + between * z.step)
@@ -144,6 +160,7 @@ def analytic(values: NDArray, refinement: int = 1) -> NDArray:
 
 
 def derivative(values: NDArray, axis: int, step: float) -> NDArray:
-    """The exact derivative of a band-limited complex [z, x] field."""
-    rate = np.expand_dims(2j * np.pi * np.fft.fftfreq(values.shape[axis], step), 1 - axis)
+    """The exact derivative of a band-limited complex field."""
+    rate = 2j * np.pi * np.fft.fftfreq(values.shape[axis], step)
+    rate = rate.reshape(-1, *[1] * (values.ndim - 1 - axis))
     return scipy.fft.ifft(scipy.fft.fft(values, axis=axis) * rate, axis=axis)

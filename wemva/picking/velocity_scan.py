@@ -18,9 +18,12 @@ _USUAL_RISE, _FALL = 0.05, 3.0
 
 def in_time(values: NDArray, model: Model, gathers: CmpGathers) -> NDArray:
     """Values [z, x] on the model's grid as [gather, t0], continued below its bottom."""
-    columns = np.rint((gathers.midpoints - model.x.origin) / model.x.step).astype(int)
-    times, columns = 2 * model.vertical_time, columns.clip(0, model.x.count - 1)
-    return np.array([np.interp(gathers.time.values, times[:, n], values[:, n]) for n in columns])
+    nearest = [
+        np.rint((places - axis.origin) / axis.step).astype(int).clip(0, axis.count - 1)
+        for places, axis in zip(gathers.places, model.grid.lateral, strict=True)
+    ]
+    pairs = zip(2 * model.vertical_time[:, *nearest].T, values[:, *nearest].T, strict=True)
+    return np.array([np.interp(gathers.time.values, *pair) for pair in pairs])
 
 
 def nmo_velocity(model: Model, gathers: CmpGathers) -> NDArray:
@@ -80,7 +83,8 @@ def cmp_panels(
     speeds = _regular(np.linspace(0.75 * rms.min(), 1.25 * rms.max(), _SCANNED))
     scan = velocity_scan(one, speeds.values, period)[0][:, 0].T.clip(0)
     corrected = one.corrected(squared[middle, None])[0] * one.mute(squared[middle, None])
-    offsets, midpoints = _regular(one.offsets[0]), _regular(gathers.midpoints)
+    row = np.s_[:] if one.midpoints_y is None else gathers.midpoints_y == one.midpoints_y[0]
+    offsets, midpoints = _regular(one.offsets[0]), _regular(gathers.midpoints[row])
     where, t0 = f"at {one.midpoints[0]:.0f} m", "Zero-offset time (s)"
     curves, before = (np.array([rms, time.values])[:, ::8],), ("Time (s)", "Offset (m)")
     labels = t0, "RMS velocity (m/s)"
@@ -88,7 +92,7 @@ def cmp_panels(
         Panel(f"Semblance {where}", scan, time, speeds, labels=labels, curves=curves),
         Panel.seismic(f"Gather {where}", one.traces[0].T, time, offsets, before),
         Panel.seismic("After NMO", corrected[0].T, time, offsets, (t0, "Offset (m)")),
-        Panel.seismic("Stack", stack.T, time, midpoints, (t0, "Midpoint (m)")),
+        Panel.seismic("Stack", stack[row].T, time, midpoints, (t0, "Midpoint (m)")),
     )
 
 

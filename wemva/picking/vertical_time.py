@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import sparray
 
 from wemva.core.axes import Axis
 from wemva.core.operator import Operator
@@ -13,28 +14,32 @@ class ToVerticalTime(Operator):
     """[lag, z, x] to [lag, t, x], with t one-way time. It is zero below the model's bottom."""
 
     def __init__(self, model: Model, step: float, lags: int) -> None:
-        self._depth_times = model.vertical_time
+        self._depth_times = model.vertical_time.reshape(model.z.count, -1)
         self.time = Axis.covering(0, self._depth_times[-1].max(), step)
-        levels, columns = model.slowness.shape
-        self.input_shape = (lags, levels, columns)
-        self.output_shape = (lags, self.time.count, columns)
+        (levels, columns), lateral = self._depth_times.shape, model.grid.shape[1:]
+        self.input_shape = (lags, levels, *lateral)
+        self.output_shape = (lags, self.time.count, *lateral)
         places = [
             np.interp(self.time.values, times, np.arange(levels), right=2 * levels + 8)
             for times in self._depth_times.T
         ]
-        self.inside = np.transpose(places) < levels
+        self.inside = np.transpose(places).reshape(-1, *lateral) < levels
         first = np.repeat(np.arange(columns) * levels, self.time.count)
         self._matrix = sinc_matrix(np.concatenate(places), levels, first)
 
     def to_depth(self, values: NDArray) -> NDArray:
         """A smooth field [t, x] read at each depth, [z, x]."""
-        pairs = zip(self._depth_times.T, values.T, strict=True)
-        return np.transpose([np.interp(times, self.time.values, trace) for times, trace in pairs])
+        pairs = zip(self._depth_times.T, values.reshape(len(values), -1).T, strict=True)
+        found = [np.interp(times, self.time.values, trace) for times, trace in pairs]
+        return np.transpose(found).reshape(self.input_shape[1:])
 
     def _forward(self, values: NDArray) -> NDArray:
-        flat = self._matrix @ values.T.reshape(-1, len(values))
-        return np.ascontiguousarray(flat.reshape(self.output_shape[::-1]).T)
+        return _by_column(self._matrix, values, self.output_shape)
 
     def _adjoint(self, values: NDArray) -> NDArray:
-        flat = self._matrix.T @ values.T.reshape(-1, len(values))
-        return np.ascontiguousarray(flat.reshape(self.input_shape[::-1]).T)
+        return _by_column(self._matrix.T, values, self.input_shape)
+
+
+def _by_column(matrix: sparray, values: NDArray, shape: tuple[int, ...]) -> NDArray:
+    flat = matrix @ values.reshape(*values.shape[:2], -1).T.reshape(-1, len(values))
+    return np.ascontiguousarray(flat.reshape(-1, shape[1], shape[0]).T).reshape(shape)

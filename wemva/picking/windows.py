@@ -16,30 +16,32 @@ _SHALLOWEST = 0.5, 1.5  # Wavelengths. Above, each shot sees only its own surrou
 
 
 class LocalWindows(Separable):
-    """Gaussian averages of [..., vertical, x] values, on a grid just fine enough to hold them.
+    """Gaussian averages of [..., vertical, x] or [..., vertical, y, x] values.
 
-    `widths` are the standard deviations, in the units of the two axes.
+    Their grid is just fine enough to hold them.
+    `widths` are the standard deviations, in the units of the axes.
     """
 
     def __init__(self, axes: tuple[Axis, ...], widths: Iterable[float]) -> None:
         steps = [max(axis.step, width) for axis, width in zip(axes, widths, strict=True)]
-        vertical, lateral = (
+        self.centres = tuple(
             Axis.covering(axis.origin, axis.end, step)
             for axis, step in zip(axes, steps, strict=True)
         )
-        self.centres = vertical, lateral
         super().__init__(*map(_gaussians, axes, self.centres))
-        self.vertical, self.lateral = self.matrices
 
-    def average(
-        self, values: NDArray, rows: slice = slice(None), columns: slice = slice(None)
-    ) -> NDArray:
-        """`forward`, for any number of leading axes, of values that fill only part of the grid."""
-        return self.vertical[:, rows] @ values @ self.lateral[:, columns].T
+    @property
+    def grid(self) -> DepthGrid:
+        """Of the windows' centres."""
+        return DepthGrid.of(self.centres)
+
+    def average(self, values: NDArray, columns: slice = slice(None)) -> NDArray:
+        """`forward`, for any number of leading axes, of values that fill only these columns."""
+        return _applied([*self.matrices[:-1], self.matrices[-1][:, columns]], values)
 
     def scatter(self, values: NDArray) -> NDArray:
         """`adjoint`, for any number of leading axes."""
-        return self.vertical.T @ values @ self.lateral
+        return _applied([matrix.T for matrix in self.matrices], values)
 
     def interpolate(self, values: NDArray) -> NDArray:
         """Values at the windows' centres, as a smooth field on the fine grid."""
@@ -48,7 +50,7 @@ class LocalWindows(Separable):
 
 def event_windows(grid: DepthGrid, wavelength: float) -> LocalWindows:
     """Those in which images are compared with each other."""
-    return LocalWindows(grid.axes, wavelength * np.array(_EVENT_WINDOW))
+    return LocalWindows(grid.axes, wavelength * grid.samples(*_EVENT_WINDOW) * grid.steps)
 
 
 def deep_enough(engine: Engine, grid: DepthGrid, wavelength: float) -> NDArray:
@@ -61,3 +63,10 @@ def _gaussians(axis: Axis, centres: Axis) -> NDArray:
     distance = (centres.values[:, None] - axis.values) / centres.step
     weights = np.exp(-0.5 * distance**2) * (np.abs(distance) < 4)
     return (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32)
+
+
+def _applied(matrices: list[NDArray], values: NDArray) -> NDArray:
+    vertical, *across, along = matrices
+    if across:
+        return np.swapaxes(vertical @ np.swapaxes(across[0] @ values @ along.T, -3, -2), -3, -2)
+    return vertical @ values @ along.T

@@ -17,6 +17,7 @@ from wemva.signal.tapers import Band, ramp
 
 _SAMPLES_PER_PERIOD = 4.5  # At the top of the band, for cubic interpolation.
 _MOST_GATHERS = 200
+_OFFSET_BINS = 50  # In 3-D, where distances have no step of their own.
 _LEAST_FOLD = 0.5  # Of the fullest gathers.
 _STRETCH = (1.2, 1.35)  # Ratios of t to t0 over which the stretch mute closes.
 
@@ -26,6 +27,7 @@ class CmpGathers:
     """traces [gather, trace, time], from time zero, with absolute offsets [gather, trace].
 
     Offsets ascend. A gather with fewer traces than others ends in dead ones, at its last offset.
+    `midpoints` are along x; in 3-D, `midpoints_y` go with them.
     """
 
     traces: NDArray
@@ -33,6 +35,7 @@ class CmpGathers:
     live: NDArray
     midpoints: NDArray
     time: Axis
+    midpoints_y: NDArray | None = None
 
     @classmethod
     def of(cls, survey: Survey, band: Band, spacing: float) -> Self:
@@ -40,29 +43,25 @@ class CmpGathers:
 
         Each offset is interpolated from the midpoints on either side, so that dip cancels.
         """
-        distance, midpoint = np.abs(survey.offset), (survey.source_x + survey.receiver_x) / 2
-        step = _offset_step(survey)
+        distance, midpoint = np.abs(survey.offset), (survey.sources + survey.receivers) / 2
+        step = np.ptp(distance) / _OFFSET_BINS if survey.is_3d else _offset_step(survey)
         bins = np.rint((distance - distance.min()) / step).astype(int)
-        order = np.lexsort((midpoint, bins))
-        gaps = np.diff(midpoint[order])[np.diff(bins[order]) == 0]
-        reach = float(np.percentile(gaps[gaps > 0.1], 75)) if (gaps > 0.1).any() else math.inf
-        count = (
-            1 if reach == math.inf else min(round(np.ptp(midpoint) / spacing), _MOST_GATHERS) or 1
-        )
-        centres = midpoint.min() + np.ptp(midpoint) * (np.arange(count) + 0.5) / count
-        reach = max(reach, 0.3 * spacing)
-        places = np.unique(midpoint.round(1))
-        if len(places) > 1 and np.diff(places).min() > 0.3 * spacing:  # Chosen gathers, kept apart.
-            centres, count, reach = places, len(places), 0.15 * spacing
+        order = np.lexsort((*midpoint[::-1], bins))
+        if survey.is_3d:
+            centres, reach = _over_area(midpoint, max(spacing, survey.shot_spacing))
+        else:
+            centres, reach = _along_line(midpoint[0, order], bins[order], spacing)
+        count = len(centres)
 
         resampler = _Resampler(survey.time, band)
         shape = (count, bins.max() + 1, resampler.time.count)
         require_memory(60 * math.prod(shape), "the CMP gathers")
         traces, offsets = np.zeros(shape, np.float32), np.zeros(shape[:2])
         for gather, centre in enumerate(centres):
-            rows = order[np.abs(midpoint[order] - centre) < reach]
+            nearness = (1 - np.abs(midpoint - centre[:, None]) / reach).clip(0).prod(axis=0)
+            rows = order[nearness[order] > 0]
             shares = np.zeros((shape[1], len(rows)), np.float32)
-            shares[bins[rows], np.arange(len(rows))] = 1 - np.abs(midpoint[rows] - centre) / reach
+            shares[bins[rows], np.arange(len(rows))] = nearness[rows]
             shares = shares[shares.sum(axis=1) > 0.3]
             if len(shares):
                 shares /= shares.sum(axis=1, keepdims=True)
@@ -75,20 +74,26 @@ class CmpGathers:
         chosen = kept[:, None], first_live
         even = balanced(traces[chosen], resampler.time.step * band.centre, 0.1).astype(np.float32)
         ascending = np.maximum.accumulate(offsets[chosen] * live[chosen], axis=1)
-        return cls(even, ascending, live[chosen], centres[kept], resampler.time)
+        *across, along = centres[kept].T
+        return cls(even, ascending, live[chosen], along, resampler.time, *across)
+
+    @property
+    def places(self) -> list[NDArray]:
+        """The midpoints along each lateral axis."""
+        return [self.midpoints] if self.midpoints_y is None else [self.midpoints_y, self.midpoints]
 
     def thinned(self, most: int) -> Self:
         """At most this many traces in each gather."""
-        every = np.s_[:, :: math.ceil(self.traces.shape[1] / most)]
-        return self._sliced(every, self.midpoints)
+        return self._sliced(slice(None), slice(None, None, math.ceil(self.traces.shape[1] / most)))
 
-    def __getitem__(self, gathers: slice) -> Self:
-        return self._sliced(gathers, self.midpoints[gathers])
+    def __getitem__(self, gathers: slice | NDArray) -> Self:
+        return self._sliced(gathers, slice(None))
 
-    def _sliced(self, index: slice | tuple[slice, ...], midpoints: NDArray) -> Self:
+    def _sliced(self, gathers: slice | NDArray, some: slice) -> Self:
         arrays = self.traces, self.offsets, self.live
-        traces, offsets, live = (np.ascontiguousarray(array[index]) for array in arrays)
-        return type(self)(traces, offsets, live, midpoints, self.time)
+        traces, offsets, live = (np.ascontiguousarray(array[gathers, some]) for array in arrays)
+        *across, along = (each[gathers] for each in self.places)
+        return type(self)(traces, offsets, live, along, self.time, *across)
 
     def corrected(self, squared: NDArray) -> tuple[NDArray, NDArray]:
         """NMO with RMS slowness squared [gather, t0], and each value's derivative in that."""
@@ -154,6 +159,30 @@ def onto_velocity(gradient: NDArray, velocity: NDArray) -> NDArray:
     """A gradient in `squared_slowness(velocity)` as one in velocity."""
     inner = gradient * squared_slowness(velocity) / np.cumsum(velocity**2, axis=-1)
     return -2 * velocity * np.cumsum(inner[..., ::-1], axis=-1)[..., ::-1]
+
+
+def _along_line(midpoint: NDArray, bins: NDArray, spacing: float) -> tuple[NDArray, float]:
+    """The gathers' centres [gather, 1] and their reach, for traces in order of bin and midpoint."""
+    gaps = np.diff(midpoint)[np.diff(bins) == 0]
+    reach = float(np.percentile(gaps[gaps > 0.1], 75)) if (gaps > 0.1).any() else math.inf
+    count = 1 if reach == math.inf else min(round(np.ptp(midpoint) / spacing), _MOST_GATHERS) or 1
+    places = np.unique(midpoint.round(1))
+    if len(places) > 1 and np.diff(places).min() > 0.3 * spacing:  # Chosen gathers, kept apart.
+        return places[:, None], 0.15 * spacing
+    centres = midpoint.min() + np.ptp(midpoint) * (np.arange(count) + 0.5) / count
+    return centres[:, None], max(reach, 0.3 * spacing)
+
+
+def _over_area(midpoint: NDArray, spacing: float) -> tuple[NDArray, float]:
+    """The same in 3-D, on a grid."""
+    sides = np.ptp(midpoint, axis=1)
+    apart = max(min(spacing, sides.max()), math.sqrt(sides.prod() / _MOST_GATHERS))
+    counts = np.rint(sides / apart).clip(1)
+    axes = [
+        low + side * (np.arange(count) + 0.5) / count
+        for low, side, count in zip(midpoint.min(axis=1), sides, counts, strict=True)
+    ]
+    return np.stack(np.meshgrid(*axes, indexing="ij"), -1).reshape(-1, 2), spacing / 2
 
 
 def _offset_step(survey: Survey) -> float:

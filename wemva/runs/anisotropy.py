@@ -6,14 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wemva.core.errors import InputError
-from wemva.core.grid import DepthGrid, resampling
 from wemva.core.sections import Image, Model, with_fields
 from wemva.inversion.guides import Guides
 from wemva.inversion.method import Job
 from wemva.inversion.settings import Inversion
 from wemva.inversion.state import Recipe, State
 from wemva.methods import BY_RAYS, BY_WAVES, ETA, FINISHING, STATICS, TIE
-from wemva.runs.recipes import water_layer, x_along
+from wemva.runs.recipes import values_on, water_layer, x_along
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,7 +56,7 @@ def _on_grid(name: str, section: Image, model: Model) -> NDArray:
             f"--{name} covers x = {x.origin:g} to {x.end:g} m, but the model x = "
             f"{model.x.origin:g} to {model.x.end:g} m"
         )
-    return resampling(DepthGrid(section.z, x), model.grid).forward(section.values)
+    return values_on(section.values, section, model)
 
 
 def has_wells(guides: Guides) -> bool:

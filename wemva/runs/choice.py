@@ -23,6 +23,8 @@ _MOST_TROUBLED = 0.1
 
 def with_methods_chosen(recipe: Recipe, job: Job) -> Recipe:
     """The recipe of the default chain, fitted to this line and this start."""
+    if job.survey.is_3d:
+        return recipe
     recipe = _with_reflections_chosen(recipe, job)
     if NEAR_SURFACE in recipe.chain:
         chain: list[str] = []

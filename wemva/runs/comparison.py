@@ -63,7 +63,7 @@ def compare(
     The first row is the start's. The error is the RMS against `truth`, where the model is free and
     some run found it constrained. Called again, this continues the runs that are there.
     """
-    names = methods.split(",") if isinstance(methods, str) else methods or _usual()
+    names = methods.split(",") if isinstance(methods, str) else methods or _usual(survey)
     chains = {
         name: recipes.chain_of(None if name == "default" else name.split("+"), start is not None)
         for name in (name.replace(" ", "").lower() for name in names)
@@ -76,7 +76,7 @@ def compare(
         survey = line.survey
         if "default" in chains:
             guides = settings.get("guides")
-            chains["default"] = recipes.default_chain(chains["default"], line.picks, guides)
+            chains["default"] = recipes.default_chain(chains["default"], survey, line.picks, guides)
         common, job = plan(line, start, sum(chains.values(), ()), None, **settings)
     for name, chain in chains.items():
         _log.info("Comparing: %s", name)
@@ -121,8 +121,9 @@ def compare(
     return rows
 
 
-def _usual() -> list[str]:
-    return [name for name in METHODS if name not in (NEAR_SURFACE, STATICS, ETA, TIE)]
+def _usual(survey: Survey) -> list[str]:
+    suited = [name for name, method in METHODS.items() if method.volumes or not survey.is_3d]
+    return [name for name in suited if name not in (NEAR_SURFACE, STATICS, ETA, TIE)]
 
 
 def _outcome(name: str, state: State, error: float | None) -> Outcome:

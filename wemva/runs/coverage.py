@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import distance_transform_edt, gaussian_filter
 
-from wemva.core.grid import resampling
+from wemva.core.grid import DepthGrid, resampling
 from wemva.core.sections import Image, Model
 from wemva.imaging.engine import Engine
 from wemva.picking.flatness import Shots
@@ -25,17 +25,36 @@ def coverage(model: Model, engine: Engine) -> Image:
     A point is constrained if reflectors below it, on which the shots agree, are lit over a range
     of angles.
     """
-    rays, (image, semblance) = engine.rays, Shots(engine).stack(model)
-    spacing = image.x.step * max(1, round(_POINT_SPACING * engine.wavelength / image.x.step))
+    image, semblance = Shots(engine).stack(model)
     structure = Structure.of(image, engine.wavelength)
+    real = np.interp(semblance, _COHERENT, (0, 1))
+    grid, density = (_upright if model.y else _along_rays)(model, engine, structure, real)
+    values = resampling(grid, model.grid).forward(1 - np.exp(-density / _ENOUGH))
+    return Image(values, model.z, model.x, model.line, y=model.y)
+
+
+def _along_rays(
+    model: Model, engine: Engine, structure: Structure, real: NDArray
+) -> tuple[DepthGrid, NDArray]:
+    rays, step = engine.rays, structure.image.x.step
+    spacing = step * max(1, round(_POINT_SPACING * engine.wavelength / step))
     points = structure.peaks(spacing)
     pairs = rays.pairs(rays.smooth(model), points.x, points.z, points.dip, _ANGLES)
-    real = np.interp(structure.read(semblance, points.x, points.z), _COHERENT, (0, 1))
-    weights = rays.recorded.weight(pairs) * (real * points.weight)[:, None] * np.sin(_ANGLES) ** 2
+    weight = structure.read(real, points.x, points.z) * points.weight
+    weights = rays.recorded.weight(pairs) * weight[:, None] * np.sin(_ANGLES) ** 2
     lengths = pairs.times(weights, summed=True).adjoint(np.ones(len(points)))
-    density = gaussian_filter(lengths, _SMOOTHING) * spacing / rays.grid.z.step**2
-    values = resampling(rays.grid, model.grid).forward(1 - np.exp(-density / _ENOUGH))
-    return Image(values, model.z, model.x, model.line)
+    return rays.grid, gaussian_filter(lengths, _SMOOTHING) * spacing / rays.grid.z.step**2
+
+
+def _upright(
+    model: Model, engine: Engine, structure: Structure, real: NDArray
+) -> tuple[DepthGrid, NDArray]:
+    """For a volume: each reflector's pairs are counted in the column above it."""
+    grid = structure.image.grid
+    recorded = 2 * grid.depths[..., None] * np.tan(_ANGLES) < engine.spread
+    pairs = 2 * recorded @ np.sin(_ANGLES) ** 2 * engine.fold(*grid.lateral) ** 2
+    below = (structure.crests * structure.strength * real * pairs)[::-1].cumsum(axis=0)[::-1]
+    return grid, gaussian_filter(below, _POINT_SPACING * engine.wavelength / grid.steps)
 
 
 def taper(covered: Image, known: NDArray, wavelength: float) -> NDArray:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,6 +29,7 @@ from wemva.io.surveys import read_survey
 from wemva.io.traces.reading import Reading
 from wemva.methods import BY_RAYS, METHODS, NEAR_SURFACE, TIE
 from wemva.picking.flatness import flatness_of
+from wemva.report import plotting
 from wemva.runs import anisotropy, outputs, recipes
 from wemva.runs.anisotropy import Thomsen
 from wemva.runs.choice import with_methods_chosen
@@ -54,6 +56,21 @@ class Run:
     verdicts: tuple[str, ...]
     conclusion: str
     folder: Path | None
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the start, the model, its image and its coverage with Matplotlib; return the Axes.
+
+        ax: an array of Axes to draw them in, instead of a new figure. A single one gets the model.
+        """
+        if ax is not None and not np.ndim(ax):
+            return self.model.plot(ax)
+        return plotting.plot(self._shown(), ax)
+
+    def _repr_html_(self) -> str:
+        return plotting.display(self.conclusion, self.verdicts, self._shown())
+
+    def _shown(self) -> plotting.Shown:
+        return plotting.before_and_after(self.start, self.model, self.image, self.coverage)
 
 
 def estimate(
@@ -90,7 +107,7 @@ def estimate(
     chain = recipes.chain_of(method, start is not None)
     with ready(survey, run_folder, preparation, imaging, compute, overwrite) as line:
         if method is None:
-            chain = recipes.default_chain(chain, line.picks, guides)
+            chain = recipes.default_chain(chain, survey, line.picks, guides)
         recipe, job = plan(
             line,
             start,
@@ -131,6 +148,7 @@ def plan(
     """Check the inputs of `estimate`, and make every choice that they leave open."""
     inversion, guides = inversion or Inversion(), guides or Guides()
     survey, floor, doubt, picks = line if isinstance(line, Ready) else Ready(line)
+    recipes.require_suited(chain, survey, guides, inversion)
     if picks is None and NEAR_SURFACE in chain and (found := Picks.of(survey)):
         picks = found.table(survey)
     picked = guides.first_breaks is None and picks is not None and NEAR_SURFACE in chain

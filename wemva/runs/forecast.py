@@ -10,7 +10,8 @@ from wemva.core.survey import Survey
 from wemva.runs.recipes import guessed_model
 from wemva.signal.conditioning import Conditioning, band_of, complete
 from wemva.wave.imaging_conditions import Offsets
-from wemva.wave.partition import Footprint, Part
+from wemva.wave.partition import Footprint
+from wemva.wave.parts import Part
 from wemva.wave.spectra import Spectrum
 from wemva.wave.windows import Windows
 

@@ -4,14 +4,18 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import cast, get_args
 
+import numpy as np
+from numpy.typing import NDArray
+
 from wemva.compute.settings import Compute
 from wemva.core.axes import Axis
 from wemva.core.checks import require_choice, require_number
 from wemva.core.errors import InputError
-from wemva.core.sections import GatherKind, Model
+from wemva.core.grid import DepthGrid
+from wemva.core.sections import GatherKind, Model, on_grid
 from wemva.core.survey import Survey
 from wemva.imaging.engine import Engine
-from wemva.imaging.migration import default_lag, extended_image, image_of, largest_lag
+from wemva.imaging.migration import default_lag, extended_image, gathers_at, image_of, largest_lag
 from wemva.io.sections.files import check_output
 from wemva.runs.anisotropy import Thomsen, with_given
 from wemva.runs.journal import FileJournal
@@ -30,19 +34,26 @@ class Sampling:
     gathers: str | None = None
     lags: int | None = None
     lag_step: float | None = None
+    at: list[str] | None = None  # Each is x, or x,y.
 
     def __post_init__(self) -> None:
         require_number(self, "dx", "dz", "depth", "lag_step")
         require_number(self, "lags", whole=True)
         if self.gathers is not None:
             require_choice("gathers", self.gathers, get_args(GatherKind))
-        elif self.lags or self.lag_step:
-            raise InputError("--lags and --lag-step need --gathers")
+        elif self.lags or self.lag_step or self.at:
+            raise InputError("--lags, --lag-step and --at need --gathers")
 
     def regrid(self, model: Model) -> Model:
         z = Axis.covering(0, self.depth or model.z.end, self.dz or model.z.step)
-        x = Axis.covering(model.x.origin, model.x.end, self.dx or model.x.step)
-        return model if (z, x) == (model.z, model.x) else model.resampled(z, x)
+        lateral = [Axis.covering(a.origin, a.end, self.dx or a.step) for a in model.grid.lateral]
+        return on_grid(model, DepthGrid.of([z, *lateral]))
+
+    def places(self) -> NDArray:
+        try:
+            return np.array([[float(word) for word in each.split(",")] for each in self.at or ()])
+        except ValueError:
+            raise InputError(f"each --at is x or x,y in metres; not {self.at}") from None
 
 
 def migrate_to_file(
@@ -64,12 +75,17 @@ def migrate_to_file(
         usual = default_lag(kind, model, band_of(conditioning))
         lag = Axis.centred(sampling.lag_step or usual.step, sampling.lags or usual.count)
     journal = FileJournal(
-        path, model, repr((fingerprint(survey), kind, lag, conditioning, imaging))
+        path,
+        model,
+        repr((fingerprint(survey), kind, lag, conditioning, imaging, *(sampling.at or ()))),
     )
     engine = Engine.of(survey, model, conditioning, imaging, compute)
     if sampling.gathers:
         waves = engine.full_band(largest_lag(kind, lag))
-        extended_image(waves, model, kind, lag, compensate, journal).write(path)
+        if sampling.at:
+            gathers_at(waves, model, kind, lag, sampling.places(), compensate, journal).write(path)
+        else:
+            extended_image(waves, model, kind, lag, compensate, journal).write(path)
     else:
         image_of(engine, compensate, journal).write(path)
     journal.discard()

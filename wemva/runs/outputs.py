@@ -12,11 +12,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wemva.core.anisotropy import is_anisotropic, stacked, thomsen
 from wemva.core.axes import Axis
 from wemva.core.errors import WemvaWarning
 from wemva.core.sections import Image, Model
+from wemva.imaging.engine import Engine
 from wemva.imaging.migration import extended_image, image_and_angles
 from wemva.inversion import checkpoint
 from wemva.inversion.acceptance import conclusion
@@ -69,13 +71,11 @@ def finish(state: State, job: Job, folder: RunFolder | None) -> tuple[Model, Ima
     covered.write(folder.path / COVERAGE)
     if is_anisotropic(model):
         for name, values in zip((EPSILON, DELTA), thomsen(model), strict=True):
-            Image(values, model.z, model.x, model.line).write(folder.path / name)
+            Image(values, model.z, model.x, model.line, y=model.y).write(folder.path / name)
     for table in state.tables.values():
         write_table(table, folder.path / f"{table.name}.csv")
 
-    # Positions follow the fold, so that all runs on a line share them.
-    fold = engine.fold(model.x).cumsum()
-    places = model.x.values[np.unique(np.searchsorted(fold, _POSITIONS * fold[-1]))]
+    places = _places(engine, model)
     reach, waves = _OFFSET_REACH * engine.wavelength, engine.full_band()
     identity = repr((state.recipe.fingerprint, engine.conditioning, engine.imaging))
     identity += "" if state.delays is None else state.delays.tobytes().hex()
@@ -97,6 +97,16 @@ def finish(state: State, job: Job, folder: RunFolder | None) -> tuple[Model, Ima
     for journal in journals:
         journal.discard()
     return returned, after[0], covered
+
+
+def _places(engine: Engine, model: Model) -> NDArray:
+    """Rows of x, or of y and x. They follow the fold, so that all runs on a survey share them."""
+    fold, found = engine.fold(*model.grid.lateral), []
+    for number, axis in enumerate(model.grid.lateral):
+        total = fold.swapaxes(0, number).reshape(axis.count, -1).sum(axis=1).cumsum()
+        shares = _POSITIONS[::3] if model.y else _POSITIONS
+        found.append(axis.values[np.unique(np.searchsorted(total, shares * total[-1]))])
+    return np.stack(np.meshgrid(*found, indexing="ij"), -1).reshape(-1, len(found))
 
 
 def write_report(folder: str | PathLike[str]) -> Path:

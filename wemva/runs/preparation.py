@@ -16,7 +16,7 @@ from wemva.io.traces.files import EXTENSIONS
 from wemva.methods import NEAR_SURFACE
 from wemva.runs.estimation import iterated, plan
 from wemva.runs.preparing import land, marine
-from wemva.runs.preparing.lines import Ready, is_raw, line_of
+from wemva.runs.preparing.lines import Ready, is_raw, line_of, require_line
 from wemva.runs.preparing.output import Output
 from wemva.signal.editing import edited
 from wemva.signal.land.line import LandLine
@@ -44,6 +44,7 @@ def prepare(
     spikes and reversed channels.
     """
     settings, source, path = preparation or Preparation(), (imaging or Imaging()).source, Path(path)
+    require_line(survey)
     check_destination(path, EXTENSIONS)
     line = line_of(survey, Sea.of(survey), settings, source)
     out = Output(survey, path, (settings, source), workers_for(compute))

@@ -16,13 +16,13 @@ from wemva.core.axes import Axis, Line, station_spacing
 from wemva.core.checks import require_choice
 from wemva.core.errors import InputError
 from wemva.core.grid import DepthGrid, resampling, round_step
-from wemva.core.sections import Image, Model
+from wemva.core.sections import Image, Model, with_fields
 from wemva.core.survey import Survey
-from wemva.imaging.engine import under_datum
+from wemva.imaging.engine import across_survey, under_datum
 from wemva.inversion.guides import Guides
 from wemva.inversion.settings import Inversion
 from wemva.inversion.state import DataFiles
-from wemva.methods import DEFAULT_CHAIN, FROM_NOTHING, METHODS, NEAR_SURFACE
+from wemva.methods import DEFAULT_CHAIN, FROM_NOTHING, IN_VOLUMES, METHODS, NEAR_SURFACE
 from wemva.signal.conditioning import Conditioning, band_of
 from wemva.signal.land.first_breaks import SURE
 from wemva.signal.marine.sea import SeaFloor
@@ -40,6 +40,27 @@ _SLOWEST_GUESS, _FASTEST_GUESS = 300.0, 5000.0
 _DEEPEST_SPREADS = 3.0  # Deeper reflections have no moveout.
 
 
+def require_suited(
+    chain: tuple[str, ...], survey: Survey, guides: Guides, inversion: Inversion
+) -> None:
+    """Refuse, for a 3-D survey, what is only for lines."""
+    if not survey.is_3d:
+        return
+    for name in chain:
+        if not METHODS[name].volumes:
+            suited = ", ".join(name for name, method in METHODS.items() if method.volumes)
+            raise InputError(
+                f"{name} works only on 2-D lines; for a 3-D survey use one of {suited}"
+            )
+    if unsuited := [name for name in guides.given() if name != "prior"]:
+        flag = unsuited[0].replace("check_shots", "wells").replace("_", "-")
+        raise InputError(f"--{flag} is only for 2-D lines; a 3-D survey can be guided by --prior")
+    if inversion.anisotropy == "vti":
+        raise InputError(
+            "anisotropy is estimated only on 2-D lines; for a 3-D survey give --epsilon and --delta"
+        )
+
+
 def chain_of(method: str | Sequence[str] | None, has_start: bool) -> tuple[str, ...]:
     if method is None:
         return DEFAULT_CHAIN if has_start else FROM_NOTHING + DEFAULT_CHAIN
@@ -51,9 +72,11 @@ def chain_of(method: str | Sequence[str] | None, has_start: bool) -> tuple[str, 
 
 
 def default_chain(
-    usual: tuple[str, ...], picks: NDArray | None, guides: Guides | None
+    usual: tuple[str, ...], survey: Survey, picks: NDArray | None, guides: Guides | None
 ) -> tuple[str, ...]:
     """On land, first breaks come first. They make a better start than NMO does."""
+    if survey.is_3d:
+        return IN_VOLUMES
     if picks is None and (guides is None or guides.first_breaks is None):
         return usual
     return (NEAR_SURFACE, *DEFAULT_CHAIN)
@@ -68,7 +91,7 @@ def model_for(
     if isinstance(given, Model):
         given = under_datum(given, survey, conditioning)
     if isinstance(given, Model) and given.x.count > 1:
-        return given.from_surface()
+        return across_survey(given.from_surface(), survey)
     if isinstance(given, Model):
         slowest, depth = given.velocity.min(), given.z.end
     elif 100 <= given <= 10_000:
@@ -79,8 +102,10 @@ def model_for(
         survey, min(slowest, _SLOWEST_GRID_VELOCITY) / band_of(conditioning).high, depth, fine
     )
     if isinstance(given, Model):
-        return replace(given.resampled(z, x), line=replace(survey.line, datum=given.line.datum))
-    return under_datum(Model.from_velocity(given, z, x, survey.line), survey, conditioning)
+        model = replace(given.resampled(z, x), line=replace(survey.line, datum=given.line.datum))
+    else:
+        model = under_datum(Model.from_velocity(given, z, x, survey.line), survey, conditioning)
+    return across_survey(model, survey)
 
 
 def guessed_model(
@@ -130,10 +155,10 @@ def _grid(survey: Survey, wavelength: float, depth: float, fine: bool) -> tuple[
 
 
 def free_points(model: Model, water_depth: float, freeze: Image | ArrayLike | None) -> NDArray:
-    """[z, x]: true where the model may change."""
-    free = np.repeat(model.z.values[:, None] >= water_depth, model.x.count, axis=1)
+    """True where the model may change."""
+    free = model.grid.depths >= water_depth
     if water_depth > 0:  # The sample on the sea floor may be water or rock; keep it.
-        free &= model.z.values[:, None] > water_depth
+        free &= model.grid.depths > water_depth
     if freeze is not None:
         free &= ~_frozen(freeze, model)
     elif not water_depth and (water := water_layer(model)).any():
@@ -149,7 +174,7 @@ def free_points(model: Model, water_depth: float, freeze: Image | ArrayLike | No
 
 
 def water_layer(model: Model) -> NDArray:
-    """[z, x]: true in a top layer that has one velocity, that of water, and faster rock below."""
+    """True in a top layer that has one velocity, that of water, and faster rock below."""
     velocity, top = model.velocity, np.median(model.velocity[0])
     water = np.logical_and.accumulate(np.abs(velocity - top) < _EVEN_WATER)
     samples = water.sum(axis=0)
@@ -198,11 +223,28 @@ def picks_along(picks: NDArray, survey: Survey, line: Line) -> NDArray:
 
 
 def on_grid_of(model: Model, other: Model) -> Model:
-    return replace(model, x=x_along(model, other), line=other.line).resampled(other.z, other.x)
+    fields = {name: values_on(values, model, other) for name, values in model.fields.items()}
+    return with_fields(replace(other, epsilon=None, delta=None), fields)
+
+
+def values_on(values: NDArray, section: Model | Image, model: Model) -> NDArray:
+    """A section's values on a model's grid, by their places on the map."""
+    if section.y and not model.y:
+        raise InputError("a volume cannot go with a line; give a section along the line")
+    if section.y and section.line != model.line:
+        z, y, x = model.grid.points
+        places = model.line.to_map(x, y)
+        return section.grid.interpolate(
+            1.0 * values, z, section.line.across(*places), section.line.project(*places)
+        )
+    own = DepthGrid(section.z, x_along(section, model), section.y or (model.y and Axis(0, 1, 1)))
+    return resampling(own, model.grid).forward(values.reshape(own.shape))
 
 
 def x_along(section: Model | Image, model: Model) -> Axis:
     """A section's x axis, measured along the model's line."""
+    if section.y and section.line != model.line:
+        return model.x  # Its own may run any way.
     if section.line == Line() and model.line.direction != section.line.direction:
         return section.x  # It has no place on the map.
     first = model.line.project(*section.line.to_map(np.array(section.x.origin)))
@@ -221,7 +263,14 @@ def data_files(survey: Survey, folder: str | PathLike[str] | None) -> DataFiles 
 def fingerprint(survey: Survey) -> str:
     """A digest of the geometry and every sample, whatever their order in the file."""
     digest = hashlib.sha256(np.round(astuple(survey.time), 9).tobytes())
-    places = survey.source_x, survey.receiver_x, survey.source_elevation, survey.receiver_elevation
+    places = (
+        survey.source_x,
+        survey.receiver_x,
+        survey.source_elevation,
+        survey.receiver_elevation,
+        survey.source_y,
+        survey.receiver_y,
+    )
     for rows in survey.shots:
         positions = np.array([values[rows] for values in places if values is not None])
         digest.update(np.rint(positions * 100).astype("<i8").tobytes())
@@ -231,7 +280,7 @@ def fingerprint(survey: Survey) -> str:
 
 def _frozen(freeze: Image | ArrayLike, model: Model) -> NDArray:
     if not isinstance(freeze, Image):
-        freeze = Image(np.asarray(freeze), model.z, model.x, model.line)
+        freeze = Image(np.asarray(freeze), model.z, model.x, model.line, y=model.y)
     x = x_along(freeze, model)
     slack = max(x.step, model.x.step), max(freeze.z.step, model.z.step)
     if max(x.origin - model.x.origin, model.x.end - x.end) > slack[0] or (
@@ -241,4 +290,4 @@ def _frozen(freeze: Image | ArrayLike, model: Model) -> NDArray:
             f"the --freeze covers x = {x.origin:g} to {x.end:g} m and z to {freeze.z.end:g} m, "
             f"but the model x = {model.x.origin:g} to {model.x.end:g} m and z to {model.z.end:g} m"
         )
-    return resampling(DepthGrid(freeze.z, x), model.grid).forward(freeze.values != 0) >= 0.5
+    return values_on(freeze.values != 0, freeze, model) >= 0.5

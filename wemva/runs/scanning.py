@@ -58,6 +58,10 @@ def scan(
     """Check a model by residual Stolt migration over a range of gamma."""
     if gammas.count < 4 or gammas.origin < 0.5 or gammas.end > 2:
         raise InputError(f"a scan needs four gammas or more, from 0.5 to 2; not {gammas}")
+    if survey.is_3d:
+        raise InputError(
+            "a scan works only on 2-D lines; in 3-D, check a model with `migrate --gathers angle`"
+        )
     conditioning = complete(conditioning or Conditioning(), survey, model)
     model = with_given(model_for(survey, model, conditioning), thomsen)
     engine = Engine.of(survey, model, conditioning, imaging, compute)

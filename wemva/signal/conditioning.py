@@ -106,8 +106,8 @@ def _shallow(settings: Conditioning) -> float:
 
 
 def ground_of(survey: Survey, settings: Conditioning) -> Ground | None:
-    """For settings that are complete."""
-    return Ground.of(survey, settings.datum, _shallow(settings))
+    """For settings that are complete. A 3-D survey is shifted to the datum instead."""
+    return None if survey.is_3d else Ground.of(survey, settings.datum, _shallow(settings))
 
 
 def entries(
@@ -165,7 +165,7 @@ def conditioned(
     are then from the datum.
     """
     settings = complete(settings, survey)
-    kept, delays = entries(survey, settings, buried, ground)
+    kept, delays = entries(survey, settings, buried and not survey.is_3d, ground)
     taper = _spread_taper(survey) if tapered else np.ones(len(delays), np.float32)
     distance = np.hypot(survey.offset, kept[0] - kept[1])
     traces = _ConditionedTraces(survey.traces, survey.time, distance, taper, delays, settings)
@@ -205,9 +205,13 @@ class _ConditionedTraces:
 def _spread_taper(survey: Survey) -> NDArray:
     weights = np.ones(survey.traces.shape[0], np.float32)
     for rows in survey.shots:
-        x = survey.receiver_x[rows]
-        if x[-1] > x[0]:
-            spacing = (x[-1] - x[0]) / (len(x) - 1)
-            inside = np.minimum(x - x[0], x[-1] - x) + spacing
-            weights[rows] = ramp(inside / (_SPREAD_FRACTION * (x[-1] - x[0])))
+        places = survey.receivers[:, rows]
+        spacing = np.ptp(places, axis=1).max() / max(len(rows) ** (1 / len(places)) - 1, 1)
+        edges = [(np.minimum(x - x.min(), x.max() - x), np.ptp(x)) for x in places]
+        if survey.is_3d:  # A patch may be round.
+            distance = survey.offset[rows]
+            edges.append((distance.max() - distance, 2 * distance.max()))
+        for inside, length in edges:
+            if length:
+                weights[rows] *= ramp((inside + spacing) / (_SPREAD_FRACTION * length))
     return weights

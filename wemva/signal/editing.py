@@ -19,8 +19,9 @@ def announce_edits(survey: Survey) -> None:
     """Read the whole survey, and warn of what `edited` will zero."""
     broken, spikes = np.sum([_edit(survey.traces[rows])[1:] for rows in survey.shots], axis=0)
     if broken or spikes:
-        message = (
-            f"{survey.name}: zeroed {broken} traces that hold NaN or infinity, and {spikes} spikes"
+        counts = {"traces that hold NaN or infinity": broken, "spikes": spikes}
+        message = f"{survey.name}: zeroed " + ", and ".join(
+            f"{n} {k}" for k, n in counts.items() if n
         )
         warnings.warn(message, WemvaWarning, stacklevel=2)
 

@@ -1,5 +1,6 @@
 """Band-limited interpolation between regular samples."""
 
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
@@ -25,6 +26,17 @@ def sinc_matrix(positions: NDArray, count: int, first: NDArray | int = 0) -> csr
     starts = np.arange(len(positions) + 1) * 2 * HALF_LENGTH
     shape = len(positions), int(np.max(first)) + count
     return csr_array((weights.ravel(), columns.ravel(), starts), shape=shape)
+
+
+def sinc_plane(positions: Sequence[NDArray], shape: Sequence[int], first: NDArray) -> csr_array:
+    """The same for points [row or column, point] in planes of this shape."""
+    down, along = map(sinc_matrix, positions, shape)
+    taps, count = 2 * HALF_LENGTH, len(first)
+    weights = down.data.reshape(count, taps, 1) * along.data.reshape(count, 1, taps)
+    rows = down.indices.reshape(count, taps, 1) * shape[1] + first[:, None, None]
+    entries = weights.ravel(), (rows + along.indices.reshape(count, 1, taps)).ravel()
+    size = int(first.max()) + shape[0] * shape[1]
+    return csr_array((*entries, np.arange(count + 1) * taps**2), shape=(count, size))
 
 
 @cache

@@ -30,8 +30,9 @@ class WhitenedBand(Band):
         power = (np.abs(np.fft.rfft(traces)) ** 2).mean(axis=0)
         power = gaussian_filter1d(power, _SMOOTHING * (band.high - band.low) / frequencies[1])
         power /= (power * band.response(frequencies)).max() or 1
-        # Migration raises each frequency by its square root, which this takes back.
-        gains = np.sqrt(power / (frequencies + frequencies[1])) / (power + _FAINT**2)
+        # Migration raises each frequency by its square root, or in 3-D by itself.
+        raised = (frequencies + frequencies[1]) ** (1 + survey.is_3d)
+        gains = np.sqrt(power / raised) / (power + _FAINT**2)
         return cls(band.low, band.high, frequencies, gains)
 
     def response(self, frequency: NDArray) -> NDArray:

@@ -16,7 +16,9 @@ _TAPERED_OFFSETS = 0.3  # The outer part of the offset range, where truncation i
 
 
 def angle_gathers(offsets: Gathers, angles: Axis = ANGLES) -> Gathers:
-    values = SlantStack(offsets.lag, angles, offsets.z, offsets.x.count).forward(offsets.values)
+    columns = offsets.values.reshape(*offsets.values.shape[:2], -1)
+    values = SlantStack(offsets.lag, angles, offsets.z, columns.shape[-1]).forward(columns)
+    values = values.reshape(-1, *offsets.grid.shape)
     return replace(offsets, values=values, kind="angle", lag=angles)
 
 

@@ -1,6 +1,7 @@
 """The depth loops. Each is a pure function of one task, and tasks' results are summed."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -9,23 +10,28 @@ from numpy.typing import NDArray
 from wemva.compute.workers import within_memory
 from wemva.wave.imaging_conditions import ImageAndOffsets, ImagingCondition, Offsets
 from wemva.wave.surface import RECEIVER, SOURCE
-from wemva.wave.tasks import Background, Task, Wavefields
-from wemva_kernels.backend import Backend
+from wemva.wave.tasks import Ascent, Background, Batch, Task, Wavefields
+from wemva_kernels.backend import Array, Backend
 
 
 def fitted(
     backend: Backend, loop: Callable[..., NDArray], task: Task, *operands: object
 ) -> NDArray:
-    """Run a depth loop; if memory runs out, run it on each half of the frequencies instead."""
+    """Run a depth loop; if memory runs out, run it on each half of the frequencies instead, and
+    at last with fewer stored depths.
+    """
     half = len(task.spectrum) // 2
 
     def in_halves() -> NDArray:
         low, high = (fitted(backend, loop, task.band(p), *operands) for p in np.s_[:half, half:])
         return np.concatenate([low, high], axis=1) if loop in (demigrate, descend) else low + high
 
-    return within_memory(
-        backend, lambda: loop(backend, task, *operands), in_halves if half else None
-    )
+    def recomputing() -> NDArray:
+        return fitted(backend, loop, replace(task, kept=None, recomputes=True), *operands)
+
+    stores = loop in (demigrate, backproject) and not task.recomputes
+    instead = in_halves if half else recomputing if stores else None
+    return within_memory(backend, lambda: loop(backend, task, *operands), instead)
 
 
 def descend(backend: Backend, task: Task) -> NDArray:
@@ -58,7 +64,7 @@ def migrate_and_keep(backend: Backend, task: Task, condition: ImagingCondition) 
     """`migrate`, for a task that has room to keep what `perturb` and `backproject` will need."""
     if task.kept is None:
         return migrate(backend, task, condition)
-    background = Background(backend, task, whole=False)
+    background = Background(backend, task)
     imager = condition.on(background.waves)
     for batch, levels in background:
         for depth, (field, _) in enumerate(levels):
@@ -70,18 +76,15 @@ def demigrate(
     backend: Backend, task: Task, condition: ImagingCondition, gathers: NDArray
 ) -> NDArray:
     """Born modelling, the adjoint of `migrate`: the wavefield that reaches the receivers."""
-    waves = Wavefields(backend, task, busy=2, stored=task.levels)
-    imager, surface = condition.on(waves, gathers), backend.zeros(task.surface.shape)
-    source, rising = waves.zeros(task.levels), waves.zeros()
+    ascent = Ascent(backend, task, sensitive=False)
+    waves, surface = ascent.waves, backend.zeros(task.surface.shape)
+    imager, rising = condition.on(waves, gathers), waves.zeros()
     heard = rising if task.entries is None else waves.zeros()
     for batch in waves.batches():
-        waves.load(batch, source[0])
-        for depth in range(1, task.levels):
-            waves.descend(batch, source[depth - 1], depth - 1, source[depth])
         rising.fill(0)
         heard.fill(0)
-        for depth in reversed(range(task.levels)):
-            imager.spread(source[depth, SOURCE], RECEIVER, depth, batch, rising[0])
+        for depth, source, _ in ascent.of(batch):
+            imager.spread(source[SOURCE], RECEIVER, depth, batch, rising[0])
             waves.exchange(batch, depth, rising, heard, RECEIVER)
             if depth > 0:
                 batch.up(rising, depth - 1, rising)
@@ -91,7 +94,7 @@ def demigrate(
 
 def perturb(backend: Backend, task: Task, condition: ImagingCondition, delays: NDArray) -> NDArray:
     """The change of the gathers when each layer's vertical time grows by `delays` [1, layer, x]."""
-    background = Background(backend, task, whole=False)
+    background = Background(backend, task)
     waves = background.waves
     imager, scatterer, change = condition.on(waves), Offsets().on(waves, delays), waves.zeros()
     for batch, levels in background:
@@ -107,13 +110,20 @@ def perturb(backend: Backend, task: Task, condition: ImagingCondition, delays: N
 def backproject(
     backend: Backend, task: Task, condition: ImagingCondition, gathers: NDArray
 ) -> NDArray:
-    """The adjoint of `perturb`. It keeps the wavefields of one batch at all depths."""
-    background = Background(backend, task, whole=True)
-    waves = background.waves
+    """The adjoint of `perturb`."""
+    if task.kept:
+        waves = (background := Background(backend, task)).waves
+        batches: Iterator[tuple[Batch, Iterable[tuple[int, Array, Array]]]] = (
+            (batch, [(depth, *pair) for depth, pair in enumerate(levels)][::-1])
+            for batch, levels in background
+        )
+    else:
+        waves = (ascent := Ascent(backend, task, sensitive=True)).waves
+        batches = ((batch, ascent.of(batch)) for batch in waves.batches(linearised=True))
     imager, gradient, rising = condition.on(waves, gathers), Offsets().on(waves), waves.zeros()
-    for batch, levels in background:
+    for batch, levels in batches:
         rising.fill(0)
-        for depth, (field, sensitivity) in list(enumerate(levels))[:0:-1]:
+        for depth, field, sensitivity in islice(levels, task.levels - 1):
             imager.spread(field[RECEIVER], SOURCE, depth, batch, rising[SOURCE])
             imager.spread(field[SOURCE], RECEIVER, depth, batch, rising[RECEIVER])
             gradient.correlate(rising, sensitivity, depth - 1, batch)

@@ -1,8 +1,7 @@
 """One-way imaging of a survey on a grid: it cuts the work into tasks, and sums their results."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sized
-from dataclasses import replace
+from collections.abc import Iterable, Iterator, Sized
 from functools import cached_property, partial
 from itertools import zip_longest
 from typing import NamedTuple
@@ -11,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wemva.compute import progress
+from wemva.compute.cluster import ClusterWorkers
 from wemva.compute.journal import Journal
 from wemva.compute.store import Store
 from wemva.compute.workers import Workers, on_threads
@@ -25,22 +25,22 @@ from wemva.signal.tapers import Band
 from wemva.wave import depth_loops
 from wemva.wave.burial import is_buried
 from wemva.wave.imaging_conditions import ImageAndOffsets, ImagingCondition, Offsets
-from wemva.wave.partition import Footprint, Part, partition
-from wemva.wave.plane_waves import PlaneWaves
+from wemva.wave.partition import Footprint, partition
+from wemva.wave.parts import Part, Result, merged
+from wemva.wave.plane_waves import PlaneWaves, on_a_grid
 from wemva.wave.references import References, between_levels, onto_levels
 from wemva.wave.settings import Imaging, require_one_way
 from wemva.wave.spectra import Spectrum
 from wemva.wave.surface import Surface
-from wemva.wave.tasks import Kept, Task
+from wemva.wave.sweeps import Loop, Operands, Sweep
+from wemva.wave.tasks import Kept
 from wemva.wave.windows import Windows
 
 _ILLUMINATION_FREQUENCIES, _UNDAMPED = 4, 1e-3
 _MOST_ENCODED_BYTES = 2**28  # Not a share of --memory, which must not change the result.
+_REMOTE_SAVES = 10
 _LINEARISED = (depth_loops.migrate_and_keep, depth_loops.perturb, depth_loops.backproject)
 _RECORDED = (depth_loops.descend, depth_loops.migrate, *_LINEARISED)
-
-Loop = Callable[..., NDArray]
-Operands = Callable[[Part], tuple[object, ...]]
 
 
 class Stores(NamedTuple):
@@ -78,7 +78,9 @@ class OneWayEngine:
         self._start, self._plane_waves = start, self._choose_plane_waves(start)
         _, windows, needed = self._sources(depth_loops.migrate)
         fits = 16 * len(needed) * needed.max() * windows.width < self._store.room
-        fits &= not is_buried(survey)
+        # A volume's results are too large to pass through this process one by one.
+        self._remote = isinstance(workers, ClusterWorkers) and survey.is_3d
+        fits &= not (is_buried(survey) or self._remote)
         self._top = min(max(frozen - 1, 0), start.z.count - 2) if fits else 0
 
     def gathers(
@@ -88,23 +90,23 @@ class OneWayEngine:
         journal: Journal | None = None,
         keep: bool = False,
     ) -> NDArray:
-        """[lag, z, x]. Say `keep` if the derivative will be wanted: it then costs half as much."""
+        """[lag, z, x] or [lag, z, y, x]; or for `ImageAndOffsets`, what its `split` takes.
+
+        Say `keep` if the derivative will be wanted: it then costs half as much.
+        """
         references, top = self._references(model)
         loop = depth_loops.migrate_and_keep if keep else depth_loops.migrate
-        if not top:
-            return self._migrate(loop, references, condition, journal=journal)
-        upper = self._store.get(
-            self,
-            condition,
-            partial(self._migrate, depth_loops.migrate, references[:top], condition),
-        )
-        return np.concatenate([upper[:, :-1], self._migrate(loop, references, condition, top)], 1)
+        found = self._migrate(loop, references, condition, top, None if top else journal)
+        if top:
+            above = partial(self._migrate, depth_loops.migrate, references[:top], condition)
+            found = np.concatenate([self._store.get(self, condition, above)[:, :-1], found], 1)
+        return found if isinstance(condition, ImageAndOffsets) else self._shaped(found)
 
     def derivative(
         self, model: Model, condition: ImagingCondition, field: str = "slowness"
     ) -> Operator:
         """Of the gathers, in a field on this engine's grid. It may ignore frozen levels."""
-        z, x, (references, top) = self.grid.z, self.grid.x, self._references(model)
+        z, (references, top) = self.grid.z, self._references(model)
 
         def run(label: str, loop: Loop, operands: Operands) -> Iterator[tuple[Part, NDArray]]:
             parts, thomsen = self._parts(loop, condition), "" if field == "slowness" else field
@@ -115,23 +117,19 @@ class OneWayEngine:
             results = run(
                 "Perturbing the image",
                 depth_loops.perturb,
-                lambda part: (condition, _continued(delays, part.columns)),
+                lambda part: (condition, part.continued(delays)),
             )
             total = self._blank(len(condition), z.count)
             self._stack(results, total[:, top:])
-            return total
+            return self._shaped(total)
 
         def adjoint(gathers: NDArray) -> NDArray:
             delays, cut = (
-                np.zeros((z.count - 1, x.count)),
-                self._cutting(condition, gathers[:, top:]),
+                np.zeros((z.count - 1, *self.grid.shape[1:])),
+                _cutting(condition, gathers[:, top:]),
             )
             for part, result in run("Back-projecting", depth_loops.backproject, cut):
-                there, here = _overlap(part.columns, x.count)
-                delays[top:, there] += result[0, :, here]
-                # Beyond its ends the model continues its edge columns, which so receive the rest.
-                delays[top:, 0] += result[0, :, : here.start].sum(axis=1)
-                delays[top:, -1] += result[0, :, here.stop :].sum(axis=1)
+                part.add_continued(result[0], delays[top:])
             return onto_levels(delays) * z.step
 
         return Linear(forward, adjoint, self.grid.shape, (len(condition), *self.grid.shape))
@@ -144,7 +142,7 @@ class OneWayEngine:
     def traces(self, model: Model, reflectivity: NDArray) -> NDArray:
         """Born modelling, the adjoint of the image: [trace, time]."""
         traces, loop = np.zeros(self.survey.traces.shape, np.float32), depth_loops.demigrate
-        parts, cut = self._parts(loop, Offsets()), self._cutting(Offsets(), reflectivity[None])
+        parts, cut = self._parts(loop, Offsets()), _cutting(Offsets(), reflectivity[None])
         for part, field in self._run("Modelling", loop, self._references(model)[0], parts, cut):
             recorded = self._surface.record(
                 part.sources, self._spectrum[part.frequencies], field[0]
@@ -159,7 +157,7 @@ class OneWayEngine:
         results = self._run(
             "Lighting", loop, references, self._parts(loop, Offsets()), lambda _: ()
         )
-        return self._stack(results, self._blank(1, self.grid.z.count))[0]
+        return self._shaped(self._stack(results, self._blank(1, self.grid.z.count)))[0]
 
     def _references(self, model: Model) -> tuple[References, int]:
         """A model's layers, and the level down to which they are the frozen ones."""
@@ -184,14 +182,22 @@ class OneWayEngine:
         journal: Journal | None = None,
     ) -> NDArray:
         parts = self._parts(loop, condition)
-        done, total = journal.recall(repr(parts), len(parts)) if journal else (0, None)
-        total = (
-            self._blank(len(condition), len(references.layers) + 1 - top)
-            if total is None
-            else total
+        tail = condition.tail if isinstance(condition, ImageAndOffsets) else 0
+        plan = repr(parts) + repr(tail) * bool(tail)
+        # Workers that sum their own results hand in a few, so that these can be saved.
+        step = math.ceil(len(parts) / (_REMOTE_SAVES if journal else 1)) if self._remote else 1
+        done, total = (
+            journal.recall(plan + repr(step) * (step > 1), math.ceil(len(parts) / step))
+            if journal
+            else (0, None)
         )
+        if total is None:
+            total = self._blank(
+                1 if tail else len(condition), len(references.layers) + 1 - top, tail
+            )
+        left = parts[done * step :]
         results = self._run(
-            "Migrating", loop, references, parts[done:], lambda _: (condition,), top
+            "Migrating", loop, references, left, lambda _: (condition,), top, step=step
         )
         for count, result in enumerate(results, start=done + 1):
             self._stack([result], total)
@@ -208,44 +214,37 @@ class OneWayEngine:
         operands: Operands,
         top: int = 0,
         thomsen: str = "",
-    ) -> Iterator[tuple[Part, NDArray]]:
-        """Each part's result. The waves start at level `top`."""
+        step: int = 0,
+    ) -> Iterator[Result]:
+        """Each part's result; or from a cluster, the sum of each `step` of them, or of all.
+
+        The waves start at level `top`.
+        """
         spectrum, windows, _ = self._sources(loop)
-        encoded = self._encoded if loop in _RECORDED else None
+        recorded = loop in _RECORDED
+        sources = self._surface, 1 + recorded, self._encoded if recorded else None
+        sweep = Sweep(loop, operands, *sources, spectrum, windows, references, top, thomsen)
+        if self._remote and loop is not depth_loops.demigrate:
+            assert isinstance(self._workers, ClusterWorkers)
+            yield from self._workers.summed(label, sweep, parts, merged, step or len(parts))
+            return
         below = top and self._store.get(
             self, repr(parts), partial(self._descend, references[:top], parts)
         )
-        lower = references[top:]
         kept = {
-            repr(part): self._room_for(part, windows, lower)
+            repr(part): self._room_for(part, windows, references[top:])
             for part in parts
-            if loop in _LINEARISED and not thomsen
+            if loop in _LINEARISED and not (thomsen or part.recomputes)
         }
-
-        def fields(part: Part) -> NDArray:
-            if encoded is not None:
-                return encoded[:, part.frequencies, part.sources].copy()
-            return self._surface.fields(
-                part.sources, spectrum[part.frequencies], 1 + (loop in _RECORDED)
-            )
 
         def job(part: Part) -> tuple[object, ...]:
             if below:
                 start = below[repr(part)]
-            elif loop in _RECORDED and not self._top:
-                start = self._store.get(self, repr(part), partial(fields, part))
+            elif recorded and not self._top:
+                start = self._store.get(self, repr(part), partial(sweep.fields, part))
             else:
-                start = fields(part)
-            first = part.columns.start
-            layers = replace(lower, layers=_continued(lower.layers, part.columns))
-            own = replace(windows, origins=windows.origins[part.sources] - first)
-            band = spectrum[part.frequencies]
-            task = Task(
-                part.sources, first, band, layers, own, start, kept.get(repr(part)), references
-            )
-            if (entries := self._surface.levels) is not None:
-                task = replace(task, entries=entries[:, part.sources])
-            return loop, replace(task, thomsen=thomsen), *operands(part)
+                start = sweep.fields(part)
+            return sweep.job(part, start, kept.get(repr(part)))
 
         # The host prepares the next tasks while the workers run these.
         jobs = on_threads(job, parts, self._workers.compute)
@@ -299,6 +298,7 @@ class OneWayEngine:
             encoding == "shots"
             or is_buried(self.survey)
             or (encoding == "auto" and aperture is not None)
+            or (encoding == "auto" and not on_a_grid(self.survey))
         ):
             return None
         whole = Windows.of(self.survey, start, self.band, math.inf)
@@ -311,47 +311,28 @@ class OneWayEngine:
         waves = self._plane_waves
         return waves.encode(self._surface, self._spectrum) if waves else None
 
-    def _blank(self, lags: int, levels: int) -> NDArray:
+    def _blank(self, lags: int, levels: int, tail: int = 0) -> NDArray:
+        """A total that is laid out as tasks' results are."""
         require_memory(8 * lags * self.grid.size, f"gathers of {lags} lags")
-        return np.zeros((lags, levels, *self.grid.shape[1:]), np.float32)
+        return np.zeros((lags, levels, math.prod(self.grid.shape[1:]) + tail), np.float32)
 
-    def _stack(self, results: Iterable[tuple[Part, NDArray]], total: NDArray) -> NDArray:
+    def _stack(self, results: Iterable[Result], total: NDArray) -> NDArray:
         for part, result in results:
-            there, here = _overlap(part.columns, self.grid.x.count)
-            total[..., there] += result[..., here]
+            part.add(result, total, tuple(map(range, self.grid.shape[1:])))
         return total
 
-    def _cutting(self, condition: ImagingCondition, gathers: NDArray) -> Operands:
-        """The adjoint of `_stack`, as the operands of each task."""
-
-        def cut(part: Part) -> tuple[object, ...]:
-            there, here = _overlap(part.columns, self.grid.x.count)
-            piece = np.zeros((gathers.shape[1], len(gathers), len(part.columns)), np.float32)
-            piece[..., here] = gathers[..., there].swapaxes(0, 1)
-            return condition, piece.swapaxes(0, 1)  # Depth first in memory, as imagers want.
-
-        return cut
+    def _shaped(self, total: NDArray) -> NDArray:
+        return total.reshape(len(total), *self.grid.shape)
 
 
-def require_line(model: Model) -> None:
-    if model.y:
-        raise InputError("only 2-D models can be imaged: give no y")
+def _cutting(condition: ImagingCondition, gathers: NDArray) -> Operands:
+    """The adjoint of stacking, as each task's operands. Imagers want depth first in memory."""
+    return lambda part: (condition, part.padded(gathers.swapaxes(0, 1)).swapaxes(0, 1))
 
 
 def _check_model(model: Model) -> None:
-    require_line(model)
     if model.z.origin != 0 or model.z.count < 2:
         raise InputError(
             f"the model's depths run from {model.z.origin:g} to {model.z.end:g} m, but waves start "
             "at depth 0 and need two depths or more; use Model.from_surface()"
         )
-
-
-def _overlap(columns: range, count: int) -> tuple[slice, slice]:
-    """The columns that a task shares with the model, as the model and as the task number them."""
-    first, stop = max(columns.start, 0), min(columns.stop, count)
-    return slice(first, stop), slice(first - columns.start, stop - columns.start)
-
-
-def _continued(values: NDArray, columns: range) -> NDArray:
-    return values.take(np.arange(columns.start, columns.stop), axis=-1, mode="clip")

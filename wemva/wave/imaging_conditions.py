@@ -8,17 +8,20 @@ With a the conjugate source field and b the receiver field,
 summed over shots and frequencies. The ordinary image is the single offset zero.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from wemva.core.axes import Axis
+from wemva.core.survey import Survey
 from wemva.wave.surface import RECEIVER, SOURCE
 from wemva.wave.tasks import Batch, Wavefields
 from wemva.wave.windows import Windows
 from wemva_kernels.backend import Array
+
+_TILES = 5
 
 
 @dataclass(frozen=True)
@@ -39,20 +42,26 @@ class TimeLags:
 
 @dataclass(frozen=True)
 class Offsets:
-    """Subsurface half-offsets, in columns."""
+    """Subsurface half-offsets, in columns; and after them, in a volume, any in rows."""
 
     columns: tuple[int, ...] = (0,)
+    rows: tuple[int, ...] = ()
 
     def __len__(self) -> int:
-        return len(self.columns)
+        return len(self.columns) + len(self.rows)
+
+    def within(self, windows: Windows) -> tuple[int, ...]:
+        """As steps through a window. One that leaves a row has both its ends in the border."""
+        return self.columns + tuple(row * windows.shape[-1] for row in self.rows)
 
     def on(self, waves: Wavefields, gathers: NDArray | None = None) -> "_OffsetImager":
-        return _OffsetImager(waves, self.columns, gathers, waves.task.windows.origins, len(self))
+        windows = waves.task.windows
+        return _OffsetImager(waves, self.within(windows), gathers, windows.origins, len(self))
 
 
 @dataclass(frozen=True)
 class ImageAndOffsets:
-    """The image, and after it offset gathers that are zero but in the columns `at`."""
+    """The image; and as its tail, offset gathers in the grid's columns `at`, which all differ."""
 
     offsets: Offsets
     at: tuple[int, ...]
@@ -60,28 +69,46 @@ class ImageAndOffsets:
     def __len__(self) -> int:
         return 1 + len(self.offsets)
 
+    @property
+    def tail(self) -> int:
+        return len(self.offsets) * len(self.at)
+
+    def split(self, result: NDArray) -> tuple[NDArray, NDArray]:
+        """The image [z, column], and the gathers [offset, z, place]."""
+        image, tail = np.split(result[0], [result.shape[-1] - self.tail], axis=1)
+        return image, tail.reshape(len(tail), len(self.offsets), -1).swapaxes(0, 1)
+
     def on(self, waves: Wavefields, gathers: None = None) -> "_SparseImager":
         return _SparseImager(waves, self)
 
 
 @dataclass(frozen=True)
 class ShotImages:
-    """Each shot's own image. Shot n is at lag n modulo `count`, where no other overlaps it."""
+    """Each shot's own image, at its one of `count` lags. On a line no other there overlaps it; in a
+    volume, where thousands would, the others lie some rows or columns of shots away.
+    """
 
     count: int
+    lags: tuple[int, ...] = field(repr=False)
 
     @classmethod
-    def of(cls, windows: Windows) -> "ShotImages":
+    def of(cls, windows: Windows, survey: Survey) -> "ShotImages":
+        if survey.is_3d:
+            places = survey.sources[:, [rows[0] for rows in survey.shots]]
+            tiles = np.rint((places.T - places.min(axis=1)) / survey.shot_spacing) % _TILES
+            distinct, lags = np.unique(tiles @ [_TILES, 1], return_inverse=True)
+            return cls(len(distinct), tuple(lags.tolist()))
         starts = np.minimum.accumulate(windows.origins[::-1])[::-1]
         overlaps = np.searchsorted(starts, windows.origins + windows.width) - np.arange(len(starts))
-        return cls(int(overlaps.max()))
+        count = int(overlaps.max())
+        return cls(count, tuple(n % count for n in range(len(starts))))
 
     def __len__(self) -> int:
         return self.count
 
     def on(self, waves: Wavefields, gathers: NDArray | None = None) -> "_OffsetImager":
         task = waves.task
-        lags = np.arange(task.sources.start, task.sources.stop) % self.count
+        lags = np.array(self.lags[task.sources])
         # To the kernels, the lags are one long row in which each shot has a window to itself.
         origins = (task.windows.origins + lags * task.columns).astype(np.int32)
         return _OffsetImager(waves, (0,), gathers, origins, self.count)
@@ -153,9 +180,11 @@ class _SparseImager:
     def __init__(self, waves: Wavefields, condition: ImageAndOffsets) -> None:
         backend, task = waves.backend, waves.task
         self._backend, self._image = backend, Offsets().on(waves)
-        self._offsets = backend.to_device(np.array(condition.offsets.columns, np.int32))
-        columns = np.array(condition.at, np.int32) - np.int32(task.first_column)
-        self._columns = backend.to_device(columns[(columns >= 0) & (columns < task.columns)])
+        self._offsets = backend.to_device(
+            np.array(condition.offsets.within(task.windows), np.int32)
+        )
+        self._places = task.places[:, None] == condition.at
+        self._columns = backend.to_device(self._places.nonzero()[0].astype(np.int32))
         self._gathers = backend.zeros((task.levels, len(self._offsets), task.columns), np.float32)
 
     def correlate(self, a: Array, b: Array, depth: int, batch: Batch) -> None:
@@ -166,6 +195,7 @@ class _SparseImager:
             )
 
     def gathers(self) -> NDArray:
-        return np.concatenate(
-            [self._image.gathers(), self._backend.to_host(self._gathers).swapaxes(0, 1)]
-        )
+        (columns, places), whole = self._places.nonzero(), self._backend.to_host(self._gathers)
+        tail = np.zeros((*whole.shape[:2], self._places.shape[1]), np.float32)
+        tail[..., places] = whole[..., columns]
+        return np.concatenate([self._image.gathers(), tail.reshape(1, len(tail), -1)], axis=-1)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sized
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,24 +13,12 @@ from wemva.core.grid import DepthGrid
 from wemva.core.memory import size_text
 from wemva.core.survey import Survey
 from wemva.wave.imaging_conditions import TimeLags
+from wemva.wave.parts import Part
+from wemva.wave.tasks import stride_for
 from wemva.wave.windows import Windows
 from wemva_kernels.backend import TaskShape
 
 _LEAST_SOURCES = 2  # In a task, to share its phase tables.
-
-
-@dataclass(frozen=True)
-class Part:
-    """Which sources (shots or plane waves), frequencies and model columns a task has."""
-
-    sources: slice
-    frequencies: slice
-    columns: range
-
-    @classmethod
-    def of(cls, windows: Windows, sources: slice, frequencies: slice) -> "Part":
-        origins = windows.origins[sources]
-        return cls(sources, frequencies, range(origins.min(), origins.max() + windows.width))
 
 
 @dataclass(frozen=True)
@@ -61,18 +49,25 @@ class Footprint:
     def of(self, part: Part, width: int, shape: TaskShape) -> int:
         sources, frequencies = (each.stop - each.start for each in (part.sources, part.frequencies))
         frequencies += -frequencies % shape.group
-        plane = 4 * self.levels * len(part.columns)
+        plane = 4 * self.levels * part.size
         # Results wait to be summed, operands to be used, and the layers take seven planes.
         gathers = plane * (2 * frequencies * self.spectral + 4 * self.lags + 7)
         # A loop that stores wavefields works on two arrays at once, and so has half the batch.
         batch = max(shape.batch_bytes // 2, 16 * width * min(shape.group, frequencies))
         batch = min(batch, 16 * width * sources * frequencies) if shape.batch_bytes else 0
-        waves = 64 * sources * width * frequencies + batch * (8 + self.levels * self.stored_fields)
+        stored = self.levels * self.stored_fields
+        if part.recomputes:
+            stored = self.levels // stride_for(self.levels) + 1 + 2 * stride_for(self.levels)
+        waves = 64 * sources * width * frequencies + batch * (8 + stored)
         return gathers + waves + 5 * sources * self.trace_bytes
 
 
 def partition(
-    windows: Windows, needed: NDArray, footprint: Footprint, workers: Workers
+    windows: Windows,
+    needed: NDArray,
+    footprint: Footprint,
+    workers: Workers,
+    recomputes: bool = False,
 ) -> list[Part]:
     """`needed[f]` is how many of the sources, counted from the first, frequency f takes."""
     shape = workers.task_shape
@@ -81,6 +76,7 @@ def partition(
         groups = math.ceil(groups / 4)
     while True:
         parts = _parts(windows, needed, sources, groups, workers)
+        parts = [replace(part, recomputes=recomputes) for part in parts]
         largest = max(footprint.of(part, windows.width, shape) for part in parts)
         total = footprint.shared_bytes + min(workers.sharing, len(parts)) * largest
         if total <= workers.budget:
@@ -89,6 +85,8 @@ def partition(
             groups //= 2
         elif sources > 1:
             sources //= 2
+        elif footprint.stored_fields and not recomputes:
+            return partition(windows, needed, footprint, workers, recomputes=True)
         else:
             raise InputError(
                 f"even the smallest tasks need {size_text(total)} for their arrays, but "
@@ -110,7 +108,12 @@ def _parts(
         band = slice(cut.start * group, min(cut.stop * group, len(needed)))
         shots = int(needed[band].max())
         pieces = min(shots, multiple * math.ceil(shots / sources / multiple))
-        parts += [Part.of(windows, some, band) for some in _split(shots, pieces)]
+        shares = _split(shots, pieces)
+        if len(windows.shape) > 1:  # In a volume, a task's shots share one window.
+            moves = np.flatnonzero(np.diff(windows.corners[:, :shots]).any(axis=0)) + 1
+            edges = sorted({*moves.tolist(), *(each.start for each in shares), shots})
+            shares = list(map(slice, edges, edges[1:]))
+        parts += [Part.of(windows, some, band) for some in shares]
     return parts
 
 

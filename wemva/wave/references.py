@@ -12,13 +12,15 @@ one kind. A point differs little from its kind; it takes the place on that ladde
 its own, 35 degrees from the vertical.
 """
 
+import math
 from dataclasses import dataclass, replace
+from functools import reduce
 from types import ModuleType
 
 import numpy as np
 from numpy.typing import NDArray
 
-from wemva.core.anisotropy import is_anisotropic, phase_slowness, thomsen, vertical_slowness
+from wemva.core.anisotropy import phase_slowness, stacked, vertical_slowness
 from wemva.core.sections import Model
 from wemva.wave.settings import Extrapolator
 from wemva_kernels.backend import DECAY, DELAY, PLACE, SLOPE, Array
@@ -39,17 +41,17 @@ _KIND_STEP = 0.01  # Kinds are rounded to this, so that layers share their table
 
 @dataclass(frozen=True)
 class References:
-    layers: NDArray  # [depth, 4, x], as `wemva_kernels.backend` describes.
+    layers: NDArray  # [depth, 4, x] or [depth, 4, y, x], as `wemva_kernels.backend` describes.
     slownesses: NDArray
     dz: float
-    dx: float
+    steps: tuple[float, ...]  # Along each lateral axis.
     thomsen: NDArray | None = None  # [epsilon or delta, reference]
 
     @classmethod
     def of(cls, model: Model, extrapolator: Extrapolator, damping: float) -> "References":
-        slowness, anisotropy = between_levels(model.slowness), None
-        layers = np.zeros((len(slowness), 4, model.x.count), np.float32)
-        own = np.array([*map(between_levels, thomsen(model))]) if is_anisotropic(model) else None
+        slowness, *both = (between_levels(each.reshape(len(each), -1)) for each in stacked(model))
+        layers = np.zeros((len(slowness), 4, slowness.shape[1]), np.float32)
+        own, anisotropy = np.array(both) if both else None, None
         if extrapolator == "pspi":
             kind, kinds, ratio = (0, None, 1) if own is None else _kinds(own)
             references, which, layers[:, PLACE], slope = _fixed_references(ratio / slowness, kind)
@@ -64,14 +66,17 @@ class References:
             slowness = mean if extrapolator == "phase-shift" else slowness
         layers[:, DELAY] = slowness * model.z.step
         layers[:, DECAY] = np.exp(-damping * layers[:, DELAY])
-        return cls(layers, references, model.z.step, model.x.step, anisotropy)
+        dz, *steps = model.grid.steps.tolist()
+        return cls(
+            layers.reshape(-1, 4, *model.grid.shape[1:]), references, dz, tuple(steps), anisotropy
+        )
 
     def __getitem__(self, layers: slice) -> "References":
         return replace(self, layers=self.layers[layers])
 
     def active(self, linearised: bool) -> NDArray[np.bool_]:
         """[depth, reference]: which references a layer needs. A derivative always needs two."""
-        place = self.layers[:, PLACE]
+        place = self.layers[:, PLACE].reshape(len(self.layers), -1)
         below = np.floor(place).astype(np.intp)
         above = below + 1 if linearised else np.ceil(place).astype(np.intp)
         active = np.zeros((len(place), len(self.slownesses)), bool)
@@ -79,17 +84,24 @@ class References:
         active[depth, below] = active[depth, above] = True
         return active
 
-    def shifts(self, xp: ModuleType, omega: NDArray, width: int, field: str = "") -> Array:
-        """exp(i (kz - omega s) dz) / width as [frequency, reference, k], for complex omega; or its
+    def shifts(
+        self, xp: ModuleType, omega: NDArray, shape: tuple[int, ...], field: str = ""
+    ) -> Array:
+        """exp(i (kz - omega s) dz) / size as [frequency, reference, k], for complex omega; or its
         derivative in the `field` epsilon or delta, for each metre of the step.
 
         Real single-precision arithmetic is several times faster here than complex.
         """
         vertical = (omega[:, None, None] * self.slownesses[:, None] * self.dz).astype(np.complex64)
-        lateral = (2 * np.pi * np.fft.rfftfreq(width, self.dx) * self.dz).astype(np.float32)
+        # Only positive wavenumbers are worked out; the others mirror them.
+        halves = [
+            (2 * np.pi * np.fft.rfftfreq(count, step) * self.dz).astype(np.float32) ** 2
+            for count, step in zip(shape, self.steps, strict=True)
+        ]
+        squared = reduce(np.add.outer, halves)
         real, imaginary = xp.asarray(vertical.real.copy()), xp.asarray(vertical.imag.copy())
         # kz dz is the root of a + ib. This form of it does not cancel on either side of a = 0.
-        a, b, across = real**2 - imaginary**2, 2 * real * imaginary, xp.asarray(lateral**2)
+        a, b, across = real**2 - imaginary**2, 2 * real * imaginary, xp.asarray(squared.ravel())
         if self.thomsen is None and not field:
             a = a - across
         else:
@@ -99,15 +111,18 @@ class References:
         small = b / (2 * large)
         phase = xp.where(a > 0, large, small) - real
         # The clip keeps strongly evanescent terms clear of subnormal numbers, which are slow.
-        size = xp.exp(xp.maximum(imaginary - xp.where(a > 0, small, large), -20)) / width
-        table = xp.empty((*a.shape[:2], width), np.complex64)
-        half = len(lateral)
-        table.real[..., :half], table.imag[..., :half] = size * xp.cos(phase), size * xp.sin(phase)
+        size = xp.exp(xp.maximum(imaginary - xp.where(a > 0, small, large), -20)) / math.prod(shape)
+        values = xp.empty(a.shape, np.complex64)
+        values.real[...], values.imag[...] = size * xp.cos(phase), size * xp.sin(phase)
         if field:
             kz = phase + real + 1j * xp.where(a > 0, small, large)
-            table[..., :half] *= -0.5j / self.dz * across * rates[field] / kz
-        table[..., half:] = table[..., width - half : 0 : -1]
-        return table
+            values = values * across * rates[field] / kz * (-0.5j / self.dz)
+        table = xp.empty((*a.shape[:2], *shape), np.complex64)
+        table[..., *map(slice, squared.shape)] = values.reshape(*a.shape[:2], *squared.shape)
+        for axis, (count, half) in enumerate(zip(shape, squared.shape, strict=True)):
+            rest = [slice(None)] * (len(shape) - 1 - axis)
+            table[..., half:, *rest] = table[..., count - half : 0 : -1, *rest]
+        return table.reshape(*a.shape[:2], -1)
 
     def _anisotropic(
         self, xp: ModuleType, vertical: Array, across: Array
@@ -130,7 +145,7 @@ def between_levels(values: NDArray) -> NDArray:
 
 def onto_levels(values: NDArray) -> NDArray:
     """The adjoint of `between_levels`."""
-    return between_levels(np.pad(values, ((1, 1), (0, 0))))
+    return between_levels(np.pad(values, [(1, 1)] + [(0, 0)] * (values.ndim - 1)))
 
 
 def _kinds(own: NDArray) -> tuple[NDArray, NDArray, NDArray]:

@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 from wemva.core.errors import InputError
 from wemva.core.sections import Model
 from wemva.core.survey import Survey
-from wemva.signal.interpolation import sinc_matrix
+from wemva.signal.interpolation import sinc_matrix, sinc_plane
 from wemva.wave.burial import entry_depths, is_buried
 from wemva.wave.settings import Source
 from wemva.wave.spectra import Spectrum
@@ -18,7 +18,8 @@ from wemva.wave.windows import Windows
 
 SOURCE, RECEIVER = 0, 1
 
-# The phase by which a source's field lags that of a spike continued down from the surface.
+# The phase by which a source's field lags that of a spike continued down from the surface. A point
+# source is to a volume what a line source is to a line.
 _SOURCE_LAG: dict[Source, float] = {"line": np.pi / 2, "point": np.pi / 4}
 
 
@@ -41,9 +42,9 @@ class Surface:
         survey, rows = self.survey, self.rows(shots)
         shape = len(survey.shots[shots]), self.windows.width
         fields = np.empty((sides, len(spectrum), *shape), np.complex64)
-        positions = [survey.source_x[each[:1]] for each in survey.shots[shots]]
+        positions = [survey.sources[:, each[:1]] for each in survey.shots[shots]]
         spikes = self._sampling(positions, shots).sum(axis=0).reshape(shape)
-        fields[SOURCE] = spikes * np.exp(1j * _SOURCE_LAG[self.source])
+        fields[SOURCE] = spikes * np.exp(1j * _SOURCE_LAG["line" if survey.is_3d else self.source])
         if sides > 1:
             spectra = spectrum.analyse(survey.traces[rows], survey.time)
             fields[RECEIVER] = (self._receivers(shots).T @ spectra).T.reshape(-1, *shape)
@@ -89,10 +90,17 @@ class Surface:
         return np.exp(1j * spectrum.omega[:, None, None] * delay).astype(np.complex64)
 
     def _receivers(self, shots: slice) -> csr_array:
-        return self._sampling([self.survey.receiver_x[r] for r in self.survey.shots[shots]], shots)
+        return self._sampling(
+            [self.survey.receivers[:, r] for r in self.survey.shots[shots]], shots
+        )
 
     def _sampling(self, positions: list[NDArray], shots: slice) -> csr_array:
-        shot = np.repeat(np.arange(len(positions)), list(map(len, positions)))
-        columns = (np.concatenate(positions) - self.x.origin) / self.x.step
-        width = self.windows.width
-        return sinc_matrix(columns - self.windows.origins[shots][shot], width, shot * width)
+        shot = np.repeat(np.arange(len(positions)), [each.shape[1] for each in positions])
+        grid, windows, places = self.start.grid, self.windows, np.hstack(positions)
+        samples = [
+            (along - axis.origin) / axis.step - corners[shots][shot]
+            for along, axis, corners in zip(places, grid.lateral, windows.corners, strict=True)
+        ]
+        if len(samples) == 1:
+            return sinc_matrix(samples[0], windows.width, shot * windows.width)
+        return sinc_plane(samples, windows.shape, shot * windows.width)

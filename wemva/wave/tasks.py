@@ -1,5 +1,6 @@
 """A worker's task, some shots at some frequencies, and its wavefields on a device."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -28,7 +29,7 @@ class Task:
     """All that a depth loop needs. Layers, windows and results count the task's own columns."""
 
     sources: slice
-    first_column: int  # Of the grid's.
+    places: NDArray  # Each column's number among the grid's, or -1 beyond its ends.
     spectrum: Spectrum
     references: References
     windows: Windows
@@ -37,6 +38,7 @@ class Task:
     model: object = None  # Anything that is the same object only for the same layers.
     entries: NDArray | None = None  # [side, source, x]: the level at which `surface` enters.
     thomsen: str = ""  # "epsilon" or "delta", if sensitivities are to that and not to delay.
+    recomputes: bool = False  # Whether the way up recomputes wavefields from a few stored depths.
 
     @property
     def levels(self) -> int:
@@ -123,14 +125,16 @@ class Wavefields:
         backend, task, (_, size, shots, width) = self.backend, self.task, self._shape
         arrays = task.references.layers, task.windows.taper, task.windows.origins
         layers, taper, origins = map(backend.to_device, arrays)
-        active = task.references.active(linearised)
+        active, plane = task.references.active(linearised), task.windows.shape
         for number, omega in enumerate(self.omega):
-            shifts = task.references.shifts(backend.xp, omega, width)
+            shifts = task.references.shifts(backend.xp, omega, plane)
             real = backend.to_device(omega.real.astype(np.float32))
-            medium = Medium(layers, active, shifts, real, task.spectrum.damping, taper)
+            medium = Medium(
+                layers, active, shifts, real, task.spectrum.damping, taper, width // plane[-1]
+            )
             stepper, derivative = backend.stepper(medium, self._shape), None
             if task.thomsen:
-                shifts = task.references.shifts(backend.xp, omega, width, task.thomsen)
+                shifts = task.references.shifts(backend.xp, omega, plane, task.thomsen)
                 derivative = backend.stepper(medium._replace(shifts=shifts), self._shape)
             for first in range(0, len(origins), shots):
                 part = np.s_[:, number * size : (number + 1) * size, first : first + shots]
@@ -140,12 +144,11 @@ class Wavefields:
 class Background:
     """The wavefields of a task, and their sensitivities, batch by batch and depth by depth.
 
-    They are computed, unless the task has kept them. With `whole`, those of all depths stay valid
-    until the next batch.
+    They are computed, unless the task has kept them.
     """
 
-    def __init__(self, backend: Backend, task: Task, whole: bool) -> None:
-        self._kept, self._levels = task.kept, task.levels if whole or task.kept else 1
+    def __init__(self, backend: Backend, task: Task) -> None:
+        self._kept, self._levels = task.kept, task.levels if task.kept else 1
         # Loops that share wavefields must cut them into the same batches.
         self.waves = Wavefields(backend, task, busy=2, stored=2 * self._levels)
         self._own: Array = None if task.kept else self.waves.zeros(2, self._levels)
@@ -179,3 +182,40 @@ class Background:
             below, sensitivity = fields[depth % self._levels], sensitivities[depth % self._levels]
             self.waves.descend(batch, above, depth - 1, below, sensitivity)
             yield (above := below), sensitivity
+
+
+class Ascent:
+    """A task's wavefields, and perhaps their sensitivities, from the last level up to the first.
+
+    If the task `recomputes`, only every so many levels are stored on the way down, and those
+    between are made again on the way up. That takes one more descent, and the root of the memory.
+    """
+
+    def __init__(self, backend: Backend, task: Task, sensitive: bool) -> None:
+        self._layers = task.levels - 1
+        self._stride = stride_for(task.levels) if task.recomputes else self._layers
+        self._firsts = range(0, self._layers, self._stride)
+        stored = len(self._firsts) + (1 + sensitive) * self._stride
+        waves = self.waves = Wavefields(backend, task, busy=2, stored=stored)
+        self._starts, self._fields = waves.zeros(len(self._firsts)), waves.zeros(self._stride)
+        self._sensitivities = waves.zeros(self._stride) if sensitive else [None] * self._stride
+
+    def of(self, batch: Batch) -> Iterator[tuple[int, Array, Array]]:
+        waves, starts = self.waves, self._starts
+        waves.load(batch, starts[0])
+        for number, first in enumerate(self._firsts[:-1]):
+            for depth in range(first, first + self._stride):
+                waves.descend(batch, starts[number + (depth > first)], depth, starts[number + 1])
+        for number, first in reversed(list(enumerate(self._firsts))):
+            count = min(self._stride, self._layers - first)
+            for n in range(count):
+                above = self._fields[n - 1] if n else starts[number]
+                waves.descend(batch, above, first + n, self._fields[n], self._sensitivities[n])
+            for n in reversed(range(count)):
+                yield first + n + 1, self._fields[n], self._sensitivities[n]
+        yield 0, starts[0], None
+
+
+def stride_for(levels: int) -> int:
+    """The levels from one stored depth to the next with which the least is stored."""
+    return math.ceil(math.sqrt(levels / 2))

@@ -3,6 +3,7 @@
 import math
 import warnings
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,37 +22,59 @@ _ABSORPTION = 25.0  # A wave 75 degrees from the vertical crosses both borders e
 _FAST_WIDTHS = sorted({16 * factor << power for factor in (4, 10, 12, 14) for power in range(16)})
 
 
+# Borders are much of a plane, and FFTW or cuFFT transforms it.
+_PLANE_BORDER = 0.6
+_FAST_SIDES = sorted({factor << power for factor in (8, 10, 12, 14) for power in range(2, 12)})
+
+
 @dataclass(frozen=True)
 class Windows:
-    """Windows of one width, each with an absorbing border at both ends."""
+    """Windows of one shape, each with an absorbing border all round."""
 
-    origins: NDArray  # Each shot's first column in the model; it may lie outside.
-    taper: NDArray
+    corners: NDArray  # [lateral axis, shot]: the first row or column; it may lie outside the model.
+    tapers: tuple[NDArray, ...]
 
     @classmethod
     def of(cls, survey: Survey, model: Model, band: Band, aperture: float | None) -> "Windows":
-        x = model.x
         reach = default_aperture(model) if aperture is None else aperture
-        ends = np.array(
-            [(survey.source_x[rows[0]], *survey.receiver_x[rows[[0, -1]]]) for rows in survey.shots]
-        )
-        low = ((ends.min(axis=1) - reach - x.origin) / x.step).clip(0)
-        high = ((ends.max(axis=1) + reach - x.origin) / x.step).clip(max=x.count - 1)
-        wavelength = 2000 / band.centre
-        border = max(_BORDER_COLUMNS, math.ceil(_BORDER_WAVELENGTHS * wavelength / x.step))
-        width = next(n for n in _FAST_WIDTHS if n >= (high - low).max() + 1 + 2 * border)
-        origins = np.rint((low + high - width + 1) / 2)
-        # A window that would hang over the model's end is of more use inside it.
-        first, last = -border, x.count + border - width
-        origins = origins.clip(first, last) if first <= last else origins * 0 + (first + last) // 2
-        column = np.arange(width)
-        inside = (1 - np.minimum(column, column[::-1]) / border).clip(0)
-        taper = np.exp(-_ABSORPTION * model.z.step / (border * x.step) * inside**2)
-        return cls(origins.astype(np.int32), taper.astype(np.float32))
+        share, sizes = (_PLANE_BORDER, _FAST_SIDES) if model.y else (1, _FAST_WIDTHS)
+        order, corners, tapers = np.concatenate(survey.shots), [], []
+        starts = np.cumsum([0, *map(len, survey.shots[:-1])])
+        for axis, *ends in zip(model.grid.lateral, survey.sources, survey.receivers, strict=True):
+            low, high = (f.reduceat(f(*ends)[order], starts) for f in (np.minimum, np.maximum))
+            low = ((low - reach - axis.origin) / axis.step).clip(0)
+            high = ((high + reach - axis.origin) / axis.step).clip(max=axis.count - 1)
+            waves = _BORDER_WAVELENGTHS * (2000 / band.centre) / axis.step
+            border = math.ceil(share * max(_BORDER_COLUMNS, waves))
+            width = next(n for n in sizes if n >= (high - low).max() + 1 + 2 * border)
+            origins = np.rint((low + high - width + 1) / 2)
+            # A window that would hang over the model's end is of more use inside it.
+            first, last = -border, axis.count + border - width
+            corners.append(
+                origins.clip(first, last) if first <= last else 0 * low + (first + last) // 2
+            )
+            column = np.arange(width)
+            inside = (1 - np.minimum(column, column[::-1]) / border).clip(0)
+            tapers.append(np.exp(-_ABSORPTION * model.z.step / (border * axis.step) * inside**2))
+        return cls(np.array(corners, np.int32), tuple(each.astype(np.float32) for each in tapers))
+
+    @property
+    def origins(self) -> NDArray:
+        """Each shot's first column."""
+        return self.corners[-1]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(len, self.tapers))
 
     @property
     def width(self) -> int:
-        return len(self.taper)
+        """The points in a window."""
+        return math.prod(self.shape)
+
+    @property
+    def taper(self) -> NDArray:
+        return reduce(np.multiply.outer, self.tapers).ravel()
 
 
 def default_aperture(model: Model) -> float:
@@ -60,14 +83,19 @@ def default_aperture(model: Model) -> float:
 
 def over_model(survey: Survey, model: Model) -> NDArray[np.intp]:
     """The numbers of the traces whose source and receiver both lie over the model."""
-    x = model.x
-    rows = np.flatnonzero(_within(survey.source_x, x) & _within(survey.receiver_x, x))
-    total = len(survey.source_x)
+    if model.y and not survey.is_3d:
+        raise InputError(f"{survey.name} is a 2-D line, but the model is a volume; give a section")
+    if survey.is_3d and not model.y:
+        raise InputError(f"{survey.name} is 3-D, so the model needs a y axis; see Model.resampled")
+    sides = list(zip(model.grid.lateral, survey.sources, survey.receivers, strict=True))
+    inside = [_within(source, axis) & _within(receiver, axis) for axis, source, receiver in sides]
+    rows, total = np.flatnonzero(np.all(inside, axis=0)), len(survey.source_x)
     if len(rows) < total:
-        where = (
-            f"the model covers x = {x.origin:g} to {x.end:g} m, sources lie at "
-            f"{survey.source_x.min():g} to {survey.source_x.max():g} m and receivers at "
-            f"{survey.receiver_x.min():g} to {survey.receiver_x.max():g} m"
+        where = "; ".join(
+            f"the model covers {name} = {axis.origin:g} to {axis.end:g} m, sources lie at "
+            f"{source.min():g} to {source.max():g} m and receivers at "
+            f"{receiver.min():g} to {receiver.max():g} m"
+            for name, (axis, source, receiver) in zip("xy", sides[::-1], strict=False)
         )
         if len(rows) == 0:
             raise InputError(f"the shots miss the model: {where}; check both files' coordinates")

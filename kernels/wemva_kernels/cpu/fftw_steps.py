@@ -38,9 +38,11 @@ def step_down(
     spectrum, shifted, moved, total, rise = rows[0], rows[1], rows[2], rows[3], rows[4]
     linearised = len(sensitivity) > 0
     _fill_screens(layer, omega, screens)
+    count = 0
     for shot, origin in enumerate(origins):
-        count = fill_weights(layer, origin, active, taper, linearised, plain, used)
-        _doubled(plain, count, weights)
+        if shot == 0 or origin != origins[shot - 1]:
+            count = fill_weights(layer, origin, active, taper, linearised, plain, used)
+            _doubled(plain, count, 1 + linearised, weights)
         for frequency in range(len(omega)):
             screen = screens[frequency, origin:]
             for side in range(len(field)):
@@ -69,9 +71,11 @@ def step_up(
     layer, active = layers[depth], activity[depth]
     screened, weighted, spectrum, total = rows[0], rows[1], rows[2], rows[3]
     _fill_screens(layer, omega, screens)
+    count = 0
     for shot, origin in enumerate(origins):
-        count = fill_weights(layer, origin, active, taper, False, plain, used)
-        _doubled(plain, count, weights)
+        if shot == 0 or origin != origins[shot - 1]:
+            count = fill_weights(layer, origin, active, taper, False, plain, used)
+            _doubled(plain, count, 1, weights)
         for frequency in range(len(omega)):
             for side in range(len(field)):
                 screen = screens[frequency, origin:]
@@ -93,10 +97,10 @@ def _fill_screens(layer: NDArray, omega: NDArray, screens: NDArray) -> None:
 
 
 @kernel
-def _doubled(weights: NDArray, count: int, out: NDArray) -> None:
+def _doubled(weights: NDArray, count: int, kinds: int, out: NDArray) -> None:
     """Each weight written twice, for the real and the imaginary part."""
     for n in range(count):
-        for kind in range(2):
+        for kind in range(kinds):
             source, target = weights[n, kind], out[n, kind]
             for x in range(len(source)):
                 target[2 * x] = target[2 * x + 1] = source[x]

@@ -46,7 +46,7 @@ class CudaBackend(Backend):
         self.xp, self.transforms, self._device = cupy, cupy.fft, device
         # CuPy 14 finds cuFFT only through the attribute, and CuPy 13 has none until it is imported.
         self._cufft = getattr(cupy.cuda, "cufft", None) or import_module("cupy.cuda.cufft")
-        self._plans: dict[tuple[int, int], Any] = {}
+        self._plans: dict[tuple[int, int, int], Any] = {}
         self._resident: dict[int, Array] = {}
         name = cupy.cuda.runtime.getDeviceProperties(device)["name"]
         self.name = f"GPU {device} ({name.decode()})"
@@ -94,12 +94,12 @@ class CudaBackend(Backend):
     def stepper(self, medium: Medium, shape: tuple[int, ...]) -> Stepper:
         # Planning allocates, so it must not wait for the depth loop.
         for count in {1, *medium.active.sum(axis=1).tolist()}:
-            self._plan(shape[-1], count * math.prod(shape[:-1]))
+            self._plan(shape[-1], count * math.prod(shape[:-1]), medium.rows)
         return super().stepper(medium, shape)
 
-    def fft(self, field: Array, out: Array, inverse: bool) -> None:
+    def fft(self, field: Array, out: Array, inverse: bool, rows: int = 1) -> None:
         direction = self._cufft.CUFFT_INVERSE if inverse else self._cufft.CUFFT_FORWARD
-        self._plan(field.shape[-1], math.prod(field.shape[:-1])).fft(field, out, direction)
+        self._plan(field.shape[-1], math.prod(field.shape[:-1]), rows).fft(field, out, direction)
 
     def shift(self, spectrum: Array, medium: Medium, used: Array, work: Array, back: bool) -> None:
         sizes = (*spectrum.shape, medium.shifts.shape[1], len(used), back)
@@ -196,12 +196,19 @@ class CudaBackend(Backend):
         arguments = (*arrays, *map(np.int32, integers), *reals)
         self._kernels[kernel]((-(-threads // _BLOCK),), (_BLOCK,), arguments)
 
-    def _plan(self, width: int, rows: int) -> Any:
-        if (width, rows) not in self._plans:
+    def _plan(self, size: int, batch: int, rows: int) -> Any:
+        if (key := (size, batch, rows)) not in self._plans:
             if len(self._plans) == _MOST_PLANS:
                 del self._plans[next(iter(self._plans))]
-            self._plans[width, rows] = self._cufft.Plan1d(width, self._cufft.CUFFT_C2C, rows)
-        return self._plans[width, rows]
+            cufft, plane = self._cufft, (rows, size // rows)
+            if rows == 1:
+                self._plans[key] = cufft.Plan1d(size, cufft.CUFFT_C2C, batch)
+            else:
+                layout = plane, 1, size  # Of the input, and of the output.
+                self._plans[key] = cufft.PlanNd(
+                    plane, *layout, *layout, cufft.CUFFT_C2C, batch, "C", 2, None
+                )
+        return self._plans[key]
 
 
 def _layer(medium: Medium, place: Place) -> tuple[Array, ...]:

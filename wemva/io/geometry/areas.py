@@ -91,6 +91,11 @@ def squared_up(turn: complex, doubt: float) -> complex:
     return 1j if abs(turn.real) <= doubt + 1e-9 else complex(turn if turn.real > 0 else -turn)
 
 
+def azimuth(line: Line) -> float:
+    """The direction of x, in degrees clockwise from north."""
+    return round(float(np.degrees(np.arctan2(*line.direction))), 3) % 360
+
+
 def rounding_of(places: NDArray) -> float:
     """To how many metres the map points X + iY were rounded."""
     parts = np.append(places.real, places.imag)

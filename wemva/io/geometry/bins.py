@@ -10,6 +10,7 @@ from wemva.core.survey import Survey
 
 _SAMPLED_SHOTS = 50
 _MOST_BINS = 4000  # along an axis; scattered positions would suggest far more
+_NODES = 4  # Receivers over this many shot spacings apart are nodes, and the shots set the bins.
 _WIDEST = 8  # No bin is over this many times as long as it is wide.
 
 
@@ -54,12 +55,16 @@ def receiver_spacings(survey: Survey) -> list[float]:
 def bin_steps(survey: Survey) -> list[float]:
     """Along y and along x: half the spacing of the shots or of the receivers, whichever is less.
 
-    Shots that are closer than half a receiver spacing add fold, as on a line, and no finer bins.
+    Shots that are closer than the receivers of a line add fold, and no finer bins.
     """
-    pairs = zip(shot_spacings(survey), receiver_spacings(survey), strict=True)
-    y, x = (min(filter(None, pair), default=0) / 2 for pair in pairs)
-    x = receiver_spacings(survey)[1] / 2 or x or y or 1
-    return [float(np.clip(y or x, x / 2, _WIDEST * x)), x]
+    (shot_y, shot_x), (receiver_y, receiver_x) = shot_spacings(survey), receiver_spacings(survey)
+    y, x = (
+        min(filter(None, pair), default=0) for pair in ((shot_y, receiver_y), (shot_x, receiver_x))
+    )
+    if 0 < receiver_x <= _NODES * x:
+        x = receiver_x
+    x = x or y or 2
+    return [float(np.clip(y or x, x / 2, _WIDEST * x)) / 2, x / 2]
 
 
 def bins_of(survey: Survey) -> Bins:

@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from wemva.core.axes import Line, spacing
 from wemva.core.errors import InputError
 from wemva.core.survey import Survey
+from wemva.io.geometry.bins import bin_steps
 from wemva.io.paths import FilePath, announce
 
 _STRAIGHT_METRES = 2.0  # coordinates rounded to whole metres stray less than this
@@ -47,6 +48,8 @@ def receiver_spacing(survey: Survey) -> float | None:
 
 def cmp_step(survey: Survey) -> float:
     """Half the receiver spacing; where no shot has two receivers, the spacing of the midpoints."""
+    if survey.is_3d:
+        return bin_steps(survey)[1]
     return (receiver_spacing(survey) or 0) / 2 or spacing(survey.source_x + survey.offset / 2) or 1
 
 

@@ -71,21 +71,21 @@ def locate(
             "the coordinates. If they are wrong, give --trust offsets or --coordinate-scalar",
         )
     points = np.hstack([words.sources, words.receivers])
-    line = None if frame or covers_area(points) else fit_line(points, name)
+    fitted = None if frame or covers_area(points) else fit_line(points, name)
     if not (differs.any() or reading.literal):
         words.announce_if_unlikely(first.starts.max() + first.interval * first.file.shape[1])
     for unused in ("cdp_spacing", "receiver_side"):
         if getattr(reading, unused):
             announce(name, f"{flag(unused)} is ignored, as the coordinates place every trace")
-    if line is None:
+    if fitted is None:
         ends, frame = areas.placed(_steady_sources(words), words.receivers, frame)
         return ends[0], ends[1], frame
-    source_x = line.project(*words.sources)
+    source_x = fitted.project(*words.sources)
     if len({each.file.length_unit for each in recordings}) > 1:
         source_x = _merged(source_x)
     if not np.ptp(source_x) and len(np.unique(distance)) > 2 * np.bincount(words.record).max():
         announce(name, f"many records have one source position; if that is stale, {_CURE}")
-    return source_x, line.project(*words.receivers), line
+    return source_x, fitted.project(*words.receivers), fitted
 
 
 def _steady_sources(words: Witnesses) -> NDArray:

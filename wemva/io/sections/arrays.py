@@ -17,8 +17,10 @@ _SAMPLED = 100_000  # values that are enough to tell the byte order
 
 
 def read_numpy(path: Path, grid: GridValues) -> StoredSection:
-    """An array [z, x], or [x, z] if `grid` says so, or a column v(z)."""
-    values = numpy_values(path)
+    """An array [z, x], or [x, z] if `grid` says so, or a column v(z), or a volume."""
+    values = numpy_values(path, volume=bool(grid.dy))
+    if values.ndim == 3:
+        return _volume(values, grid)
     if values.ndim == 1:
         values = values[:, None]
     elif _is_transposed(values.shape, grid):
@@ -31,28 +33,35 @@ def read_numpy(path: Path, grid: GridValues) -> StoredSection:
     return _with_axes(values, grid)
 
 
-def numpy_values(path: Path) -> NDArray:
+def numpy_values(path: Path, volume: bool = False) -> NDArray:
     """The array as it is stored."""
     start, shape, is_fortran, kind = array_in(path)
-    if kind.kind not in "biuf" or len(shape) not in (1, 2):
+    if kind.kind not in "biuf" or len(shape) not in (1, 2, 2 + volume):
         raise InputError(
             f"the array is {kind} of shape {shape}; expected real numbers indexed [z, x]. "
-            "Shots need --sample-interval, and --regular-geometry or --geometry-file"
+            "A volume needs dy in --model-axes. Shots need --sample-interval, and "
+            "--regular-geometry or --geometry-file"
         )
     return read_values(path, start, shape, kind).reshape(shape, order="F" if is_fortran else "C")
 
 
 def raw_bytes(grid: GridValues) -> int | None:
     """The size of a raw file on this grid; None if the grid does not give it."""
-    return grid.nz * grid.nx * np.dtype(grid.type).itemsize if grid.nz and grid.nx else None
+    if not (grid.nz and grid.nx):
+        return None
+    return grid.nz * grid.nx * (grid.ny or 1) * np.dtype(grid.type).itemsize
 
 
 def read_raw(path: Path, grid: GridValues, name: Path) -> StoredSection:
     if not (grid.nz and grid.nx):
         raise InputError("a raw binary file needs both nz and nx in --model-axes")
-    values = read_values(path, 0, (grid.nz, grid.nx), np.dtype(grid.type).newbyteorder("<"))
+    shape = (grid.nz, grid.ny, grid.nx) if grid.ny else (grid.nz, grid.nx)
+    values = read_values(path, 0, shape, np.dtype(grid.type).newbyteorder("<"))
     if grid.endian == "big" or (not grid.endian and is_byte_swapped(values)):
         values = values.byteswap()
+    if grid.ny:
+        traces = np.moveaxis(values.reshape(*shape[1:], grid.nz), -1, 0)
+        return _with_axes(values.reshape(shape) if grid.fast == "x" else traces, grid)
     by_rows, by_traces = values.reshape(grid.nz, grid.nx), values.reshape(grid.nx, grid.nz).T
     if not grid.fast and _roughness(by_rows) < _roughness(by_traces) / 2:
         announce(
@@ -62,6 +71,18 @@ def read_raw(path: Path, grid: GridValues, name: Path) -> StoredSection:
         )
         return _with_axes(by_rows, grid)
     return _with_axes(by_rows if grid.fast == "x" else by_traces, grid)
+
+
+def _volume(values: NDArray, grid: GridValues) -> StoredSection:
+    """From an array [z, y, x], or [y, x, z] if depth is fastest."""
+    values = np.moveaxis(values, -1, 0) if grid.fast == "z" else values
+    counts = grid.nz, grid.ny, grid.nx
+    if any(given not in (None, own) for given, own in zip(counts, values.shape, strict=True)):
+        raise InputError(
+            f"the array [z, y, x] has shape {values.shape}, which does not fit nz, ny and nx in "
+            "--model-axes; for an array [y, x, z], add fast=z"
+        )
+    return _with_axes(values, grid)
 
 
 def _roughness(values: NDArray) -> float:
@@ -103,15 +124,18 @@ def write_raw(section: StoredSection, path: Path) -> None:
 
 
 def trace_by_trace(section: StoredSection) -> memoryview:
-    """Little-endian single precision, with depth fastest, then any lag, then x."""
-    return np.ascontiguousarray(np.moveaxis(section.values, -1, 0), "<f4").data
+    """Little-endian single precision, with depth fastest, then any lag, then x, then any y."""
+    lateral = range(-len(section.lateral), 0)
+    traces = np.moveaxis(section.values, lateral, range(len(lateral)))
+    return np.ascontiguousarray(traces, "<f4").data
 
 
 def axes_text(section: StoredSection) -> str:
     """The value of --model-axes that reads this section back."""
     return ",".join(
         f"n{name}={axis.count},d{name}={axis.step:.10g},{name}0={axis.origin:.10g}"
-        for name, axis in (("z", section.z), ("x", section.x))
+        for name, axis in (("z", section.z), ("x", section.x), ("y", section.y))
+        if axis
     )
 
 
@@ -122,11 +146,12 @@ def _is_transposed(shape: tuple[int, ...], grid: GridValues) -> bool:
 
 
 def _with_axes(values: NDArray, grid: GridValues) -> StoredSection:
-    depths, positions = values.shape
+    depths, positions = values.shape[0], values.shape[-1]
     if not grid.dz or not (grid.dx or positions == 1):
         raise InputError(
             f"its {depths} depths by {positions} positions have no steps; give them in metres, "
             "as in --model-axes dz=10,dx=12.5"
         )
     z, x = Axis(grid.z0, grid.dz, depths), Axis(grid.x0, grid.dx or 1, positions)
-    return StoredSection(values, z, x, Line())
+    y = Axis(grid.y0, grid.dy or x.step, values.shape[1]) if values.ndim == 3 else None
+    return StoredSection(values, z, x, Line(), y=y)

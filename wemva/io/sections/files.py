@@ -43,7 +43,8 @@ def read_model(
     """A depth model of interval velocity, from a section or from picks, in depth or in time.
 
     `layout` says what the file does not. `survey` places CDP numbers, and picks are continued
-    under all of it. A table with no positions gives a model of one position.
+    under all of it. A table with no positions gives a model of one position. Picks that have x and
+    y under a 3-D survey give a volume.
     """
     with reading(path) as source:
         grid = (layout or Grid()).values()
@@ -124,7 +125,7 @@ def write_section(section: StoredSection, path: FilePath) -> None:
 
 
 def _check_volume(writer: object, gathers: bool, in_time: bool = False) -> None:
-    if gathers and writer not in (write_hdf5, write_rsf, write_numpy):
+    if gathers and writer not in (write_hdf5, write_rsf, write_numpy, write_raw):
         raise InputError("this format cannot hold the gathers of a volume; write .h5 or .rsf")
     if writer is write_su or (in_time and writer is write_profile):
         raise InputError("this format cannot hold a volume; write .sgy or .rsf")

@@ -3,6 +3,9 @@
 import re
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from wemva.core.axes import Axis
 from wemva.core.errors import InputError
@@ -96,17 +99,27 @@ def read_section(path: Path, grid: GridValues, survey: Survey | None = None) -> 
     if isinstance(found, StoredSection):
         return found
     model = found.model(path, survey)
-    return StoredSection(model.velocity, model.z, model.x, model.line, "velocity", "m/s")
+    return StoredSection(model.velocity, model.z, model.x, model.line, "velocity", "m/s", y=model.y)
 
 
 def _overruled(section: StoredSection, grid: GridValues, path: Path) -> StoredSection:
-    z, x = section.z, section.x
-    if (grid.nz or z.count, grid.nx or x.count) != (z.count, x.count):
+    own, given = {"z": section.z, "x": section.x} | section.lateral, grid._asdict()
+    if any(given[f"n{name}"] not in (None, axis.count) for name, axis in own.items()):
         return section
-    new_z = Axis(grid.z0 if "z0" in grid.named else z.origin, grid.dz or z.step, z.count)
-    new_x = Axis(grid.x0 if "x0" in grid.named else x.origin, grid.dx or x.step, x.count)
-    if (new_z, new_x) != (z, x):
-        own = f"dz={z.step:g}, z0={z.origin:g}, dx={x.step:g}, x0={x.origin:g}"
-        announce(path, f"--model-axes overrules its own axes ({own})")
-    values = section.values[..., ::-1, :] if grid.first == "bottom" else section.values
-    return replace(section, values=values, z=new_z, x=new_x, doubt="" if grid.dz else section.doubt)
+    new: dict[str, Any] = {
+        name: Axis(
+            given[f"{name}0"] if f"{name}0" in grid.named else axis.origin,
+            given[f"d{name}"] or axis.step,
+            axis.count,
+        )
+        for name, axis in own.items()
+    }
+    if new != own:
+        axes = ", ".join(f"d{n}={axis.step:g}, {n}0={axis.origin:g}" for n, axis in own.items())
+        announce(path, f"--model-axes overrules its own axes ({axes})")
+    values = (
+        np.flip(section.values, 1 if section.lag else 0)
+        if grid.first == "bottom"
+        else section.values
+    )
+    return replace(section, values=values, doubt="" if grid.dz else section.doubt, **new)

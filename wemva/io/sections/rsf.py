@@ -16,6 +16,7 @@ from wemva.io.sections.arrays import is_byte_swapped, read_values, trace_by_trac
 from wemva.io.stored import LAG_UNITS, StoredSection
 from wemva.io.tables.headings import DEPTH, METRES, POSITION, TIME, Heading
 from wemva.io.tables.text import read_text
+from wemva.io.traces.cubes import names_shots
 from wemva.io.traces.reading import GridValues
 from wemva.io.velocities.meaning import domain_of, kinds_in
 
@@ -26,28 +27,27 @@ _LINE_KEYS = {"line_east": 0, "line_north": 0, "line_along_east": 1, "line_along
 def read_rsf(path: Path, grid: GridValues) -> StoredSection:
     keys, end = rsf_header.keys_of(path)
     content = keys.get("content", "")
-    ranks = 3 if content in LAG_UNITS else 2
     counts = [rsf_header.count(keys, number) for number in range(1, 10)]
-    if math.prod(counts[ranks:]) > 1:
+    is_gathers = content in LAG_UNITS
+    ranks = 2 + is_gathers
+    is_volume = counts[ranks] > 1 or bool(content and keys.get(f"label{ranks + 1}") == "Y")
+    ranks += is_volume
+    if math.prod(counts[ranks:]) > 1 or (is_volume and not content and names_shots(keys)):
         shape = " by ".join(str(count) for count in counts if count > 1)
-        raise InputError(f"found {shape} values; expected two axes, depth and x")
+        raise InputError(f"found {shape} values; expected the axes depth and x, and perhaps y")
     source = rsf_header.values_path(path)
     values = _values(unpacked(source), end if source == path else 0, keys, tuple(counts[:ranks]))
     values = values.reshape(counts[:ranks], order="F")
-    first, last = (Heading.of(keys.get(f"label{number}", "")) for number in (1, ranks))
-    timed = [TIME.is_named_by(each) for each in (first, last)]
-    is_transposed = ranks == 2 and (
-        DEPTH.is_named_by(last) or POSITION.is_named_by(first) or timed[1]
-    )
-    down, across = (2, 1) if is_transposed else (1, ranks)
+    labels = [Heading.of(keys.get(f"label{number}", "")) for number in range(1, ranks + 1)]
+    down, across = (1, [4, 3] if is_volume else [3]) if is_gathers else _order(labels)
     down_unit = Heading.of(keys.get(f"unit{down}", "")).unit
-    is_timed = any(timed) or down_unit in TIME.units
-    says_depth = down_unit in METRES or any(map(DEPTH.is_named_by, (first, last)))
+    is_timed = any(map(TIME.is_named_by, (labels[0], labels[-1]))) or down_unit in TIME.units
+    says_depth = down_unit in METRES or any(map(DEPTH.is_named_by, labels))
     kinds = kinds_in(" ".join(keys.get(key, "") for key in ("label", "title")))
     in_time = (
         domain_of(path, kinds, ("time",) if is_timed else ("depth",) * says_depth, grid) == "time"
     )
-    units = _length_units(keys, (across,) if in_time or is_timed else (down, across), path)
+    units = _length_units(keys, (*across,) if in_time or is_timed else (down, *across), path)
     factors = {number: METRES[unit] for number, unit in units.items()}
     if in_time:
         factors[down] = TIME.units.get(
@@ -64,9 +64,8 @@ def read_rsf(path: Path, grid: GridValues) -> StoredSection:
             float(f"{each * factor:.12g}") if factor != 1 else each for each in (origin, abs(step))
         )
         axes.append(Axis(origin, step, counts[number - 1]))
-    z, x = axes[::-1] if is_transposed else (axes[0], axes[-1])
-    if is_transposed or ranks == 3:
-        values = values.swapaxes(0, 1)
+    z, x, y = axes[down - 1], axes[across[-1] - 1], axes[across[0] - 1] if is_volume else None
+    values = values.transpose([number - 1 for number in (*[2] * is_gathers, down, *across)])
     east, north, along_east, along_north = (
         rsf_header.number(keys, *each) for each in _LINE_KEYS.items()
     )
@@ -75,17 +74,30 @@ def read_rsf(path: Path, grid: GridValues) -> StoredSection:
     datum = rsf_header.number(keys, "datum", 0) if "datum" in keys else None
     line = Line((east, north), (along_east, along_north), datum)
     unit = Heading.of(keys.get("unit", "")).unit
-    lag = axes[1] if ranks == 3 else None
+    lag = axes[1] if is_gathers else None
     in_feet = "ft" in units.values()
     return StoredSection(
-        values, z, x, line, content, unit, lag, in_feet, in_time=in_time, kinds=kinds
+        values, z, x, line, content, unit, lag, in_feet, in_time=in_time, kinds=kinds, y=y
     )
+
+
+def _order(labels: list[Heading]) -> tuple[int, list[int]]:
+    """The number of the axis that points down; and of x, or of y and x."""
+    last = len(labels)
+    is_turned = DEPTH.is_named_by(labels[-1]) or TIME.is_named_by(labels[-1])
+    down = last if is_turned or POSITION.is_named_by(labels[0]) else 1
+    across = [number for number in range(last, 0, -1) if number != down]
+    # "Crossline" may count crosslines or run across the inlines, so it settles nothing.
+    is_y_first = labels[across[-1] - 1].name.split(" ")[-1] in ("y", "north", "northing")
+    return down, across[::-1] if is_y_first else across
 
 
 def write_rsf(section: StoredSection, path: Path) -> None:
     """Header and values go in one file, so that it appears whole and can be moved."""
     down = ("Time", "s") if section.in_time else ("Depth", "m")
     axes = [(section.z, *down), (section.x, "Distance", "m")]
+    if section.y:
+        axes[1:] = (section.x, "X", "m"), (section.y, "Y", "m")
     if section.lag:
         axes.insert(1, (section.lag, "Lag", LAG_UNITS[section.content]))
     line = zip(_LINE_KEYS, (*section.line.origin, *section.line.direction), strict=True)

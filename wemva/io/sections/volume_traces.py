@@ -112,7 +112,8 @@ def _fitted(places: NDArray, rows: NDArray, columns: NDArray) -> Cells | None:
     (_, down, along), misses = fit, np.abs(design @ fit + places[0] - places)
     if not misses.max() < _MOST_JITTER * min(abs(down), abs(along)):
         return None
-    if abs(cosine := (down / along).real * abs(along / down)) > 1 - _MOST_SKEW:
+    cosine = (down / along).real * abs(along / down)
+    if abs(cosine) > 1 - _MOST_SKEW:
         return None
     if abs(cosine) > _MOST_SKEW:
         raise InputError(

@@ -61,11 +61,7 @@ def copy_with_samples(
         for place in batches(traces.shape[0], record.itemsize):
             rows = np.arange(place.start, place.stop)
             raw = np.zeros((len(rows), record.itemsize), np.uint8)
-            for number in np.unique(traces.file_numbers[rows]):
-                own = traces.file_numbers[rows] == number
-                raw[own, :TRACE_HEADER_BYTES] = traces.files[number].header_bytes(
-                    traces.rows[rows[own]]
-                )
+            raw[:, :TRACE_HEADER_BYTES] = traces.header_bytes(rows)
             block = raw.view(record)[:, 0]
             block["values"], block["samples"] = new.traces[rows], count
             unit = scaled(np.ones(len(rows)), block["elevation_scalar"]) * first.length_unit

@@ -13,7 +13,7 @@ from wemva.io import rsf_header
 from wemva.io.archives import unpacked
 from wemva.io.npy_header import array_in
 from wemva.io.paths import announce
-from wemva.io.tables.headings import METRES, Heading
+from wemva.io.tables.headings import DEPTH, METRES, Heading
 from wemva.io.traces.files import TraceFile, stamp_of
 from wemva.io.traces.layout import SAMPLE_TYPES, Layout
 from wemva.io.traces.reading import Reading
@@ -89,9 +89,21 @@ def holds_shots(path: Path) -> bool:
     keys = rsf_header.keys_of(path)[0]
     roles = _roles(keys)
     return "content" not in keys and (
-        rsf_header.count(keys, 3) > 1
+        (rsf_header.count(keys, 3) > 1 and not _is_volume(keys))
         or ("time" in roles and bool({"offset", "half-offset", "receiver"} & set(roles)))
     )
+
+
+def names_shots(keys: rsf_header.Keys) -> bool:
+    """Whether an axis is labelled as only those of prestack data are."""
+    return bool({"offset", "half-offset", "receiver", "source"} & set(_roles(keys)))
+
+
+def _is_volume(keys: rsf_header.Keys) -> bool:
+    labels = [Heading.of(keys.get(f"label{n}", "")) for n in (1, 2, 3)]
+    says_so = any(DEPTH.is_named_by(each) or rsf_header.names_y(each.name) for each in labels)
+    is_all_lengths = all(Heading.of(keys.get(f"unit{n}", "")).unit in METRES for n in (1, 2, 3))
+    return (says_so or is_all_lengths) and not names_shots(keys)
 
 
 def open_rsf(path: Path) -> tuple[TraceFile, Headers]:

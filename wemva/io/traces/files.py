@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import BinaryIO
 
@@ -34,6 +34,7 @@ _BLOCK_BYTES = 1 << 20  # long enough to hide the cost of a read, short enough t
 _BYTES_A_HEADER = 400  # its words, and the positions worked out from them
 
 _SAMPLED = 16, 2000  # traces, and samples of each, that show the format
+_CHANGED = "the file has changed since its headers were read"
 
 
 @dataclass(frozen=True)
@@ -47,12 +48,15 @@ class TraceFile:
     layout: Layout
     stamp: tuple[int, int]
     stored: Path  # Where the bytes are: `path`, unless that is an archive or only a header.
+    packed_stamp: tuple[int, int] | None = field(default=None, kw_only=True)  # Of an archive.
 
     @classmethod
     def open(cls, path: Path, sample_format: str | None = None) -> "TraceFile":
         """`sample_format` is "ibm" or "ieee", or "stated"; by default the samples tell."""
         with (stored := unpacked(path).resolve()).open("rb") as stream:
             file = cls(path.resolve(), find_layout(stream), stamp_of(stored), stored)
+        if stored != file.path:
+            file = replace(file, packed_stamp=stamp_of(path))
         for remark in file.layout.remarks:
             announce(path, remark)
         layout, names = file.layout, {IBM_FLOAT: "ibm", IEEE_FLOAT: "ieee"}
@@ -137,10 +141,15 @@ class TraceFile:
 
     @contextmanager
     def reopened(self) -> Iterator[BinaryIO]:
-        with reading(self.path), self.stored.open("rb") as stream:
-            if stamp_of(stream.fileno()) != self.stamp:
-                raise InputError("the file has changed since its headers were read")
-            yield stream
+        with reading(self.path):
+            # An archive was unpacked for one process, and another may need a copy of its own.
+            is_gone = self.packed_stamp is not None and not self.stored.exists()
+            if is_gone and stamp_of(self.path) != self.packed_stamp:
+                raise InputError(_CHANGED)
+            with (unpacked(self.path) if is_gone else self.stored).open("rb") as stream:
+                if not is_gone and stamp_of(stream.fileno()) != self.stamp:
+                    raise InputError(_CHANGED)
+                yield stream
 
 
 def _fill(stream: BinaryIO, start: int, out: NDArray[np.uint8]) -> None:

@@ -55,6 +55,7 @@ class Recording:
             )
         starts = starts_of(file, headers, reading)
         _announce_text(file, reading)
+        headers = {name: _compact(values) for name, values in headers.items()}
         return cls(file, np.flatnonzero(live), live[~auxiliary], headers, interval, starts)
 
 
@@ -104,6 +105,12 @@ def starts_of(file: TraceFile, headers: Headers, reading: Reading) -> NDArray:
     if low != high:
         announce(file.path, f"--time-zero replaces delay words that vary from {low} to {high}")
     return np.zeros(len(headers["delay"])) - reading.time_zero
+
+
+def _compact(values: NDArray) -> NDArray:
+    """Most words are the same in every trace of a file, and then take no room."""
+    is_constant = values.min() == values.max()
+    return np.broadcast_to(values[:1].copy(), values.shape) if is_constant else values
 
 
 def _announce_text(file: TraceFile, reading: Reading) -> None:

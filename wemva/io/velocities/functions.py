@@ -1,4 +1,4 @@
-"""Velocity functions at places along a line, and the depth model that they make."""
+"""Velocity functions at places along a line or over an area, and the depth model that they make."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,17 +13,22 @@ from wemva.core.sections import Model
 from wemva.core.survey import Survey
 from wemva.io.geometry.lines import cmp_step
 from wemva.io.paths import announce
+from wemva.io.velocities.scattered import weights
 from wemva.ray import dix
 
 _USUAL_STEP = 25.0  # metres along the line, where no survey suggests one
 _DEPTHS = 100, 1000  # The fewest and the most, for picks; between them the step is the next.
 _DEPTH_STEP = 10.0
 _POOR_FIT = 0.03
+_MOST_POSITIONS = 250  # About so many along a side of a volume hold all that picks can say.
 
 
 @dataclass(frozen=True, eq=False)
 class Functions:
-    """`knots` are rising depths in metres or two-way times in seconds; `values` are in m/s."""
+    """`knots` are rising depths in metres or two-way times in seconds; `values` are in m/s.
+
+    Over an area, each `x` is the complex number x + iy.
+    """
 
     x: NDArray
     knots: list[NDArray]
@@ -32,6 +37,7 @@ class Functions:
     domain: str
     line: Line = field(default_factory=Line)
     axis: Axis | None = None  # Of x, if they are the traces of a section.
+    y_axis: Axis | None = None  # Likewise, of a volume.
 
     def model(self, path: Path, survey: Survey | None) -> Model:
         """Picks are continued under all of the survey, and to the end of its records."""
@@ -44,27 +50,34 @@ class Functions:
         if max(misfits) > _POOR_FIT:
             announce(
                 path,
-                f"no layers have the {self.kind} velocities at x = {worst:g} m; "
+                f"no layers have the {self.kind} velocities at {place_text(worst)}; "
                 f"the nearest differ by {max(misfits):.0%}. Check the picks, and --velocity-kind",
             )
         top, bottom = min(c[0][0] for c in curves), max(c[0][-1] for c in curves)
         step = np.clip(_DEPTH_STEP, (bottom - top) / _DEPTHS[1], (bottom - top) / _DEPTHS[0])
         z = Axis.covering(top, bottom, round_step(float(step)))
-        DepthGrid(z, x := self.axis or self._x_axis(survey))
+        grid = DepthGrid(z, *self._axes(path, survey))
         slowness = np.array([_cell_means(depths, times, z) for depths, times in curves]).T
         if (self.kind, self.domain) != ("interval", "depth"):
             announce(
                 path,
                 f"{self.kind} velocities in {self.domain} are converted to a depth model",
             )
-        return Model(along(self.x, slowness, x), z, x, self.line)
+        if grid.y is None:
+            return Model(along(self.x, slowness, grid.x), z, grid.x, self.line)
+        places = (grid.x.values + 1j * grid.y.values[:, None]).ravel()
+        if not np.array_equal(places, self.x):
+            slowness = (weights(self.x, places) @ slowness.T).T
+        return Model(slowness.reshape(grid.shape), z, grid.x, self.line, y=grid.y)
 
     def rms_at(self, x: NDArray, times: NDArray) -> NDArray:
         """[x, time], for RMS velocities in time."""
         table = np.array(
             [np.interp(times, *each) for each in zip(self.knots, self.values, strict=True)]
         )
-        place = np.interp(x, self.x, np.arange(len(self.x)))
+        if np.iscomplexobj(self.x):
+            return weights(self.x, x) @ table
+        place = np.interp(x.real, self.x, np.arange(len(self.x)))
         below, part = place.astype(int), (place % 1)[:, None]
         return table[below] * (1 - part) + table[np.minimum(below + 1, len(table) - 1)] * part
 
@@ -93,10 +106,29 @@ class Functions:
         times = np.append(0, times)
         return (np.append(0, np.cumsum(velocity * np.diff(times) / 2)), times), misfit
 
-    def _x_axis(self, survey: Survey | None) -> Axis:
+    def _axes(self, path: Path, survey: Survey | None) -> tuple[Axis, Axis | None]:
+        """Of x and y."""
+        if self.axis:
+            return self.axis, self.y_axis
         if len(self.x) == 1:
-            return Axis(self.x[0], 1, 1)
-        return axis_through(self.x, self.line, survey)
+            return Axis(self.x[0].real, 1, 1), None
+        if not np.iscomplexobj(self.x):
+            return axis_through(self.x, self.line, survey), None
+        picked = covered = np.array([self.x.imag, self.x.real])
+        if survey:
+            own = survey.along(self.line)
+            covered = np.hstack([own.sources, own.receivers])
+        low, high = covered.min(axis=1), covered.max(axis=1)
+        if (picked.max(axis=1) < low).any() or (picked.min(axis=1) > high).any():
+            announce(path, "no pick lies under the survey; check its coordinates")
+        finest = cmp_step(survey) if survey else _USUAL_STEP
+        step = round_step(max(finest, (high - low).max() / _MOST_POSITIONS))
+        y, x = (Axis.covering(first, last, step) for first, last in zip(low, high, strict=True))
+        return x, y
+
+
+def place_text(x: complex) -> str:
+    return f"x = {x.real:g} m" + f", y = {x.imag:g} m" * np.iscomplexobj(x)
 
 
 def axis_through(x: NDArray, line: Line, survey: Survey | None) -> Axis:

@@ -13,12 +13,16 @@ _CARD = r"(?im)^[ \t*\"]*(?:(?:VFUNC|HANDVEL)\b|(?:CDP|CMP)[ \t:=]+(?=\d+[ \t]*$
 
 
 class Lists(NamedTuple):
-    """`seconds` is the unit of time that the format usually has."""
+    """`seconds` is the unit of time that the format usually has.
+
+    `keys` holds both numbers [first or second, function] of cards that have two.
+    """
 
     cdps: NDArray
     knots: list[NDArray]
     values: list[NDArray]
     seconds: float
+    keys: NDArray | None = None
 
 
 def lists_in(text: str) -> Lists | None:
@@ -65,7 +69,8 @@ def _cards(text: str) -> Lists:
     if len({len(key) for key in keys}) > 1:
         raise InputError("expected one CDP number on each VFUNC card")
     cdps = max(np.array(keys).T[::-1], key=np.ptp)  # The other is the line's number.
-    return Lists(cdps, [each[::2] for each in pairs], [each[1::2] for each in pairs], 1e-3)
+    knots, values = [each[::2] for each in pairs], [each[1::2] for each in pairs]
+    return Lists(cdps, knots, values, 1e-3, np.array(keys).T if len(keys[0]) == 2 else None)
 
 
 def _numbers(text: str, where: str) -> NDArray:

@@ -18,6 +18,7 @@ from wemva.io.velocities.meaning import kind_of
 
 _THINNEST = 0.005  # seconds of two-way time through a model
 _LONGEST = 100  # seconds of a section in time
+_MOST_FITTED = 25  # functions along each side of a volume
 
 
 def as_model(
@@ -44,7 +45,12 @@ def _converted(
         return found.model(path, survey)
     section = in_metres_a_second(found, path, grid)
     if section.kinds != ("interval",) or section.in_time:
-        return as_functions(section).model(path, survey)
+        functions = as_functions(section)
+        if len(functions.x) < section.values[0].size:
+            announce(
+                path, f"converting {len(functions.x)} of its traces, and interpolating between"
+            )
+        return functions.model(path, survey)
     if section.from_sea_level and section.z.origin == 0 and _is_on_land(survey):
         announce(path, "its depths are from sea level, below the ground; if so, give --datum 0")
     model = Model.from_velocity(section.values, section.z, section.x, section.line, y=section.y)
@@ -76,6 +82,16 @@ def in_metres_a_second(section: StoredSection, path: Path, grid: GridValues) -> 
 
 def as_functions(section: StoredSection) -> Functions:
     x, domain = section.x, "time" if section.in_time else "depth"
+    if y := section.y:
+        # Each function costs a fit, and RMS velocities are smooth sideways.
+        most = y.count + x.count if section.kinds[0] == "interval" else _MOST_FITTED
+        rows, columns = (
+            np.unique(np.linspace(0, axis.count - 1, most).round().astype(int)) for axis in (y, x)
+        )
+        places = (x.values[columns] + 1j * y.values[rows, None]).ravel()
+        traces = list(section.values[:, rows[:, None], columns].reshape(-1, len(places)).T)
+        depths = [section.z.values] * len(places)
+        return Functions(places, depths, traces, section.kinds[0], domain, section.line, x, y)
     knots, values = [section.z.values] * x.count, list(section.values.T)
     return Functions(x.values, knots, values, section.kinds[0], domain, section.line, x)
 

@@ -13,8 +13,8 @@ from wemva.core.axes import Axis, Line
 from wemva.core.errors import InputError
 from wemva.core.grid import DepthGrid, round_step
 from wemva.core.survey import Survey
-from wemva.io.geometry.cdps import cdp_positions
-from wemva.io.geometry.lines import fit_line
+from wemva.io.geometry.cdps import cdp_places, cdp_positions, numbered_places
+from wemva.io.geometry.lines import covers_area, fit_line
 from wemva.io.paths import announce
 from wemva.io.stored import StoredSection
 from wemva.io.tables.columns import column_of, complete_rows
@@ -23,7 +23,7 @@ from wemva.io.tables.sheets import Row, Sheet, bare_numbers, read_sheet
 from wemva.io.tables.text import read_text
 from wemva.io.traces.reading import GridValues
 from wemva.io.units import METRES_PER_SECOND, velocity_unit
-from wemva.io.velocities.functions import Functions
+from wemva.io.velocities.functions import Functions, place_text
 from wemva.io.velocities.lists import Lists, lists_in
 from wemva.io.velocities.meaning import domains_in, kind_of, kinds_in
 from wemva.io.velocities.profiles import profile
@@ -38,6 +38,8 @@ _ONE_WAY = "one ?way|owt"
 _TIME = replace(TIME, label="time", names=TIME.names + "|tnmo|owt", limits=(0, TIME.limits[1]))
 _CDP = Quantity("CDP", r"(cdp|cmp|ensemble)( (number|num|nr|no))?", {}, (0, 0))
 _TRACE = replace(_CDP, names=r"(trace|x ?line|cross ?line)( (number|num|nr|no))?")
+_INLINE = replace(_CDP, names=r"(in ?line|i ?line|il)( (number|num|nr|no))?")
+_CROSSLINE = replace(_CDP, names=r"(x ?line|cross ?line|xl)( (number|num|nr|no))?")
 _EAST = replace(POSITION, names=POSITION.names + "|east(ing)?|cdpx")
 _NORTH = Quantity("y", r"((cdp|cmp) ?)?y( coord\w*)?|north(ing)?", METRES, POSITION.limits)
 _ELEVATION = replace(DEPTH, label="elevation", names="elev(ation)?", limits=(-1e5, 1e4))
@@ -77,7 +79,7 @@ def _table(
     down, domain = _down(sheet, grid)
     kinds = kinds_in(sheet.headings[sheet.column(_ANY_VELOCITY)].name)
     kind = kind_of(kinds or (kinds_in(title) if domain == "time" else ()), domain, grid)
-    across = next((each for each in _ACROSS if sheet.find(each[0])), ())
+    across = _across(sheet, survey)
     places = [_carried_down(column_of(sheet, each)) for each in across if sheet.find(each)]
     is_model = (kind, domain) == ("interval", "depth")
     if is_model and all(np.nanmin(each) == np.nanmax(each) for each in places):
@@ -90,13 +92,55 @@ def _table(
         down = -down
     x, line = np.zeros(len(rows)), Line()
     if _EAST in across:
-        line = fit_line(points, sheet.path) if len(places) == 2 else line
-        x = line.project(*points) if len(places) == 2 else points[0]
+        x, line = _mapped(sheet.path, points, survey)
     elif places:
-        x, line = cdp_positions(points[0], grid, survey)
+        x, line = _numbered(points, grid, survey)
     if is_model and len(x) < _SCATTERED * len(np.unique(x)):
         return _gridded(sheet.path, x, down, velocity, line)
-    return _grouped(x, down, velocity, kind, domain, line)
+    return _grouped(*_known(sheet.path, x, down, velocity), kind, domain, line)
+
+
+def _across(sheet: Sheet, survey: Survey | None) -> tuple[Quantity, ...]:
+    """The columns that place the picks. One inline alone is a line, unless the survey is 3-D."""
+    if sheet.find(_INLINE) and sheet.find(_CROSSLINE) and not sheet.find(_EAST):
+        inlines = _carried_down(column_of(sheet, _INLINE))
+        if survey.is_3d if survey else len(np.unique(inlines[~np.isnan(inlines)])) > 1:
+            return _INLINE, _CROSSLINE
+    return next((each for each in _ACROSS if sheet.find(each[0])), ())
+
+
+def _mapped(path: Path, points: NDArray, survey: Survey | None) -> tuple[NDArray, Line]:
+    """Positions, or x + iy over an area, of picks at [X or Y, pick]; and their line."""
+    if len(points) == 1:
+        return points[0], Line()
+    if survey and survey.is_3d:
+        return survey.line.project(*points) + 1j * survey.line.across(*points), survey.line
+    if not covers_area(points):
+        line = fit_line(points, path)
+        return line.project(*points), line
+    if survey:
+        raise InputError(
+            f"its picks cover an area, but {survey.name} is one line; keep those along the line"
+        )
+    return points[0] + 1j * points[1], Line()
+
+
+def _numbered(numbers: NDArray, grid: GridValues, survey: Survey | None) -> tuple[NDArray, Line]:
+    """The same, of picks at [CDP, pick] or at [inline or crossline, pick]."""
+    area = survey if survey and survey.is_3d else None
+    if len(numbers) == 2:
+        return numbered_places(numbers, grid, area), area.line if area else Line()
+    if area and np.ptp(numbers) and not grid.dx:
+        return cdp_places(numbers[0], area), area.line
+    return cdp_positions(numbers[0], grid, survey)
+
+
+def _known(
+    path: Path, x: NDArray, down: NDArray, velocity: NDArray
+) -> tuple[NDArray, NDArray, NDArray]:
+    if (unknown := np.isnan(x)).any():
+        announce(path, f"left out {unknown.sum()} picks at CDPs that have no trace")
+    return x[~unknown], down[~unknown], velocity[~unknown]
 
 
 def _down(sheet: Sheet, grid: GridValues) -> tuple[NDArray, str]:
@@ -143,7 +187,7 @@ def _carried_down(places: NDArray) -> NDArray:
 def _grouped(
     x: NDArray, down: NDArray, velocity: NDArray, kind: str, domain: str, line: Line
 ) -> Functions:
-    order = np.lexsort((down, x))
+    order = np.lexsort((down, x.imag, x.real))
     x, down, velocity = x[order], down[order], velocity[order]
     twice = (np.diff(x) == 0) & (np.diff(down) == 0) & (np.diff(velocity) != 0)
     if kind == "interval":
@@ -151,7 +195,7 @@ def _grouped(
     if twice.any():
         at = twice.argmax()
         raise InputError(
-            f"there are two velocities at {domain} {down[at]:g}, x = {x[at]:g} m; several "
+            f"there are two velocities at {domain} {down[at]:g}, {place_text(x[at])}; several "
             "functions need a column for CDP or x"
         )
     starts = np.flatnonzero(np.diff(x)) + 1
@@ -161,6 +205,10 @@ def _grouped(
 
 
 def _gridded(path: Path, x: NDArray, z: NDArray, velocity: NDArray, line: Line) -> StoredSection:
+    if np.iscomplexobj(x):
+        raise InputError(
+            "its points are scattered through a volume; expected several depths at each place"
+        )
     if not (np.ptp(x) and np.ptp(z)):
         raise InputError("its points lie at one depth or one position; expected a section")
     step = round_step(min(np.sqrt(np.ptp(x) * np.ptp(z) / len(x)) / 2, 12.5))
@@ -181,7 +229,7 @@ def _listed(
     path: Path, lists: Lists, title: str, grid: GridValues, survey: Survey | None
 ) -> Functions:
     """RMS velocities in time, unless a flag or a comment says otherwise."""
-    cdps, knots, values, unit = lists
+    cdps, knots, values, unit, keys = lists
     kinds, domains = kinds_in(title), domains_in(title)
     kind = grid.kind or (kinds[0] if len(kinds) == 1 else "rms")
     domain = grid.domain or ("depth" if (kind, *domains) == ("interval", "depth") else "time")
@@ -203,5 +251,7 @@ def _listed(
         announce(
             path, f"velocities from {velocity.min():g} to {velocity.max():g} are taken as {speed}"
         )
-    x, line = cdp_positions(np.repeat(cdps, list(map(len, knots))), grid, survey)
-    return _grouped(x, down, velocity * METRES_PER_SECOND[speed], kind, domain, line)
+    numbers = keys if keys is not None and survey and survey.is_3d else cdps[None]
+    x, line = _numbered(np.repeat(numbers, list(map(len, knots)), axis=1), grid, survey)
+    picks = _known(path, x, down, velocity * METRES_PER_SECOND[speed])
+    return _grouped(*picks, kind, domain, line)

@@ -53,6 +53,11 @@ def ready(
 ) -> Iterator[Ready]:
     """A raw line is prepared into the folder or, with none, into a temporary one."""
     settings, source = preparation or Preparation(), (imaging or Imaging()).source
+    if settings.prepare:
+        require_line(survey)
+    if survey.is_3d:
+        yield Ready(survey)
+        return
     sea = Sea.of(survey)
     line, picks = line_of(survey, sea, settings, source), None
     if isinstance(line, LandLine) and "statics" in line.steps:
@@ -97,6 +102,14 @@ def line_of(
             "first breaks"
         )
     return None
+
+
+def require_line(survey: Survey) -> None:
+    if survey.is_3d:
+        raise InputError(
+            f"{survey.name} is 3-D, and only 2-D lines are prepared; `estimate` and `migrate` "
+            "take 3-D traces from which multiples and ground roll have been removed"
+        )
 
 
 def is_raw(line: MarineLine | LandLine, settings: Preparation) -> bool:
