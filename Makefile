@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-oldest lint wheel-check
+.PHONY: demo test test-oldest lint manual wheel-check
 
 demo: .venv/installed
 	$(BIN)/wemva demo -o demo-run --overwrite
@@ -20,6 +20,10 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Writes site/. A broken link or anchor, or a page that mkdocs.yml leaves out, is an error.
+manual: .venv/installed-dev
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 # The wheel, unpacked outside the checkout, must bring its CUDA source and report assets.
 wheel-check: .venv/installed-dev

@@ -7,6 +7,8 @@ import shlex
 from contextlib import chdir, redirect_stderr, redirect_stdout
 from pathlib import Path
 
+from threadpoolctl import threadpool_limits
+
 from wemva_cli.main import main
 
 PAGE = Path(__file__).with_name("tutorial.md")
@@ -15,7 +17,7 @@ PAGE = Path(__file__).with_name("tutorial.md")
 def follow(folder: Path) -> dict[str, str]:
     """Save the page's Python blocks and run its `sh` blocks. Returns what each command printed."""
     printed = {}
-    with chdir(folder):
+    with chdir(folder), threadpool_limits(1):  # BLAS threads crawl on a busy machine.
         for kind, block in re.findall(r"^```(\w+)\n(.*?)^```", PAGE.read_text(), re.M | re.S):
             if kind == "python":  # Its first line is a comment that names the file.
                 Path(block.split()[1]).write_text(block)

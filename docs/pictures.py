@@ -34,6 +34,7 @@ from wemva.signal.stations import Stations, shifted
 from wemva.wave.stolt import residual_migration
 
 FOLDER = Path(__file__).with_name("pictures")
+MOST_BYTES = 80_000
 ONE_CORE = wemva.Compute(device="cpu", threads=1)
 Z, X = Axis(0, 12.5, 97), Axis(0, 25, 145)
 MIDDLE, BEDS = X.count // 2, (350, 550, 750, 950)
@@ -111,10 +112,14 @@ def save(name, figure):
     shrink(name, buffer)
 
 
-def shrink(name, source, colours=256):
+def shrink(name, source):
+    """Save a picture with as many colours as its size allows."""
     picture = PIL.Image.open(source).convert("RGB")
-    picture = picture.quantize(colours, PIL.Image.Quantize.MAXCOVERAGE, kmeans=2)
-    picture.save(FOLDER / f"{name}.png", optimize=True)
+    path = FOLDER / f"{name}.png"
+    for colours in (256, 192, 128, 96, 64, 48, 32):
+        picture.quantize(colours, PIL.Image.Quantize.MAXCOVERAGE, 2).save(path, optimize=True)
+        if path.stat().st_size <= MOST_BYTES:
+            break
 
 
 def measured(name, stage, shown):
@@ -295,17 +300,20 @@ def tutorial():
         save("tutorial-shots", sheet(shots)[0])
         files = "start.sgy", "run/velocity.sgy", "true.sgy"
         models = [velocity(file, wemva.read_model(folder / file)) for file in files]
-        save("tutorial-models", sheet(models)[0])
+        figure, places = sheet(models)
+        for axes in places[0, :-1]:
+            axes.images[0].colorbar.remove()
+        save("tutorial-models", figure)
         images = [image(file, file) for file in ("first-image.sgy", "run/image.sgy")]
         save("tutorial-images", sheet(images)[0])
-        shrink("tutorial-geometry", folder / "geometry.png", 32)
-        shrink("tutorial-scan", folder / "check/scan.png", 32)
+        shrink("tutorial-geometry", folder / "geometry.png")
+        shrink("tutorial-scan", folder / "check/scan.png")
         screenshot(folder / "run/report.html", folder / "report.png")
-        shrink("report", folder / "report.png", 48)
+        shrink("report", folder / "report.png")
 
 
 def screenshot(page, path):
-    flags = "--headless", "--no-sandbox", "--hide-scrollbars", "--window-size=1100,1350"
+    flags = "--headless", "--no-sandbox", "--hide-scrollbars", "--window-size=1100,1300"
     offline, wait = "--host-resolver-rules=MAP * ~NOTFOUND", "--virtual-time-budget=20000"
     command = ["chromium", *flags, offline, wait, f"--screenshot={path}", page.as_uri()]
     subprocess.run(command, check=True, capture_output=True)
