@@ -61,7 +61,7 @@ def measure(row, options):
     case = next(each / name for each in (options.cases, options.further) if (each / name).exists())
     allowed = FLAGS.get(name, json.loads((case / "case.json").read_text()).get("flags"))
     folder = options.output / row.replace(":", "-")
-    flags = [case / flag if flag.endswith(".sgy") else flag for flag in allowed.split()]
+    flags = [case / flag if flag.endswith((".sgy", ".csv")) else flag for flag in allowed.split()]
     flags += start_flags(case, start, folder.with_suffix(".sgy"))
     flags += ["--method", method] if method else []
 

@@ -13,6 +13,8 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from timeit import repeat
 
@@ -53,6 +55,12 @@ def seconds(job):
     return time.perf_counter() - began
 
 
+def median_ratio(job, unit, repeats):
+    """The two take turns, so that a passing load on the machine slows both."""
+    times = np.array([[seconds(job), seconds(unit)] for _ in range(repeats)])
+    return np.median(times[:, 0] / times[:, 1])
+
+
 def command(*arguments):
     line = [sys.executable, "-m", "wemva_cli", *map(str, arguments)]
     return lambda: subprocess.run(line, check=True, capture_output=True)
@@ -63,7 +71,7 @@ def main(case, repeats):
     whole, model = wemva.read_survey(data), wemva.read_model(case / "true.sgy")
     survey = whole.select(np.concatenate(whole.shots[::5]))
 
-    def migration(lag=LAGS, threads=THREADS, fft="own", **imaging):
+    def migration(lag=LAGS, threads=THREADS, fft="own", model=model, **imaging):
         settings = {
             "conditioning": CONDITIONING,
             "imaging": wemva.Imaging(**imaging),
@@ -88,11 +96,10 @@ def main(case, repeats):
     count = 4 * len(survey.shots) * FREQUENCIES * model.z.count
     floor, lags = bare_transforms(width, count, THREADS), migration()
 
-    def ratio(job, unit):
-        """The two take turns, so that a passing load on the machine slows both."""
-        times = np.array([[seconds(job), seconds(unit)] for _ in range(repeats)])
-        return np.median(times[:, 0] / times[:, 1])
-
+    ratio = partial(median_ratio, repeats=repeats)
+    # Most anisotropic in the slowest rock, and so varying along the line as shale would.
+    shale = np.interp(model.velocity, (1500, 1900, 2600, 4000), (0, 1, 1, 0))
+    vti = replace(model, epsilon=0.25 * shale, delta=0.1 * shale)
     figures = {
         "Floor, points": lambda: width,
         "Floor, seconds": lambda: seconds(floor),
@@ -101,6 +108,7 @@ def main(case, repeats):
         "Split-step, floors": lambda: ratio(migration(extrapolator="split-step"), floor),
         "With --fft fftw, migrations": lambda: ratio(migration(fft="fftw"), lags),
         "Time lags over plain image": lambda: ratio(lags, migration(None)),
+        "VTI over isotropic": lambda: ratio(migration(None, model=vti), migration(None)),
         "WEMVA forward, migrations": lambda: ratio(lambda: operator.forward(model.slowness), lags),
         "WEMVA adjoint, migrations": lambda: ratio(lambda: operator.adjoint(gathers), lags),
         f"One thread over {THREADS}": lambda: ratio(migration(threads=1), lags),

@@ -1,6 +1,7 @@
 import pytest
 
 import wemva
+from wemva_cli.main import main
 
 
 @pytest.fixture(params=["cpu", pytest.param("gpu", marks=pytest.mark.gpu)])
@@ -18,3 +19,15 @@ def no_report(monkeypatch):
 def no_outputs(monkeypatch):
     """Leaves out the migrations at the end of a run."""
     monkeypatch.setattr("wemva.runs.outputs.finish", lambda state, *_: (state.result, None, None))
+
+
+@pytest.fixture
+def cli(capsys):
+    def run(command, code=0):
+        with pytest.raises(SystemExit) as stop:
+            main(command.split())
+        output = capsys.readouterr()
+        assert stop.value.code == code, output.err
+        return output
+
+    return run

@@ -58,7 +58,7 @@ class Machine:
     def unwrap(self, value):
         if isinstance(value, ndarray) and value._device == self.device:
             return value._values
-        if isinstance(value, int | float | np.generic):
+        if isinstance(value, int | float | complex | np.generic):
             return value
         raise TypeError(f"{type(value).__name__} is not on device {self.device}")
 

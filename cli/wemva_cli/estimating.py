@@ -214,7 +214,11 @@ def compare(
 
 @with_settings("Compute")
 def demo(
-    output: Folder = Path("demo-run"), overwrite: Overwrite = False, *, settings: Settings
+    output: Folder = Path("demo-run"),
+    volume: Annotated[bool, typer.Option("--3d", help="A small 3-D survey instead.")] = False,
+    overwrite: Overwrite = False,
+    *,
+    settings: Settings,
 ) -> None:
     """Model a small line, then estimate its velocity from a wrong start.
 
@@ -223,8 +227,8 @@ def demo(
     with working(output):
         from wemva.runs.demo import run_demo
 
-        say("Modelling a line of folded beds with a fast lens")
-        line, run = run_demo(output, overwrite, settings["compute"])
+        say(f"Modelling {'a dome' if volume else 'a line of folded beds'} with a fast lens")
+        line, run = run_demo(output, overwrite, settings["compute"], volume)
     print(f"Velocity error before: {line.error_percent(run.start):.1f} %")
     print(f"Velocity error after:  {line.error_percent(run.model):.1f} %")
     _print(run)

@@ -10,11 +10,14 @@ import numpy as np
 import psutil
 import pytest
 
+import volumes
 import wemva
 from analytic import PLAIN, constant, reflections, spread
 from wemva import Axis, Compute
 from wemva.compute import cluster, progress
 from wemva.compute.settings import parse_size
+from wemva.wave.parts import merged
+from wemva.wave.surface import Surface
 
 SURVEY = reflections((300, 600), geometry=spread(range(600, 1801, 30)))
 SHOTS = wemva.Imaging(encoding="shots")
@@ -119,6 +122,33 @@ def test_result_survives_the_death_of_a_worker():
     assert tasks > 1
     assert not victims
     assert_same(found, gathers(Compute())[0])
+
+
+def test_workers_read_and_sum_a_volume_themselves_though_one_dies(tmp_path, monkeypatch):
+    places = [(x, y) for x in (300, 600, 900) for y in (300, 700)]
+    volumes.level_beds([400], *volumes.carpet(places)).write(tmp_path / "shots.sgy")
+    survey, client = wemva.read_survey(tmp_path / "shots.sgy"), cluster.connect("local", 2)
+    client.wait_for_workers(2)
+    here, there = (
+        wemva.WemvaOperator(survey, volumes.volume(), conditioning=volumes.PLAIN, compute=compute)
+        for compute in (None, LOCAL)
+    )
+    image = here.background()
+    gradient, victims = here.adjoint(image), list(client.run(os.getpid).values())[:1]
+    sent, send = [], cluster.ClusterWorkers._send
+
+    def sending(self, function, *arguments):
+        sent.append(send(self, function, *arguments))
+        if function is merged and victims:
+            sent[1].result()  # Some work is done, and may be lost.
+            os.kill(victims.pop(), signal.SIGKILL)
+        return sent[-1]
+
+    monkeypatch.setattr(cluster.ClusterWorkers, "_send", sending)
+    monkeypatch.setattr(Surface, "fields", None)  # So this process can read no shot.
+    assert_same(there.background(), image)
+    assert not victims
+    assert_same(there.adjoint(image), gradient)
 
 
 def test_absent_scheduler_is_named(monkeypatch):

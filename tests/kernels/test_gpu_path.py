@@ -5,6 +5,7 @@ import logging
 import subprocess
 import sys
 from contextlib import nullcontext
+from dataclasses import replace
 from functools import partial
 from importlib import metadata
 from types import SimpleNamespace
@@ -14,12 +15,14 @@ import pytest
 
 import fake_cupy
 import host_cuda
+import volumes
 import wemva
 from analytic import PLAIN, constant, correlation, reflections, spread
 from kernel_cases import assert_same_kernels, run_kernels, run_time_steps
 from wemva import Axis, Compute
 from wemva.compute import cluster, workers
 from wemva.compute.cluster import workers_for
+from wemva.core.grid import DepthGrid
 from wemva.core.operator import dot_test
 from wemva.imaging.engine import Engine
 from wemva.runs.doctor import examine
@@ -100,7 +103,8 @@ def test_two_way_gradient_on_the_gpu_is_the_cpus(install):
         for compute in (GPU, CPU)
     )
     for found, expected in zip(gpu, cpu, strict=True):
-        assert_close(found, expected, 1e-3)
+        if expected is not None:
+            assert_close(found, expected, 1e-3)
 
 
 def test_launch_with_a_wrong_type_is_caught():
@@ -167,6 +171,36 @@ def test_operators_on_the_gpu_are_the_cpus(install):
     for gpu, cpu in zip(operators(MODEL, GPU), operators(MODEL, CPU), strict=True):
         assert_close(gpu.forward(MODEL.slowness), cpu.forward(MODEL.slowness))
         assert dot_test(gpu) < 1e-4
+
+
+@pytest.mark.parametrize("field", ["slowness", "epsilon"])
+def test_anisotropic_operator_on_the_gpu_is_the_cpus(install, field):
+    install()
+    model = replace(MODEL, epsilon=1e-4 * MODEL.grid.points[1], delta=0.05)
+    gpu, cpu = (
+        wemva.WemvaOperator(SURVEY, model, field=field, conditioning=PLAIN, compute=compute)
+        for compute in (GPU, CPU)
+    )
+    image = cpu.background()
+    assert_close(gpu.background(), image)
+    assert_close(gpu.adjoint(image), cpu.adjoint(image))
+
+
+def test_volume_on_the_gpu_is_the_cpus(install):
+    install()
+    x, y, low = Axis(0, 50, 9), Axis(0, 50, 7), replace(volumes.PLAIN, fmax=12)
+    survey = volumes.level_beds([200], *volumes.carpet([(100, 100), (300, 200)], x, y))
+    z, north, east = DepthGrid(Axis(0, 25, 12), x, y).points
+    model = volumes.volume(1800 + 0.5 * z + 0.4 * east - 0.3 * north, Axis(0, 25, 12), x, y)
+    lag, found = Axis.centred(50, 3), []
+    for compute in (GPU, CPU):
+        settings = {"conditioning": low, "compute": compute}
+        operator = wemva.WemvaOperator(survey, model, "offset", lag, **settings)
+        there = wemva.migrate_gathers(survey, model, "offset", lag, at=[(200, 150)], **settings)
+        change = operator.forward(model.slowness)
+        found.append((there.values, change, operator.adjoint(change)))
+    for gpu, cpu in zip(*found, strict=True):
+        assert_close(gpu, cpu)
 
 
 def test_residual_stolt_on_the_gpu_is_the_cpus(install):

@@ -19,21 +19,25 @@ from wemva.runs.estimation import plan
 from wemva_cli.main import app
 
 Z, X, TIME = Axis(0, 12.5, 73), Axis(0, 25, 121), Axis(0, 0.004, 400)
-SPEED, EPSILON, DELTA = 2000, 0.18, 0.07
+SPEED, EPSILON, DELTA, COVER = 2000, 0.18, 0.07, 200
 EVEN = Model.from_velocity(SPEED, Z, X)
 WINDOW = np.s_[32:56, 45:75]
 WELL = np.array([(1500, z, SPEED) for z in range(0, 800, 20)])
 RAW = wemva.Conditioning(fmin=4, fmax=40, mute_velocity=np.inf)
 
 
-def line(epsilon=EPSILON, delta=DELTA):
-    """Level reflectors. A time is the greatest of p x + 2 q(p) z over the plane waves."""
+def line(epsilon=EPSILON, delta=DELTA, cover=0):
+    """Level reflectors, perhaps under a cover of loose isotropic sediment.
+
+    A time is the greatest of p x + 2 q(p) z over the plane waves.
+    """
     sources, offsets = np.meshgrid(np.arange(0, 3001, 100), np.arange(-1600, 1601, 40))
     live = (sources + offsets >= 0) & (sources + offsets <= 3000)
     p = np.linspace(0, 0.999, 2000) / np.sqrt(1 + 2 * epsilon)
     q = np.sqrt((1 - (1 + 2 * epsilon) * p**2) / (1 - 2 * (epsilon - delta) * p**2))
     distance = np.abs(offsets[live])[:, None]
-    times = [(p * distance + 2 * q * z).max(axis=1) / SPEED for z in (300, 450, 600, 750)]
+    above = p * distance + 2 * np.sqrt(1 - p**2) * cover
+    times = [(above + 2 * q * (z - cover)).max(axis=1) / SPEED for z in (300, 450, 600, 750)]
     squared = (np.pi * 16 * (TIME.values - np.array(times)[..., None])) ** 2
     traces = ((1 - 2 * squared) * np.exp(-squared)).sum(axis=0).astype(np.float32)
     return wemva.Survey(traces, TIME, sources[live], (sources + offsets)[live])
@@ -44,7 +48,7 @@ def tied(tmp_path_factory):
     start, guides = Model.from_velocity(2150, Z, X), Guides(wells=WELL)
     folder, inversion = tmp_path_factory.mktemp("tied"), Inversion(anisotropy="vti")
     return wemva.estimate(
-        line(),
+        line(cover=COVER),
         start,
         "semblance-tomography",
         folder,
@@ -70,7 +74,7 @@ def test_an_anisotropic_run_saves_its_fields_and_resumes(tied):
     assert json.loads((tied.folder / "summary.json").read_text())["wells"][0]["mistie_rms_m"] < 6
     assert "Wells" in (tied.folder / "report.html").read_text()
     np.testing.assert_array_equal(
-        wemva.resume(tied.folder, survey=line()).model.epsilon, tied.model.epsilon
+        wemva.resume(tied.folder, survey=line(cover=COVER)).model.epsilon, tied.model.epsilon
     )
 
 

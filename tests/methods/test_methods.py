@@ -16,7 +16,9 @@ from wemva.methods import METHODS, semblance_tomography
 from wemva.runs.coverage import coverage
 from wemva.runs.estimation import plan
 
-NAMES = [name for name in METHODS if name != "waveform"]  # That needs two-way data.
+# These need two-way data, first breaks, station delays or wells, and have tests of their own.
+APART = "waveform", "first-breaks", "residual-statics", "well-tie"
+NAMES = [name for name in METHODS if name not in APART]
 GEOMETRY = spread(range(200, 2201, 80), range(-900, 901, 20))
 GEOMETRY = [each[np.abs(GEOMETRY[1] - 1200) <= 1200] for each in GEOMETRY]
 SURVEY = reflections((300, 520, 750), geometry=GEOMETRY)

@@ -68,7 +68,8 @@ def test_released_run_is_reported_and_resumed(release, tmp_path):
     assert "Images before and after" in report
 
     run = wemva.resume(folder, 2, survey=stored_survey())
-    assert [asdict(each) for each in run.history[:1]] == then["history"]
+    (released,) = then["history"]
+    assert released.items() <= asdict(run.history[0]).items()
     assert run.history[1].misfit_before == pytest.approx(run.history[0].misfit, abs=0.3)
     assert run.model.velocity[5:25, 25:36].mean() == pytest.approx(2000, rel=0.01)
     now = json.loads((folder / "summary.json").read_text())

@@ -30,7 +30,7 @@ _DEEPEST = 0.3  # Of the spread. Below it the update fades, over as much again.
 _THICKENING = 0.15  # Of a level's depth: its distance from the next.
 _HELD_OUT = 7  # One pick in this many is never fitted.
 _OUTLIER = 3.0  # Residuals this many times the median count half.
-_FINEST_PICK = 0.01  # Periods.
+_FINEST_PICK = 0.04  # Periods. However clean the picks, the grid's own times err by this much.
 _USUAL_DELAY = 0.1  # Periods.
 # Expected changes in the logarithm of slowness: from one level to the next, beyond which a jump
 # costs less; from one column to the next; and in one step.

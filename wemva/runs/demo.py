@@ -1,12 +1,14 @@
-"""A small synthetic line with a known answer."""
+"""A small synthetic line, and a small 3-D survey, with known answers."""
 
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wemva.compute.settings import Compute
 from wemva.core.axes import Axis
+from wemva.core.grid import DepthGrid
 from wemva.core.sections import Model
 from wemva.core.survey import Survey
 from wemva.imaging.modelling import model_shots
@@ -25,6 +27,7 @@ class DemoLine:
     survey: Survey
     truth: Model
     start: Model
+    lit: tuple[tuple[float, float], ...]  # The well-lit part: its ends along each axis.
 
     @classmethod
     def make(cls, compute: Compute | None = None) -> "DemoLine":
@@ -36,10 +39,7 @@ class DemoLine:
         start = Model.from_velocity(1500 + 0.45 * buried, z, x)
         fold = 1 + 0.04 * np.sin(position / 550)
         beds = [300, 420, 560, 680, 830, 950, 1090, 1220, 1380, 1490]
-        reflectivity = sum(
-            (-1) ** n * np.exp(-(((depth - bed * fold) / z.step) ** 2))
-            for n, bed in enumerate(beds)
-        )
+        reflectivity = _beds(depth, fold, beds, z.step)
         sources = np.arange(200, 4801, 100)[:, None]
         sources, receivers = np.broadcast_arrays(sources, sources + np.arange(-1800, 1801, 25))
         live = (receivers >= x.origin) & (receivers <= x.end)
@@ -47,23 +47,57 @@ class DemoLine:
         survey = model_shots(
             truth, sources[live], receivers[live], time, 14, reflectivity, compute=compute
         )
-        return cls(survey, truth, start)
+        return cls(survey, truth, start, ((200, 1300), (1000, 4000)))
+
+    @classmethod
+    def make_3d(cls, compute: Compute | None = None) -> "DemoLine":
+        """The beds form a dome, and 36 shots are heard by a carpet of receivers."""
+        z, side = Axis(0, 20, 56), Axis(0, 40, 51)
+        depth, north, east = DepthGrid(z, side, side).points
+        buried, radius = (depth - WATER_DEPTH).clip(0), np.hypot(east - 1050, north - 950)
+        lens = np.exp(-((radius / 400) ** 2) - ((depth - 520) / 180) ** 2) * (buried > 0)
+        truth = Model.from_velocity(1500 + 0.9 * buried + 180 * lens, z, side, y=side)
+        start = Model.from_velocity(1500 + 0.5 * buried, z, side, y=side)
+        dome = 1 - 0.06 * np.exp(-((radius / 700) ** 2))
+        reflectivity = _beds(depth, dome, [330, 480, 650, 810, 990], z.step)
+        shots, stations = np.arange(250, 1751, 300), np.arange(0, 2001, 50)
+        source_y, source_x, receiver_y, receiver_x = np.ix_(shots, shots, stations, stations)
+        survey = model_shots(
+            *(truth, source_x, receiver_x, Axis(0, 0.012, 140), 9, reflectivity),
+            source_y=source_y,
+            receiver_y=receiver_y,
+            compute=compute,
+        )
+        return cls(survey, truth, start, ((200, 900), (500, 1500), (500, 1500)))
 
     def error_percent(self, model: Model) -> float:
-        """RMS velocity error in the well-lit part: x from 1 to 4 km, z from 200 to 1300 m."""
-        z, x = self.truth.z.values[:, None], self.truth.x.values
-        window = (z >= 200) & (z <= 1300) & (x >= 1000) & (x <= 4000)
+        """RMS velocity error in the well-lit part."""
+        sides = zip(self.truth.grid.points, self.lit, strict=True)
+        window = np.all([(at >= low) & (at <= high) for at, (low, high) in sides], axis=0)
         return float(
             100 * np.sqrt(np.mean((model.velocity / self.truth.velocity - 1)[window] ** 2))
         )
 
 
-def run_demo(folder: Path, overwrite: bool, compute: Compute) -> tuple[DemoLine, Run]:
+def _beds(depth: NDArray, fold: NDArray, tops: list[int], thickness: float) -> NDArray:
+    """Thin beds of alternating sign, at these depths times `fold`."""
+    return np.sum(
+        [
+            (-1) ** n * np.exp(-(((depth - top * fold) / thickness) ** 2))
+            for n, top in enumerate(tops)
+        ],
+        axis=0,
+    )
+
+
+def run_demo(
+    folder: Path, overwrite: bool, compute: Compute, volume: bool = False
+) -> tuple[DemoLine, Run]:
     """Estimate the line's velocity. Its files stay in the folder, to try other commands on."""
     run_folder = RunFolder(folder)
     if not overwrite:
         run_folder.check_unused(also=("shots.sgy", "start.sgy", "true.sgy"))
-    line = DemoLine.make(compute)
+    line = (DemoLine.make_3d if volume else DemoLine.make)(compute)
     with run_folder.locked():
         run_folder.clear()
         line.survey.write(folder / "shots.sgy")

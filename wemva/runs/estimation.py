@@ -147,13 +147,16 @@ def plan(
 ) -> tuple[Recipe, Job]:
     """Check the inputs of `estimate`, and make every choice that they leave open."""
     inversion, guides = inversion or Inversion(), guides or Guides()
-    survey, floor, doubt, picks = line if isinstance(line, Ready) else Ready(line)
+    survey, floor, doubt, picks, uneven = line if isinstance(line, Ready) else Ready(line)
     recipes.require_suited(chain, survey, guides, inversion)
     if picks is None and NEAR_SURFACE in chain and (found := Picks.of(survey)):
         picks = found.table(survey)
     picked = guides.first_breaks is None and picks is not None and NEAR_SURFACE in chain
     picks = picks if picked else guides.first_breaks
-    conditioning = complete(conditioning or Conditioning(), survey, start)
+    conditioning = conditioning or Conditioning()
+    if uneven and conditioning.balance is None:  # Bursts of noise outlast any preparation.
+        conditioning = replace(conditioning, balance=True)
+    conditioning = complete(conditioning, survey, start)
     floor = None if inversion.water_depth or freeze is not None else floor
     if start is None and picks is not None:
         start = recipes.guessed_land(survey, conditioning, picks)

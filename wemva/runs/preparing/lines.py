@@ -15,6 +15,8 @@ from wemva.core.survey import Survey
 from wemva.runs.folder import PREPARED, RunFolder
 from wemva.runs.preparing import land, marine
 from wemva.runs.preparing.output import Output
+from wemva.signal.analysis import Sample
+from wemva.signal.conditioning import Conditioning
 from wemva.signal.land.first_breaks import Picks
 from wemva.signal.land.line import LandLine, is_on_land
 from wemva.signal.marine.line import MarineLine
@@ -33,13 +35,14 @@ _MULTIPLES_REMAIN = (
 
 class Ready(NamedTuple):
     """The traces for a run, the sea floor if they show one, any reason to doubt its result,
-    and on land their first breaks.
+    and on land their first breaks and whether the raw traces were very uneven.
     """
 
     survey: Survey
     floor: SeaFloor | None = None
     doubt: str = ""
     picks: NDArray | None = None
+    uneven: bool = False
 
 
 @contextmanager
@@ -76,7 +79,8 @@ def ready(
         with folder.locked():
             out = Output(survey, path, (settings, source, "wary"), workers_for(compute))
             if isinstance(line, LandLine):
-                found = Ready(out.save(land.clean(line, out), {}), picks=picks)
+                uneven = Sample.of(survey, Conditioning.gain).is_uneven()
+                found = Ready(out.save(land.clean(line, out), {}), picks=picks, uneven=uneven)
             else:
                 cleaned = marine.clean(line, out, settings.multiples, wary=True)
                 after = Sea.of(cleaned)

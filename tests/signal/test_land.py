@@ -1,0 +1,71 @@
+"""Picking and cleaning raw land shots."""
+
+import numpy as np
+import pytest
+
+import land_lines as land
+import wemva
+from analytic import correlation
+from analytic import reflections as without_first_breaks
+from land_lines import DISTANCE, FIRST, RECEIVERS, SOURCES, TIME, causal, survey_of
+from wemva.signal.land.first_breaks import SURE, Picks
+from wemva.signal.land.slow_waves import without_slow_waves
+
+SHOT = SOURCES == 365
+
+
+def test_first_breaks_are_picked_though_later_waves_are_far_stronger():
+    traces = 0.2 * causal(FIRST) + land.reflections() + land.ground_roll() + land.noise(0.002)
+    traces[40::97] = land.noise(0.05, 1)[40::97]
+    picks = Picks.of(survey_of(traces))
+    sure = picks.confidence > SURE
+    assert sure.mean() > 0.9
+    assert sure[40::97].mean() < 0.2
+    errors = (picks.times - FIRST)[sure]
+    assert 0 < np.median(errors) < 0.2 / land.PEAK  # A pick lies a little way up the first lobe.
+    assert np.mean(np.abs(errors - np.median(errors)) < 0.002) > 0.95
+
+
+def test_reflections_are_not_taken_for_first_breaks():
+    assert Picks.of(without_first_breaks((300, 600))) is None
+
+
+def test_aliased_ground_roll_goes_and_the_reflections_keep_their_low_frequencies():
+    signal = (land.reflections() + land.noise(0.002))[SHOT]
+    roll, offsets = land.ground_roll()[SHOT], (RECEIVERS - SOURCES)[SHOT]
+    found = without_slow_waves(signal + roll, offsets, TIME, 1 / land.PEAK)
+    far = np.abs(offsets) > 30
+    assert np.linalg.norm((found - signal)[far]) < 0.1 * np.linalg.norm(roll[far])
+    low = np.fft.rfftfreq(TIME.count, TIME.step) < 18  # Where the ground roll was strongest.
+    got, wanted = (np.fft.irfft(np.fft.rfft(each[far]) * low) for each in (found, signal))
+    assert np.sum(got * wanted) / np.sum(wanted**2) > 0.75
+
+
+def test_shot_without_slow_waves_is_left_alone():
+    shot = (causal(FIRST) + land.reflections() + land.noise(0.002))[SHOT]
+    found = without_slow_waves(shot, (RECEIVERS - SOURCES)[SHOT], TIME, 1 / land.PEAK)
+    assert correlation(found[DISTANCE[SHOT] > 100], shot[DISTANCE[SHOT] > 100]) > 0.99
+
+
+def test_prepare_takes_out_the_stations_gains_and_delays(tmp_path, monkeypatch):
+    monkeypatch.setattr("wemva.report.steps.step_picture", lambda *_: b"")
+    ends = list(enumerate((SOURCES, RECEIVERS)))
+    delays = sum(land.station_values(x, 0.004, seed) for seed, x in ends)
+    gains = np.exp(sum(land.station_values(x, 0.5, 2 + seed) for seed, x in ends))
+    traces = 0.3 * causal(FIRST + delays) + land.reflections(delays) + land.noise(0.001)
+    found = wemva.prepare(survey_of(gains[:, None] * traces), tmp_path / "shots.sgy")
+    wide = np.flatnonzero((DISTANCE > 100) & (DISTANCE < 500))
+    lags = TIME.values - np.hypot(0.45, DISTANCE[wide, None] / 2000)
+    event = found.traces[wide] * (np.abs(lags) < 0.05)
+    assert np.log(np.linalg.norm(event, axis=1)).std() < 0.3 * np.log(gains).std()
+    centres = np.average(lags, weights=event**4, axis=1)
+    assert centres.std() < 0.5 * delays.std()
+    assert abs(centres.mean()) < 0.15 / land.PEAK  # The wavelet is now centred on its time.
+    assert len(wemva.read_first_breaks(tmp_path / "shots-first-breaks.csv")) == len(DISTANCE)
+    assert (tmp_path / "shots-wavelet.png").exists()
+
+
+def test_prepare_refuses_what_is_neither_land_nor_sea(tmp_path):
+    forced = wemva.Preparation(prepare=True)
+    with pytest.raises(wemva.InputError, match="land line with first breaks"):
+        wemva.prepare(survey_of(land.noise(1)), tmp_path / "shots.sgy", preparation=forced)

@@ -1,0 +1,57 @@
+"""Samples of a linear problem's posterior, by randomising and then optimising.
+
+Each is a sample of the prior, less what the data would have found of it through their noise.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse.linalg import lsqr
+
+from wemva.compute import progress
+from wemva.core.axes import Axis
+from wemva.core.grid import DepthGrid
+from wemva.core.operator import Linear, Operator, Separable
+
+_ITERATIONS = 40
+
+
+def random_fields(grid: DepthGrid, scales: Sequence[tuple[float, float, float]]) -> Operator:
+    """From independent unknowns of unit variance to a sum of smooth fields on a grid.
+
+    Each scale is a field's standard deviation, and its lengths down and across in metres.
+    """
+    parts = [
+        Separable(size * _bells(grid.z, down), *(_bells(axis, across) for axis in grid.lateral))
+        for size, down, across in scales
+    ]
+    ends = np.cumsum([np.prod(part.input_shape) for part in parts])
+
+    def forward(unknowns: NDArray) -> NDArray:
+        pieces = zip(parts, np.split(unknowns, ends[:-1]), strict=True)
+        return np.sum([part.forward(own.reshape(part.input_shape)) for part, own in pieces], 0)
+
+    def adjoint(field: NDArray) -> NDArray:
+        return np.concatenate([part.adjoint(field).ravel() for part in parts])
+
+    return Linear(forward, adjoint, (int(ends[-1]),), grid.shape)
+
+
+def errors(seen: Operator, prior: Operator, count: int) -> Iterator[NDArray]:
+    """`prior` takes unknowns of unit variance to a field, and `seen` that to data of unit noise."""
+    system, random = (seen @ prior).to_scipy(), np.random.default_rng(0)
+    with progress.bar("Sampling errors", count) as advance:
+        for _ in range(count):
+            truth = random.normal(size=prior.input_shape)
+            data = system.matvec(truth) + random.normal(size=system.shape[0])
+            yield prior.forward(truth - lsqr(system, data, damp=1, iter_lim=_ITERATIONS)[0])
+            advance()
+
+
+def _bells(axis: Axis, length: float) -> NDArray:
+    """[sample, node]. Each sample has unit variance."""
+    length = max(length, axis.step)
+    nodes = np.arange(axis.origin - 2 * length, axis.end + 3 * length, length)
+    bells = np.exp(-0.5 * ((axis.values[:, None] - nodes) / length) ** 2)
+    return bells / np.linalg.norm(bells, axis=1, keepdims=True)
