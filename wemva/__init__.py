@@ -1,7 +1,8 @@
-"""Depth velocity models and depth images from 2-D seismic shot gathers.
+"""Depth velocity models and depth images from seismic shot gathers, in 2-D and 3-D.
 
 These names are the whole public API; the modules beneath are private. Units are metres, seconds
-and hertz, and arrays on a depth grid are indexed [z, x].
+and hertz, and arrays on a depth grid are indexed [z, x]. Wherever that is said, a volume's are
+[z, y, x].
 """
 
 from wemva.compute.settings import Compute

@@ -7,7 +7,7 @@ import typer
 from wemva_cli import doctor, estimating, files, help, imaging, terminal
 
 app = typer.Typer(
-    help="Depth velocity models and depth images from 2-D seismic shot gathers.",
+    help="Depth velocity models and depth images from seismic shot gathers, in 2-D and 3-D.",
     cls=help.Group,
     rich_markup_mode=None,
     no_args_is_help=True,

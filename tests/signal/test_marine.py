@@ -11,7 +11,9 @@ import wemva
 from analytic import correlation, peak_of, reflections
 from layered_sea import FLOOR, OFFSETS, SOURCES, TIME, WATER, gather, towed
 from wemva import Axis, Model, Preparation
+from wemva.io.traces.copies import is_prepared, mark_prepared
 from wemva.runs.preparing import demultiple
+from wemva.runs.preparing.lines import line_of
 from wemva.runs.recipes import flooded, water_layer
 from wemva.signal.marine.line import denoised
 from wemva.signal.marine.sea import Sea, SeaFloor
@@ -72,10 +74,18 @@ def test_raw_line_comes_out_at_zero_phase_with_its_headers_and_pictures(tmp_path
     assert time == pytest.approx(wanted_time, abs=0.005)
     assert phase == pytest.approx(wanted_phase, abs=35)
     assert correlation(middle_shot(found)[NEAR], gather(multiples=False)[NEAR]) > 0.8
-    assert not Sea.of(found).is_raw
+    assert is_prepared(found) and not Sea.of(found).is_raw
     with segyio.open(out, ignore_geometry=True) as file:
         assert file.header[7][segyio.TraceField.GainType] == 3
     assert len(list(tmp_path.glob("out-*.png"))) == 5
+
+
+@pytest.mark.parametrize(("forced", "again"), [(None, False), (True, True)])
+def test_prepared_file_is_not_prepared_again_though_it_looks_raw(tmp_path, forced, again):
+    towed(**RAW).write(tmp_path / "shots.sgy")
+    mark_prepared(tmp_path / "shots.sgy")
+    survey = wemva.read_survey(tmp_path / "shots.sgy")
+    assert bool(line_of(survey, Sea.of(survey), wemva.Preparation(prepare=forced), "line")) == again
 
 
 def test_only_lines_with_a_sea_surface_are_raw():

@@ -23,7 +23,7 @@ class Compute:
     threads: CPU threads; by default, one for each core that the process may use.
     memory: the most that the process should use, in bytes or as text such as "4G".
     scheduler: the address of a Dask scheduler, or "local" to start a cluster on this machine.
-    fft: on the CPU, wemva's "own" transforms, or the slower ones of "fftw".
+    fft: on the CPU, wemva's "own" transforms, or the slower ones of "fftw". Volumes need FFTW.
     """
 
     device: Device = "auto"

@@ -64,7 +64,7 @@ class Workers:
 
         pool = ThreadPoolExecutor(self.count)
         try:
-            with _blas().limit(limits=1):
+            with one_blas_thread():
                 yield lambda work: pool.submit(run, work)
         finally:
             pool.shutdown(cancel_futures=True)
@@ -75,9 +75,16 @@ def on_threads(
 ) -> Iterator[Result]:
     """`work(item)` for each item in turn, on this machine's CPU. It should release the GIL."""
     count = thread_count(compute)
-    with _blas().limit(limits=1):
+    with one_blas_thread():
         pool = _threads(count, os.getpid())
         yield from _in_order((pool.submit(work, item) for item in items), 2 * count)
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """On small matrices BLAS's own threads only wait for each other, and for ours."""
+    with _blas().limit(limits=1):
+        yield
 
 
 def _in_order(futures: Iterator[Any], ahead: int) -> Iterator[Any]:

@@ -38,6 +38,7 @@ class Axis:
 
     @property
     def values(self) -> NDArray[np.float64]:
+        """Every sample's coordinate."""
         return self.origin + self.step * np.arange(self.count, dtype=np.float64)
 
     @property

@@ -81,6 +81,7 @@ class Survey(Writable):
 
     @property
     def is_3d(self) -> bool:
+        """Whether the traces cover an area, and so have y as well as x."""
         return self.source_y is not None
 
     @cached_property
@@ -94,7 +95,7 @@ class Survey(Writable):
 
     @cached_property
     def receivers(self) -> NDArray:
-        """Likewise."""
+        """Positions [lateral axis, trace], as for `sources`."""
         return (
             self.receiver_x[None]
             if self.receiver_y is None

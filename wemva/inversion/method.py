@@ -85,4 +85,5 @@ class Method(ABC):
         self.state: dict[str, NDArray] = {}
 
     @abstractmethod
-    def measure(self, model: Model, stage: int) -> Measurement: ...
+    def measure(self, model: Model, stage: int) -> Measurement:
+        """What is wrong with this model, as this stage of the `schedule` sees it."""

@@ -82,10 +82,10 @@ class Waveform(Method):
             match.misfit, lambda: self._pose(model, stage, physics), _panels(unseen, match)
         )
 
-    def _pose(self, model: Model, stage: int, physics: Physics) -> Solved:
+    def _pose(self, model: Model, stage: int, physics: Physics, trial: bool = False) -> Solved:
         shots, limits = self._shots(stage, False, physics), self.job.inversion
         match = shots.match(model)
-        if (reach := shots.unskipped_reach(match)) < math.inf:
+        if (reach := shots.unskipped_reach(match)) < math.inf and not trial:
             _log.info("Cycles are skipped beyond %.0f m of offset; this band stops there", reach)
         misfit, (weights, known) = shots.objective(match, reach), known_slowness(self.job)
         assert limits.vmin and limits.vmax
@@ -102,10 +102,10 @@ class Waveform(Method):
         def objective(update: NDArray) -> tuple[float, NDArray]:
             wanted = model.slowness * np.exp(update[0])
             slowness = np.where(self.job.free, wanted.clip(*bounds), wanted)
-            trial = replace(model, slowness=slowness)
+            tried = replace(model, slowness=slowness)
             if len(update) > 1:
-                trial = replace(trial, epsilon=(model.epsilon + update[1]).clip(*THOMSEN_RANGE))
-            value, gradient, in_epsilon = misfit(trial)
+                tried = replace(tried, epsilon=(model.epsilon + update[1]).clip(*THOMSEN_RANGE))
+            value, gradient, in_epsilon = misfit(tried)
             variation, slope = total_variation(np.log(slowness / start), steps, _GENTLE)
             away = np.log(slowness) - known
             pull = _MISFIT_A_WAVELENGTH * weights**2 * away
@@ -155,7 +155,7 @@ class Waveform(Method):
             return self._shots(0, True, physics).match(model).unexplained
 
         def after_fitting(physics: Physics) -> float:
-            update = self._pose(model, 0, physics).solve()["slowness"]
+            update = self._pose(model, 0, physics, trial=True).solve()["slowness"]
             fitted = replace(model, slowness=model.slowness * np.exp(update))
             misfit = self._shots(0, True, physics).match(fitted).misfit
             _log.debug("%s leaves a misfit of %.3f", physics, misfit)

@@ -17,7 +17,7 @@ from wemva.runs.recipes import values_on, water_layer, x_along
 
 @dataclass(frozen=True, kw_only=True)
 class Thomsen:
-    """Any two of epsilon, delta and eta; or one, with a delta or else an epsilon as the model has.
+    """A model's anisotropy. Give at most two of the three; the rest stays as the model has it.
 
     Each is a section on any grid, or a number, which holds everywhere but in the model's water.
     """

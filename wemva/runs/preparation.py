@@ -86,4 +86,4 @@ def _denoise(out: Output, wanted: bool) -> Survey:
 
     traces, rows = out.traces("Cleaning shots", work), survey.shots[out.shown]
     out.draw({"raw": survey.traces[rows], "noise": traces[rows]})
-    return out.save(replace(survey, traces=traces), {})
+    return out.save(replace(survey, traces=traces), {}, final=False)

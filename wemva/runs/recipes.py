@@ -163,7 +163,8 @@ def free_points(model: Model, water_depth: float, freeze: Image | ArrayLike | No
         free &= ~_frozen(freeze, model)
     elif not water_depth and (water := water_layer(model)).any():
         floors = (water * model.grid.depths).max(axis=0)
-        _log.info("The start's water, %g to %g m deep, is kept", floors.min(), floors.max())
+        ends = dict.fromkeys(f"{depth:g}" for depth in (floors.min(), floors.max()))
+        _log.info("The start's water, %s m deep, is kept", " to ".join(ends))
         free &= ~water
     if not free.any():
         raise InputError(

@@ -31,7 +31,9 @@ _OFFSET_REACH = 3.0  # Wavelengths.
 
 @dataclass(frozen=True, eq=False)
 class Scan:
-    """Gamma is migration velocity over true velocity: below 1, the model is too slow.
+    """The result of `scan`.
+
+    Gamma is migration velocity over true velocity: below 1, the model is too slow.
 
     `refocused` is `image` after residual migration with that gamma. `median` is weighted by
     `confidence`, which is zero where gamma is only interpolated.

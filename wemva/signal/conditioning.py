@@ -29,7 +29,7 @@ _SPREAD_FRACTION = 0.1  # How much of a spread is tapered at each end.
 
 @dataclass(frozen=True, kw_only=True)
 class Conditioning:
-    """How traces are prepared. Whatever is None is chosen from the data.
+    """What is done to traces each time they are imaged. Whatever is None is chosen from the data.
 
     fmin, fmax: the pass band in hertz; nothing passes at or beyond either.
     mute_velocity: in m/s. All that comes before offset / mute_velocity is removed, and with it the

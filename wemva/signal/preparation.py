@@ -15,7 +15,8 @@ class Preparation:
     """Whatever is None follows from the data.
 
     prepare: whether traces are taken for raw. By default they are if they have the sea surface's
-        ghosts or multiples, or are from land and have first breaks.
+        ghosts or multiples, or are from land and have first breaks, with ground roll or uneven
+        shots; but not if `prepare` wrote them.
     skip: steps to leave out, with commas. At sea: noise, wavelet, direct-wave, ghosts, multiples.
         On land: ground-roll, amplitudes, wavelet, statics.
     multiples: "srme", or "water-layer" for those alone that bounce on the floor. The default is

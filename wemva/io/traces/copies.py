@@ -19,6 +19,25 @@ from wemva.io.traces.words import (
     scaled,
 )
 
+_PREPARED, _PREPARED_AT = b"WEMVAPRE", 3492  # SEG-Y leaves bytes 3301 to 3500 unassigned.
+
+
+def mark_prepared(path: Path) -> None:
+    """In a SEG-Y file. What remains of ghosts and multiples could otherwise pass for raw."""
+    with path.open("r+b") as stream:
+        stream.seek(_PREPARED_AT)
+        stream.write(_PREPARED)
+
+
+def is_prepared(survey: Survey) -> bool:
+    if not isinstance(survey.traces, AlignedTraces):
+        return False
+    file = survey.traces.files[0]
+    if file.layout.format != "SEG-Y":
+        return False
+    with file.reopened() as stream:
+        return bool(stream.read(FILE_HEADER_BYTES)[_PREPARED_AT:].startswith(_PREPARED))
+
 
 def can_copy_headers(survey: Survey, format: str) -> bool:
     """Whether its files are of this format and alike, and their traces were not moved in time."""

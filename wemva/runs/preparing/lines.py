@@ -10,8 +10,10 @@ from numpy.typing import NDArray
 
 from wemva.compute.cluster import workers_for
 from wemva.compute.settings import Compute
+from wemva.compute.workers import one_blas_thread
 from wemva.core.errors import InputError
 from wemva.core.survey import Survey
+from wemva.io.traces.copies import is_prepared
 from wemva.runs.folder import PREPARED, RunFolder
 from wemva.runs.preparing import land, marine
 from wemva.runs.preparing.output import Output
@@ -66,7 +68,9 @@ def ready(
     if isinstance(line, LandLine) and "statics" in line.steps:
         picks = line.picks.table(survey)
     if not line or not is_raw(line, settings):
-        doubt = _MULTIPLES_REMAIN * bool(sea and sea.is_raw)
+        doubt = _MULTIPLES_REMAIN * bool(
+            sea and (sea.has_multiples if is_prepared(survey) else sea.is_raw)
+        )
         yield Ready(survey, sea.stated_floor if sea else None, doubt, picks)
         return
     with ExitStack() as stack:
@@ -89,6 +93,7 @@ def ready(
         yield found
 
 
+@one_blas_thread()
 def line_of(
     survey: Survey, sea: Sea | None, settings: Preparation, source: str
 ) -> MarineLine | LandLine | None:
@@ -97,6 +102,8 @@ def line_of(
         return None
     # The surface of a lake may lie above sea level too, so ghosts have the first say.
     if sea and (sea.is_raw or (settings.prepare and not is_on_land(survey))):
+        if is_prepared(survey) and not settings.prepare:
+            return None
         return MarineLine.of(survey, sea.near, steps_of(settings, MARINE), source)
     if (settings.prepare or is_on_land(survey)) and (picks := Picks.of(survey)):
         return LandLine(survey, steps_of(settings, LAND), picks, Stations.of(survey))
@@ -117,4 +124,6 @@ def require_line(survey: Survey) -> None:
 
 
 def is_raw(line: MarineLine | LandLine, settings: Preparation) -> bool:
-    return bool(settings.prepare) or isinstance(line, MarineLine) or line.is_raw
+    if settings.prepare or isinstance(line, MarineLine):
+        return True
+    return not is_prepared(line.survey) and line.is_raw

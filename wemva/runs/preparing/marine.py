@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from wemva.compute.workers import one_blas_thread
 from wemva.core.survey import Survey
 from wemva.runs.preparing.demultiple import Demultiple
 from wemva.runs.preparing.output import Output
@@ -17,6 +18,7 @@ _log = logging.getLogger(__name__)
 _WIDEST_GAP = 1.5  # Water depths. Offsets from further out cannot stand for those near zero.
 
 
+@one_blas_thread()
 def clean(line: MarineLine, out: Output, multiples: str | None, wary: bool) -> Survey:
     """`wary` dims the samples at which remnants of multiples may outweigh what is left."""
     survey, floor = line.survey, line.floor

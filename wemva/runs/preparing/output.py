@@ -12,7 +12,7 @@ from wemva.core.errors import InputError, WemvaWarning
 from wemva.core.survey import Survey
 from wemva.io.paths import check_destination, writing
 from wemva.io.surveys import read_survey, write_survey
-from wemva.io.traces.copies import can_copy_headers, copy_with_samples
+from wemva.io.traces.copies import can_copy_headers, copy_with_samples, mark_prepared
 from wemva.io.traces.files import EXTENSIONS
 from wemva.runs.preparing.workspace import DiskArray, Workspace
 from wemva.runs.recipes import fingerprint
@@ -54,8 +54,11 @@ class Output:
             with writing(self.path.with_name(f"{self.path.stem}-{name}.png")) as scratch:
                 scratch.write_bytes(step_picture(name, before, after, offsets, self.survey.time))
 
-    def save(self, cleaned: Survey, lengths: dict[str, NDArray]) -> Survey:
-        """`lengths` replace header words. Headers that needed a flag are written as understood."""
+    def save(self, cleaned: Survey, lengths: dict[str, NDArray], final: bool = True) -> Survey:
+        """`lengths` replace header words. Headers that needed a flag are written as understood.
+
+        A `final` file says that it needs no further preparation.
+        """
         raw, path = self.survey, self.path
         flags = set(raw.files.reading) - _SPENT if raw.files else set()
         if not flags and can_copy_headers(raw, EXTENSIONS[path.suffix.lower()]):
@@ -63,6 +66,8 @@ class Output:
                 copy_with_samples(raw, cleaned, scratch, lengths)
         else:
             write_survey(cleaned, path)
+        if final and EXTENSIONS[path.suffix.lower()] == "SEG-Y":
+            mark_prepared(path)
         self.room.remove()
         with warnings.catch_warnings(action="ignore", category=WemvaWarning):  # Said once already.
             return read_survey(path)
