@@ -88,9 +88,9 @@ class Weighting(Operator):
 
 
 class Centring(Operator):
-    """Subtracts the mean along one axis, weighted by `weights`."""
+    """Subtracts the mean along one axis or several, weighted by `weights`."""
 
-    def __init__(self, weights: NDArray, axis: int) -> None:
+    def __init__(self, weights: NDArray, axis: int | tuple[int, ...]) -> None:
         self._share, self._axis = weights / (weights.sum(axis, keepdims=True) + 1e-12), axis
         self.input_shape = self.output_shape = weights.shape
 

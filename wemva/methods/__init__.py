@@ -40,7 +40,7 @@ ETA, TIE = "eta-tomography", "well-tie"
 DEFAULT_CHAIN = (BY_RAYS, REFINING, FINISHING)
 """Where rays serve. `runs.choice` departs from it where they do not."""
 
-IN_VOLUMES = ("differential-semblance", BY_WAVES)
+IN_VOLUMES = ("differential-semblance", REFINING)
 """The default chain for a 3-D survey."""
 
 FROM_NOTHING = ("differential-semblance",)

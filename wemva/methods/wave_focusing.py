@@ -95,15 +95,13 @@ class WaveFocusing(Method):
     def moveout(self, model: Model) -> Measurement:
         """A Gauss-Newton step, with picks and weights held fixed."""
         analysis = self._analysis(1)
-        picks = AngleShifts.of(analysis, model, self._trust(analysis))
+        picks, lengths = self._picks(analysis, model)
         require_reflectors(picks.weight.any())
         weights, size = picks.weight / picks.weight.sum(), np.abs(picks.shift)
 
         def pose() -> RobustFit:
             noise = weighted_median(size, weights)
-            depths, prior = self._linearised(
-                analysis, model, picks.stack, weights, noise, FOR_WAVES
-            )
+            depths, prior = self._linearised(analysis, model, picks.stack, weights, noise, lengths)
             seen = Weighting(np.full(size.shape, _PICKED_SHARE)) @ picks.centring @ depths
             output = self._updates.to_model
             return RobustFit(seen, -picks.shift, weights, PICK_NOISE, prior, output, reweightings=1)
@@ -117,6 +115,10 @@ class WaveFocusing(Method):
         # The geometric mean is steady where a few picks jump from one event to another.
         usual = np.exp(np.sum(weights * np.log(size + PICK_NOISE)))
         return Measurement(analysis.wavelength * usual, pose, panels)
+
+    def _picks(self, analysis: OffsetGathers, model: Model) -> tuple[AngleShifts, Smoothness]:
+        """With the smoothness that they call for."""
+        return AngleShifts.of(analysis, model, self._trust(analysis)), FOR_WAVES
 
     def _linearised(
         self,

@@ -5,14 +5,14 @@ shots and uneven illumination. So each is compared with its remigration: the sam
 from the stack and migrated alike, which are bent in the same way and hold no velocity error.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
-from wemva.core.operator import Centring
+from wemva.core.operator import Centring, Operator
 from wemva.core.sections import Model
 from wemva.picking.offset_gathers import OffsetGathers
 
@@ -31,7 +31,7 @@ class AngleShifts:
 
     shift: NDArray  # In wavelengths down, less the mean over angles.
     weight: NDArray
-    centring: Centring  # Takes that mean out.
+    centring: Operator  # Takes that mean out.
     stack: NDArray  # [z, x]
 
     @classmethod
@@ -56,6 +56,11 @@ class AngleShifts:
         centring = Centring(weight, axis=0)
         weight = weight * (1 - weight / (weight.sum(axis=0) + 1e-9))  # One angle shows no moveout.
         return cls(centring.forward(-phase / wavenumber), weight, centring, stack)
+
+    def less_their_level(self) -> "AngleShifts":
+        """Less the mean, over all positions, of each angle and depth."""
+        level = Centring(self.weight, axis=tuple(range(2, self.weight.ndim)))
+        return replace(self, shift=level.forward(self.shift), centring=level @ self.centring)
 
 
 def _with_spectrum_of(real: NDArray, ideal: NDArray, step: float) -> tuple[NDArray, NDArray]:

@@ -1,5 +1,7 @@
 """Where the data constrain a model, and how an update tapers beyond that."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import distance_transform_edt, gaussian_filter
@@ -19,14 +21,25 @@ _TOUCHED = 0.1  # The least coverage at which an update stands.
 _MARGIN, _TAPER = 2.0, 5.0  # Wavelengths beyond it: kept whole, and then tapered.
 
 
-def coverage(model: Model, engine: Engine) -> Image:
+class Reflections(NamedTuple):
+    """What a model's image holds, and the semblance of the shots in it."""
+
+    structure: Structure
+    semblance: NDArray
+
+    @classmethod
+    def of(cls, model: Model, engine: Engine) -> "Reflections":
+        image, semblance = Shots(engine).stack(model)
+        return cls(Structure.of(image, engine.wavelength), semblance)
+
+
+def coverage(model: Model, engine: Engine, seen: Reflections | None = None) -> Image:
     """From 0 to 1: how many recorded ray pairs cross each point, the wide ones counting most.
 
     A point is constrained if reflectors below it, on which the shots agree, are lit over a range
     of angles.
     """
-    image, semblance = Shots(engine).stack(model)
-    structure = Structure.of(image, engine.wavelength)
+    structure, semblance = seen or Reflections.of(model, engine)
     real = np.interp(semblance, _COHERENT, (0, 1))
     grid, density = (_upright if model.y else _along_rays)(model, engine, structure, real)
     values = resampling(grid, model.grid).forward(1 - np.exp(-density / _ENOUGH))

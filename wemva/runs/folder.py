@@ -16,9 +16,10 @@ from wemva.inversion.storage import DamagedFile
 
 VELOCITY, IMAGE, SUMMARY, REPORT = "velocity.sgy", "image.sgy", "summary.json", "report.html"
 COVERAGE, VIEWS, PREPARED = "coverage.sgy", "views.h5", "prepared.sgy"
-EPSILON, DELTA = "epsilon.sgy", "delta.sgy"
+EPSILON, DELTA, UNCERTAINTY = "epsilon.sgy", "delta.sgy", "uncertainty.sgy"
 _TABLES = ("rms-velocity.csv", "layers.csv", "first-breaks.csv", "statics.csv", "ground.csv")
-_OUTPUTS = (VELOCITY, EPSILON, DELTA, IMAGE, COVERAGE, VIEWS, SUMMARY, REPORT, *_TABLES)
+_SECTIONS = (VELOCITY, EPSILON, DELTA, IMAGE, COVERAGE, UNCERTAINTY)
+_OUTPUTS = (*_SECTIONS, VIEWS, SUMMARY, REPORT, *_TABLES)
 _JOURNALS = tuple(f"{name}.unfinished.h5" for name in (IMAGE, VIEWS))
 
 

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from wemva.core.anisotropy import is_anisotropic, stacked, thomsen
 from wemva.core.axes import Axis
 from wemva.core.errors import WemvaWarning
+from wemva.core.panels import Panel
 from wemva.core.sections import Image, Model
 from wemva.imaging.engine import Engine
 from wemva.imaging.migration import extended_image, image_and_angles
@@ -33,7 +34,7 @@ from wemva.io.tables.files import write_table
 from wemva.methods import METHODS, TIE
 from wemva.report.views import Views
 from wemva.runs.anisotropy import estimates_anisotropy
-from wemva.runs.coverage import coverage, taper
+from wemva.runs.coverage import Reflections, coverage, taper
 from wemva.runs.folder import (
     COVERAGE,
     DELTA,
@@ -41,25 +42,28 @@ from wemva.runs.folder import (
     IMAGE,
     REPORT,
     SUMMARY,
+    UNCERTAINTY,
     VELOCITY,
     VIEWS,
     RunFolder,
 )
 from wemva.runs.journal import FileJournal
+from wemva.runs.uncertainty import depth_uncertainty, is_calibrated
 from wemva.signal.ground import FASTEST_AIR
 
 _log = logging.getLogger(__name__)
 
 _OFFSET_REACH = 2.5  # Wavelengths, for the report's angle gathers.
 _POSITIONS = np.linspace(0.08, 0.92, 13)  # Of those gathers, along the covered part of the line.
-_MOST_FRAMES = 30  # Iterations that a report shows, which keeps it under 15 MB.
+_MOST_FRAMES = 30  # Iterations that a report shows.
 _THIN_COVERAGE = 0.2
 
 
 def finish(state: State, job: Job, folder: RunFolder | None) -> tuple[Model, Image, Image]:
     """The model to return, its image and its coverage. If there is a folder, fill it."""
     engine, start = job.engine, state.recipe.start
-    covered = coverage(state.result, engine)
+    seen = Reflections.of(state.result, engine)
+    covered = coverage(state.result, engine, seen)
     model = _tapered(state, job, covered)
     for message in _warnings(state, model, covered.values):
         warnings.warn(message, WemvaWarning, stacklevel=2)
@@ -69,6 +73,9 @@ def finish(state: State, job: Job, folder: RunFolder | None) -> tuple[Model, Ima
         return returned, image, covered
     replace(returned, epsilon=None, delta=None).write(folder.path / VELOCITY)
     covered.write(folder.path / COVERAGE)
+    calibrated = is_calibrated(state, job)
+    deviation = depth_uncertainty(model, job, seen, calibrated)
+    deviation.write(folder.path / UNCERTAINTY)
     if is_anisotropic(model):
         for name, values in zip((EPSILON, DELTA), thomsen(model), strict=True):
             Image(values, model.z, model.x, model.line, y=model.y).write(folder.path / name)
@@ -88,7 +95,11 @@ def finish(state: State, job: Job, folder: RunFolder | None) -> tuple[Model, Ima
         # It is only for a picture: the same shots and band, on the coarsest grid that holds them.
         waves = min(waves, engine.low_band(math.inf, reused=False), key=lambda each: each.grid.size)
         before = image_and_angles(waves, start, places, reach, journals[1])
-    views = Views.of(len(state.history), returned, covered, places, before, after)
+    title = "Depth uncertainty" if calibrated else "Relative depth uncertainty"
+    unsure = Panel.on(model.grid, title, deviation.values, "m" * calibrated)
+    views = Views.of(
+        len(state.history), returned, covered, places, before, after, uncertainty=unsure
+    )
     views.save(folder.path / VIEWS)
     write_text(
         folder.path / SUMMARY, json.dumps(_summary(state, views), indent=2, default=float) + "\n"
@@ -205,6 +216,7 @@ def _summary(state: State, views: Views | None) -> dict[str, Any]:
         "start_flatness": state.start_flatness,
         "flatness": state.best and state.best.flatness,
         "constrained_fraction": views and _constrained(state, views.coverage.values),
+        "uncertainty_is_calibrated": bool(views and views.uncertainty and views.uncertainty.unit),
         "velocity_range": [float(model.velocity.min()), float(model.velocity.max())],
         "wells": [
             {"x_m": well.x, "mistie_rms_m": float(np.sqrt(np.mean(well.mistie(model) ** 2)))}

@@ -1,4 +1,4 @@
-"""How far a model's depths may be out."""
+"""How far a model's depths may be out: the posterior of moveout tomography, linearised at it."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,29 +8,53 @@ from wemva.core.operator import Centring, Operator, Weighting
 from wemva.core.sections import Image, Model, on_grid
 from wemva.inversion.method import Job
 from wemva.inversion.posterior import errors, random_fields
+from wemva.inversion.state import State
 from wemva.inversion.update_grid import UpdateGrid
+from wemva.methods import FINISHING
 from wemva.picking.angle_rays import angle_depths
 from wemva.picking.offset_gathers import ANGLES
 from wemva.picking.reflectors import Structure
 from wemva.picking.windows import LocalWindows, deep_enough
+from wemva.runs.coverage import Reflections
 from wemva.signal.tapers import ramp
 
-_SAMPLES = 24
+_SAMPLES = 48  # They give a standard deviation to a tenth.
 _WINDOW = 1.0, 1.5  # Wavelengths down and across, within which picks share their errors.
-_SCALES = (0.03, 0.5, 2), (0.03, 2, 6)
-_NOISE = 1.0
+_FORMATIONS, _TRENDS = (0.5, 2), (2, 6)  # Wavelengths down and across, of what a model may lack.
+_USUAL_ERROR = 0.03  # Of slowness, at each of those scales, where there are no data.
+# These two are fitted to lines whose true model is known. The first is the part of the shots'
+# scatter in depth that a window's pick still has; the second is by how much more a model errs
+# if no waveforms have found the layers that moveout cannot see.
+_NOISE, _WITHOUT_WAVEFORMS = 0.3, 2.2
+_LEAST_TRUST = 0.01  # Windows with less would only cost rays.
 
 
-def depth_uncertainty(model: Model, job: Job, structure: Structure, semblance: NDArray) -> Image:
+def is_calibrated(state: State, job: Job) -> bool:
+    """Whether waveforms finished the model, with no salt in their way and no reason for doubt.
+
+    Other models' errors lie mostly in what the data never showed, so their size is a guess.
+    """
+    taken = state.history[: state.best.iteration if state.best else 0]
+    finished = any(record.method == FINISHING and record.step for record in taken)
+    engine = job.engine
+    thickest = (engine.frozen & ~engine.water).sum(axis=0).max() * job.start.z.step
+    return finished and thickest < engine.wavelength and not state.recipe.doubt
+
+
+def depth_uncertainty(model: Model, job: Job, seen: Reflections, calibrated: bool) -> Image:
+    """One standard deviation, in metres, of the depth that goes with each point's vertical time."""
     updates, wavelength = UpdateGrid(job), job.engine.wavelength
     grid, slowness = updates.grid, on_grid(model, updates.grid).slowness
-    prior = random_fields(grid, [(s, a * wavelength, b * wavelength) for s, a, b in _SCALES])
-    seen, change = _moveout(model, job, updates, structure, semblance), updates.relative(model)
-    total = np.zeros(grid.shape)
-    for error in errors(seen, prior, _SAMPLES):
+    # A start that has proved far out where there are data is as far out where there are none.
+    moved = max(np.sqrt(np.mean(updates.departure(model)[updates.free] ** 2)), _USUAL_ERROR)
+    scales = (_USUAL_ERROR, _FORMATIONS), (moved, _TRENDS)
+    prior = random_fields(grid, [(size, a * wavelength, b * wavelength) for size, (a, b) in scales])
+    change, total = updates.relative(model), np.zeros(grid.shape)
+    for error in errors(_moveout(model, job, updates, *seen), prior, _SAMPLES):
         late = change.forward(error) * grid.z.step
         total += ((late.cumsum(axis=0) - late / 2) / slowness) ** 2
-    values = resampling(grid, model.grid).forward(np.sqrt(total / _SAMPLES))
+    deviation = np.sqrt(total / _SAMPLES) * (1 if calibrated else _WITHOUT_WAVEFORMS)
+    values = resampling(grid, model.grid).forward(deviation)
     return Image(values, model.z, model.x, model.line, y=model.y)
 
 
@@ -45,12 +69,10 @@ def _moveout(
     # Images whose depths scatter by this many wavelengths have that semblance.
     scatter = np.sqrt(-np.log(alike)) / (4 * np.pi)
     trust = strength * alike * deep_enough(engine, centres, engine.wavelength)
-    trust *= engine.fold(*centres.lateral) * model.grid.interpolate(
-        engine.clearance(), *centres.points
-    )
+    clear = model.grid.interpolate(engine.clearance(), *centres.points)
+    trust *= clear * engine.fold(*centres.lateral)
+    trust *= trust > _LEAST_TRUST
     offsets = 2 * np.multiply.outer(np.tile(np.tan(ANGLES), len(grid.lateral)), centres.depths)
-    weights = (
-        ramp(4 * (1 - offsets / engine.spread)) * trust * (trust > 0.01) / (_NOISE * scatter) ** 2
-    )
+    weights = ramp(4 * (1 - offsets / engine.spread)) * trust / (_NOISE * scatter) ** 2
     depths = angle_depths(job, updates, model, structure, windows, weights > 0)
     return Weighting(np.sqrt(weights)) @ Centring(weights, axis=0) @ depths
