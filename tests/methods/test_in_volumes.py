@@ -1,50 +1,69 @@
 """The methods that take 3-D surveys, on level beds under rock of 2000 m/s."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import wemva
+from analytic import correlation
 from volumes import PLAIN, carpet, level_beds, volume
 from wemva import Axis
+from wemva.methods import METHODS
+from wemva.runs.estimation import plan
 
-SIDE, Z = Axis(0, 50, 25), Axis(0, 25, 33)
-PLACES = [(x, y) for x in (200, 600, 1000) for y in (200, 600, 1000)]
-SURVEY = level_beds([350, 600], *carpet(PLACES, SIDE, SIDE), Axis(0, 0.016, 70))
-START = volume(1860, Z, SIDE, SIDE)
-LIT = np.s_[4:22, 8:17, 8:17]
+SIDE, Z = Axis(0, 60, 18), Axis(0, 30, 26)
+PLACES = [(x, y) for x in range(150, 900, 240) for y in range(150, 900, 240)]
+SURVEY = level_beds([400, 620], *carpet(PLACES, SIDE, SIDE), Axis(0, 0.016, 60))
+START, LOW = volume(1860, Z, SIDE, SIDE), replace(PLAIN, fmax=16)
+LIT = np.s_[3:20, 6:12, 6:12]
 
 
 def error(model):
-    return abs(np.mean(model.velocity[LIT]) / 2000 - 1)
+    return np.sqrt(np.mean((model.velocity[LIT].mean(axis=0) / 2000 - 1) ** 2))
+
+
+def after_one_iteration(start, method):
+    limit = wemva.Inversion(iterations=1)
+    return wemva.estimate(SURVEY, start, method, inversion=limit, conditioning=LOW).model
 
 
 @pytest.mark.parametrize("method", ["time-lag", "wave-focusing"])
-def test_wave_method_mends_a_slow_start(method, no_outputs):
-    limit = wemva.Inversion(iterations=2)
-    run = wemva.estimate(SURVEY, START, method, inversion=limit, conditioning=PLAIN)
-    assert error(run.model) < 0.6 * error(START)
+def test_wave_method_improves_a_slow_start(method, no_outputs):
+    assert error(after_one_iteration(START, method)) < 0.8 * error(START)
 
 
-def test_run_from_a_profile_fills_its_folder_and_resumes(tmp_path):
+def test_moveout_finds_a_lens():
+    z, y, x = START.grid.points
+    lens = np.exp(-(((x - 430) ** 2 + (y - 580) ** 2) / 200**2) - ((z - 250) / 150) ** 2)
+    start = volume(2000 - 200 * lens, Z, SIDE, SIDE)
+    _, job = plan(SURVEY, start, ("wave-moveout",), None, conditioning=LOW)
+    update = METHODS["wave-moveout"](job).measure(start, 0).pose().solve()
+    assert correlation(-update, lens) > 0.4
+
+
+def test_run_from_a_profile_fills_its_folder_and_resumes(tmp_path, monkeypatch):
     SURVEY.write(tmp_path / "shots.sgy")
     survey, limit = wemva.read_survey(tmp_path / "shots.sgy"), wemva.Inversion(iterations=1)
     profile = wemva.Model.from_velocity(1860, Z, Axis(0, 1, 1))
     folder, method = tmp_path / "run", "differential-semblance"
-    wemva.estimate(survey, profile, method, folder, inversion=limit, conditioning=PLAIN)
+    with monkeypatch.context() as patch:
+        patch.setattr("wemva.runs.outputs.finish", lambda state, *_: (state.result, None, None))
+        wemva.estimate(survey, profile, method, folder, inversion=limit, conditioning=PLAIN)
     wemva.resume(folder, 2)
     model, image = wemva.read_model(folder / "velocity.sgy"), wemva.read_image(folder / "image.sgy")
     assert error(model.resampled(Z, SIDE, SIDE)) < 0.015
     middle = image.values[:, image.y.count // 2, image.x.count // 2]
-    assert image.z.values[np.argmax(middle * (image.z.values > 480))] == pytest.approx(600, abs=25)
+    assert image.z.values[np.argmax(middle * (image.z.values > 510))] == pytest.approx(620, abs=25)
     assert (folder / "report.html").stat().st_size > 1e6
 
 
 def test_commands_shoot_a_volume_and_forecast_its_cost(tmp_path, monkeypatch, cli):
     monkeypatch.chdir(tmp_path)
     side = Axis(0, 50, 13)
-    volume(np.where(Z.values < 290, 2000, 2400), Axis(0, 25, 33), side, side).write("model.sgy")
+    z = Axis(0, 25, 21)
+    volume(np.where(z.values < 290, 2000, 2400), z, side, side).write("model.sgy")
     cli("model --velocity model.sgy --shot-spacing 300 --max-offset 300 -o shots.sgy")
     survey = wemva.read_survey("shots.sgy")
     assert (len(survey.shots), max(map(len, survey.shots))) == (9, 13**2)

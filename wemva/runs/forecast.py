@@ -75,7 +75,7 @@ def gpu_plan(steps: int, levels: int, points: int) -> dict[str, float]:
 
 
 def _rough(value: float) -> float:
-    return float(f"{value:.1g}")
+    return float(f"{value:.2g}")
 
 
 def _step_seconds(shape: tuple[int, ...]) -> float:

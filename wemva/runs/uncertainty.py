@@ -10,7 +10,7 @@ from wemva.inversion.method import Job
 from wemva.inversion.posterior import errors, random_fields
 from wemva.inversion.state import State
 from wemva.inversion.update_grid import UpdateGrid
-from wemva.methods import FINISHING
+from wemva.methods import FINISHING, METHODS
 from wemva.picking.angle_rays import angle_depths
 from wemva.picking.offset_gathers import ANGLES
 from wemva.picking.reflectors import Structure
@@ -20,7 +20,7 @@ from wemva.signal.tapers import ramp
 
 _SAMPLES = 48  # They give a standard deviation to a tenth.
 _WINDOW = 1.0, 1.5  # Wavelengths down and across, within which picks share their errors.
-_FORMATIONS, _TRENDS = (0.5, 2), (2, 6)  # Wavelengths down and across, of what a model may lack.
+_SCALES = (0.5, 2), (2, 6)  # Wavelengths down and across: formations and trends.
 _USUAL_ERROR = 0.03  # Of slowness, at each of those scales, where there are no data.
 # These two are fitted to lines whose true model is known. The first is the part of the shots'
 # scatter in depth that a window's pick still has; the second is by how much more a model errs
@@ -30,12 +30,14 @@ _LEAST_TRUST = 0.01  # Windows with less would only cost rays.
 
 
 def is_calibrated(state: State, job: Job) -> bool:
-    """Whether waveforms finished the model, with no salt in their way and no reason for doubt.
+    """Whether waveforms were fitted in every band, with no salt and no reason for doubt.
 
     Other models' errors lie mostly in what the data never showed, so their size is a guess.
     """
     taken = state.history[: state.best.iteration if state.best else 0]
-    finished = any(record.method == FINISHING and record.step for record in taken)
+    stages = {record.stage for record in state.history if record.method == FINISHING}
+    finished = any(record.method == FINISHING for record in taken)
+    finished = finished and len(stages) == len(METHODS[FINISHING](job).schedule)
     engine = job.engine
     thickest = (engine.frozen & ~engine.water).sum(axis=0).max() * job.start.z.step
     return finished and thickest < engine.wavelength and not state.recipe.doubt
@@ -45,10 +47,9 @@ def depth_uncertainty(model: Model, job: Job, seen: Reflections, calibrated: boo
     """One standard deviation, in metres, of the depth that goes with each point's vertical time."""
     updates, wavelength = UpdateGrid(job), job.engine.wavelength
     grid, slowness = updates.grid, on_grid(model, updates.grid).slowness
-    # A start that has proved far out where there are data is as far out where there are none.
-    moved = max(np.sqrt(np.mean(updates.departure(model)[updates.free] ** 2)), _USUAL_ERROR)
-    scales = (_USUAL_ERROR, _FORMATIONS), (moved, _TRENDS)
-    prior = random_fields(grid, [(size, a * wavelength, b * wavelength) for size, (a, b) in scales])
+    prior = random_fields(
+        grid, [(_USUAL_ERROR, a * wavelength, b * wavelength) for a, b in _SCALES]
+    )
     change, total = updates.relative(model), np.zeros(grid.shape)
     for error in errors(_moveout(model, job, updates, *seen), prior, _SAMPLES):
         late = change.forward(error) * grid.z.step
