@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 import wemva
 from wemva.methods.time_lag import focusing_perturbation
-from wemva.picking.focusing import pick_focusing
+from wemva.picking.waves.focusing import pick_focusing
 
 SCALE = 0.995
 CONDITIONING = wemva.Conditioning(fmin=2, fmax=30, mute_velocity=np.inf, gain=0)

@@ -5,11 +5,11 @@ import numpy as np
 from wemva import Axis
 from wemva.core.grid import DepthGrid
 from wemva.core.operator import Linear, Weighting
-from wemva.inversion.bounded import Descent
 from wemva.inversion.prior import FOR_WAVES, Prior
-from wemva.inversion.quasi_newton import QuasiNewton
 from wemva.inversion.regularisers import differences
-from wemva.inversion.robust import RobustFit
+from wemva.inversion.solvers.bounded import Descent
+from wemva.inversion.solvers.quasi_newton import QuasiNewton
+from wemva.inversion.solvers.robust import RobustFit
 
 GRID = DepthGrid(Axis(0, 50, 8), Axis(0, 50, 9))
 FREE = np.ones((8, 9), bool)

@@ -10,7 +10,7 @@ from analytic import PLAIN, constant, reflections, spread
 from wemva import Axis
 from wemva.core.grid import DepthGrid
 from wemva.core.operator import Linear, dot_test
-from wemva.inversion.posterior import errors, random_fields
+from wemva.inversion.solvers.posterior import errors, random_fields
 
 GRID = DepthGrid(Axis(0, 10, 9), Axis(0, 20, 7))
 PRIOR = random_fields(GRID, [(0.3, 15, 40), (0.4, 60, 100)])

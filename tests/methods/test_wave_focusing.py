@@ -12,12 +12,12 @@ from wemva.core.operator import dot_test
 from wemva.core.sections import Image
 from wemva.inversion.update_grid import UpdateGrid
 from wemva.methods import DEFAULT_CHAIN, METHODS
-from wemva.picking.angle_rays import angle_depths
-from wemva.picking.angle_shifts import AngleShifts
 from wemva.picking.flatness import Shots
-from wemva.picking.offset_focusing import Focusing
-from wemva.picking.offset_gathers import ANGLES, OffsetGathers
 from wemva.picking.reflectors import Structure, require_reflectors
+from wemva.picking.waves.angle_rays import angle_depths
+from wemva.picking.waves.angle_shifts import AngleShifts
+from wemva.picking.waves.offset_focusing import Focusing
+from wemva.picking.waves.offset_gathers import ANGLES, OffsetGathers
 from wemva.runs.choice import with_methods_chosen
 from wemva.runs.estimation import plan
 from wemva.wave.two_way.reflections import reflections as two_way_reflections

@@ -13,7 +13,7 @@ from wemva import Axis, Model
 from wemva.compute.workers import Workers
 from wemva.inversion.regularisers import total_variation
 from wemva.methods import METHODS
-from wemva.picking.waveforms import Physics, Waveforms
+from wemva.picking.waves.waveforms import Physics, Waveforms
 from wemva.runs.estimation import plan
 from wemva.wave.two_way.clock import frequencies
 from wemva.wave.two_way.engine import Sea, TwoWayEngine

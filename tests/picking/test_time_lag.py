@@ -8,7 +8,7 @@ import yang_sava_perturbation
 from analytic import PLAIN, constant, correlation, reflections, spread
 from wemva import Axis
 from wemva.core.operator import dot_test
-from wemva.picking.focusing import FocusShift, pick_focusing
+from wemva.picking.waves.focusing import FocusShift, pick_focusing
 
 LAG = Axis.centred(0.012, 41)
 SURVEY = reflections((300, 500, 700), geometry=spread(range(400, 2001, 80), range(-800, 801, 20)))

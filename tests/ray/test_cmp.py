@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from analytic import reflections, spread
-from wemva.inversion.annealing import Annealing, packed, unpacked
+from wemva.inversion.solvers.annealing import Annealing, packed, unpacked
 from wemva.picking import nmo_objectives
 from wemva.ray.cmp import CmpGathers, onto_velocity, squared_slowness
 from wemva.signal.tapers import Band

@@ -12,7 +12,7 @@ from wemva.core.grid import DepthGrid, resampling
 from wemva.core.operator import dot_test
 from wemva.inversion.regularisers import AtFixedTime, Steering
 from wemva.inversion.splines import SplinePyramid
-from wemva.picking.focusing import Shear
+from wemva.picking.waves.focusing import Shear
 from wemva.wave.angles import SlantStack
 
 KINDS = [(None, None), ("time-lag", Axis.centred(0.02, 5)), ("offset", Axis(-40, 40, 4))]

@@ -18,9 +18,9 @@ from wemva.core.anisotropy import stretch_of
 from wemva.core.axes import Axis
 from wemva.core.panels import Panel, Table
 from wemva.core.sections import Model
-from wemva.inversion.annealing import Annealing, error_bars, packed, unpacked
 from wemva.inversion.guides import curves
 from wemva.inversion.method import Job, Measurement, Method
+from wemva.inversion.solvers.annealing import Annealing, error_bars, packed, unpacked
 from wemva.picking import horizons
 from wemva.picking.reflectors import require_reflectors
 from wemva.picking.velocity_scan import cmp_panels, hyperbolic, nmo_velocity, velocity_scan

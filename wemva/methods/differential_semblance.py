@@ -14,8 +14,8 @@ from scipy.interpolate import make_interp_spline
 from wemva.core.anisotropy import stretch_of
 from wemva.core.panels import Table
 from wemva.core.sections import Model
-from wemva.inversion.bounded import Objective, RenewedDescent
 from wemva.inversion.method import Job, Measurement, Method
+from wemva.inversion.solvers.bounded import Objective, RenewedDescent
 from wemva.picking import nmo_objectives
 from wemva.picking.reflectors import require_reflectors
 from wemva.picking.velocity_scan import (

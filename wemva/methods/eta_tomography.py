@@ -18,7 +18,7 @@ from wemva.core.sections import Model
 from wemva.inversion.method import Job, Measurement
 from wemva.inversion.prior import Prior, WithDamped
 from wemva.inversion.problems import Problem, Solved
-from wemva.inversion.robust import RobustFit, weighted_median
+from wemva.inversion.solvers.robust import RobustFit, weighted_median
 from wemva.inversion.update_grid import PICK_NOISE
 from wemva.methods.semblance_tomography import SemblanceTomography
 from wemva.methods.well_tie import STEADY_MISTIE, steady_mistie, tied_depths

@@ -19,10 +19,10 @@ from wemva.core.operator import Centring, Operator
 from wemva.core.sections import Image, Model
 from wemva.inversion.guides import curves
 from wemva.inversion.method import Job, Measurement, Method
-from wemva.inversion.partan import Partan
 from wemva.inversion.prior import Prior
 from wemva.inversion.problems import Problem
-from wemva.inversion.robust import RobustFit, weighted_median
+from wemva.inversion.solvers.partan import Partan
+from wemva.inversion.solvers.robust import RobustFit, weighted_median
 from wemva.inversion.update_grid import PICK_NOISE, UpdateGrid
 from wemva.picking.gamma import gamma_panels
 from wemva.picking.offset_semblance import WIDE_ANGLES, Moveout, semblance

@@ -19,8 +19,8 @@ from wemva.imaging.operators import require_differentiable
 from wemva.inversion.method import Measurement, Method
 from wemva.inversion.problems import LeastSquares
 from wemva.inversion.splines import smooth_changes
-from wemva.picking.focusing import FocusingPicks, FocusShift, pick_focusing
 from wemva.picking.reflectors import require_reflectors
+from wemva.picking.waves.focusing import FocusingPicks, FocusShift, pick_focusing
 from wemva.wave.imaging_conditions import TimeLags
 
 # Focusing shows the trend of the velocity, which needs neither the top of the band nor every shot.

@@ -19,14 +19,14 @@ from wemva.core.sections import Image, Model
 from wemva.imaging.operators import require_differentiable
 from wemva.inversion.method import Job, Measurement, Method
 from wemva.inversion.prior import FOR_FOCUSING, FOR_WAVES, Prior, Smoothness
-from wemva.inversion.quasi_newton import QuasiNewton
-from wemva.inversion.robust import RobustFit, weighted_median
+from wemva.inversion.solvers.quasi_newton import QuasiNewton
+from wemva.inversion.solvers.robust import RobustFit, weighted_median
 from wemva.inversion.update_grid import PICK_NOISE, UpdateGrid
-from wemva.picking.angle_rays import angle_depths
-from wemva.picking.angle_shifts import AngleShifts, heard, lit, without_faint
-from wemva.picking.offset_focusing import Focusing
-from wemva.picking.offset_gathers import OffsetGathers
 from wemva.picking.reflectors import Structure, require_reflectors
+from wemva.picking.waves.angle_rays import angle_depths
+from wemva.picking.waves.angle_shifts import AngleShifts, heard, lit, without_faint
+from wemva.picking.waves.offset_focusing import Focusing
+from wemva.picking.waves.offset_gathers import OffsetGathers
 
 # The first stage's wavelengths are this much longer, if the model is still so many of them deep.
 _COARSENESS, _LEAST_DEPTH = 2.2, 6.0

@@ -4,8 +4,8 @@ from wemva.core.sections import Model
 from wemva.inversion.method import Measurement
 from wemva.inversion.prior import FOR_RAYS, Smoothness
 from wemva.methods.wave_focusing import WaveFocusing
-from wemva.picking.angle_shifts import AngleShifts
-from wemva.picking.offset_gathers import OffsetGathers
+from wemva.picking.waves.angle_shifts import AngleShifts
+from wemva.picking.waves.offset_gathers import OffsetGathers
 
 
 class WaveMoveout(WaveFocusing):

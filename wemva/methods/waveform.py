@@ -15,14 +15,14 @@ from wemva.core.errors import Unsuited
 from wemva.core.operator import Operator, Weighting, field_by_field, largest_gain
 from wemva.core.panels import Panel
 from wemva.core.sections import THOMSEN_RANGE, Model
-from wemva.inversion.bounded import Descent
 from wemva.inversion.method import Job, Measurement, Method
 from wemva.inversion.problems import Solved
 from wemva.inversion.regularisers import total_variation
+from wemva.inversion.solvers.bounded import Descent
 from wemva.inversion.splines import splines
 from wemva.inversion.update_grid import known_slowness
 from wemva.picking.layering import Layering
-from wemva.picking.waveforms import Match, Physics, Waveforms, unit
+from wemva.picking.waves.waveforms import Match, Physics, Waveforms, unit
 
 _log = logging.getLogger(__name__)
 

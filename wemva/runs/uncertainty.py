@@ -7,13 +7,13 @@ from wemva.core.grid import resampling
 from wemva.core.operator import Centring, Operator, Weighting
 from wemva.core.sections import Image, Model, on_grid
 from wemva.inversion.method import Job
-from wemva.inversion.posterior import errors, random_fields
+from wemva.inversion.solvers.posterior import errors, random_fields
 from wemva.inversion.state import State
 from wemva.inversion.update_grid import UpdateGrid
 from wemva.methods import FINISHING, METHODS
-from wemva.picking.angle_rays import angle_depths
-from wemva.picking.offset_gathers import ANGLES
 from wemva.picking.reflectors import Structure
+from wemva.picking.waves.angle_rays import angle_depths
+from wemva.picking.waves.offset_gathers import ANGLES
 from wemva.picking.windows import LocalWindows, deep_enough
 from wemva.runs.coverage import Reflections
 from wemva.signal.tapers import ramp

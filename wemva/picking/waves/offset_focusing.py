@@ -8,7 +8,7 @@ nothing from a brighter image, and every window counts alike.
 import numpy as np
 from numpy.typing import NDArray
 
-from wemva.picking.offset_gathers import OffsetGathers
+from wemva.picking.waves.offset_gathers import OffsetGathers
 
 _FOCUS = 0.7  # h0, in wavelengths. A focused event is about half as wide.
 _FAINT = 0.1  # Of the median energy. Fainter windows count less.

@@ -10,8 +10,8 @@ from wemva.core.operator import Linear, Operator
 from wemva.core.sections import Model, on_grid, smoothed
 from wemva.inversion.method import Job
 from wemva.inversion.update_grid import UpdateGrid
-from wemva.picking.offset_gathers import ANGLES
 from wemva.picking.reflectors import Structure
+from wemva.picking.waves.offset_gathers import ANGLES
 from wemva.picking.windows import LocalWindows
 from wemva.ray.slices import Slices
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from wemva.core.operator import Operator
 from wemva.inversion.prior import Prior
-from wemva.inversion.robust import solve_normal_equations
+from wemva.inversion.solvers.robust import solve_normal_equations
 
 _PAIRS = 6  # Steps that are remembered.
 _RESCALING = 0.1, 3.0  # The most by which one step may prove the guessed Hessian wrong.

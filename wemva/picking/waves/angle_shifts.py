@@ -14,7 +14,7 @@ from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
 from wemva.core.operator import Centring, Operator
 from wemva.core.sections import Model
-from wemva.picking.offset_gathers import OffsetGathers
+from wemva.picking.waves.offset_gathers import OffsetGathers
 
 _LEAST_LIKENESS = 0.5  # Of an angle's image to its remigration. Unrelated windows have less.
 _SMOOTHING, _FAINT = 0.01, 1e-3  # Of a spectrum's length, and of its greatest power.

@@ -1,0 +1,1 @@
+"""The solvers that front ends choose among."""

@@ -1,0 +1,1 @@
+"""Measurements on wave-equation gathers and on waveforms."""
