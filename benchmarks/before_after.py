@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 from wemva.report import figures
-from wemva.report.page import velocity
+from wemva.report.panels import velocity
 from wemva.report.views import Views
 from wemva.runs.folder import VIEWS, RunFolder
 

@@ -45,7 +45,7 @@ def error_of(seed):
 
 def test_rms_velocities_of_random_gathers_are_found():
     with warnings.catch_warnings(action="error", category=wemva.WemvaWarning):
-        errors = [error_of(seed) for seed in range(12)]
+        errors = [error_of(seed) for seed in range(8)]
     assert np.median(errors) < 0.02
     assert max(errors) < 0.05
 

@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from wemva.core.errors import InputError
 from wemva.imaging.engine import Engine
 from wemva.inversion.method import Job
 from wemva.inversion.state import Recipe
-from wemva.methods import BY_RAYS, BY_WAVES, FINISHING, NEAR_SURFACE, REFINING, STATICS
+from wemva.methods import BY_RAYS, BY_WAVES, FINISHING, METHODS, NEAR_SURFACE, REFINING, STATICS
 from wemva.picking.flatness import has_shot_images
 from wemva.ray.pairs import Fate
 from wemva.runs.anisotropy import default_chain
@@ -27,11 +28,22 @@ def with_methods_chosen(recipe: Recipe, job: Job) -> Recipe:
         return recipe
     recipe = _with_reflections_chosen(recipe, job)
     if NEAR_SURFACE in recipe.chain:
-        chain: list[str] = []
-        for name in recipe.chain:  # Statics alternate with the measurements of moveout.
-            chain += [name] if name in (NEAR_SURFACE, FINISHING) else [name, STATICS]
+        first = recipe.chain.index(NEAR_SURFACE)
+        chain = [*(name for name in recipe.chain[:first] if _can_start(name, job)), NEAR_SURFACE]
+        for name in recipe.chain[first + 1 :]:  # Statics alternate with measurements of moveout.
+            chain += [name] if name == FINISHING else [name, STATICS]
         recipe = replace(recipe, chain=tuple(chain), fallback=())
     return replace(recipe, chain=default_chain(recipe.chain, recipe.inversion, recipe.guides))
+
+
+def _can_start(name: str, job: Job) -> bool:
+    """Until the near surface is known, it may hide every reflection."""
+    try:
+        METHODS[name](job)
+    except InputError as error:
+        _log.info("%s is left out: %s", name, error)
+        return False
+    return True
 
 
 def _with_reflections_chosen(recipe: Recipe, job: Job) -> Recipe:

@@ -74,12 +74,12 @@ def chain_of(method: str | Sequence[str] | None, has_start: bool) -> tuple[str, 
 def default_chain(
     usual: tuple[str, ...], survey: Survey, picks: NDArray | None, guides: Guides | None
 ) -> tuple[str, ...]:
-    """On land, first breaks come first. They make a better start than NMO does."""
+    """On land, first breaks mend the top of the start, or of the model that NMO has made."""
     if survey.is_3d:
         return IN_VOLUMES
     if picks is None and (guides is None or guides.first_breaks is None):
         return usual
-    return (NEAR_SURFACE, *DEFAULT_CHAIN)
+    return (*usual[: -len(DEFAULT_CHAIN)], NEAR_SURFACE, *DEFAULT_CHAIN)
 
 
 def model_for(

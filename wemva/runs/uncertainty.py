@@ -15,6 +15,7 @@ from wemva.picking.reflectors import Structure
 from wemva.picking.waves.angle_rays import angle_depths
 from wemva.picking.waves.offset_gathers import ANGLES
 from wemva.picking.windows import LocalWindows, deep_enough
+from wemva.runs.anisotropy import estimates_anisotropy
 from wemva.runs.coverage import Reflections
 from wemva.signal.tapers import ramp
 
@@ -30,7 +31,7 @@ _LEAST_TRUST = 0.01  # Windows with less would only cost rays.
 
 
 def is_calibrated(state: State, job: Job) -> bool:
-    """Whether waveforms were fitted in every band, with no salt and no reason for doubt.
+    """Whether waveforms were fitted in every band, with no salt, unknown delta or other doubt.
 
     Other models' errors lie mostly in what the data never showed, so their size is a guess.
     """
@@ -40,7 +41,8 @@ def is_calibrated(state: State, job: Job) -> bool:
     finished = finished and len(stages) == len(METHODS[FINISHING](job).schedule)
     engine = job.engine
     thickest = (engine.frozen & ~engine.water).sum(axis=0).max() * job.start.z.step
-    return finished and thickest < engine.wavelength and not state.recipe.doubt
+    doubted = state.recipe.doubt or estimates_anisotropy(state)
+    return finished and thickest < engine.wavelength and not doubted
 
 
 def depth_uncertainty(model: Model, job: Job, seen: Reflections, calibrated: bool) -> Image:
