@@ -35,6 +35,9 @@ _SHOT_SPACING = 1.5  # Dominant wavelengths between the shots that one band fits
 # Gradients in the first band; and at the dominant frequency. Lower bands are cheap, and get more.
 _FIRST_EVALUATIONS, _EVALUATIONS = 8, 15
 _LEAST_CORRELATION = 0.5  # Of fitted traces with the recorded ones.
+# Real beds that one band has found predict much of the next. Beds that were made up to mimic other
+# physics do not, and their depths drift. The first two stages have the same band.
+_FORESEEN_FROM, _MOST_UNFORESEEN = 2, 0.75
 _NODES = 0.2, 0.4  # Shortest wavelengths, down and across.
 # The weight of total variation, which supplies the low wavenumbers of blocky formations; how much
 # more a change sideways costs; and the change in a wavelength below which it only smooths.
@@ -73,7 +76,10 @@ class Waveform(Method):
         match = unseen.match(model)
         # A smooth start has no reflections to match, so the fit is judged after the first band.
         moved = not np.array_equal(model.slowness, self.job.start.slowness)
-        if (moved or stage) and (not moved or match.correlation < _LEAST_CORRELATION):
+        foreseen = stage < _FORESEEN_FROM or match.misfit < _MOST_UNFORESEEN
+        if (moved or stage) and not (
+            moved and foreseen and match.correlation >= _LEAST_CORRELATION
+        ):
             raise Unsuited(
                 f"acoustic waves below {self._tops[stage - (not moved)]:.1f} Hz do not explain the "
                 "shots that were held out, so waveforms are fitted no further"
