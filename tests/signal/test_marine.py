@@ -97,6 +97,15 @@ def test_only_lines_with_a_sea_surface_are_raw():
     assert not Sea.of(reflections((200, 400, 600))).is_raw
 
 
+def test_tail_of_a_direct_wave_is_no_sea_floor():
+    z, x = wemva.Axis(0, 12.5, 49), wemva.Axis(0, 25, 61)
+    model = wemva.Model.from_velocity(np.where(z.values < 300, 1500, 1575), z, x)
+    two_way, receivers = wemva.Imaging(extrapolator="two-way"), 750 + np.arange(-700, 701, 25)
+    shot = wemva.model_shots(model, 750, receivers, wemva.Axis(0, 0.008, 140), 14, imaging=two_way)
+    sea = Sea.of(shot)
+    assert not sea.near.has_floor and not sea.is_raw
+
+
 def test_clean_line_passes_through(tmp_path):
     clean = towed(multiples=False)
     np.testing.assert_array_equal(

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from wemva.compute.settings import Compute
 from wemva.core.axes import Axis
@@ -16,6 +15,7 @@ from wemva.inversion.settings import Inversion
 from wemva.io.surveys import read_survey
 from wemva.runs.estimation import Run, estimate
 from wemva.runs.folder import RunFolder
+from wemva.wave.settings import Imaging
 
 WATER_DEPTH = 150.0
 
@@ -35,17 +35,19 @@ class DemoLine:
         depth, position = z.values[:, None], x.values
         buried = (depth - WATER_DEPTH).clip(0)
         lens = np.exp(-(((position - 2500) / 600) ** 2) - ((depth - 700) / 250) ** 2)
-        truth = Model.from_velocity(1500 + 0.8 * buried + 250 * lens * (buried > 0), z, x)
-        start = Model.from_velocity(1500 + 0.45 * buried, z, x)
         fold = 1 + 0.04 * np.sin(position / 550)
-        beds = [300, 420, 560, 680, 830, 950, 1090, 1220, 1380, 1490]
-        reflectivity = _beds(depth, fold, beds, z.step)
+        tops = [300, 420, 560, 680, 830, 950, 1090, 1220, 1380, 1490]
+        beds = sum((-1) ** n * np.tanh((depth - top * fold) / z.step) for n, top in enumerate(tops))
+        smooth = 1500 + 0.8 * buried + 250 * lens * (buried > 0)
+        truth = Model.from_velocity(smooth * (1 + 0.025 * beds), z, x)
+        start = Model.from_velocity(1500 + 0.45 * buried, z, x)
         sources = np.arange(200, 4801, 100)[:, None]
         sources, receivers = np.broadcast_arrays(sources, sources + np.arange(-1800, 1801, 25))
         live = (receivers >= x.origin) & (receivers <= x.end)
         time = Axis(0, 0.008, 280)
+        shot = Imaging(extrapolator="two-way")
         survey = model_shots(
-            truth, sources[live], receivers[live], time, 14, reflectivity, compute=compute
+            truth, sources[live], receivers[live], time, 14, imaging=shot, compute=compute
         )
         return cls(survey, truth, start, ((200, 1300), (1000, 4000)))
 
@@ -59,7 +61,10 @@ class DemoLine:
         truth = Model.from_velocity(1500 + 0.9 * buried + 180 * lens, z, side, y=side)
         start = Model.from_velocity(1500 + 0.5 * buried, z, side, y=side)
         dome = 1 - 0.06 * np.exp(-((radius / 700) ** 2))
-        reflectivity = _beds(depth, dome, [330, 480, 650, 810, 990], z.step)
+        reflectivity = sum(
+            (-1) ** n * np.exp(-(((depth - bed * dome) / z.step) ** 2))
+            for n, bed in enumerate([330, 480, 650, 810, 990])
+        )
         shots, stations = np.arange(250, 1751, 300), np.arange(0, 2001, 50)
         source_y, source_x, receiver_y, receiver_x = np.ix_(shots, shots, stations, stations)
         survey = model_shots(
@@ -77,17 +82,6 @@ class DemoLine:
         return float(
             100 * np.sqrt(np.mean((model.velocity / self.truth.velocity - 1)[window] ** 2))
         )
-
-
-def _beds(depth: NDArray, fold: NDArray, tops: list[int], thickness: float) -> NDArray:
-    """Thin beds of alternating sign, at these depths times `fold`."""
-    return np.sum(
-        [
-            (-1) ** n * np.exp(-(((depth - top * fold) / thickness) ** 2))
-            for n, top in enumerate(tops)
-        ],
-        axis=0,
-    )
 
 
 def run_demo(

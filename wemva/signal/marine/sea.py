@@ -94,6 +94,12 @@ class NearTraces:
         ]
         return times[(strength * (times < onsets[:, None] + self.period)).argmax(axis=1)]
 
+    @property
+    def has_floor(self) -> bool:
+        """False if what was picked is only the fading tail of the direct wave."""
+        after = np.median(self.floor_times - self.distance / self.velocity) - _DIRECT * self.period
+        return self.stated is not None or bool(after > self.period / 4)
+
     def around(self, times: NDArray, periods: float) -> NDArray:
         """[shot, lag], centred on a time for each."""
         reach = round(periods * self.period / self.time.step)
@@ -174,7 +180,7 @@ class Sea:
         near = self.near
         correlation, strength = near.echo(1, near.delay)
         is_repeated = self.is_certain or near.echo(2, near.delay)[0] > _ECHO
-        return correlation > _ECHO and strength > _LEAST_ECHO and is_repeated
+        return near.has_floor and correlation > _ECHO and strength > _LEAST_ECHO and is_repeated
 
     @property
     def has_ghosts(self) -> bool:
