@@ -13,7 +13,7 @@ from wemva.core.errors import InputError
 from wemva.core.survey import Files, Survey
 from wemva.core.writing import write
 from wemva.io import paths
-from wemva.io.geometry.bins import bins_of
+from wemva.io.geometry.bins import bins_of, midpoints
 from wemva.io.geometry.cdps import recorded_numbers
 from wemva.io.geometry.elevations import elevations, water_depths
 from wemva.io.geometry.lines import cmp_step
@@ -143,12 +143,12 @@ def _assemble(recordings: Sequence[Recording], reading: Reading, name: str) -> S
     picks = _moveout_velocities(reading.applied_moveout, survey)
     placed = survey.along(picks.line) if len(picks.x) > 1 else survey
     if placed.is_3d:
-        y, x = (placed.sources + placed.receivers) / 2
-        midpoints = x + 1j * y
+        y, x = midpoints(placed)
+        middles = x + 1j * y
     else:
-        midpoints = placed.source_x + placed.offset / 2
+        middles = placed.source_x + placed.offset / 2
     return replace(
-        survey, traces=MovedBack(traces, traces.time, midpoints, survey.offset, picks.rms_at)
+        survey, traces=MovedBack(traces, traces.time, middles, survey.offset, picks.rms_at)
     )
 
 

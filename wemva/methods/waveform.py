@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wemva.core.anisotropy import with_thomsen
-from wemva.core.axes import Axis, station_spacing
+from wemva.core.axes import Axis
 from wemva.core.errors import Unsuited
 from wemva.core.operator import Operator, Weighting, field_by_field, largest_gain
 from wemva.core.panels import Panel
@@ -178,9 +178,9 @@ class Waveform(Method):
 
     def _waveforms(self, stage: int, unseen: bool, physics: Physics) -> Waveforms:
         engine = self.job.engine
-        numbers, gap = np.arange(len(engine.survey.shots)), station_spacing(engine.survey.source_x)
+        numbers, gap = np.arange(len(engine.survey.shots)), engine.survey.shot_spacing
         held = numbers % _HELD_OUT == _HELD_OUT // 2
-        every = max(1, round(_SHOT_SPACING * engine.wavelength / (gap or math.inf)))
+        every = max(1, round(_SHOT_SPACING * engine.wavelength / gap))
         chosen = numbers[held] if unseen else numbers[~held][stage % every :: every]
         return Waveforms(engine, chosen, self._tops[stage], physics)
 

@@ -4,6 +4,7 @@ Each is a sample of the prior, less what the data would have found of it through
 """
 
 from collections.abc import Iterator, Sequence
+from functools import reduce
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +13,7 @@ from scipy.sparse.linalg import lsqr
 from wemva.compute import progress
 from wemva.core.axes import Axis
 from wemva.core.grid import DepthGrid
-from wemva.core.operator import Linear, Operator, Separable
+from wemva.core.operator import Operator, Separable, SideBySide
 
 _ITERATIONS = 40
 
@@ -22,20 +23,11 @@ def random_fields(grid: DepthGrid, scales: Sequence[tuple[float, float, float]])
 
     Each scale is a field's standard deviation, and its lengths down and across in metres.
     """
-    parts = [
+    parts: list[Operator] = [
         Separable(size * _bells(grid.z, down), *(_bells(axis, across) for axis in grid.lateral))
         for size, down, across in scales
     ]
-    ends = np.cumsum([np.prod(part.input_shape) for part in parts])
-
-    def forward(unknowns: NDArray) -> NDArray:
-        pieces = zip(parts, np.split(unknowns, ends[:-1]), strict=True)
-        return np.sum([part.forward(own.reshape(part.input_shape)) for part, own in pieces], 0)
-
-    def adjoint(field: NDArray) -> NDArray:
-        return np.concatenate([part.adjoint(field).ravel() for part in parts])
-
-    return Linear(forward, adjoint, (int(ends[-1]),), grid.shape)
+    return reduce(SideBySide, parts)
 
 
 def errors(seen: Operator, prior: Operator, count: int) -> Iterator[NDArray]:
@@ -43,9 +35,10 @@ def errors(seen: Operator, prior: Operator, count: int) -> Iterator[NDArray]:
     system, random = (seen @ prior).to_scipy(), np.random.default_rng(0)
     with progress.bar("Sampling errors", count) as advance:
         for _ in range(count):
-            truth = random.normal(size=prior.input_shape)
+            truth = random.normal(size=system.shape[1])
             data = system.matvec(truth) + random.normal(size=system.shape[0])
-            yield prior.forward(truth - lsqr(system, data, damp=1, iter_lim=_ITERATIONS)[0])
+            missed = truth - lsqr(system, data, damp=1, iter_lim=_ITERATIONS)[0]
+            yield prior.forward(missed.reshape(prior.input_shape))
             advance()
 
 
