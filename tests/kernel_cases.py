@@ -3,7 +3,8 @@
 import numpy as np
 
 from wemva.wave.two_way.medium import STENCIL
-from wemva_kernels.backend import Medium, Spread, TwoWayMedium
+from wemva_kernels.backend import Medium
+from wemva_kernels.time_steps import Spread, TwoWayMedium
 
 
 def run_kernels(backend, width, frequencies=16, shots=5):

@@ -11,7 +11,8 @@ from wemva.compute.workers import within_memory
 from wemva.wave.imaging_conditions import ImageAndOffsets, ImagingCondition, Offsets
 from wemva.wave.surface import RECEIVER, SOURCE
 from wemva.wave.tasks import Ascent, Background, Batch, Task, Wavefields
-from wemva_kernels.backend import Array, Backend
+from wemva_kernels import Array
+from wemva_kernels.backend import Backend
 
 
 def fitted(

@@ -19,7 +19,7 @@ from wemva.core.survey import Survey
 from wemva.wave.surface import RECEIVER, SOURCE
 from wemva.wave.tasks import Batch, Wavefields
 from wemva.wave.windows import Windows
-from wemva_kernels.backend import Array
+from wemva_kernels import Array
 
 _TILES = 5
 

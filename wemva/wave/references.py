@@ -23,7 +23,8 @@ from numpy.typing import NDArray
 from wemva.core.anisotropy import phase_slowness, stacked, vertical_slowness
 from wemva.core.sections import Model
 from wemva.wave.settings import Extrapolator
-from wemva_kernels.backend import DECAY, DELAY, PLACE, SLOPE, Array
+from wemva_kernels import Array
+from wemva_kernels.backend import DECAY, DELAY, PLACE, SLOPE
 
 _REFERENCE_RATIO = 1.2
 _ANCHOR = 1500.0  # With a reference at the speed of sound in water, water costs one transform.

@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from wemva.wave.references import References
 from wemva.wave.spectra import Spectrum
 from wemva.wave.windows import Windows
-from wemva_kernels.backend import Array, Backend, Medium, Stepper, even_share
+from wemva_kernels import Array
+from wemva_kernels.backend import Backend, Medium, Stepper, even_share
 
 
 @dataclass(eq=False)

@@ -8,7 +8,8 @@ import threading
 import numpy as np
 from numpy.typing import NDArray
 
-from wemva_kernels.backend import Array, Backend, Medium, Stepper, TaskShape
+from wemva_kernels import Array
+from wemva_kernels.backend import Backend, Medium, Stepper, TaskShape
 from wemva_kernels.cpu import fft, imaging, steps, stolt, two_way
 from wemva_kernels.cpu.lanes import LANES
 from wemva_kernels.cpu.memory import Pool, aligned_zeros

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from wemva_kernels.backend import Array, Backend, Medium, Stepper, by_frequency
+from wemva_kernels import Array
+from wemva_kernels.backend import Backend, Medium, Stepper, by_frequency
 from wemva_kernels.cpu import fftw_imaging, fftw_steps, stolt, two_way
 from wemva_kernels.cpu.fftw import RowPlans, row_plans
 from wemva_kernels.cpu.memory import aligned_zeros

@@ -1,4 +1,4 @@
-"""Two-way time steps. `backend.Backend.propagate` defines the results.
+"""Two-way time steps. `time_steps.TimeSteps.propagate` defines the results.
 
 A block of steps sweeps the grid once from the top down, each step a few rows behind the one before,
 so that the rows in use stay in the cache however large the grid is. Rows are whole vectors long.
@@ -8,9 +8,10 @@ The emitted loops are given an array's first plane, and reach the others `size` 
 import numpy as np
 from numpy.typing import NDArray
 
-from wemva_kernels.backend import C11, C13, C33, FADE, HALO, VX, VZ, Array, TwoWayMedium
+from wemva_kernels import Array
 from wemva_kernels.cpu.jit import inlined, kernel
 from wemva_kernels.cpu.lanes import LANES, Code, Index, Numbers, Reals, emitted
+from wemva_kernels.time_steps import C11, C13, C33, FADE, HALO, VX, VZ, TwoWayMedium
 
 _ROWS_AT_ONCE = 8
 _NONE = np.empty((0, 1, 1, 1, 1), np.float32)

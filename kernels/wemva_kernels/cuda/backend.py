@@ -15,17 +15,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from wemva_kernels.backend import (
-    HALO,
-    Array,
-    Backend,
-    Medium,
-    Place,
-    Stepper,
-    TaskShape,
-    TwoWayMedium,
-    even_share,
-)
+from wemva_kernels import Array
+from wemva_kernels.backend import Backend, Medium, Place, Stepper, TaskShape, even_share
+from wemva_kernels.time_steps import HALO, TwoWayMedium
 
 SOURCE = files("wemva_kernels.cuda").joinpath("kernels.cu").read_text(encoding="utf-8")
 _KERNELS = re.findall(r"^KERNEL (\w+)", SOURCE, re.MULTILINE)

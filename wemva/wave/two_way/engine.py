@@ -22,7 +22,7 @@ from wemva.wave.two_way import time_loops
 from wemva.wave.two_way.clock import Clock
 from wemva.wave.two_way.medium import BORDER, COURANT, Earth, Mesh
 from wemva.wave.two_way.time_loops import Residual, Shot, Task
-from wemva_kernels.backend import COUPLED_SUMS, HALO
+from wemva_kernels.time_steps import COUPLED_SUMS, HALO
 
 _CELLS = 3.8  # In the shortest wavelength. Fewer would carry the waves, but not reflect them.
 _VECTOR = 16  # Windows are a multiple of this wide.

@@ -22,7 +22,7 @@ from wemva.core.axes import Axis
 from wemva.core.grid import DepthGrid
 from wemva.core.operator import Separable
 from wemva.signal.interpolation import sinc_matrix
-from wemva_kernels.backend import HALO
+from wemva_kernels.time_steps import HALO
 
 # A second difference of nine points whose phase velocity is within 0.03 % up to 0.57 of Nyquist,
 # which is 3.5 cells a wavelength. Taylor's weights are 0.8 % slow there.

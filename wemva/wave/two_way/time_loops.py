@@ -11,7 +11,9 @@ from scipy.sparse import csr_array
 from wemva.compute.workers import within_memory
 from wemva.wave.two_way.clock import Clock
 from wemva.wave.two_way.medium import STENCIL, Mesh
-from wemva_kernels.backend import COUPLED_SUMS, Array, Backend, Spread, TwoWayMedium
+from wemva_kernels import Array
+from wemva_kernels.backend import Backend
+from wemva_kernels.time_steps import COUPLED_SUMS, Spread, TwoWayMedium
 
 Residual = Callable[[NDArray], tuple[float, NDArray]]
 """From a shot's modelled traces to its misfit, and that misfit's gradient in the traces."""
