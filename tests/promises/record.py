@@ -5,20 +5,27 @@
 Copy examples/own_method.py and examples/lines.py into that folder too.
 """
 
+import contextlib
 import dataclasses
 import inspect
+import itertools
 import json
+import os
+import stat
 import sys
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import typer
 
+import layered_sea
 import wemva
 from analytic import PLAIN, constant, stored_survey
 from wemva_cli.main import app
 
 Z, X = wemva.Axis(0, 20, 36), wemva.Axis(0, 40, 61)
+ONE_THREAD = wemva.Compute(threads=1, memory="1G")  # A preparation continues only on the same.
 
 
 def parameters(function):
@@ -67,21 +74,60 @@ def sections():
     )
 
 
-if __name__ == "__main__":
-    folder = Path(sys.argv[1])
-    lines = [f"{json.dumps(name)}: {json.dumps(value)}" for name, value in offered().items()]
-    (folder / "offered.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
-    for section, name in zip(sections(), ("model.h5", "gathers.h5"), strict=True):
-        section.write(folder / name)
+def stored_sea():
+    """A raw towed line. Rounded, so that its fingerprint is stable."""
+    survey = layered_sea.towed(layered_sea.SOURCES[:4], ghosts=True, air_gun=True)
+    traces = np.rint(survey.traces * (2000 / survey.traces.max())) + 0.0
+    return dataclasses.replace(survey, traces=traces)
+
+
+@contextlib.contextmanager
+def interrupted_at_save(count):
+    """Like Ctrl-C, as the file after this many is being saved."""
+    calls, sync = itertools.count(), os.fsync
+
+    def fsync(descriptor):
+        if stat.S_ISREG(os.fstat(descriptor).st_mode) and next(calls) == count:
+            raise KeyboardInterrupt
+        sync(descriptor)
+
+    with mock.patch("os.fsync", fsync), contextlib.suppress(KeyboardInterrupt):
+        yield
+
+
+def record_runs(folder):
     sys.argv = ["wemva"]  # A run stores its command.
+    survey, start = stored_survey(), constant(1880, Z, X)
     run = wemva.estimate(
-        stored_survey(),
-        constant(1880, Z, X),
+        survey,
+        start,
         "semblance-tomography",
         folder / "run",
         inversion=wemva.Inversion(iterations=1, water_depth=50),
         guides=wemva.Guides(wells=[(1200, 100, 2000), (1200, 200, 2000)]),
         conditioning=PLAIN,
     )
-    for name in ("report.html", "image.sgy", "coverage.sgy", "checkpoints/.lock"):
+    for name in ("report.html", "image.sgy", "coverage.sgy", "uncertainty.sgy"):
         (run.folder / name).unlink()
+    with interrupted_at_save(3):
+        wemva.estimate(survey, start, folder=folder / "stopped", conditioning=PLAIN)
+    for lock in folder.glob("*/checkpoints/.lock"):
+        lock.unlink()
+
+
+def record_preparation(folder):
+    wemva.prepare(stored_sea(), folder / "prepared.sgy", compute=ONE_THREAD)
+    with interrupted_at_save(2):
+        wemva.prepare(stored_sea(), folder / "stopped.sgy", compute=ONE_THREAD)
+    for picture in folder.glob("*.png"):
+        picture.unlink()
+
+
+if __name__ == "__main__":
+    folder = Path(sys.argv[1])
+    lines = [f"{json.dumps(name)}: {json.dumps(value)}" for name, value in offered().items()]
+    (folder / "offered.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    for section, name in zip(sections(), ("model.h5", "gathers.h5"), strict=True):
+        section.write(folder / name)
+    record_runs(folder)
+    record_preparation(folder)

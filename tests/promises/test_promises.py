@@ -1,6 +1,7 @@
 """Programs written against a release keep working, and what it stored opens whole."""
 
 import json
+import logging
 import shutil
 import subprocess
 import sys
@@ -13,9 +14,10 @@ import pytest
 
 import record
 import wemva
-from analytic import stored_survey
+from analytic import correlation, stored_survey
 
-RELEASES = [Path(__file__).parent / commit for commit in ("87e30ea",)]
+RELEASES = [Path(__file__).parent / commit for commit in ("87e30ea", "bfe3e54")]
+SECOND = RELEASES[1]
 
 
 @pytest.fixture(params=RELEASES, ids=lambda path: path.name)
@@ -82,3 +84,35 @@ def test_released_run_is_reported_and_resumed(release, tmp_path):
         for name in names:
             if name != "description" and isinstance(old[name], h5py.Dataset):
                 np.testing.assert_array_equal(new[name], old[name], name)
+
+
+def test_released_run_that_was_stopped_goes_through_the_rest_of_its_chain(tmp_path):
+    folder = shutil.copytree(SECOND / "stopped", tmp_path / "run")
+    with h5py.File(folder / "checkpoints/0001.h5") as file:
+        (released,) = json.loads(file["description"][()].tobytes())["history"]
+    run = wemva.resume(folder, survey=stored_survey())
+    assert released.items() <= asdict(run.history[0]).items()
+    methods = json.loads((folder / "summary.json").read_text())["methods"]
+    assert methods == ["semblance-tomography", "wave-moveout", "waveform"]
+    assert run.model.velocity[5:25, 25:36].mean() == pytest.approx(2000, rel=0.015)
+
+
+def test_released_prepared_file_is_read_whole_and_not_prepared_again(tmp_path, caplog):
+    stored, raw = wemva.read_survey(SECOND / "prepared.sgy"), record.stored_sea()
+    np.testing.assert_array_equal(stored.receiver_x, raw.receiver_x)
+    with caplog.at_level(logging.INFO, "wemva"):
+        again = wemva.prepare(stored, tmp_path / "again.sgy")
+    assert "The line is not raw" in caplog.text
+    rows = np.arange(len(raw.source_x))
+    np.testing.assert_array_equal(again.traces[rows], stored.traces[rows])
+
+
+def test_released_preparation_that_was_stopped_is_continued(tmp_path, caplog):
+    shutil.copytree(SECOND / "stopped.sgy.unfinished", tmp_path / "stopped.sgy.unfinished")
+    with caplog.at_level(logging.INFO, "wemva"):
+        found = wemva.prepare(
+            record.stored_sea(), tmp_path / "stopped.sgy", compute=record.ONE_THREAD
+        )
+    assert "Continuing from" in caplog.text
+    rows, stored = np.arange(len(found.source_x)), wemva.read_survey(SECOND / "prepared.sgy")
+    assert correlation(found.traces[rows], stored.traces[rows]) > 0.99
