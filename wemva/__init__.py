@@ -23,6 +23,7 @@ from wemva.io.tables.files import read_first_breaks, read_horizons, read_reflect
 from wemva.io.traces.reading import Grid, Reading
 from wemva.io.wells.files import read_check_shots, read_wells
 from wemva.methods import register_method
+from wemva.prepare.settings import Preparation
 from wemva.runs.anisotropy import Thomsen
 from wemva.runs.comparison import compare
 from wemva.runs.estimation import Run, estimate, resume
@@ -30,7 +31,6 @@ from wemva.runs.outputs import write_report
 from wemva.runs.preparation import prepare
 from wemva.runs.scanning import Scan, scan
 from wemva.signal.conditioning import Conditioning
-from wemva.signal.preparation import Preparation
 from wemva.wave.settings import Imaging
 
 __all__ = [

@@ -11,13 +11,12 @@ from scipy.ndimage import gaussian_filter
 
 from wemva.core.axes import Axis, Line
 from wemva.core.errors import InputError
+from wemva.core.fields import FIELDS, OPTIONAL_FIELDS
 from wemva.core.grid import DepthGrid, resampling
 from wemva.core.labelled import dataset, unlabelled
 from wemva.core.writing import Writable
 
 GatherKind = Literal["time-lag", "offset", "angle"]
-FIELDS = ("slowness", "epsilon", "delta")
-THOMSEN_RANGE = -0.3, 1.0  # Wider than any rock's.
 _SHARP = 0.25  # A relative change of slowness from one column to the next. Faults have less.
 
 
@@ -81,7 +80,7 @@ class Model(Section):
             )
             object.__setattr__(self, name, _shaped(whole, np.float64, name, self.grid.shape))
             if name != "slowness":
-                _require_thomsen(getattr(self, name), name)
+                _require_within_bounds(getattr(self, name), name)
         _require_positive(self.slowness, "slowness", self.grid)
 
     @classmethod
@@ -109,12 +108,13 @@ class Model(Section):
         if "velocity" not in arrays:
             raise InputError(f"the Dataset has no variable velocity, only {list(arrays)}")
         velocity, frame = unlabelled(arrays["velocity"], "m/s")
-        given = {name: unlabelled(arrays[name])[0] for name in FIELDS[1:] if name in arrays}
+        given = {name: unlabelled(arrays[name])[0] for name in OPTIONAL_FIELDS if name in arrays}
         return with_fields(cls.from_velocity(velocity, **frame), given)
 
     def to_xarray(self) -> Any:
         """An xarray.Dataset of `velocity` in m/s, with any `epsilon` and `delta`."""
-        given = {name: (values, "1") for name, values in self.fields.items() if name != "slowness"}
+        present = [name for name in OPTIONAL_FIELDS if name in self.fields]
+        given = {name: (self.fields[name], FIELDS[name].unit) for name in present}
         return dataset({"velocity": (self.velocity, "m/s")} | given, self.grid.named, self.line)
 
     @property
@@ -230,8 +230,8 @@ def smoothed(model: Model, samples: NDArray) -> Model:
     return replace(model, **fields)
 
 
-def _require_thomsen(values: NDArray, name: str) -> None:
-    low, high = THOMSEN_RANGE
+def _require_within_bounds(values: NDArray, name: str) -> None:
+    low, high = FIELDS[name].bounds
     if (bad := ~((values > low - 1e-6) & (values < high + 1e-6))).any():
         raise InputError(
             f"{name} is {values[bad][0]:g} at {bad.sum()} of {bad.size} samples; it must lie from "

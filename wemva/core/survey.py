@@ -1,8 +1,9 @@
 """The traces of a line or of a 3-D survey, with their geometry."""
 
+import hashlib
 import math
 import warnings
-from dataclasses import dataclass, field, replace
+from dataclasses import astuple, dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
@@ -178,6 +179,24 @@ class Survey(Writable):
         names = ["source_x", "receiver_x", "source_elevation", "receiver_elevation"]
         names += "water_depth", "cdp", "source_y", "receiver_y"
         return [name for name in names if getattr(self, name) is not None]
+
+
+def fingerprint(survey: Survey) -> str:
+    """A digest of the geometry and every sample, whatever their order in the file."""
+    digest = hashlib.sha256(np.round(astuple(survey.time), 9).tobytes())
+    places = (
+        survey.source_x,
+        survey.receiver_x,
+        survey.source_elevation,
+        survey.receiver_elevation,
+        survey.source_y,
+        survey.receiver_y,
+    )
+    for rows in survey.shots:
+        positions = np.array([values[rows] for values in places if values is not None])
+        digest.update(np.rint(positions * 100).astype("<i8").tobytes())
+        digest.update(survey.traces[rows].astype("<f4").tobytes())
+    return digest.hexdigest()
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ from wemva.core.axes import Axis
 from wemva.core.errors import InputError, WemvaWarning
 from wemva.core.grid import DepthGrid, resampling
 from wemva.core.operator import Separable
+from wemva.core.regions import Regions
 from wemva.core.sections import Image, Model, has_sharp_edges, on_grid
 from wemva.core.survey import Survey
 from wemva.ray.cmp import CmpGathers
@@ -45,7 +46,6 @@ _SLOW_PERCENTILE = 15  # Grids must suit the slow parts of a model, but not its 
 # Samples in the shortest wavelength. An image's wavelengths are half as long in depth, and the top
 # of a band is weak enough to alias a little.
 _SAMPLES_DOWN, _SAMPLES_ACROSS = 3.6, 1.8
-_FASTEST_WATER = 1600.0
 _CLEARANCE = 1.5  # Wavelengths.
 _EXTRA_DEPTH = 0.1  # Events near the bottom need room to move below it.
 _SHOT_SPACING, _LEAST_SHOTS = 1.7, 8  # Wavelengths; enough to measure velocity, not to image.
@@ -113,8 +113,8 @@ class Engine:
         return Stations.of(self.survey)
 
     @cached_property
-    def air(self) -> NDArray:
-        return air_of(self.ground, self.start.grid)
+    def regions(self) -> Regions:
+        return Regions.of(self.start, self.free, air_of(self.ground, self.start.grid))
 
     @property
     def band(self) -> Band:
@@ -142,11 +142,6 @@ class Engine:
         return _SEGMENT_SPREADS * self.spread
 
     @cached_property
-    def water(self) -> NDArray:
-        """True from the surface down to the sea floor, where that is frozen."""
-        return np.logical_and.accumulate(self.frozen & (self.start.velocity < _FASTEST_WATER))
-
-    @cached_property
     def burial(self) -> list[float]:
         """How far below the ground, or depth zero, most sources lie, and most receivers."""
         survey, found = self.survey, depths(self.survey, self.conditioning.datum)
@@ -169,16 +164,11 @@ class Engine:
         The sea floor and salt reflect most strongly of all, and beyond their critical angles. Those
         reflections never focus, and would drown the ones that say something about the free rock.
         """
-        avoided = self.frozen if of_water else self.frozen & ~self.water
+        avoided = self.regions.frozen if of_water else self.regions.bodies
         if not avoided.any():
             return np.ones(avoided.shape)
         distance = distance_transform_edt(~avoided, self.start.grid.steps)
         return ramp(distance / (_CLEARANCE * self.wavelength))
-
-    @property
-    def frozen(self) -> NDArray:
-        """Water and rock that stay as they are."""
-        return np.zeros_like(self.air) if self.free is None else ~self.free & ~self.air
 
     def require_offsets(self) -> None:
         distance = np.abs(self.survey.offset)

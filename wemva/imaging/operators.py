@@ -11,8 +11,9 @@ from wemva.compute.settings import Compute
 from wemva.core.axes import Axis
 from wemva.core.checks import require_choice
 from wemva.core.errors import InputError
+from wemva.core.fields import FIELDS
 from wemva.core.operator import Operator
-from wemva.core.sections import FIELDS, Model
+from wemva.core.sections import Model
 from wemva.core.survey import Survey
 from wemva.imaging.engine import Engine
 from wemva.imaging.migration import default_lag, imaging_condition, largest_lag

@@ -7,8 +7,9 @@ from typing import Any
 import h5py
 
 from wemva.core.axes import Axis, Line
+from wemva.core.fields import FIELDS
 from wemva.core.panels import Table
-from wemva.core.sections import FIELDS, Model
+from wemva.core.sections import Model
 from wemva.inversion import storage
 from wemva.inversion.guides import Guides
 from wemva.inversion.settings import Inversion, MethodOptions

@@ -18,7 +18,8 @@ from numpy.typing import NDArray
 
 from wemva.compute import progress
 from wemva.core.errors import NoReflectors, Unsuited, WemvaError, WemvaWarning
-from wemva.core.sections import THOMSEN_RANGE, Model
+from wemva.core.fields import FIELDS
+from wemva.core.sections import Model
 from wemva.inversion import acceptance
 from wemva.inversion.method import Measurement, Method
 from wemva.inversion.state import Accepted, Iteration, Recipe, State
@@ -187,11 +188,10 @@ def updated(model: Model, update: Mapping[str, NDArray], recipe: Recipe) -> Mode
     vmin, vmax, fields = recipe.inversion.vmin, recipe.inversion.vmax, model.fields
     assert vmin is not None and vmax is not None
     for name, change in update.items():
-        old = fields.get(name, 0)
-        if name == "slowness":
-            new = (old * np.exp(change)).clip(1 / vmax, 1 / vmin)
-        else:
-            new = (old + change).clip(*THOMSEN_RANGE)
+        field = FIELDS[name]
+        old = fields.get(name, field.default)
+        bounds = (1 / vmax, 1 / vmin) if name == "slowness" else field.bounds
+        new = field.updated(old, change).clip(*bounds)
         fields[name] = np.where(recipe.free, new, old)
     model = replace(model, **fields)
     return model if recipe.air is None else filled(model, recipe.air > 0)

@@ -31,7 +31,7 @@ class UpdateGrid:
         spline = splines(start.grid, nodes, max(nodes, job.inversion.node_spacing or 0))
         fit = Weighting(1 / (spline.adjoint(job.free) + 1e-9)) @ spline.transposed()
         self.to_model = spline @ fit @ Weighting(job.free) @ resampling(self.grid, start.grid)
-        water = job.engine.water
+        water = job.engine.regions.water
         floor = np.broadcast_to((water * start.grid.depths).max(axis=0), water.shape)
         self.burial = (below(job.engine.ground, self.grid) - self._average(floor)).clip(0)
         self._known = known_slowness(job)

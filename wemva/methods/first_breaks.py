@@ -22,7 +22,7 @@ from wemva.inversion.problems import Solved
 from wemva.ray.refraction import Nodes, first_arrivals, layers_of
 from wemva.signal.conditioning import entries
 from wemva.signal.editing import edited
-from wemva.signal.land.first_breaks import COLUMNS, SURE, Picks
+from wemva.signal.first_breaks import COLUMNS, SURE, Picks
 
 _log = logging.getLogger(__name__)
 
@@ -204,7 +204,7 @@ class FirstBreaks(Method):
         survey, picks, ground = self._survey, self._picks, self._nodes.ground
         depth = self._nodes.depths[-2] / 2 + (ground.depths.max() if ground else 0)
         z = Axis.covering(0, min(depth, model.z.end), model.z.step)
-        rock = np.where(self.job.engine.air, np.nan, model.velocity)[: z.count]
+        rock = np.where(self.job.engine.regions.air, np.nan, model.velocity)[: z.count]
         panels = [Panel("Near surface", rock, z, model.x, "m/s")]
         end = min(picks.times[self._rows].max() + 3 * picks.period, survey.time.end)
         time = replace(survey.time, count=int((end - survey.time.origin) / survey.time.step) + 1)

@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 from wemva.core.anisotropy import with_thomsen
 from wemva.core.axes import Axis
 from wemva.core.errors import Unsuited
+from wemva.core.fields import FIELDS
 from wemva.core.operator import Operator, Weighting, field_by_field, largest_gain
 from wemva.core.panels import Panel
-from wemva.core.sections import THOMSEN_RANGE, Model
+from wemva.core.sections import Model
 from wemva.inversion.method import Job, Measurement, Method
 from wemva.inversion.problems import Solved
 from wemva.inversion.regularisers import total_variation
@@ -110,7 +111,9 @@ class Waveform(Method):
             slowness = np.where(self.job.free, wanted.clip(*bounds), wanted)
             tried = replace(model, slowness=slowness)
             if len(update) > 1:
-                tried = replace(tried, epsilon=(model.epsilon + update[1]).clip(*THOMSEN_RANGE))
+                tried = replace(
+                    tried, epsilon=(model.epsilon + update[1]).clip(*FIELDS["epsilon"].bounds)
+                )
             value, gradient, in_epsilon = misfit(tried)
             variation, slope = total_variation(np.log(slowness / start), steps, _GENTLE)
             away = np.log(slowness) - known

@@ -31,7 +31,7 @@ class Layering:
         levels = _flattened(slopes * coarse.x.step, coarse.z, middle)
         levels = resampling(coarse, grid).forward(levels) / engine.wavelength
         places = np.broadcast_to(grid.x.values / engine.spread, grid.shape)
-        floor = (engine.water * grid.depths).max(axis=0)
+        floor = (engine.regions.water * grid.depths).max(axis=0)
         burial = (below(engine.ground, grid) - floor).clip(0) / engine.wavelength
         self._shape, size = grid.shape, job.free * np.tanh(burial / _COMPACTED)
         (down, self._levels), (along, self._places) = (

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wemva.core.axes import Axis
+from wemva.core.fields import FIELDS
 from wemva.core.panels import Panel
-from wemva.core.sections import FIELDS, Gathers, Image, Model, with_fields
+from wemva.core.sections import Gathers, Image, Model, with_fields
 from wemva.inversion import storage
 from wemva.inversion.state import State
 

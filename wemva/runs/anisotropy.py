@@ -6,13 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wemva.core.errors import InputError
+from wemva.core.regions import water_in
 from wemva.core.sections import Image, Model, with_fields
 from wemva.inversion.guides import Guides
 from wemva.inversion.method import Job
 from wemva.inversion.settings import Inversion
 from wemva.inversion.state import Recipe, State
 from wemva.methods import BY_RAYS, BY_WAVES, ETA, FINISHING, STATICS, TIE
-from wemva.runs.recipes import values_on, water_layer, x_along
+from wemva.runs.recipes import values_on, x_along
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,7 +33,7 @@ class Thomsen:
 
 
 def with_given(model: Model, given: Thomsen | None, water_depth: float = 0) -> Model:
-    rock = ~water_layer(model) & (model.grid.depths > (water_depth or -np.inf))
+    rock = ~water_in(model) & (model.grid.depths > (water_depth or -np.inf))
     found = {
         name: _on_grid(name, value, model) if isinstance(value, Image) else value * rock
         for name in (each.name for each in fields(Thomsen))

@@ -21,13 +21,13 @@ from wemva.inversion.state import Recipe, State
 from wemva.inversion.storage import DamagedFile
 from wemva.io.paths import write_text
 from wemva.methods import ETA, METHODS, NEAR_SURFACE, STATICS, TIE
+from wemva.prepare.driver import ready
 from wemva.report.views import Views
 from wemva.runs import recipes
 from wemva.runs.anisotropy import with_named_methods
 from wemva.runs.choice import with_methods_chosen
 from wemva.runs.estimation import plan, resume, start_run
 from wemva.runs.folder import REPORT, VIEWS, RunFolder
-from wemva.runs.preparing.lines import ready
 
 _log = logging.getLogger(__name__)
 

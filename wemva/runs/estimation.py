@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from wemva.compute.settings import Compute
 from wemva.core.errors import InputError
 from wemva.core.sections import Image, Model
-from wemva.core.survey import Survey
+from wemva.core.survey import Survey, fingerprint
 from wemva.imaging.engine import Engine, under_datum
 from wemva.inversion.acceptance import conclusion
 from wemva.inversion.guides import Guides
@@ -29,16 +29,16 @@ from wemva.io.surveys import read_survey
 from wemva.io.traces.reading import Reading
 from wemva.methods import BY_RAYS, METHODS, NEAR_SURFACE, TIE
 from wemva.picking.flatness import flatness_of
+from wemva.prepare.driver import Ready, ready
+from wemva.prepare.settings import Preparation
 from wemva.report import plotting
 from wemva.runs import anisotropy, outputs, recipes
 from wemva.runs.anisotropy import Thomsen
 from wemva.runs.choice import with_methods_chosen
 from wemva.runs.folder import PREPARED, VELOCITY, RunFolder
-from wemva.runs.preparing.lines import Ready, ready
 from wemva.signal.conditioning import Conditioning, complete, ground_of
+from wemva.signal.first_breaks import Picks
 from wemva.signal.ground import air_of, filled
-from wemva.signal.land.first_breaks import Picks
-from wemva.signal.preparation import Preparation
 from wemva.wave.settings import Imaging, require_one_way
 
 
@@ -186,7 +186,7 @@ def plan(
         recipes.with_bounds(inversion, start, soil=picks is not None),
         options or MethodOptions(),
         recipes.checked_guides(guides, (*chain, *[TIE] * tied), start),
-        recipes.fingerprint(survey),
+        fingerprint(survey),
         data,
         shlex.join([Path(sys.argv[0]).name.replace("__main__.py", "wemva"), *sys.argv[1:]]),
         doubt=doubt,
@@ -237,9 +237,9 @@ def resume(
         if not isinstance(survey, Survey):
             moved = [survey] if isinstance(survey, str | PathLike) else survey or []
             survey = _read_again(recipe.data, moved, run_folder.path)
-            if recipes.fingerprint(survey) != recipe.fingerprint:
+            if fingerprint(survey) != recipe.fingerprint:
                 survey = _read_again(recipe.data, moved, run_folder.path, literal=True)
-        if recipes.fingerprint(survey) != recipe.fingerprint:
+        if fingerprint(survey) != recipe.fingerprint:
             raise InputError(
                 f"{survey.name} is not the data that {folder} was started with: "
                 "samples or positions differ. Give the original with --data, or start a new run"

@@ -96,7 +96,7 @@ def finish(state: State, job: Job, folder: RunFolder | None) -> tuple[Model, Ima
         waves = min(waves, engine.low_band(math.inf, reused=False), key=lambda each: each.grid.size)
         before = image_and_angles(waves, start, places, reach, journals[1])
     title = "Depth uncertainty" if calibrated else "Relative depth uncertainty"
-    unsure = Panel.on(model.grid, title, deviation.values, "m" * calibrated)
+    unsure = Panel.on(model.grid, title, deviation.values, "m" if calibrated else "")
     views = Views.of(
         len(state.history), returned, covered, places, before, after, uncertainty=unsure
     )

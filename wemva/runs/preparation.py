@@ -14,15 +14,16 @@ from wemva.io.paths import FilePath, check_destination
 from wemva.io.tables.files import write_table
 from wemva.io.traces.files import EXTENSIONS
 from wemva.methods import NEAR_SURFACE
+from wemva.prepare.driver import Ready, is_raw, line_of, require_line
+from wemva.prepare.land import passes as land
+from wemva.prepare.land.line import LandLine
+from wemva.prepare.marine import passes as marine
+from wemva.prepare.marine.line import denoised, spacing_of
+from wemva.prepare.marine.sea import Sea
+from wemva.prepare.output import Output
+from wemva.prepare.settings import MARINE, Preparation, steps_of
 from wemva.runs.estimation import iterated, plan
-from wemva.runs.preparing import land, marine
-from wemva.runs.preparing.lines import Ready, is_raw, line_of, require_line
-from wemva.runs.preparing.output import Output
 from wemva.signal.editing import edited
-from wemva.signal.land.line import LandLine
-from wemva.signal.marine.line import denoised, spacing_of
-from wemva.signal.marine.sea import Sea
-from wemva.signal.preparation import MARINE, Preparation, steps_of
 from wemva.signal.stations import shifted
 from wemva.wave.settings import Imaging
 

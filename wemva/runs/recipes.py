@@ -1,11 +1,10 @@
 """From what the user gave to a recipe in which every choice is made."""
 
-import hashlib
 import logging
 import os
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import astuple, replace
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
@@ -16,6 +15,7 @@ from wemva.core.axes import Axis, Line, station_spacing
 from wemva.core.checks import require_choice
 from wemva.core.errors import InputError
 from wemva.core.grid import DepthGrid, resampling, round_step
+from wemva.core.regions import WATER_VELOCITY, water_in
 from wemva.core.sections import Image, Model, with_fields
 from wemva.core.survey import Survey
 from wemva.imaging.engine import across_survey, under_datum
@@ -23,15 +23,13 @@ from wemva.inversion.guides import Guides
 from wemva.inversion.settings import Inversion
 from wemva.inversion.state import DataFiles
 from wemva.methods import DEFAULT_CHAIN, FROM_NOTHING, IN_VOLUMES, METHODS, NEAR_SURFACE
+from wemva.prepare.marine.sea import SeaFloor
 from wemva.signal.conditioning import Conditioning, band_of
-from wemva.signal.land.first_breaks import SURE
-from wemva.signal.marine.sea import SeaFloor
+from wemva.signal.first_breaks import SURE
 
 _log = logging.getLogger(__name__)
 
 _SLOWEST_GRID_VELOCITY = 2000.0  # Shallow rock is rarely faster, whatever a constant start says.
-_WATER_VELOCITY = 1500.0
-_SEA_WATER, _EVEN_WATER = (1440.0, 1550.0), 1.0  # Its range, and its change within one layer.
 _SAME_FLOOR = 2  # Samples by which a start and the data may differ about it.
 _USUAL_GRADIENT = 0.5  # Of velocity in depth, in compacting sediments.
 _USEFUL_RECORD = 0.8  # Later reflections lose their far offsets off the end of the record.
@@ -113,9 +111,7 @@ def guessed_model(
 ) -> Model:
     """For want of a start: the first arrivals' velocity, or that `on_land`, growing with depth."""
     heard = conditioning.mute_velocity or np.inf
-    top = (
-        _WATER_VELOCITY if water_depth else on_land or float(np.clip(heard, _WATER_VELOCITY, 2000))
-    )
+    top = WATER_VELOCITY if water_depth else on_land or float(np.clip(heard, WATER_VELOCITY, 2000))
     below = max(_USEFUL_RECORD * survey.time.end / 2 - water_depth / top, 0.1)
     # In the deep, velocity stops growing.
     depth = water_depth + min(
@@ -161,7 +157,7 @@ def free_points(model: Model, water_depth: float, freeze: Image | ArrayLike | No
         free &= model.grid.depths > water_depth
     if freeze is not None:
         free &= ~_frozen(freeze, model)
-    elif not water_depth and (water := water_layer(model)).any():
+    elif not water_depth and (water := water_in(model)).any():
         floors = (water * model.grid.depths).max(axis=0)
         ends = dict.fromkeys(f"{depth:g}" for depth in (floors.min(), floors.max()))
         _log.info("The start's water, %s m deep, is kept", " to ".join(ends))
@@ -174,19 +170,10 @@ def free_points(model: Model, water_depth: float, freeze: Image | ArrayLike | No
     return free
 
 
-def water_layer(model: Model) -> NDArray:
-    """True in a top layer that has one velocity, that of water, and faster rock below."""
-    velocity, top = model.velocity, np.median(model.velocity[0])
-    water = np.logical_and.accumulate(np.abs(velocity - top) < _EVEN_WATER)
-    samples = water.sum(axis=0)
-    floored = samples.min() > 2 and samples.max() < len(water) and np.median(velocity[~water]) > top
-    return water & bool(floored and _SEA_WATER[0] <= top <= _SEA_WATER[1])
-
-
 def flooded(start: Model, floor: SeaFloor, line: Line) -> Model:
     """With water down to the floor, whose x is along `line`; or as it is, if it has that water."""
     x = line.project(*start.line.to_map(start.x.values))
-    water, own = start.grid.depths < floor.depth_at(x), water_layer(start)
+    water, own = start.grid.depths < floor.depth_at(x), water_in(start)
     recorded = (x >= floor.x[0]) & (x <= floor.x[-1])
     wrong = (water != own).sum(axis=0)[recorded]
     if not len(wrong) or water[-1].any() or (own.any() and np.median(wrong) <= _SAME_FLOOR):
@@ -259,24 +246,6 @@ def data_files(survey: Survey, folder: str | PathLike[str] | None) -> DataFiles 
     with suppress(ValueError):  # There is no relative path between two drives.
         relative = [os.path.relpath(path, Path(folder).resolve()) for path in paths]
     return DataFiles(paths, relative, survey.files.reading)
-
-
-def fingerprint(survey: Survey) -> str:
-    """A digest of the geometry and every sample, whatever their order in the file."""
-    digest = hashlib.sha256(np.round(astuple(survey.time), 9).tobytes())
-    places = (
-        survey.source_x,
-        survey.receiver_x,
-        survey.source_elevation,
-        survey.receiver_elevation,
-        survey.source_y,
-        survey.receiver_y,
-    )
-    for rows in survey.shots:
-        positions = np.array([values[rows] for values in places if values is not None])
-        digest.update(np.rint(positions * 100).astype("<i8").tobytes())
-        digest.update(survey.traces[rows].astype("<f4").tobytes())
-    return digest.hexdigest()
 
 
 def _frozen(freeze: Image | ArrayLike, model: Model) -> NDArray:

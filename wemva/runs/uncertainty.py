@@ -40,7 +40,7 @@ def is_calibrated(state: State, job: Job) -> bool:
     finished = any(record.method == FINISHING for record in taken)
     finished = finished and len(stages) == len(METHODS[FINISHING](job).schedule)
     engine = job.engine
-    thickest = (engine.frozen & ~engine.water).sum(axis=0).max() * job.start.z.step
+    thickest = engine.regions.bodies.sum(axis=0).max() * job.start.z.step
     doubted = state.recipe.doubt or estimates_anisotropy(state)
     return finished and thickest < engine.wavelength and not doubted
 

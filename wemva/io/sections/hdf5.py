@@ -8,7 +8,7 @@ import numpy as np
 
 from wemva.core.axes import Axis, Line
 from wemva.core.errors import InputError
-from wemva.core.sections import FIELDS
+from wemva.core.fields import OPTIONAL_FIELDS
 from wemva.io.stored import LAG_UNITS, StoredSection, require_room
 
 FORMAT_VERSION = 2  # Version 1 has no epsilon, delta or volumes.
@@ -86,7 +86,7 @@ def _read(file: h5py.File, size: int) -> StoredSection:
     datum = float(file.attrs["datum"]) if "datum" in file.attrs else None
     line = Line((east, north), (along_x, along_y), datum)
     unit = _text(values.attrs.get("unit", ""))
-    others = {name: file[name] for name in FIELDS[1:] if name in file}
+    others = {name: file[name] for name in OPTIONAL_FIELDS if name in file}
     if any(getattr(each, "shape", None) != values.shape for each in others.values()):
         raise InputError(f"epsilon and delta must have the shape of the values, {values.shape}")
     thomsen = {name: each[()] for name, each in others.items()}

@@ -158,7 +158,7 @@ class Waveforms:
 
     def _density(self, model: Model) -> NDArray:
         if self._physics.density:
-            return gardner(model, self._engine.water, self._engine.frozen)
+            return gardner(model, self._engine.regions.water, self._engine.regions.frozen)
         return np.ones(model.grid.shape)
 
     @cached_property
@@ -175,7 +175,7 @@ class Waveforms:
         whose density is known; both show best on near traces. Failing these, refractions must.
         """
         physics, reach = self._physics, round(_WAVELET_REACH * self.time.count) + 2
-        anchored = physics.direct_wave or (physics.density and self._engine.water.any())
+        anchored = physics.direct_wave or (physics.density and self._engine.regions.water.any())
         used = self._weights.any(axis=1) & (self._near if anchored else True)
         real, model = self._recorded[used], responses[used]
         if anchored:
@@ -208,7 +208,7 @@ class Waveforms:
         periods = time * self._fmax
         weights = time.clip(0) * ramp((periods[-1] - periods) / _END)
         weights = weights * ramp(periods - self._fmax * onsets[:, None])
-        floors = (self._engine.water * start.grid.depths).max(axis=0)
+        floors = (self._engine.regions.water * start.grid.depths).max(axis=0)
         floor = np.interp(self.survey.source_x + self.survey.offset / 2, start.x.values, floors)
         arrival = np.hypot(distance, 2 * floor) * np.median(start.slowness[0]) * self._fmax
         grazing = _NOTCH_DEPTH * (floor > 0) * ramp(distance / (_GRAZING * floor + 1e-9) - 1)

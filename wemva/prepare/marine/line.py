@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 
 from wemva.core.axes import station_spacing
 from wemva.core.survey import Survey
+from wemva.prepare.marine import ghosts, noise
+from wemva.prepare.marine.sea import NearTraces, SeaFloor
+from wemva.prepare.marine.spreads import at_offsets
+from wemva.prepare.marine.wavelet import reflection_power, shaping
 from wemva.signal.editing import edited
-from wemva.signal.marine import ghosts, noise
-from wemva.signal.marine.sea import NearTraces, SeaFloor
-from wemva.signal.marine.spreads import at_offsets
-from wemva.signal.marine.wavelet import reflection_power, shaping
 from wemva.signal.statics import depths
 from wemva.signal.tapers import ramp
 

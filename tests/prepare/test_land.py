@@ -8,8 +8,8 @@ import wemva
 from analytic import correlation
 from analytic import reflections as without_first_breaks
 from land_lines import DISTANCE, FIRST, RECEIVERS, SOURCES, TIME, causal, survey_of
-from wemva.signal.land.first_breaks import SURE, Picks
-from wemva.signal.land.slow_waves import without_slow_waves
+from wemva.prepare.land.slow_waves import without_slow_waves
+from wemva.signal.first_breaks import SURE, Picks
 
 SHOT = SOURCES == 365
 

@@ -14,16 +14,17 @@ from wemva.compute.workers import one_blas_thread
 from wemva.core.errors import InputError
 from wemva.core.survey import Survey
 from wemva.io.traces.copies import is_prepared
+from wemva.prepare.land import passes as land
+from wemva.prepare.land.line import LandLine, is_on_land
+from wemva.prepare.marine import passes as marine
+from wemva.prepare.marine.line import MarineLine
+from wemva.prepare.marine.sea import Sea, SeaFloor
+from wemva.prepare.output import Output
+from wemva.prepare.settings import LAND, MARINE, Preparation, steps_of
 from wemva.runs.folder import PREPARED, RunFolder
-from wemva.runs.preparing import land, marine
-from wemva.runs.preparing.output import Output
 from wemva.signal.analysis import Sample
 from wemva.signal.conditioning import Conditioning
-from wemva.signal.land.first_breaks import Picks
-from wemva.signal.land.line import LandLine, is_on_land
-from wemva.signal.marine.line import MarineLine
-from wemva.signal.marine.sea import Sea, SeaFloor
-from wemva.signal.preparation import LAND, MARINE, Preparation, steps_of
+from wemva.signal.first_breaks import Picks
 from wemva.signal.stations import Stations
 from wemva.wave.settings import Imaging
 

@@ -9,10 +9,10 @@ import scipy.fft
 from numpy.typing import NDArray
 from scipy.ndimage import convolve1d
 
-from wemva.runs.preparing.output import Output
-from wemva.runs.preparing.workspace import DiskArray
-from wemva.signal.marine import multiples, subtraction
-from wemva.signal.marine.line import MarineLine
+from wemva.prepare.marine import multiples, subtraction
+from wemva.prepare.marine.line import MarineLine
+from wemva.prepare.output import Output
+from wemva.prepare.workspace import DiskArray
 from wemva.signal.tapers import ramp
 
 _ROUNDS = 3  # The first overstates multiples of higher orders; the others start from primaries.

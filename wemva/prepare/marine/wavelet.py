@@ -5,8 +5,9 @@ import scipy.fft
 from numpy.typing import NDArray
 
 from wemva.core.survey import Survey
+from wemva.prepare.marine.sea import NearTraces
+from wemva.prepare.shaping import cepstra_of, lifter, shaping_filter
 from wemva.signal.analysis import Sample, balanced
-from wemva.signal.marine.sea import NearTraces
 from wemva.signal.tapers import ramp
 
 _LONGEST, _OF_WATER_PERIOD = 0.3, 0.9  # The wavelet's length: seconds, but short of the multiples.
@@ -36,13 +37,14 @@ def shaping(near: NearTraces, power: NDArray) -> tuple[NDArray, NearTraces]:
     the sea floor's reflection is removed. That floor and its multiple give time zero.
     """
     count = near.time.count
-    cepstrum = scipy.fft.irfft(np.log(power + _NOISE * power.max()) / 2)
-    lags = np.fft.fftfreq(2 * count, 1 / (2 * count * near.time.step))
+    cepstrum, step = cepstra_of(power, _NOISE)[:count], near.time.step
     vertical = np.sqrt((near.floor_times**2 - (near.distance / near.velocity) ** 2).clip(0))
     length = max(min(_LONGEST, _OF_WATER_PERIOD * np.median(vertical)), _SMOOTH * near.period)
-    causal = cepstrum * (1 + np.sign(lags)) * ramp(5 * (1 - lags / length))
-    smooth = cepstrum * ramp(2 * (1 - np.abs(lags) / (_SMOOTH * near.period)))
-    response = np.exp(scipy.fft.rfft(smooth - causal))
+    response = shaping_filter(
+        removed=cepstrum * lifter(count, length / step, taper=0.2),
+        kept=cepstrum * lifter(count, _SMOOTH * near.period / step),
+        length=2 * count,
+    )
 
     spiked = near.filtered(response)
     pieces = spiked.around(spiked.floor_times, _FLOOR_WINDOW)

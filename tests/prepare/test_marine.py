@@ -11,12 +11,13 @@ import wemva
 from analytic import correlation, peak_of, reflections
 from layered_sea import FLOOR, OFFSETS, SOURCES, TIME, WATER, gather, towed
 from wemva import Axis, Model, Preparation
+from wemva.core.regions import water_in
 from wemva.io.traces.copies import is_prepared, mark_prepared
-from wemva.runs.preparing import demultiple
-from wemva.runs.preparing.lines import line_of
-from wemva.runs.recipes import flooded, water_layer
-from wemva.signal.marine.line import denoised
-from wemva.signal.marine.sea import Sea, SeaFloor
+from wemva.prepare.driver import line_of
+from wemva.prepare.marine import demultiple
+from wemva.prepare.marine.line import denoised
+from wemva.prepare.marine.sea import Sea, SeaFloor
+from wemva.runs.recipes import flooded
 from wemva_cli.main import main
 
 LINE = wemva.Imaging(source="line")
@@ -142,7 +143,7 @@ def test_killed_job_goes_on_to_the_same_result(tmp_path, monkeypatch):
 def test_estimate_prepares_a_raw_line_and_resumes_from_it(tmp_path, no_outputs):
     settings = {"imaging": LINE, "inversion": wemva.Inversion(iterations=1)}
     run = wemva.estimate(towed(**RAW), None, "differential-semblance", tmp_path, **settings)
-    floor = water_layer(run.model).sum(axis=0) * run.model.z.step
+    floor = water_in(run.model).sum(axis=0) * run.model.z.step
     np.testing.assert_allclose(floor, FLOOR, atol=1.5 * run.model.z.step)
     assert "multiples" not in run.conclusion
     assert len(wemva.resume(tmp_path, 2, survey=towed(**RAW)).history) == 2
@@ -169,7 +170,7 @@ def test_start_with_the_wrong_floor_is_given_the_sloping_one():
     start = Model.from_velocity(np.where(z.values < 200, 1500, 2000), z, x)
     floor = SeaFloor(np.array([0, 1000]), np.array([105, 405]), 1480)
     model = flooded(start, floor, start.line)
-    np.testing.assert_array_equal(water_layer(model).sum(axis=0), 11 + 3 * np.arange(11))
+    np.testing.assert_array_equal(water_in(model).sum(axis=0), 11 + 3 * np.arange(11))
     assert set(model.velocity.round().flat) == {1480, 2000}
     assert flooded(model, floor, start.line) is model
 

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from wemva.core.survey import Survey
-from wemva.runs.preparing.output import Output
-from wemva.signal.land.first_breaks import SURE
-from wemva.signal.land.line import LandLine
+from wemva.prepare.land.line import LandLine
+from wemva.prepare.output import Output
+from wemva.signal.first_breaks import SURE
 
 _log = logging.getLogger(__name__)
 

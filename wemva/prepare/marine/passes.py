@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from wemva.compute.workers import one_blas_thread
 from wemva.core.survey import Survey
-from wemva.runs.preparing.demultiple import Demultiple
-from wemva.runs.preparing.output import Output
-from wemva.signal.marine.line import MarineLine
-from wemva.signal.marine.subtraction import trust
+from wemva.prepare.marine.demultiple import Demultiple
+from wemva.prepare.marine.line import MarineLine
+from wemva.prepare.marine.subtraction import trust
+from wemva.prepare.output import Output
 
 _log = logging.getLogger(__name__)
 

@@ -9,13 +9,12 @@ from numpy.typing import NDArray
 
 from wemva.compute.workers import Workers, on_threads
 from wemva.core.errors import InputError, WemvaWarning
-from wemva.core.survey import Survey
+from wemva.core.survey import Survey, fingerprint
 from wemva.io.paths import check_destination, writing
 from wemva.io.surveys import read_survey, write_survey
 from wemva.io.traces.copies import can_copy_headers, copy_with_samples, mark_prepared
 from wemva.io.traces.files import EXTENSIONS
-from wemva.runs.preparing.workspace import DiskArray, Workspace
-from wemva.runs.recipes import fingerprint
+from wemva.prepare.workspace import DiskArray, Workspace
 
 # Flags that the prepared file does not need again, even with the headers that it was given.
 _SPENT = {"applied_moveout", "component", "sample_format"}

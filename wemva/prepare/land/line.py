@@ -10,10 +10,11 @@ from scipy import sparse
 from scipy.sparse.linalg import lsqr, splu
 
 from wemva.core.survey import Survey
+from wemva.prepare.land.slow_waves import strongest_slowness, without_slow_waves
+from wemva.prepare.shaping import cepstra_of, lifter, shaping_filter
 from wemva.signal.analysis import balanced
 from wemva.signal.editing import edited
-from wemva.signal.land.first_breaks import SURE, Picks, period_of
-from wemva.signal.land.slow_waves import strongest_slowness, without_slow_waves
+from wemva.signal.first_breaks import SURE, Picks, period_of
 from wemva.signal.statics import is_above_sea
 from wemva.signal.stations import Stations, indicator
 from wemva.signal.tapers import ramp
@@ -101,8 +102,7 @@ class LandLine:
         traces = traces * window * times.clip(0)
         even = balanced(traces, 1 / self._period) * window
         power = np.abs(scipy.fft.rfft(even, 2 * len(times))) ** 2
-        power += _NOISE * power.max(axis=1, keepdims=True) + 1e-300
-        found = scipy.fft.irfft(np.log(power) / 2)[:, : self.lags]
+        found = cepstra_of(power, _NOISE)[:, : self.lags]
         size = np.abs(traces).sum(axis=1) / (window.sum(axis=1) + 1e-9)
         found[:, 0] = np.log(size + 1e-300)
         return np.where(size[:, None] > 0, found, np.nan)
@@ -132,13 +132,14 @@ class LandLine:
         if "amplitudes" in self.steps:
             yield "amplitudes", (traces := traces * np.exp(-own[:, :1]).astype(np.float32))
         if "wavelet" in self.steps:
-            count, periods = traces.shape[1], np.arange(self.lags) / self._period
-            causal = 2 * (own + self.shared) * ramp(2 * (1 - periods / _LONGEST))
-            smooth = 2 * self.shared * ramp(2 * (1 - periods / _SMOOTH))
-            causal[:, 0] = smooth[0] = 0
-            exponent = scipy.fft.rfft(smooth, 2 * count).real - scipy.fft.rfft(causal, 2 * count)
-            exponent += 2j * np.pi * np.fft.rfftfreq(2 * count) * self.delay
-            spectra = scipy.fft.rfft(traces, 2 * count) * np.exp(exponent)
+            count = traces.shape[1]
+            response = shaping_filter(
+                removed=(own + self.shared) * lifter(self.lags, _LONGEST * self._period),
+                kept=self.shared * lifter(self.lags, _SMOOTH * self._period),
+                length=2 * count,
+            )
+            advance = np.exp(2j * np.pi * np.fft.rfftfreq(2 * count) * self.delay)
+            spectra = scipy.fft.rfft(traces, 2 * count) * response * advance
             yield "wavelet", scipy.fft.irfft(spectra)[:, :count].astype(np.float32)
 
     @property

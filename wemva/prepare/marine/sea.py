@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 from scipy.ndimage import map_coordinates, median_filter
 
 from wemva.core.axes import Axis
+from wemva.core.regions import WATER_VELOCITY
 from wemva.core.survey import Survey
 from wemva.signal.editing import edited
 from wemva.signal.statics import depths as burial
 
-_USUAL_VELOCITY = 1500.0
 _DEEPEST_TOW, _LEAST_CHANNELS = 60.0, 12  # Metres; in a shot.
 _VELOCITIES = np.arange(1400.0, 1601.0, 2.0)  # Sea water's lie well within these.
 _FINER = 4
@@ -168,10 +168,10 @@ class Sea:
         is_towed = ends.min() >= 0 and ends.max() < _DEEPEST_TOW
         if not is_towed or np.median(list(map(len, survey.shots))) < _LEAST_CHANNELS:
             return None
-        if (near := NearTraces.of(survey, _USUAL_VELOCITY)) is None:
+        if (near := NearTraces.of(survey, WATER_VELOCITY)) is None:
             return None
         velocity = _water_velocity(survey, near.period, float(np.median(ends.sum(axis=0))))
-        near = replace(near, velocity=velocity or _USUAL_VELOCITY)
+        near = replace(near, velocity=velocity or WATER_VELOCITY)
         return cls(near, bool(velocity), bool(velocity or ends[1].any() or near.stated is not None))
 
     @property

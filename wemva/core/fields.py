@@ -1,0 +1,32 @@
+"""The fields that a model may have. A new one is a row here, and a term in a kernel."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True, kw_only=True)
+class Field:
+    unit: str
+    bounds: tuple[float, float]  # Wider than any rock's. A run may narrow them.
+    relative: bool  # Whether an update changes its logarithm; otherwise it is added.
+    default: float | None  # What a model that lacks the field stands for; None if it must have it.
+    file: str  # In a run's folder. That of slowness holds velocity.
+
+    def updated(self, values: NDArray | float, change: NDArray) -> NDArray:
+        return values * np.exp(change) if self.relative else values + change
+
+    def change(self, old: NDArray | float, new: NDArray | float) -> NDArray:
+        """The update that leads from the old values to the new."""
+        return np.log(np.divide(new, old)) if self.relative else np.subtract(new, old)
+
+
+FIELDS = {
+    "slowness": Field(
+        unit="s/m", bounds=(0, np.inf), relative=True, default=None, file="velocity.sgy"
+    ),
+    "epsilon": Field(unit="1", bounds=(-0.3, 1), relative=False, default=0, file="epsilon.sgy"),
+    "delta": Field(unit="1", bounds=(-0.3, 1), relative=False, default=0, file="delta.sgy"),
+}
+OPTIONAL_FIELDS = tuple(name for name, field in FIELDS.items() if field.default is not None)

@@ -1,0 +1,63 @@
+"""Which points of a model are air, water, a frozen body such as salt, or free to change."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wemva.core.sections import Model
+
+WATER_VELOCITY = 1500.0  # m/s, where nothing better is known.
+_SLOWEST_WATER = 1400.0
+_FASTEST_WATER = 1600.0
+_FASTEST_SURFACE_WATER = 1550.0
+# Per second. Pressure raises the sea's velocity by 0.016; compaction raises sediment's by over 0.3.
+_STEEPEST_WATER_GRADIENT = 0.1
+_LEAST_WATER_SAMPLES = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Regions:
+    """Masks on a model's grid. Each point is in one of `air`, `water`, `bodies` and `free`."""
+
+    air: NDArray
+    water: NDArray
+    free: NDArray
+
+    @classmethod
+    def of(cls, start: Model, free: NDArray | None, air: NDArray) -> "Regions":
+        """Without `free`, all that is not air may change."""
+        free = ~air if free is None else free & ~air
+        return cls(air=air, water=water_in(start, ~free & ~air), free=free)
+
+    @property
+    def frozen(self) -> NDArray:
+        """Water and bodies."""
+        return ~self.free & ~self.air
+
+    @property
+    def bodies(self) -> NDArray:
+        """Rock that stays as it is."""
+        return self.frozen & ~self.water
+
+
+def water_in(model: Model, frozen: NDArray | None = None) -> NDArray:
+    """True from the surface down, for as long as the velocity is that of water.
+
+    Water lies within what the user has `frozen`. With no such word it must show itself: its
+    velocity hardly rises with depth, and it has a floor of faster rock.
+    """
+    velocity = model.velocity
+    watery = (velocity >= _SLOWEST_WATER) & (velocity < _FASTEST_WATER)
+    if frozen is not None:
+        return np.logical_and.accumulate(watery & frozen)
+    gradient = np.diff(velocity, axis=0, prepend=velocity[:1]) / model.z.step
+    water = np.logical_and.accumulate(watery & (gradient < _STEEPEST_WATER_GRADIENT))
+    samples, surface = water.sum(axis=0), np.median(velocity[0])
+    is_sea = (
+        surface <= _FASTEST_SURFACE_WATER
+        and samples.min() >= _LEAST_WATER_SAMPLES
+        and samples.max() < model.z.count
+        and np.median(velocity[~water]) > surface
+    )
+    return water if is_sea else np.zeros_like(water)
