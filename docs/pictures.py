@@ -29,7 +29,7 @@ from wemva.methods.well_tie import thinned
 from wemva.report import figures
 from wemva.report.panels import velocity
 from wemva.report.scales import shared_limits, strength
-from wemva.runs.estimation import plan
+from wemva.runs.planning.recipes import set_up
 from wemva.signal.stations import Stations, shifted
 from wemva.wave.stolt import residual_migration
 
@@ -67,7 +67,7 @@ def two_way(model, spacing, reach, time, frequency):
 
 
 def method(name, survey, start, **settings):
-    _, job = plan(survey, start, (name,), None, compute=ONE_CORE, **settings)
+    _, job = set_up(survey, start, (name,), compute=ONE_CORE, **settings)
     return METHODS[name](job)
 
 

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 import wemva
 from lines import rolled_over
 from wemva.methods.semblance_tomography import SemblanceTomography
-from wemva.runs.estimation import plan
+from wemva.runs.planning.recipes import set_up
 
 LITTLE_SMOOTHING = wemva.MethodOptions(smoothness=0.3)  # The data are clean.
 
@@ -30,7 +30,7 @@ def experiment(iterations=3):
     run = wemva.estimate(
         survey, start, "semblance-tomography", inversion=limits, options=LITTLE_SMOOTHING
     )
-    method = SemblanceTomography(plan(survey, start, (), None)[1])
+    method = SemblanceTomography(set_up(survey, start, ())[1])
     return truth, run, method.measure(run.model, stage=1).panels[0]
 
 

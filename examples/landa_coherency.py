@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 import wemva
 from lines import cmp_survey
 from wemva.ray.layers import Layers, node_basis
-from wemva.runs.estimation import plan
+from wemva.runs.planning.recipes import set_up
 
 NODES = np.arange(2000, 7001, 1000.0)
 VELOCITIES = np.array([3000, 3500] * 3)
@@ -43,11 +43,10 @@ def line():
 def invert(survey, horizons, seed, search="annealing"):
     """The third layer's velocities and error bars at the nodes."""
     start = wemva.Model.from_velocity(2200, wemva.Axis(0, 20, 121), wemva.Axis(500, 50, 161))
-    _, job = plan(
+    _, job = set_up(
         survey,
         start,
         ("coherency",),
-        None,
         guides=wemva.Guides(horizons=horizons),
         inversion=wemva.Inversion(node_spacing=1000),
         options=wemva.MethodOptions(seed=seed, search=search, smoothness=0.1),

@@ -1,6 +1,7 @@
 import pytest
 
 import wemva
+from shortcuts import unfinished
 from wemva_cli.main import main
 
 
@@ -18,7 +19,7 @@ def no_report(monkeypatch):
 @pytest.fixture
 def no_outputs(monkeypatch):
     """Leaves out the migrations at the end of a run."""
-    monkeypatch.setattr("wemva.runs.outputs.finish", lambda state, *_: (state.result, None, None))
+    monkeypatch.setattr("wemva.runs.results.outputs.finish", unfinished)
 
 
 @pytest.fixture

@@ -24,11 +24,11 @@ from wemva.io.traces.reading import Grid, Reading
 from wemva.io.wells.files import read_check_shots, read_wells
 from wemva.methods import register_method
 from wemva.prepare.settings import Preparation
-from wemva.runs.anisotropy import Thomsen
 from wemva.runs.comparison import compare
 from wemva.runs.estimation import Run, estimate, resume
-from wemva.runs.outputs import write_report
+from wemva.runs.planning.thomsen import Thomsen
 from wemva.runs.preparation import prepare
+from wemva.runs.results.outputs import write_report
 from wemva.runs.scanning import Scan, scan
 from wemva.signal.conditioning import Conditioning
 from wemva.wave.settings import Imaging

@@ -30,12 +30,13 @@ def option(metavar: str, help: str, panel: str) -> Any:
 
 
 class Inputs:
-    """Reads a command's files. It takes the settings that concern reading out of `settings`."""
+    """Reads a command's files. It takes the reading's settings, and any plan, out of `settings`."""
 
     def __init__(self, settings: Settings) -> None:
         from wemva import Conditioning
 
         self._reading, self._layout = settings.pop("reading"), settings.pop("layout")
+        self.steps, self.given = settings.pop("steps", None), settings.pop("given", {})
         self._survey: Survey | None = None  # It places the models that are read after it.
         self._conditioning = settings.get("conditioning") or Conditioning()
         self._model: Model | None = None  # The first that is read.

@@ -44,6 +44,13 @@ Start = Annotated[
         metavar="MODEL", help="A model file or a velocity in m/s. Default: from the data."
     ),
 ]
+MethodNames = Annotated[
+    str | None,
+    typer.Option(
+        metavar="A,B,...",
+        help=f"To run in turn: {METHOD_NAMES}. Default: the plan of --config, or one for the line.",
+    ),
+]
 Freeze = Annotated[
     Path | None,
     typer.Option(metavar="MASK", help="A depth file; where it is not 0, the model is kept."),
@@ -77,13 +84,7 @@ def estimate(
     data: Data,
     output: Folder,
     start: Start = None,
-    method: Annotated[
-        str | None,
-        typer.Option(
-            metavar="A,B,...",
-            help=f"To run in turn: {METHOD_NAMES}. Default: rays, waves or both, to suit the line.",
-        ),
-    ] = None,
+    method: MethodNames = None,
     freeze: Freeze = None,
     prior: Prior = None,
     wells: Wells = None,
@@ -106,7 +107,7 @@ def estimate(
         run = wemva.estimate(
             read.survey(data),
             None if start is None else read.model_or_velocity(start),
-            method,
+            read.steps if method is None else method,
             output,
             freeze=read.image(freeze),
             guides=read.guides(prior, wells, reflectors, horizons, first_breaks),
@@ -114,6 +115,50 @@ def estimate(
             **settings,
         )
     _print(run)
+
+
+@with_settings(*ESTIMATE_GROUPS)
+def plan(
+    data: Data,
+    output: Annotated[
+        Path | None,
+        typer.Option("-o", "--output", metavar="TOML", help="A file for estimate --config."),
+    ] = None,
+    start: Start = None,
+    method: MethodNames = None,
+    freeze: Freeze = None,
+    prior: Prior = None,
+    wells: Wells = None,
+    reflectors: Reflectors = None,
+    horizons: Horizons = None,
+    first_breaks: FirstBreaks = None,
+    *,
+    settings: Settings,
+) -> None:
+    """Say what estimate would run, and why, without running it.
+
+    Example: wemva plan shots.sgy --start start.sgy -o plan.toml
+    """
+    with working():
+        from wemva.io.paths import check_destination, write_text
+        from wemva.runs.planning.recipes import Examination
+        from wemva.runs.planning.request import Request
+
+        if output:
+            check_destination(output, {".toml": "TOML"})
+        read = Inputs(settings)
+        survey, methods = read.survey(data), read.steps if method is None else method
+        request = Request.of(
+            start=None if start is None else read.model_or_velocity(start),
+            freeze=read.image(freeze),
+            guides=read.guides(prior, wells, reflectors, horizons, first_breaks),
+            **settings,
+        )
+        examined = Examination.of(survey, request, methods)
+        planned = examined.plan(methods)
+        if output:
+            write_text(output, planned.as_toml(read.given))
+    print(*map(printable, examined.described(planned)), sep="\n")
 
 
 @with_settings("Compute")
@@ -197,6 +242,7 @@ def compare(
             overwrite=overwrite,
             freeze=read.image(freeze),
             guides=read.guides(prior, wells, reflectors, horizons, first_breaks),
+            plan=read.steps,
             **settings,
         )
     width = max(len(row.method) for row in rows)

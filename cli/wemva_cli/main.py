@@ -18,6 +18,7 @@ app = typer.Typer(
 _COMMANDS = {
     "Velocity": (
         estimating.demo,
+        estimating.plan,
         estimating.estimate,
         estimating.resume,
         estimating.report,

@@ -22,7 +22,8 @@ Command = Callable[..., None]
 def with_settings(*groups: str) -> Callable[[Command], Command]:
     """Give a command the flags of these groups, --config and --verbose.
 
-    The command receives `settings`, the keyword arguments that the library takes for them.
+    The command receives `settings`, the keyword arguments that the library takes for them. One
+    that estimates also gets the file's `steps`, and the plain values that were `given`.
     """
 
     def decorate(command: Command) -> Command:
@@ -65,18 +66,22 @@ def _settings(
     from wemva.io.tables.text import read_settings
 
     values = read_settings(config) if config else {}
+    steps = values.pop("step", None)
+    if steps is not None and not (isinstance(steps, list) and steps):
+        raise wemva.InputError(f"{config}: each step of a plan is a table under [[step]]")
     known = [name for group in GROUPS.values() for name in group]
     for name in values:
         if name not in known:
             names = ", ".join(known).replace("_", "-")
             raise wemva.InputError(f"{config}: {name!r} is not a setting; expected one of {names}")
     values |= {name: value for name, value in flags.items() if value is not None}
+    plan = {"steps": steps, "given": dict(values)} if "Inversion" in groups else {}
     if "Thomsen" in groups:
         layout = wemva.Grid(model_axes=values.get("model_axes"))
         values |= {
             n: _number_or_section(values[n], layout) for n in GROUPS["Thomsen"] if n in values
         }
-    return {
+    return plan | {
         group.lower(): getattr(wemva, CLASSES.get(group, group))(
             **{n: values[n] for n in GROUPS[group] if n in values}
         )

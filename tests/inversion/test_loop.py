@@ -19,10 +19,11 @@ from wemva.inversion.checkpoint import load, save
 from wemva.inversion.loop import iterate
 from wemva.inversion.method import Measurement, Method
 from wemva.inversion.state import State
+from wemva.inversion.steps import Step
 from wemva.methods import METHODS
 from wemva.picking.reflectors import require_reflectors
 from wemva.runs import journal
-from wemva.runs.estimation import plan
+from wemva.runs.planning.recipes import set_up
 
 SURVEY = reflections(geometry=spread([1000, 1400]))
 
@@ -265,10 +266,8 @@ def test_loop_and_checkpoints_carry_any_field_of_a_volume(tmp_path):
 
     y, shape = wemva.Axis(0, 50, 3), (Z.count, 3, X.count)
     start = wemva.Model(np.full(shape, 5e-4), Z, X, y=y, epsilon=np.zeros(shape))
-    recipe, job = plan(
-        SURVEY, constant(), (), None, inversion=Inversion(iterations=1, max_step=0.1)
-    )
-    recipe = replace(recipe, chain=("epsilon",), start=start, free=start.grid.depths > 100)
+    recipe, job = set_up(SURVEY, constant(), (), inversion=Inversion(iterations=1, max_step=0.1))
+    recipe = replace(recipe, steps=(Step("epsilon"),), start=start, free=start.grid.depths > 100)
     *_, last = iterate(State(recipe, start, start), lambda *_: Epsilon(job), lambda *_: None)
     save(last, tmp_path / "last.h5")
     model = load(tmp_path / "last.h5").model

@@ -12,10 +12,11 @@ import wemva
 from wemva import Axis, Guides, Inversion, Model, Thomsen
 from wemva.core.anisotropy import eta_of, stretch_of
 from wemva.core.errors import Unsuited
-from wemva.methods import ETA, METHODS, TIE
+from wemva.methods import METHODS
 from wemva.methods.well_tie import thinned
-from wemva.runs.anisotropy import default_chain, with_given
-from wemva.runs.estimation import plan
+from wemva.runs.planning.plan import ETA, WELL_TIE
+from wemva.runs.planning.recipes import set_up
+from wemva.runs.planning.thomsen import with_given
 from wemva_cli.main import app
 
 Z, X, TIME = Axis(0, 12.5, 73), Axis(0, 25, 121), Axis(0, 0.004, 400)
@@ -81,7 +82,7 @@ def test_an_anisotropic_run_saves_its_fields_and_resumes(tied):
 @pytest.mark.parametrize(("thomsen", "noticed"), [((EPSILON, DELTA), True), ((0, 0), False)])
 def test_signs_of_anisotropy_are_noticed_unasked(thomsen, noticed):
     start = Model.from_velocity(SPEED * np.sqrt(1 + 2 * thomsen[1]), Z, X)
-    _, job = plan(line(*thomsen), start, (ETA,), None, guides=Guides(wells=WELL), conditioning=RAW)
+    _, job = set_up(line(*thomsen), start, (ETA,), guides=Guides(wells=WELL), conditioning=RAW)
     with nullcontext() if noticed else pytest.raises(Unsuited, match="no anisotropy is estimated"):
         assert METHODS[ETA](job).measure(start, 0).misfit > 0
 
@@ -110,7 +111,7 @@ def test_check_shots_tie_as_a_log_does():
     shots = np.array([(1500, z, z / SPEED) for z in (200, 450, 700)])
     start = Model.from_velocity(SPEED * np.sqrt(1 + 2 * DELTA), Z, X)
     run = wemva.estimate(
-        line(DELTA), start, TIE, guides=Guides(check_shots=shots), conditioning=RAW
+        line(DELTA), start, WELL_TIE, guides=Guides(check_shots=shots), conditioning=RAW
     )
     assert run.model.vertical_time[56, 60] == pytest.approx(700 / SPEED, abs=0.002)
 
@@ -122,19 +123,6 @@ def test_a_tie_keeps_what_the_data_fix():
     expected = np.interp(new.vertical_time[:, 0], model.vertical_time[:, 0], nmo[0])
     np.testing.assert_allclose(nmo[1][:60], expected[:60], rtol=1e-4)
     np.testing.assert_allclose(eta_of(new), eta_of(model))
-
-
-def test_the_default_chain_ties_after_the_first_tomography_and_at_the_end():
-    usual = ("semblance-tomography", "wave-moveout", "waveform")
-    assert default_chain(usual, Inversion(), Guides()) == usual
-    assert default_chain(usual, Inversion(anisotropy="none"), Guides(wells=WELL)) == usual
-    assert default_chain(usual, Inversion(), Guides(wells=WELL)) == (
-        usual[0],
-        ETA,
-        TIE,
-        *usual[1:],
-        TIE,
-    )
 
 
 def test_a_number_spares_the_water_and_eta_stands_for_epsilon():

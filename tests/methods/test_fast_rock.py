@@ -7,7 +7,8 @@ import pytest
 
 import wemva
 from wemva.inversion.state import State
-from wemva.runs.estimation import iterated, plan
+from wemva.runs.estimation import iterated
+from wemva.runs.planning.recipes import set_up
 
 TIME = wemva.Axis(0, 0.004, 500)
 
@@ -32,8 +33,8 @@ def random_gather(seed):
 
 
 def last_state(survey, **settings):
-    recipe, job = plan(survey, None, ("differential-semblance",), None, **settings)
-    *_, state = iterated(State(recipe, recipe.start, recipe.start), job)
+    recipe, job = set_up(survey, None, ("differential-semblance",), **settings)
+    *_, state = iterated(State(recipe, recipe.start, recipe.start), {"prepared": job})
     return state
 
 

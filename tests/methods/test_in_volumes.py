@@ -8,10 +8,11 @@ import pytest
 
 import wemva
 from analytic import correlation
+from shortcuts import unfinished
 from volumes import PLAIN, carpet, level_beds, volume
 from wemva import Axis
 from wemva.methods import METHODS
-from wemva.runs.estimation import plan
+from wemva.runs.planning.recipes import set_up
 
 SIDE, Z = Axis(0, 60, 18), Axis(0, 30, 26)
 PLACES = [(x, y) for x in range(150, 900, 240) for y in range(150, 900, 240)]
@@ -38,7 +39,7 @@ def test_moveout_finds_a_lens():
     z, y, x = START.grid.points
     lens = np.exp(-(((x - 430) ** 2 + (y - 580) ** 2) / 200**2) - ((z - 250) / 150) ** 2)
     start = volume(2000 - 200 * lens, Z, SIDE, SIDE)
-    _, job = plan(SURVEY, start, ("wave-moveout",), None, conditioning=LOW)
+    _, job = set_up(SURVEY, start, ("wave-moveout",), conditioning=LOW)
     update = METHODS["wave-moveout"](job).measure(start, 0).pose().solve()
     assert correlation(-update, lens) > 0.4
 
@@ -49,7 +50,7 @@ def test_run_from_a_profile_fills_its_folder_and_resumes(tmp_path, monkeypatch):
     profile = wemva.Model.from_velocity(1860, Z, Axis(0, 1, 1))
     folder, method = tmp_path / "run", "differential-semblance"
     with monkeypatch.context() as patch:
-        patch.setattr("wemva.runs.outputs.finish", lambda state, *_: (state.result, None, None))
+        patch.setattr("wemva.runs.results.outputs.finish", unfinished)
         wemva.estimate(survey, profile, method, folder, inversion=limit, conditioning=PLAIN)
     wemva.resume(folder, 2)
     model, image = wemva.read_model(folder / "velocity.sgy"), wemva.read_image(folder / "image.sgy")

@@ -10,11 +10,10 @@ import wemva
 from analytic import PLAIN, X, Z, constant, reflections, ricker_traces, spread
 from wemva import Guides, Inversion, MethodOptions
 from wemva.core.errors import NoReflectors
-from wemva.imaging.engine import Engine
 from wemva.inversion.update_grid import UpdateGrid
 from wemva.methods import METHODS, semblance_tomography
-from wemva.runs.coverage import coverage
-from wemva.runs.estimation import plan
+from wemva.runs.planning.recipes import set_up
+from wemva.runs.results.coverage import Reflections, coverage
 
 # These need two-way data, first breaks, station delays or wells, and have tests of their own.
 APART = "waveform", "first-breaks", "residual-statics", "well-tie"
@@ -100,7 +99,9 @@ def test_update_tapers_to_the_start_where_no_reflection_passes(tmp_path, no_repo
 
 
 def test_noise_constrains_nothing():
-    assert coverage(constant(), Engine.of(NOISE, constant(), PLAIN)).values.mean() < 0.05
+    job = job_of(NOISE, constant())
+    seen = Reflections.of(job.start, job.engine)
+    assert coverage(job.start, job, seen, ["reflections"]).values.mean() < 0.05
 
 
 def test_offset_differential_semblance_improves_a_slow_start(no_outputs):
@@ -121,8 +122,8 @@ def test_known_velocity_is_kept_where_the_data_say_nothing(guide, no_outputs):
 
 def test_given_reflectors_are_the_only_ones_used():
     guides = Guides(reflectors=[(1, 400, 490), (1, 2000, 490)])
-    job = plan(
-        SURVEY, constant(1880), ("semblance-tomography",), None, guides=guides, conditioning=PLAIN
+    job = set_up(
+        SURVEY, constant(1880), ("semblance-tomography",), guides=guides, conditioning=PLAIN
     )[1]
     gamma = METHODS["semblance-tomography"](job).measure(job.start, 0).panels[0]
     picked = gamma.vertical.values[np.isfinite(gamma.values).any(axis=1)]
@@ -148,7 +149,7 @@ def test_bad_horizons_are_named(horizons, message):
 
 
 def job_of(survey, start, conditioning=PLAIN, **settings):
-    return plan(survey, start, (), None, conditioning=conditioning, **settings)[1]
+    return set_up(survey, start, (), conditioning=conditioning, **settings)[1]
 
 
 def test_picks_without_weight_are_refused_and_give_no_nan(monkeypatch):

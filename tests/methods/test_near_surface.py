@@ -46,17 +46,6 @@ def test_given_picks_replace_the_automatic_ones(tmp_path, no_outputs):
         refracted(tmp_path / "other", survey, guides=elsewhere)
 
 
-@pytest.mark.parametrize("reflects", [True, False])
-def test_without_a_start_nmo_goes_before_the_first_breaks_if_it_can(reflects, monkeypatch):
-    monkeypatch.setattr("wemva.runs.estimation.start_run", lambda recipe, *_: recipe.chain)
-    if not reflects:
-        monkeypatch.setattr("wemva.methods.differential_semblance._LEAST_SEMBLANCE", 1)
-    traces = land.causal(FIRST) + 3 * land.reflections() + land.noise(0.002)
-    chain = wemva.estimate(land.survey_of(traces), conditioning=wemva.Conditioning(fmax=50))
-    assert chain[: 1 + reflects] == ("differential-semblance",) * reflects + ("first-breaks",)
-    assert chain[2 + reflects] == "residual-statics"
-
-
 def rolling(step, reach):
     sources, receivers = spread(range(200, 2201, step), range(-reach, reach + 1, 20))
     return (each[np.abs(receivers - 1200) <= 1200] for each in (sources, receivers))

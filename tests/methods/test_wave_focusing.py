@@ -1,6 +1,5 @@
 """Wave-equation focusing and moveout, and the default's choice between them and rays."""
 
-import logging
 from dataclasses import replace
 
 import numpy as np
@@ -11,15 +10,14 @@ from analytic import PLAIN, X, Z, constant, correlation, reflections, spread
 from wemva.core.operator import dot_test
 from wemva.core.sections import Image
 from wemva.inversion.update_grid import UpdateGrid
-from wemva.methods import DEFAULT_CHAIN, METHODS
+from wemva.methods import METHODS
 from wemva.picking.flatness import Shots
 from wemva.picking.reflectors import Structure, require_reflectors
 from wemva.picking.waves.angle_rays import angle_depths
 from wemva.picking.waves.angle_shifts import AngleShifts
 from wemva.picking.waves.offset_focusing import Focusing
 from wemva.picking.waves.offset_gathers import ANGLES, OffsetGathers
-from wemva.runs.choice import with_methods_chosen
-from wemva.runs.estimation import plan
+from wemva.runs.planning.recipes import set_up
 from wemva.wave.two_way.reflections import reflections as two_way_reflections
 
 SURVEY = reflections((300, 520, 750), geometry=spread(range(900, 2301, 70), range(-880, -60, 20)))
@@ -27,7 +25,7 @@ SALT = ((X.values - 1200) / 500) ** 2 + ((Z.values[:, None] - 300) / 90) ** 2 < 
 
 
 def prepared(start, survey=SURVEY, **settings):
-    return plan(survey, start, DEFAULT_CHAIN, None, conditioning=PLAIN, **settings)
+    return set_up(survey, start, (), conditioning=PLAIN, **settings)
 
 
 def test_gradient_of_the_blur_matches_finite_differences():
@@ -94,25 +92,6 @@ def test_two_way_demigration_arrives_with_the_closed_form():
     assert min(map(correlation, found, expected.traces)) > 0.9
 
 
-@pytest.mark.parametrize(
-    ("start", "survey", "chain", "reason"),
-    [
-        (constant(), SURVEY, ("semblance-tomography", "wave-moveout", "waveform"), "at 0 %"),
-        (
-            constant(np.where(SALT, 4500, 2000)),
-            SURVEY,
-            ("wave-focusing", "waveform"),
-            "Using waves",
-        ),
-        (constant(), SURVEY.select(SURVEY.shots[3]), ("semblance-tomography",), "too few"),
-    ],
-)
-def test_default_chooses_from_the_starts_rays_and_says_why(start, survey, chain, reason, caplog):
-    with caplog.at_level(logging.INFO, "wemva"):
-        assert with_methods_chosen(*prepared(start, survey)).chain == chain
-    assert reason in caplog.messages[-1]
-
-
 def test_water_layer_of_the_start_is_kept_where_no_depth_is_given():
     depths, floor = constant().grid.depths, 100 + constant().x.values / 20
     marine = constant(np.where(depths < floor, 1490, 1700 + depths))
@@ -121,12 +100,19 @@ def test_water_layer_of_the_start_is_kept_where_no_depth_is_given():
     assert prepared(constant(1490))[0].free.all()
 
 
+def test_water_may_grow_faster_with_depth():
+    depths = constant().grid.depths
+    recipe, job = prepared(constant(np.where(depths < 500, 1490 + 0.016 * depths, 1800)))
+    np.testing.assert_array_equal(recipe.free, depths >= 500)
+    np.testing.assert_array_equal(job.engine.regions.water, depths < 500)
+
+
 def test_default_turns_to_waves_when_rays_gain_nothing(monkeypatch, tmp_path, no_outputs):
     class Blind(wemva.Method):
         def measure(self, model, stage):
             require_reflectors(False)
 
-    for name in DEFAULT_CHAIN:
+    for name in ("semblance-tomography", "wave-moveout", "waveform"):
         monkeypatch.setitem(METHODS, name, Blind)
     limits = wemva.Inversion(iterations=1)
     run = wemva.estimate(

@@ -14,7 +14,7 @@ from wemva.compute.workers import Workers
 from wemva.inversion.regularisers import total_variation
 from wemva.methods import METHODS
 from wemva.picking.waves.waveforms import Physics, Waveforms
-from wemva.runs.estimation import plan
+from wemva.runs.planning.recipes import set_up
 from wemva.wave.two_way.clock import frequencies
 from wemva.wave.two_way.engine import Sea, TwoWayEngine
 
@@ -64,7 +64,7 @@ def test_bed_is_found_and_a_resumed_run_agrees(tmp_path, no_outputs):
     [(None, "no sea surface, a line source, a direct wave"), (Sea(10), "with a sea surface")],
 )
 def test_sea_surface_and_direct_wave_are_found_in_the_data(sea, said, caplog):
-    job = plan(recorded(sea, direct_wave=True), START, ("waveform",), None, **SETTINGS)[1]
+    job = set_up(recorded(sea, direct_wave=True), START, ("waveform",), **SETTINGS)[1]
     with caplog.at_level(logging.INFO, "wemva"):
         METHODS["waveform"](job).measure(START, 0)
     assert said in caplog.text
@@ -73,7 +73,7 @@ def test_sea_surface_and_direct_wave_are_found_in_the_data(sea, said, caplog):
 def test_point_source_is_told_from_a_line_source(caplog):
     spread_out = replace(recorded(), traces=recorded().traces / np.sqrt(TIME.values.clip(0.05)))
     for survey, said in ((recorded(), "a line source"), (spread_out, "a point source")):
-        job = plan(survey, START, ("waveform",), None, inversion=SETTINGS["inversion"])[1]
+        job = set_up(survey, START, ("waveform",), inversion=SETTINGS["inversion"])[1]
         caplog.clear()
         with caplog.at_level(logging.INFO, "wemva"):
             METHODS["waveform"](job).measure(START, 0)
@@ -81,7 +81,7 @@ def test_point_source_is_told_from_a_line_source(caplog):
 
 
 def test_offsets_at_which_cycles_are_skipped_are_left_out():
-    engine = plan(recorded(), START, ("waveform",), None, **SETTINGS)[1].engine
+    engine = set_up(recorded(), START, ("waveform",), **SETTINGS)[1].engine
     shots = Waveforms(engine, np.arange(4), 20, Physics(False, False, False, True))
     match = shots.match(TRUTH)
     assert shots.unskipped_reach(match) == np.inf

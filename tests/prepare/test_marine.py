@@ -13,11 +13,11 @@ from layered_sea import FLOOR, OFFSETS, SOURCES, TIME, WATER, gather, towed
 from wemva import Axis, Model, Preparation
 from wemva.core.regions import water_in
 from wemva.io.traces.copies import is_prepared, mark_prepared
-from wemva.prepare.driver import line_of
+from wemva.prepare.driver import diagnose
 from wemva.prepare.marine import demultiple
 from wemva.prepare.marine.line import denoised
 from wemva.prepare.marine.sea import Sea, SeaFloor
-from wemva.runs.recipes import flooded
+from wemva.runs.planning.starts import flooded
 from wemva_cli.main import main
 
 LINE = wemva.Imaging(source="line")
@@ -86,7 +86,7 @@ def test_prepared_file_is_not_prepared_again_though_it_looks_raw(tmp_path, force
     towed(**RAW).write(tmp_path / "shots.sgy")
     mark_prepared(tmp_path / "shots.sgy")
     survey = wemva.read_survey(tmp_path / "shots.sgy")
-    assert bool(line_of(survey, Sea.of(survey), wemva.Preparation(prepare=forced), "line")) == again
+    assert diagnose(survey, wemva.Preparation(prepare=forced), "line").is_raw == again
 
 
 def test_only_lines_with_a_sea_surface_are_raw():

@@ -7,7 +7,8 @@ import numpy as np
 import wemva
 from wemva.core.grid import DepthGrid
 from wemva.core.panels import Panel
-from wemva.inversion.state import Accepted, Iteration, Recipe, State
+from wemva.inversion.state import Accepted, Ending, Iteration, Recipe, State
+from wemva.inversion.steps import Step
 from wemva.report.views import Views
 from wemva.runs.folder import VIEWS, RunFolder
 
@@ -37,7 +38,7 @@ def layers(grid, noise):
 def states(grid, iterations=2, command="wemva estimate shots.sgy", guides=None):
     start = model(grid, 0)
     recipe = Recipe(
-        ("semblance-tomography",),
+        (Step("semblance-tomography"),),
         start,
         np.ones(grid.shape, bool),
         wemva.Conditioning(),
@@ -52,7 +53,7 @@ def states(grid, iterations=2, command="wemva estimate shots.sgy", guides=None):
     made = [State(recipe, start, start, start_flatness=0.1)]
     for n in range(1, iterations + 1):
         now, flatness = model(grid, n / iterations), 0.1 + 0.4 * n / iterations
-        record = Iteration(recipe.chain[0], 0, 0, 1 / n, 1 / (n + 1), 1, 2 / n, flatness, 1)
+        record = Iteration("semblance-tomography", 0, 0, 1 / n, 1 / (n + 1), 1, 2 / n, flatness, 1)
         gamma = np.where(grid.depths > 100, start.slowness / now.slowness, np.nan)
         panels = (
             Panel.on(grid, "Gamma", gamma, centre=1),
@@ -68,7 +69,10 @@ def states(grid, iterations=2, command="wemva estimate shots.sgy", guides=None):
             )
         )
     ending = "stopped at its limit of 2 iterations, with the misfit still falling"
-    return [*made[:-1], replace(made[-1], verdicts=(f"{recipe.chain[0]}: {ending}",))]
+    return [
+        *made[:-1],
+        replace(made[-1], endings=(Ending(f"semblance-tomography: {ending}", True),)),
+    ]
 
 
 def with_panel_called(state, name):
@@ -110,7 +114,7 @@ def views(state):
         gathers,
         state.result.fields,
         places,
-        uncertainty=Panel.on(grid, "Depth uncertainty, calibrated", grid.depths / 100, "m"),
+        uncertainty=Panel.on(grid, "Relative depth uncertainty", grid.depths / 100),
     )
 
 

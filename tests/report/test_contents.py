@@ -62,18 +62,9 @@ def test_verdict_says_what_was_done_where_to_trust_it_and_what_to_try():
     done, trust, advice = said(state, made_runs.views(state), ["9% of it lies at --vmax"])
     assert "along rays (semblance-tomography). It stopped at its limit" in done
     assert "from x = 1000 to 4000 m, and typically down to 780 m" in trust
-    assert "uncertain by 4 m" in trust
+    assert "only relative" in trust
     assert "No well checks the depths" in trust
     assert advice.index("--vmax") < advice.index("wemva resume")
-
-
-def test_relative_uncertainty_is_given_no_metres():
-    state = made_runs.states(LINE)[-1]
-    views = made_runs.views(state)
-    views = replace(views, uncertainty=replace(views.uncertainty, title="Relative uncertainty"))
-    trust = said(state, views)[1]
-    assert "only relative" in trust
-    assert "uncertain by" not in trust
 
 
 def test_mistie_leads_to_anisotropy():

@@ -1,9 +1,13 @@
 """How long computations tell whoever is watching how far they have come."""
 
+import logging
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from typing import TypeAlias
+
+from wemva.core.errors import WemvaWarning
 
 Bar: TypeAlias = AbstractContextManager[Callable[[], None]]
 """While it is entered, the function it yields counts one step as done."""
@@ -29,3 +33,16 @@ def shown_by(make_bar: Callable[[str, int], Bar]) -> Iterator[None]:
         yield
     finally:
         _make_bar.reset(token)
+
+
+@contextmanager
+def unsaid() -> Iterator[None]:
+    """Within this context, notes and warnings are dropped: for work that is only a rehearsal."""
+    log = logging.getLogger("wemva")
+    level = log.level
+    log.setLevel(logging.WARNING)
+    try:
+        with warnings.catch_warnings(action="ignore", category=WemvaWarning):
+            yield
+    finally:
+        log.setLevel(level)

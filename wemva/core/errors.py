@@ -12,6 +12,11 @@ class InputError(WemvaError, ValueError):
 class NoReflectors(InputError):
     """A method finds nothing to measure in the image of one model."""
 
+    USUAL = (
+        "no coherent reflector is seen over a range of offsets, so velocity cannot be measured; "
+        "check the geometry, --mute-velocity and the starting model"
+    )
+
 
 class Unsuited(NoReflectors):
     """A method cannot use these data. Later in a chain it is passed over, with this message."""

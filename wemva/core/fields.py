@@ -11,7 +11,7 @@ class Field:
     unit: str
     bounds: tuple[float, float]  # Wider than any rock's. A run may narrow them.
     relative: bool  # Whether an update changes its logarithm; otherwise it is added.
-    default: float | None  # What a model that lacks the field stands for; None if it must have it.
+    default: float  # What a model that lacks the field stands for; NaN if it must have it.
     file: str  # In a run's folder. That of slowness holds velocity.
 
     def updated(self, values: NDArray | float, change: NDArray) -> NDArray:
@@ -24,9 +24,9 @@ class Field:
 
 FIELDS = {
     "slowness": Field(
-        unit="s/m", bounds=(0, np.inf), relative=True, default=None, file="velocity.sgy"
+        unit="s/m", bounds=(0, np.inf), relative=True, default=np.nan, file="velocity.sgy"
     ),
     "epsilon": Field(unit="1", bounds=(-0.3, 1), relative=False, default=0, file="epsilon.sgy"),
     "delta": Field(unit="1", bounds=(-0.3, 1), relative=False, default=0, file="delta.sgy"),
 }
-OPTIONAL_FIELDS = tuple(name for name, field in FIELDS.items() if field.default is not None)
+OPTIONAL_FIELDS = tuple(name for name, field in FIELDS.items() if not np.isnan(field.default))

@@ -1,32 +1,55 @@
-"""When a stage ends, when a method ends, and which model a run returns."""
+"""Which models are kept, and when a stage or a step ends. No method has a veto of its own.
 
-from wemva.inversion.method import Method
+An update must lower its method's misfit, and that measurement must stand above the data's noise.
+The model must then pass its step's acceptance:
+
+    flatness   its gathers are flatter than the start's, and not clearly less flat than any since
+    held-out   its misfit is of data that were not fitted, so only a gross loss of flatness counts
+    always     reflections hardly show what it changes; later models are compared with this one
+"""
+
+import math
+
+from wemva.core.errors import NoReflectors
+from wemva.inversion.method import Measurement, Method
 from wemva.inversion.state import Iteration, State
 
 _REAL_GAIN = 0.005  # The least relative gain in flatness for which the start is given up.
 _REAL_LOSS = 0.04  # The least relative loss of flatness that shows a model to be drifting.
-# Moveout methods make gathers flatter than the true model does, by over a tenth. So a method that
-# has a better test of its own is held only to this.
-_GROSS_LOSS = 0.25
+_GROSS_LOSS = 0.25  # Moveout methods make gathers flatter than the true model does, by over 0.1.
 _PATIENCE = 2  # Iterations of a last stage without a better model.
 
 
-def is_better(flatness: float, state: State, method: Method) -> bool:
-    """Whether a new model this flat should replace the best so far.
-
-    Flatness is a coarser measure than a method's own misfit. So the later model wins unless it is
-    clearly less flat than an earlier one, or no flatter than the start.
-    """
+def usual_acceptance(method: Method | type[Method]) -> str:
     if not method.guarded:
-        return True
+        return "always"
+    return "held-out" if method.cross_validated else "flatness"
+
+
+def acceptance_of(state: State, method: Method) -> str:
+    return state.step.acceptance or usual_acceptance(method)
+
+
+def require_significance(measurement: Measurement) -> None:
+    if measurement.significance < 1:
+        raise NoReflectors(measurement.warning or NoReflectors.USUAL)
+
+
+def least_flatness(state: State, method: Method) -> float:
+    """What a new model must exceed to replace the best so far.
+
+    Flatness is a coarser measure than a method's own misfit, so a tie goes to the later model.
+    """
     start = peak = state.start_flatness or 0
     for record in state.history:
         peak = max(peak, record.flatness or 0)
         if not record.guarded:
             start = peak = record.flatness or 0
-    if method.cross_validated:
-        return flatness > peak - _GROSS_LOSS * abs(peak)
-    return flatness > max(start + _REAL_GAIN * abs(start), (1 - _REAL_LOSS) * peak)
+    return {
+        "flatness": max(start + _REAL_GAIN * abs(start), (1 - _REAL_LOSS) * peak),
+        "held-out": peak - _GROSS_LOSS * abs(peak),
+        "always": -math.inf,
+    }[acceptance_of(state, method)]
 
 
 def stage_is_over(state: State, method: Method) -> bool:
@@ -36,8 +59,8 @@ def stage_is_over(state: State, method: Method) -> bool:
     return len(records) >= method.schedule[state.stage] or _stalled(records[-1], method)
 
 
-def verdict(state: State, method: Method) -> str | None:
-    """Why the method stops here, or None if it goes on."""
+def reason_to_stop(state: State, method: Method) -> str | None:
+    """None if the step goes on."""
     records, asked = state.own_history, state.recipe.inversion.iterations
     count = f"{len(records)} iteration{'' if len(records) == 1 else 's'}"
     at_last_stage = bool(records) and state.stage + 1 == len(method.schedule)
@@ -61,29 +84,18 @@ def verdict(state: State, method: Method) -> str | None:
     return None
 
 
-def conclusion(state: State) -> str:
-    """What the whole run came to, in a sentence."""
-    best, start = state.best, state.start_flatness
-    if not state.history:
-        return "No iteration was run, and the starting model is returned"
-    if not any(record.step for record in state.history):
-        return "The starting model could not be improved on, and is returned"
-    if best is None:
-        return "The shots are too thin for their images to be compared; the last model is returned"
-    if best.iteration == 0:
-        return (
-            f"The starting model could not be improved on (flatness {start:.3f}), and is returned"
-        )
-    if state.recipe.doubt:
-        return (
-            f"The model of iteration {best.iteration} of {len(state.history)} is returned, but it "
-            f"may be no better than the start. {state.recipe.doubt}"
-        )
-    verb = "rose" if best.flatness > (start or 0) else "went"
-    return (
-        f"Flatness {verb} from {start:.3f} to {best.flatness:.3f}; the model of iteration "
-        f"{best.iteration} of {len(state.history)} is returned"
-    )
+def dropped_models(state: State) -> str:
+    """Words for the models of this step that were made and not kept, if there are any."""
+    if state.best is None:
+        return ""
+    later = state.history[state.best.iteration :]
+    dropped = sum(1 for record in later if record.link == state.link and record.step)
+    if not dropped:
+        return ""
+    if len(later) >= len(state.own_history):
+        return "its model was dropped, as the gathers got no flatter"
+    last = "update was" if dropped == 1 else f"{dropped} updates were"
+    return f"its last {last} dropped, as the gathers got less flat"
 
 
 def _of_this_stage(state: State) -> list[Iteration]:

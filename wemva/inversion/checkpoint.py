@@ -1,6 +1,6 @@
 """A run's state in HDF5. docs/runs.md describes the layout."""
 
-from dataclasses import asdict, astuple
+from dataclasses import asdict, astuple, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +13,15 @@ from wemva.core.sections import Model
 from wemva.inversion import storage
 from wemva.inversion.guides import Guides
 from wemva.inversion.settings import Inversion, MethodOptions
-from wemva.inversion.state import Accepted, DataFiles, Iteration, Recipe, State
+from wemva.inversion.state import Accepted, DataFiles, Ending, Iteration, Recipe, State
+from wemva.inversion.steps import Step
 from wemva.signal.conditioning import Conditioning
 from wemva.wave.settings import Imaging
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _LACKING_IN_FORMAT_1 = {"fallback": (), "flatness_everywhere": True, "doubt": ""}
+_WHOLE_IN_FORMAT_2 = ("differential-semblance", "coherency")
+_CUT_SHORT_IN_FORMAT_2 = ("stopped: it sees no", "stopped, and keeps")
 _SETTINGS = {
     "conditioning": Conditioning,
     "imaging": Imaging,
@@ -31,10 +34,10 @@ def save(state: State, path: Path) -> None:
     recipe, model = state.recipe, state.model
     panels, pictures = storage.panels_out(state.panels)
     description = {
-        "chain": recipe.chain,
-        "fallback": recipe.fallback,
+        "steps": [asdict(step) for step in recipe.steps],
         "flatness_everywhere": recipe.flatness_everywhere,
         "doubt": recipe.doubt,
+        "was_prepared": recipe.was_prepared,
         **settings_of(recipe),
         "fingerprint": recipe.fingerprint,
         "data": recipe.data,
@@ -46,7 +49,7 @@ def save(state: State, path: Path) -> None:
         "link": state.link,
         "stage": state.stage,
         "history": [asdict(record) for record in state.history],
-        "verdicts": state.verdicts,
+        "endings": state.endings,
         "tables": {name: table.columns for name, table in state.tables.items()},
         "panels": panels,
     }
@@ -55,6 +58,7 @@ def save(state: State, path: Path) -> None:
         "start_": recipe.start,
         "method_start_": state.method_start,
         "best_": state.result,
+        **({"background_": state.background} if state.background else {}),
     }
     guides = {name: getattr(recipe.guides, name) for name in recipe.guides.given()}
     arrays = {
@@ -71,7 +75,24 @@ def save(state: State, path: Path) -> None:
 
 def load(path: Path) -> State:
     with storage.opened(path, FORMAT_VERSION) as (described, file):
-        return _read(_LACKING_IN_FORMAT_1 | described, file)
+        if "steps" in described:
+            return _read(described, file)
+        state = _read(_with_steps(_LACKING_IN_FORMAT_1 | described), file)
+    # These formats kept no background. With no start, this was the nearest thing to it.
+    made_whole = state.link > 0 and state.recipe.steps[0].method in _WHOLE_IN_FORMAT_2
+    return replace(state, background=state.method_start) if made_whole else state
+
+
+def _with_steps(described: dict[str, Any]) -> dict[str, Any]:
+    """Formats 1 and 2 had a chain of names, and a fallback that ran before the last of them."""
+    steps = [{"method": name} for name in described["chain"]]
+    if described["link"] + 1 < len(steps):
+        steps[-1:-1] = [{"method": m, "when": "nothing-gained"} for m in described["fallback"]]
+    endings = [
+        (text, not any(words in text for words in _CUT_SHORT_IN_FORMAT_2))
+        for text in described["verdicts"]
+    ]
+    return described | {"steps": steps, "endings": endings, "was_prepared": False}
 
 
 def settings_of(recipe: Recipe) -> dict[str, dict[str, Any]]:
@@ -93,10 +114,10 @@ def _read(described: dict[str, Any], file: h5py.File) -> State:
         guides["prior"] = Model(guides["prior"], **place)
     recipe = Recipe(
         guides=Guides(**guides),
-        chain=tuple(described["chain"]),
-        fallback=tuple(described["fallback"]),
+        steps=tuple(Step(**step) for step in described["steps"]),
         flatness_everywhere=described["flatness_everywhere"],
         doubt=described["doubt"],
+        was_prepared=described["was_prepared"],
         start=model("start_"),
         free=file["free"][()],
         air=file["air"][()] if "air" in file else None,
@@ -120,5 +141,6 @@ def _read(described: dict[str, Any], file: h5py.File) -> State:
             name: Table(name, tuple(columns), file[f"tables/{name}"][()])
             for name, columns in described["tables"].items()
         },
-        tuple(described["verdicts"]),
+        tuple(Ending(*ending) for ending in described["endings"]),
+        model("background_") if "background_slowness" in file else None,
     )

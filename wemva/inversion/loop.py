@@ -10,19 +10,19 @@ import copy
 import logging
 import time
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from wemva.compute import progress
-from wemva.core.errors import NoReflectors, Unsuited, WemvaError, WemvaWarning
+from wemva.core.errors import NoReflectors, WemvaError, WemvaWarning
 from wemva.core.fields import FIELDS
 from wemva.core.sections import Model
 from wemva.inversion import acceptance
 from wemva.inversion.method import Measurement, Method
-from wemva.inversion.state import Accepted, Iteration, Recipe, State
+from wemva.inversion.state import Accepted, Ending, Iteration, Recipe, State
 from wemva.signal.ground import filled
 from wemva.signal.stations import STATICS, delays_in
 
@@ -37,69 +37,76 @@ Build = Callable[[State], Method]
 
 
 def iterate(state: State, build: Build, flatness_of: Flatness) -> Iterator[State]:
-    """The state with the start's flatness, after each iteration, and with every verdict.
+    """The state with the start's flatness, after each iteration, and when every step has ended.
 
-    `build` makes the method that a state has come to.
+    `build` makes the method that a state has come to. If no step finds anything to measure, the
+    data are refused.
     """
     if state.best is None and (flatness := flatness_of(state.model, state.delays)) is not None:
         state = replace(state, start_flatness=flatness, best=Accepted(state.model, flatness, 0))
         yield state
+    refusals: list[NoReflectors] = []
     while True:
-        name = state.recipe.chain[state.link]
-        method = build(state)
-        method.state.update(state.method_state)
-        measurement = None
-        most = state.recipe.inversion.iterations or sum(method.schedule)
-        with progress.bar(name, most - len(state.own_history)) as advance:
-            while (verdict := acceptance.verdict(state, method)) is None:
-                try:
-                    state, measurement = _iteration(state, method, measurement, flatness_of)
-                except NoReflectors as error:
-                    if not (state.history or state.recipe.fallback):
-                        raise
-                    verdict = "stopped: it sees no coherent reflector in this model's image"
-                    if isinstance(error, Unsuited):
-                        verdict = f"stopped, and keeps the model: {error}"
-                    break
-                yield state
-                advance()
-        _log.info("%s: %s", name, verdict)
-        if measurement and measurement.warning:
-            warnings.warn(measurement.warning, WemvaWarning, stacklevel=2)
-            verdict = f"{verdict}; {measurement.warning}"
-        state = replace(state, verdicts=(*state.verdicts[: state.link], f"{name}: {verdict}"))
-        recipe = state.recipe
-        if state.link + 2 == len(recipe.chain) and recipe.fallback and _gained_nothing(state):
-            _log.info("Nothing was gained, so %s is tried", ", ".join(recipe.fallback))
-            chain = (*recipe.chain[:-1], *recipe.fallback, recipe.chain[-1])
-            recipe = replace(recipe, chain=chain, fallback=())
-            state = replace(state, recipe=recipe)
-        if state.link + 1 == len(recipe.chain):
-            yield state
-            return
+        if state.step.when == "nothing-gained" and _is_past_the_start(state):
+            ending = Ending("", complete=False)
+        else:
+            state, ending = yield from _through_step(state, build, flatness_of, refusals)
+        state = replace(state, endings=(*state.endings[: state.link], ending))
+        if state.link + 1 == len(state.recipe.steps):
+            break
         model = state.result
         state = replace(
             state, link=state.link + 1, stage=0, model=model, method_start=model, method_state={}
         )
+    if refusals and not state.history:
+        raise refusals[0]
+    yield state
 
 
-def _gained_nothing(state: State) -> bool:
-    return np.array_equal(state.result.slowness, state.recipe.start.slowness)
+def _is_past_the_start(state: State) -> bool:
+    """As it was when this step began."""
+    return not np.array_equal(state.method_start.slowness, state.recipe.start.slowness)
+
+
+def _through_step(
+    state: State, build: Build, flatness_of: Flatness, refusals: list[NoReflectors]
+) -> Generator[State, None, tuple[State, Ending]]:
+    name, measurement, complete = state.step.method, None, True
+    try:
+        method = build(state)
+        method.state.update(state.method_state)
+        most = state.recipe.inversion.iterations or sum(method.schedule)
+        with progress.bar(name, most - len(state.own_history)) as advance:
+            while (reason := acceptance.reason_to_stop(state, method)) is None:
+                state, measurement = _iteration(state, method, measurement, flatness_of)
+                yield state
+                advance()
+    except NoReflectors as error:
+        refusals.append(error)
+        reason, complete = f"stopped, and keeps the model: {str(error).split('; ')[0]}", False
+    if dropped := acceptance.dropped_models(state):
+        reason = f"{reason}; {dropped}"
+    _log.info("%s: %s", name, reason)
+    if measurement and measurement.warning:
+        warnings.warn(measurement.warning, WemvaWarning, stacklevel=2)
+        reason = f"{reason}; {measurement.warning}"
+    return state, Ending(f"{name}: {reason}", complete)
 
 
 def _iteration(
     state: State, method: Method, measurement: Measurement | None, flatness_of: Flatness
 ) -> tuple[State, Measurement]:
-    """Take one step. `measurement`, if known, is of the state's model at the state's stage."""
+    """Make one update. `measurement`, if known, is of the state's model at the state's stage."""
     began, recipe, stage, best = time.perf_counter(), state.recipe, state.stage, state.best
     if acceptance.stage_is_over(state, method) and stage + 1 < len(method.schedule):
         stage, measurement = stage + 1, None
     before = measurement or method.measure(state.model, stage)
-    step, model, after = _step(state, method, before, stage)
+    acceptance.require_significance(before)
+    step, model, after = _update(state, method, before, stage)
     change = (state.model.slowness / model.slowness - 1)[recipe.free]
     found = state.tables | {table.name: table for table in after.tables}
     record = Iteration(
-        recipe.chain[state.link],
+        state.step.method,
         state.link,
         stage,
         float(before.misfit),
@@ -108,7 +115,7 @@ def _iteration(
         float(100 * np.sqrt(np.mean(change**2))),
         flatness_of(model, delays_in(found)),
         time.perf_counter() - began,
-        method.guarded,
+        guarded=acceptance.acceptance_of(state, method) != "always",
     )
     flatness = "unknown" if record.flatness is None else f"{record.flatness:.3f}"
     _log.info(
@@ -116,12 +123,15 @@ def _iteration(
         f"{record.misfit:.3g}; velocity changed by {record.change_percent:.2f} %; "
         f"flatness {flatness} ({record.seconds:.0f} s)"
     )
-    if (
-        step
-        and record.flatness is not None
-        and acceptance.is_better(record.flatness, state, method)
-    ):
-        best = Accepted(model, record.flatness, len(state.history) + 1)
+    if step and record.flatness is not None:
+        if record.flatness > (least := acceptance.least_flatness(state, method)):
+            best = Accepted(model, record.flatness, len(state.history) + 1)
+        else:
+            _log.info("That model is not kept, as its flatness is not above %.3f", least)
+    background = state.background
+    is_whole = not (method.linearised or method.cross_validated)
+    if is_whole and (best is None or best.model is model) and _is_background(state):
+        background = model
     tables = state.tables
     if best is None or best.model is model:  # They must not describe a model that was passed over.
         tables = found
@@ -136,12 +146,19 @@ def _iteration(
         method_state=copy.deepcopy(method.state),
         panels=after.panels,
         tables=tables,
-        verdicts=state.verdicts[: state.link],
+        endings=state.endings[: state.link],
+        background=background,
     )
     return state, after
 
 
-def _step(
+def _is_background(state: State) -> bool:
+    """Whether no update that needs a taper has been kept."""
+    background = state.background or state.recipe.start
+    return np.array_equal(state.result.slowness, background.slowness)
+
+
+def _update(
     state: State, method: Method, before: Measurement, stage: int
 ) -> tuple[float, Model, Measurement]:
     """The part of the update that lowers the misfit, the model it gives, and its measurement."""
@@ -149,12 +166,12 @@ def _step(
     solved = before.pose().solve()
     update = solved if isinstance(solved, Mapping) else {"slowness": solved}
     if missing := update.keys() - state.model.fields - set(method.adds):
-        raise WemvaError(
-            f"{recipe.chain[state.link]} updates {missing.pop()}, which the model lacks"
-        )
+        raise WemvaError(f"{state.step.method} updates {missing.pop()}, which the model lacks")
+    update = {name: change for name, change in update.items() if state.step.may_update(name)}
+    update = update or {"slowness": np.zeros(recipe.free.shape)}
     changes = np.array([change * recipe.free for change in update.values()])
     if not np.isfinite(changes).all():
-        raise WemvaError(f"{recipe.chain[state.link]} gave an update that is not finite")
+        raise WemvaError(f"{state.step.method} gave an update that is not finite")
     limit, scale, parts = np.inf, np.ones(()), [1.0]
     if method.linearised:
         limit, parts = recipe.inversion.max_step, _RETREAT
@@ -166,7 +183,7 @@ def _step(
             after = method.measure(model, stage)
         except NoReflectors:
             continue
-        if after.misfit < before.misfit:
+        if after.misfit < before.misfit and after.significance >= 1:
             return part * scale.mean(), model, after
     method.state = kept
     return 0.0, state.model, before

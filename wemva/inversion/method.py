@@ -1,5 +1,6 @@
 """What a velocity method must provide, and what it is given."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -23,6 +24,7 @@ class Job:
     inversion: Inversion
     options: MethodOptions
     guides: Guides  # A prior is on the model's grid.
+    drawn_to_wells: bool = True  # Not while delta is in doubt: theirs is the vertical velocity.
 
     survey = property(lambda job: job.engine.survey, doc="Unconditioned, and all over the model.")
     start = property(lambda job: job.engine.start, doc="The model that this method starts from.")
@@ -44,6 +46,8 @@ class Measurement:
     panels: tuple[Panel, ...] = ()
     tables: tuple[Table, ...] = ()
     warning: str = ""  # For the user, if the method ends at this model.
+    # What was measured, over the most that noise would give. Below 1, the loop does not act on it.
+    significance: float = math.inf
 
 
 class Method(ABC):
@@ -70,6 +74,9 @@ class Method(ABC):
 
     guarded = True
     """Whether flatness may overrule the misfit. It cannot judge what reflections hardly show."""
+
+    measures = "reflections"
+    """The kind of measurement that it makes. A run has converged only if it made every kind."""
 
     guides: tuple[str, ...] = ()
     """The fields of `Guides` that the method heeds."""

@@ -3,12 +3,15 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
+from wemva.core.anisotropy import stacked
 from wemva.core.panels import Panel, Table
 from wemva.core.sections import Model
 from wemva.inversion.guides import Guides
 from wemva.inversion.settings import Inversion, MethodOptions
+from wemva.inversion.steps import Step
 from wemva.signal.conditioning import Conditioning
 from wemva.signal.stations import delays_in
 from wemva.wave.settings import Imaging
@@ -19,7 +22,7 @@ class Iteration:
     """One outer iteration."""
 
     method: str
-    link: int  # The method's place in the chain, from 0.
+    link: int  # Its step's place in the plan, from 0.
     stage: int
     misfit_before: float
     misfit: float
@@ -42,7 +45,7 @@ class DataFiles(NamedTuple):
 class Recipe:
     """What a run was asked to do."""
 
-    chain: tuple[str, ...]
+    steps: tuple[Step, ...]
     start: Model
     free: NDArray
     conditioning: Conditioning
@@ -53,10 +56,17 @@ class Recipe:
     fingerprint: str
     data: DataFiles | None
     command: str
-    fallback: tuple[str, ...] = ()  # Runs before the last method, if nothing is gained by then.
     flatness_everywhere: bool = False  # As in format 1, whose runs must keep to their measure.
     doubt: str = ""  # Why a gain in flatness would prove nothing, if there is a reason.
     air: NDArray | None = None  # On land: the slowness that was given for it, and zero in rock.
+    was_prepared: bool = False  # Whether `data` are traces that the run prepared for itself.
+
+
+class Ending(NamedTuple):
+    """Why a step stopped. One that was not needed has no text."""
+
+    text: str
+    complete: bool  # Whether it made all of its measurements.
 
 
 class Accepted(NamedTuple):
@@ -78,7 +88,30 @@ class State:
     method_state: dict[str, NDArray] = field(default_factory=dict)
     panels: tuple[Panel, ...] = ()  # Of the latest measurement.
     tables: dict[str, Table] = field(default_factory=dict)  # The latest of each name.
-    verdicts: tuple[str, ...] = ()  # Why each method that has ended did so.
+    endings: tuple[Ending, ...] = ()  # Of each step so far.
+    # The last model that was made as a whole, as by NMO; None for the start. Where no data
+    # reach, later updates taper to it.
+    background: Model | None = None
+
+    @property
+    def step(self) -> Step:
+        return self.recipe.steps[self.link]
+
+    @property
+    def verdicts(self) -> tuple[str, ...]:
+        return tuple(ending.text for ending in self.endings if ending.text)
+
+    @property
+    def estimates_anisotropy(self) -> bool:
+        """Whether that was asked for, or an earlier step saw signs of it and has begun."""
+        before, now = (stacked(model)[1:] for model in (self.recipe.start, self.method_start))
+        return self.recipe.inversion.anisotropy == "vti" or not np.array_equal(before, now)
+
+    @property
+    def has_gained(self) -> bool:
+        """Whether any update has been kept."""
+        kept = self.history[: self.best.iteration] if self.best else self.history
+        return any(record.step for record in kept)
 
     @property
     def own_history(self) -> list[Iteration]:

@@ -72,7 +72,7 @@ def known_slowness(job: Job) -> tuple[NDArray, NDArray]:
     if guides.prior is not None:
         weights += _PRIOR_PULL / np.sqrt(weights.size)
         known += np.log(guides.prior.slowness)
-    wells = np.empty((0, 3)) if guides.wells is None else guides.wells
+    wells = np.empty((0, 3)) if guides.wells is None or not job.drawn_to_wells else guides.wells
     for x in np.unique(wells[:, 0]):
         ((depths, velocities),) = curves(wells[wells[:, 0] == x])
         rows = np.abs(z.values - z.values.clip(depths[0], depths[-1])) <= z.step / 2

@@ -31,20 +31,7 @@ METHODS: dict[str, type[Method]] = {
     "eta-tomography": EtaTomography,
     "well-tie": WellTie,
 }
-
-BY_RAYS, BY_WAVES, REFINING = "semblance-tomography", "wave-focusing", "wave-moveout"
-FINISHING = "waveform"
-NEAR_SURFACE, STATICS = "first-breaks", "residual-statics"
-ETA, TIE = "eta-tomography", "well-tie"
-
-DEFAULT_CHAIN = (BY_RAYS, REFINING, FINISHING)
-"""Where rays serve. `runs.choice` departs from it where they do not."""
-
-IN_VOLUMES = ("differential-semblance", REFINING)
-"""The default chain for a 3-D survey."""
-
-FROM_NOTHING = ("differential-semblance",)
-"""What runs before the default chain when there is no starting model."""
+BUILT_IN = frozenset(METHODS)
 
 
 def register_method(name: str, method: type[Method]) -> None:

@@ -44,6 +44,7 @@ class Coherency(Method):
 
     guides = ("horizons",)
     linearised = False
+    measures = "stacking velocities"
 
     def __init__(self, job: Job) -> None:
         super().__init__(job)

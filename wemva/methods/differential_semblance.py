@@ -53,6 +53,7 @@ class DifferentialSemblance(Method):
     schedule = (1, 2)
     tolerance = 0.005
     linearised, volumes = False, True
+    measures = "stacking velocities"
 
     def __init__(self, job: Job) -> None:
         super().__init__(job)

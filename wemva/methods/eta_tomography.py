@@ -36,12 +36,13 @@ class EtaTomography(SemblanceTomography):
 
     schedule = (6,)
     guides = ("prior", "wells", "check_shots", "reflectors")
+    measures = "anisotropy"
     adds = ("epsilon",)
     _wide = 42, 60
 
     def __init__(self, job: Job) -> None:
         # Until delta is known, a well's vertical velocity must not draw the NMO velocity to it.
-        super().__init__(replace(job, guides=replace(job.guides, wells=None)))
+        super().__init__(replace(job, drawn_to_wells=False))
         self._wells = tied_depths(job)
 
     def measure(self, model: Model, stage: int) -> Measurement:

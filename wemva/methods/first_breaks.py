@@ -38,6 +38,7 @@ _DOWN, _ACROSS, _STEP = 0.1, 0.03, 0.3
 _PICKS_A_STATION = 8  # The errors of more are not independent.
 _RETREAT = 1.0, 0.5, 0.2
 _BINS = 24
+_ENOUGH_PATHS = 10
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,7 @@ class FirstBreaks(Method):
     schedule = (1, 12)
     tolerance = 0.003
     linearised, guarded = False, False
+    measures = "first breaks"
     guides = ("first_breaks",)
 
     def __init__(self, job: Job) -> None:
@@ -108,6 +110,12 @@ class FirstBreaks(Method):
                 Table("ground", ("x_m", "depth_m", "velocity_m_s"), top),
             ),
         )
+
+    def coverage(self, model: Model) -> NDArray:
+        """From 0 to 1, by the number of paths that pass each point."""
+        paths = (self._fit(model).derivatives > 0).sum(axis=0).reshape(self._nodes.shape)
+        paths[-1] = 0
+        return self._nodes.onto(model.grid, 1 - np.exp(-paths / _ENOUGH_PATHS))
 
     def _hung(self, spacing: float) -> Nodes:
         job, depths = self.job, [0.0]

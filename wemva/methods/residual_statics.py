@@ -19,6 +19,7 @@ class ResidualStatics(Method):
     schedule = (3,)
     tolerance = 0.005
     linearised, cross_validated = False, True
+    measures = "statics"
 
     def measure(self, model: Model, stage: int) -> Measurement:
         engine, stations = self.job.engine, self.job.engine.stations

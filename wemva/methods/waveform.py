@@ -38,7 +38,8 @@ _FIRST_EVALUATIONS, _EVALUATIONS = 8, 15
 _LEAST_CORRELATION = 0.5  # Of fitted traces with the recorded ones.
 # Real beds that one band has found predict much of the next. Beds that were made up to mimic other
 # physics do not, and their depths drift. The first two stages have the same band.
-_FORESEEN_FROM, _MOST_UNFORESEEN = 2, 0.75
+_PREDICTED_FROM = 2
+_MOST_UNPREDICTED = 0.75
 _NODES = 0.2, 0.4  # Shortest wavelengths, down and across.
 # The weight of total variation, which supplies the low wavenumbers of blocky formations; how much
 # more a change sideways costs; and the change in a wavelength below which it only smooths.
@@ -55,6 +56,7 @@ class Waveform(Method):
     """The misfit is the part of the data that is not explained, on shots that were not fitted."""
 
     linearised, cross_validated = False, True
+    measures = "waveforms"
     guides = ("prior", "wells")
     adds = ("epsilon",)
 
@@ -75,18 +77,23 @@ class Waveform(Method):
         physics = Physics(*self.state["physics"].tolist())
         unseen = self._shots(stage, True, physics)
         match = unseen.match(model)
-        # A smooth start has no reflections to match, so the fit is judged after the first band.
-        moved = not np.array_equal(model.slowness, self.job.start.slowness)
-        foreseen = stage < _FORESEEN_FROM or match.misfit < _MOST_UNFORESEEN
-        if (moved or stage) and not (
-            moved and foreseen and match.correlation >= _LEAST_CORRELATION
-        ):
-            raise Unsuited(
-                f"acoustic waves below {self._tops[stage - (not moved)]:.1f} Hz do not explain the "
-                "shots that were held out, so waveforms are fitted no further"
-            )
+        significance = math.inf  # A smooth start has no reflections to match.
+        if not np.array_equal(model.slowness, self.job.start.slowness):
+            significance = match.correlation / _LEAST_CORRELATION
+            if stage >= _PREDICTED_FROM:
+                significance = min(significance, _MOST_UNPREDICTED / match.misfit)
+        elif stage:
+            significance = 0
+        warning = (
+            f"acoustic waves below {self._tops[stage]:.1f} Hz do not explain the shots that were "
+            "held out, so waveforms are fitted no further"
+        )
         return Measurement(
-            match.misfit, lambda: self._pose(model, stage, physics), _panels(unseen, match)
+            match.misfit,
+            lambda: self._pose(model, stage, physics),
+            _panels(unseen, match),
+            warning=warning if significance < 1 else "",
+            significance=significance,
         )
 
     def _pose(self, model: Model, stage: int, physics: Physics, trial: bool = False) -> Solved:

@@ -35,6 +35,7 @@ class WellTie(Method):
     schedule = (2,)
     tolerance = 0.1
     linearised, guarded = False, False
+    measures = "wells"
     guides = ("wells", "check_shots", "horizons")  # Horizons give the times of markers.
     adds = ("epsilon", "delta")
 

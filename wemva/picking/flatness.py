@@ -1,13 +1,13 @@
 """How alike the images of single shots are: the measure by which models are accepted."""
 
 from collections.abc import Callable
-from functools import partial
+from dataclasses import dataclass
 from statistics import median
 
 import numpy as np
 from numpy.typing import NDArray
 
-from wemva.core.grid import resampling
+from wemva.core.grid import DepthGrid, resampling
 from wemva.core.sections import Image, Model, on_grid
 from wemva.core.survey import Survey
 from wemva.imaging.balance import balancing
@@ -15,9 +15,12 @@ from wemva.imaging.engine import Engine
 from wemva.picking.windows import deep_enough, event_windows
 from wemva.wave.imaging_conditions import ShotImages
 
+SIGNIFICANT = 4.0  # Standard deviations of what noise gives.
 _HIGHEST_FREQUENCY = 1.8  # Times the dominant one. Above it, images cost more than they tell.
 _LEAST_RECEIVERS = 12  # With fewer, a shot's image is mostly the smiles of its ends.
-_BALANCE = 2.0, 3e-3  # Wider and gentler than for picks: noise must not count as much as events.
+# Wider and gentler than for picks: noise must not count as much as events.
+_BALANCE_WIDTH = 2.0
+_BALANCE_FLOOR = 3e-3
 
 
 def has_shot_images(survey: Survey) -> bool:
@@ -32,57 +35,77 @@ def flatness_of(engine: Engine, everywhere: bool = False) -> Callable[[Model], f
     """
     if not has_shot_images(engine.survey):
         return lambda model: None
-    clear = np.ones(engine.start.grid.shape) if everywhere else engine.clearance(of_water=False)
-    return partial(Shots(engine).flatness, clear=clear)
+    shots = Shots(engine, everywhere)
+    return lambda model: shots.agreement(model).flatness
+
+
+@dataclass(frozen=True, eq=False)
+class Agreement:
+    """Of the shots' images, in windows whose centres are on `grid`."""
+
+    stack: Image
+    grid: DepthGrid
+    semblance: NDArray
+    weight: (
+        NDArray  # A window's energy and its share of vertical time: moving events gains nothing.
+    )
+    noise: float  # The standard deviation of the flatness of images that are unrelated.
+
+    @property
+    def flatness(self) -> float:
+        """The mean semblance, from 0 to 1."""
+        return float(np.average(self.semblance, weights=self.weight + 1e-30))
 
 
 class Shots:
     """Images are [shot, z, x]; shots too far apart to overlap share a place."""
 
-    def __init__(self, engine: Engine) -> None:
+    def __init__(self, engine: Engine, everywhere: bool = False) -> None:
         self._engine = engine
         self.waves = engine.low_band(_HIGHEST_FREQUENCY, shots="held out")
-        self.grid, self.condition = (
-            self.waves.grid,
-            ShotImages.of(self.waves.windows, self.waves.survey),
-        )
-        self._windows = event_windows(self.grid, engine.wavelength)
+        self.grid = self.waves.grid
+        self.condition = ShotImages.of(self.waves.windows, self.waves.survey)
+        self.windows = event_windows(self.grid, engine.wavelength)
+        self._trust = engine.fold(*self.windows.grid.lateral) ** 2
+        if not everywhere:
+            clear = resampling(engine.start.grid, self.grid).forward(engine.clearance(False))
+            self._trust = self._trust * self.windows.average(clear) ** 4
 
     def images(self, model: Model) -> NDArray:
         return self.waves.gathers(model, self.condition)
 
-    def flatness(self, model: Model, clear: NDArray) -> float:
-        """The mean semblance between shots' images, from 0 to 1, in windows that count alike.
-
-        Windows are weighted by their share of vertical time, so no model gains by moving events.
-        """
-        semblance, energy = self._local_semblance(self.images(model))
-        slowness = self._windows.average(on_grid(model, self.grid).slowness)
-        weight = energy * slowness * self._engine.fold(*self._windows.centres[1:]) ** 2
-        weight *= self._windows.average(resampling(model.grid, self.grid).forward(clear)) ** 4
-        return float(np.average(semblance, weights=weight + 1e-30))
-
-    def stack(self, model: Model) -> tuple[Image, NDArray]:
-        """The image, and the semblance [z, x] of the shots in it; 1 if that cannot be measured."""
-        images = self.images(model)
-        image = Image(images.sum(axis=0), self.grid.z, self.grid.x, y=self.grid.y)
-        if not has_shot_images(self._engine.survey):
-            return image, np.ones_like(image.values)
-        return image, self._windows.interpolate(self._local_semblance(images)[0])
-
-    def _local_semblance(self, images: NDArray) -> tuple[NDArray, NDArray]:
-        """In each window: the semblance of different shots, and the balanced energy."""
+    def agreement(self, model: Model) -> Agreement:
+        images, average = self.images(model), self.windows.average
+        stack = Image(images.sum(axis=0), self.grid.z, self.grid.x, y=self.grid.y)
         images = self._balanced(images)
-        own = self._windows.average(images**2)
+        own = average(images**2)
         energy = own.sum(axis=0)
-        cross = self._windows.average(images.sum(axis=0) ** 2) - energy
         most = np.sqrt(own).sum(axis=0) ** 2 - energy
-        return cross / (most + 1e-3 * most.mean() + 1e-30), energy
+        most += 1e-3 * most.mean() + 1e-30
+        semblance = (average(images.sum(axis=0) ** 2) - energy) / most
+        weight = energy * average(on_grid(model, self.grid).slowness) * self._trust
+        # Flatness is a sum over pairs of shots and over points, with these weights.
+        spread = self.windows.scatter(weight / most / (weight.sum() + 1e-30))
+        noise = _scatter_of_pairs(
+            images * np.sqrt(spread), self._engine.wavelength / self.grid.x.step
+        )
+        return Agreement(stack, self.windows.grid, semblance, weight, noise)
 
     def _balanced(self, images: NDArray) -> NDArray:
         wavelength = self._engine.wavelength
         deep = deep_enough(self._engine, self.grid, wavelength)
         images = images / (np.abs(images).max() or 1) * deep
-        return images * balancing(
-            (images**2).sum(0, keepdims=True), self.grid, wavelength, *_BALANCE
-        )
+        power = (images**2).sum(axis=0, keepdims=True)
+        return images * balancing(power, self.grid, wavelength, _BALANCE_WIDTH, _BALANCE_FLOOR)
+
+
+def _scatter_of_pairs(images: NDArray, wavelength: float) -> float:
+    """The standard deviation of the sum of all products of different images, if each image's sign
+    were flipped at random in every strip of the line. `wavelength` is in columns.
+    """
+    variance, strips = 0.0, max(1, round(images.shape[-1] / (2 * wavelength)))
+    for strip in np.array_split(images, strips, axis=-1):
+        flat = strip.reshape(len(strip), -1)
+        products = flat @ flat.T
+        variance += 2 * (np.sum(products**2) - np.sum(np.diag(products) ** 2))
+    return float(np.sqrt(max(variance, 0)))

@@ -25,7 +25,7 @@ class Layering:
 
     def __init__(self, job: Job) -> None:
         engine, grid, coarse = job.engine, job.start.grid, job.engine.rays.grid
-        structure = Structure.of(Shots(engine).stack(job.start)[0], engine.wavelength)
+        structure = Structure.of(Shots(engine).agreement(job.start).stack, engine.wavelength)
         slopes = np.tan(structure.dips_on(coarse)[0].clip(-_STEEPEST, _STEEPEST))
         middle = int(np.searchsorted(fold := engine.fold(coarse.x).cumsum(), fold[-1] / 2))
         levels = _flattened(slopes * coarse.x.step, coarse.z, middle)

@@ -143,10 +143,7 @@ class Structure:
 
 def require_reflectors(found: bool | np.bool_) -> None:
     if not found:
-        raise NoReflectors(
-            "no coherent reflector is seen over a range of offsets, so velocity cannot be "
-            "measured; check the geometry, --mute-velocity and the starting model"
-        )
+        raise NoReflectors(NoReflectors.USUAL)
 
 
 def analytic(values: NDArray, refinement: int = 1) -> NDArray:

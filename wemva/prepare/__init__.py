@@ -1,1 +1,1 @@
-"""Passes over raw lines that clean them, on disk, so that a killed job can go on."""
+"""Raw traces to clean ones: one driver, and the steps of `marine` and `land`."""

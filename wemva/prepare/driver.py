@@ -1,10 +1,8 @@
-"""What a line needs before it is imaged, and who does it."""
+"""What a line needs before it is imaged, and the passes that give it that."""
 
-import logging
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from tempfile import TemporaryDirectory
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
 
 from numpy.typing import NDArray
 
@@ -17,103 +15,112 @@ from wemva.io.traces.copies import is_prepared
 from wemva.prepare.land import passes as land
 from wemva.prepare.land.line import LandLine, is_on_land
 from wemva.prepare.marine import passes as marine
-from wemva.prepare.marine.line import MarineLine
+from wemva.prepare.marine.line import MarineLine, denoised, spacing_of
 from wemva.prepare.marine.sea import Sea, SeaFloor
 from wemva.prepare.output import Output
 from wemva.prepare.settings import LAND, MARINE, Preparation, steps_of
-from wemva.runs.folder import PREPARED, RunFolder
-from wemva.signal.analysis import Sample
-from wemva.signal.conditioning import Conditioning
+from wemva.signal.editing import edited
 from wemva.signal.first_breaks import Picks
 from wemva.signal.stations import Stations
-from wemva.wave.settings import Imaging
-
-_log = logging.getLogger(__name__)
-
-_MULTIPLES_REMAIN = (
-    "The data still hold the sea surface's multiples, which any gain may have been made on: do "
-    "not trust the model below twice the water's depth"
-)
 
 
-class Ready(NamedTuple):
-    """The traces for a run, the sea floor if they show one, any reason to doubt its result,
-    and on land their first breaks and whether the raw traces were very uneven.
-    """
+@dataclass(frozen=True, eq=False)
+class Diagnosis:
+    """A survey as it was recorded. `line` is what was measured for its preparation, if anything."""
 
     survey: Survey
-    floor: SeaFloor | None = None
-    doubt: str = ""
-    picks: NDArray | None = None
-    uneven: bool = False
+    settings: Preparation
+    source: str = "point"
+    sea: Sea | None = None
+    line: MarineLine | LandLine | None = None
 
+    @cached_property
+    def is_raw(self) -> bool:
+        if isinstance(self.line, LandLine) and not self.settings.prepare:
+            return not is_prepared(self.survey) and self.line.is_raw
+        return self.line is not None
 
-@contextmanager
-def ready(
-    survey: Survey,
-    folder: RunFolder | None,
-    preparation: Preparation | None,
-    imaging: Imaging | None,
-    compute: Compute | None,
-    overwrite: bool = False,
-) -> Iterator[Ready]:
-    """A raw line is prepared into the folder or, with none, into a temporary one."""
-    settings, source = preparation or Preparation(), (imaging or Imaging()).source
-    if settings.prepare:
-        require_line(survey)
-    if survey.is_3d:
-        yield Ready(survey)
-        return
-    sea = Sea.of(survey)
-    line, picks = line_of(survey, sea, settings, source), None
-    if isinstance(line, LandLine) and "statics" in line.steps:
-        picks = line.picks.table(survey)
-    if not line or not is_raw(line, settings):
-        doubt = _MULTIPLES_REMAIN * bool(
-            sea and (sea.has_multiples if is_prepared(survey) else sea.is_raw)
-        )
-        yield Ready(survey, sea.stated_floor if sea else None, doubt, picks)
-        return
-    with ExitStack() as stack:
-        folder = folder or RunFolder(stack.enter_context(TemporaryDirectory(prefix="wemva-")))
-        path = folder.path / PREPARED
-        if path.exists() and not (overwrite or any(folder.path.glob(f"{path.stem}-*.png"))):
-            raise InputError(
-                f"{path} exists; choose another folder, or replace it with --overwrite"
-            )
-        with folder.locked():
-            out = Output(survey, path, (settings, source, "wary"), workers_for(compute))
-            if isinstance(line, LandLine):
-                uneven = Sample.of(survey, Conditioning.gain).is_uneven()
-                found = Ready(out.save(land.clean(line, out), {}), picks=picks, uneven=uneven)
-            else:
-                cleaned = marine.clean(line, out, settings.multiples, wary=True)
-                after = Sea.of(cleaned)
-                remain = "multiples" not in line.steps or bool(after and after.has_multiples)
-                found = Ready(cleaned, line.floor, _MULTIPLES_REMAIN * remain)
-        yield found
+    @property
+    def setting(self) -> str | None:
+        if isinstance(self.line, LandLine):
+            return "land"
+        return "sea" if self.line or (self.sea and self.sea.is_certain) else None
+
+    @property
+    def floor(self) -> SeaFloor | None:
+        if isinstance(self.line, MarineLine):
+            return self.line.floor
+        return self.sea.stated_floor if self.sea and not self.is_raw else None
+
+    @cached_property
+    def first_breaks(self) -> NDArray | None:
+        """Their table, if the near surface is to be estimated."""
+        if isinstance(self.line, LandLine) and "statics" in self.line.steps:
+            return self.line.picks.table(self.survey)
+        return None
+
+    def has_multiples_after(self, prepared: Survey) -> bool:
+        """Whether the sea surface's are still in the traces that a run is to work on."""
+        if isinstance(self.line, MarineLine):
+            after = Sea.of(prepared)
+            return "multiples" not in self.line.steps or bool(after and after.has_multiples)
+        if self.is_raw or not self.sea:
+            return False
+        return self.sea.has_multiples if is_prepared(self.survey) else self.sea.is_raw
+
+    def output(self, path: Path, compute: Compute | None, for_a_run: bool = False) -> Output:
+        identity = (self.settings, self.source, *(["wary"] if for_a_run else []))
+        return Output(self.survey, path, identity, workers_for(compute))
 
 
 @one_blas_thread()
-def line_of(
-    survey: Survey, sea: Sea | None, settings: Preparation, source: str
-) -> MarineLine | LandLine | None:
-    """The line as measured for its preparation; None at sea if it needs none."""
-    if settings.prepare is False:
-        return None
+def diagnose(survey: Survey, settings: Preparation, source: str) -> Diagnosis:
+    if settings.prepare:
+        require_line(survey)
+    sea = None if survey.is_3d else Sea.of(survey)
+    found = Diagnosis(survey, settings, source, sea)
+    if survey.is_3d or settings.prepare is False:
+        return found
     # The surface of a lake may lie above sea level too, so ghosts have the first say.
     if sea and (sea.is_raw or (settings.prepare and not is_on_land(survey))):
         if is_prepared(survey) and not settings.prepare:
-            return None
-        return MarineLine.of(survey, sea.near, steps_of(settings, MARINE), source)
+            return found
+        steps = steps_of(settings, MARINE)
+        return replace(found, line=MarineLine.of(survey, sea.near, steps, source))
     if (settings.prepare or is_on_land(survey)) and (picks := Picks.of(survey)):
-        return LandLine(survey, steps_of(settings, LAND), picks, Stations.of(survey))
+        steps = steps_of(settings, LAND)
+        return replace(found, line=LandLine(survey, steps, picks, Stations.of(survey)))
     if settings.prepare:
         raise InputError(
             "--prepare needs a towed marine line with 12 channels or more, or a land line with "
             "first breaks"
         )
-    return None
+    return found
+
+
+def clean(diagnosis: Diagnosis, out: Output, for_a_run: bool) -> tuple[Survey, dict[str, NDArray]]:
+    """A raw line's traces, still in the workspace; and the header words that have changed.
+
+    Those that are `for_a_run` are dimmed where remnants of multiples may outweigh the primaries.
+    """
+    if isinstance(diagnosis.line, MarineLine):
+        return marine.clean(diagnosis.line, out, diagnosis.settings.multiples, dimmed=for_a_run)
+    assert diagnosis.line
+    return land.clean(diagnosis.line, out), {}
+
+
+def denoise(diagnosis: Diagnosis, out: Output) -> Survey:
+    """The traces less only their spikes and, at sea, their swell noise and reversed channels."""
+    survey, spacing = out.survey, spacing_of(out.survey)
+    wanted = "noise" in steps_of(diagnosis.settings, MARINE)
+
+    def work(shot: int) -> NDArray:
+        traces = survey.traces[survey.shots[shot]]
+        return denoised(edited(traces), survey.time.step, spacing) if wanted else traces
+
+    traces, rows = out.traces("Cleaning shots", work), survey.shots[out.shown]
+    out.draw({"raw": survey.traces[rows], "noise": traces[rows]})
+    return out.save(replace(survey, traces=traces), {}, final=False)
 
 
 def require_line(survey: Survey) -> None:
@@ -122,9 +129,3 @@ def require_line(survey: Survey) -> None:
             f"{survey.name} is 3-D, and only 2-D lines are prepared; `estimate` and `migrate` "
             "take 3-D traces from which multiples and ground roll have been removed"
         )
-
-
-def is_raw(line: MarineLine | LandLine, settings: Preparation) -> bool:
-    if settings.prepare or isinstance(line, MarineLine):
-        return True
-    return not is_prepared(line.survey) and line.is_raw

@@ -38,7 +38,8 @@ def render(states: Sequence[State], summary: dict[str, Any], views: Views | None
     hint = f"{MOVING} The key F flicks between before and after."
     if views:
         hint += " Click for the nearest gathers (orange): where velocity is right, they are level."
-    hint += " Wells are black." * bool(wells)
+    if wells:
+        hint += " Wells are black."
     sections = [
         html.element("h2", "Images before and after" if views else "Models before and after"),
         html.element("p", hint, "hint"),

@@ -6,11 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wemva.core.anisotropy import is_anisotropic
-from wemva.core.panels import Panel
 from wemva.core.sections import Model
 from wemva.inversion.state import State
 from wemva.inversion.wells import Well, wells_of
-from wemva.methods import TIE
 from wemva.report.charts import place_of, where
 from wemva.report.views import Views
 
@@ -47,17 +45,20 @@ def verdict(
 
 def _done(state: State, finished: bool) -> list[str]:
     sentences, flatness = [], state.start_flatness
-    for link, name in enumerate(state.recipe.chain):
+    names = [step.method for step in state.recipe.steps]
+    for link, name in enumerate(names):
         records = [record for record in state.history if record.link == link]
-        if link < len(state.verdicts):
-            ending = "It " + state.verdicts[link].removeprefix(f"{name}: ")
+        if link < len(state.endings):
+            if not state.endings[link].text:
+                continue
+            ending = "It " + state.endings[link].text.removeprefix(f"{name}: ")
         elif finished or not records:
             sentences.append(f"{name} {'did not run' if finished else 'is still to come'}.")
             continue
         else:
             ending = f"It is under way, at its iteration {len(records)}"
         purpose = _PURPOSES.get(name, "A method of your own was run")
-        if name in state.recipe.chain[:link]:
+        if name in names[:link]:
             purpose = "An earlier step was repeated on the newer model"
         sentence = f"{purpose} ({name}). {ending}."
         if records and flatness is not None and records[-1].flatness is not None:
@@ -77,8 +78,12 @@ def _trust(state: State, result: Model, views: Views | None, wells: Sequence[Wel
     else:
         covered = (views.coverage.values > _COVERED) & state.recipe.free
         sentences += _coverage(covered, state.recipe.free, result)
+        sentences += [f"{fault[0].upper()}{fault[1:]}." for fault in views.faults]
         if views.uncertainty and covered.any():
-            sentences += _uncertainty(views.uncertainty, covered)
+            sentences.append(
+                "The map of depth uncertainty is only relative: it shows which parts are surer "
+                "than others, not by how many metres they may be out."
+            )
     for well in wells:
         before, after = (_mistie(well, model) for model in (state.recipe.start, result))
         sentences.append(
@@ -97,9 +102,7 @@ def _trust(state: State, result: Model, views: Views | None, wells: Sequence[Wel
 
 def _coverage(covered: NDArray, free: NDArray, model: Model) -> list[str]:
     if not covered.any():
-        return [
-            "Reflections constrain no part of the model: it comes from the start and smoothing."
-        ]
+        return ["The data constrain no part of the model: it comes from the start and smoothing."]
     lit, lateral = covered.any(axis=0), list(model.grid.named.items())[1:]
     bottoms = np.where(covered, model.grid.depths, -np.inf).max(axis=0)
     ranges = [
@@ -108,27 +111,12 @@ def _coverage(covered: NDArray, free: NDArray, model: Model) -> list[str]:
     ]
     share = covered.sum() / free.sum()
     sentence = (
-        f"Reflections constrain {100 * share:.0f} % of the model that was free to change: "
+        f"The data used constrain {100 * share:.0f} % of the model that was free: "
         f"{' and '.join(ranges[::-1])}, and typically down to {np.median(bottoms[lit]):.0f} m."
     )
-    rest = " The rest comes from the start and from smoothing; see Coverage."
-    return [sentence + rest * bool(share < 0.995)]
-
-
-def _uncertainty(panel: Panel, covered: NDArray) -> list[str]:
-    values = panel.values[covered] if panel.values.shape == covered.shape else panel.values
-    if not len(values := values[np.isfinite(values)]):
-        return []
-    if "relative" in panel.title.lower():
-        return [
-            "The map of depth uncertainty is only relative: it shows which parts are surer than "
-            "others, not by how many metres they may be out."
-        ]
-    usual, worst = np.percentile(values, [50, 90])
-    return [
-        f"There, depths are typically uncertain by {usual:.0f} m (one standard deviation), and in "
-        f"the worst tenth by over {worst:.0f} m."
-    ]
+    if share < 0.995:
+        sentence += " The rest comes from the start and from smoothing; see Coverage."
+    return [sentence]
 
 
 def _next(
@@ -140,9 +128,7 @@ def _next(
             "“wemva resume” continues it."
         ]
     steps = [f"Deal first with this: {warning.split('. ')[0]}." for warning in warnings]
-    if not any(record.step for record in state.history) or (
-        state.best and not state.best.iteration
-    ):
+    if not state.has_gained:
         steps.append(
             "The start was not improved. If its gathers are level, it is good already. If not, "
             "“wemva scan” shows how far out it is, and “wemva compare” tries other methods."
@@ -166,9 +152,11 @@ def _next(
 
 def _from_verdicts(state: State) -> list[str]:
     steps, endings = [], dict(each.split(": ", 1) for each in state.verdicts)
-    endings.pop(TIE, None)  # Its misfit falls for ever, and the misties say whether that matters.
+    endings.pop(
+        "well-tie", None
+    )  # Its misfit falls for ever, and the misties say whether that matters.
     if cut_short := [name for name, ending in endings.items() if "its limit" in ending]:
-        last = cut_short == [state.recipe.chain[-1]]
+        last = cut_short == [state.recipe.steps[-1].method]
         how = (
             "“wemva resume” with a higher --iterations" if last else "A run with more --iterations"
         )

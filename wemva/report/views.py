@@ -13,7 +13,8 @@ from wemva.core.sections import Gathers, Image, Model, with_fields
 from wemva.inversion import storage
 from wemva.inversion.state import State
 
-FORMAT_VERSION = 3  # Version 2 has no epsilon, delta, places or uncertainty.
+FORMAT_VERSION = 4  # Version 3 has no faults, and version 2 no epsilon, places or uncertainty.
+_UNCHECKED = ("the release that finished this run did not check that its gathers are flat",)
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,8 @@ class Views:
     gathers: tuple[tuple[Panel, ...], ...]  # One pair for each of some positions.
     fields: dict[str, NDArray]  # The returned model's.
     places: NDArray  # Of the gathers: rows of x, or of y and x.
-    uncertainty: Panel | None = None  # One standard deviation of depth, in metres.
+    uncertainty: Panel | None = None  # One standard deviation of depth.
+    faults: tuple[str, ...] = ()  # What the returned model's gathers show to be wrong.
 
     @classmethod
     def of(
@@ -37,6 +39,7 @@ class Views:
         places: NDArray,
         *both: tuple[Image, Gathers],
         uncertainty: Panel | None = None,
+        faults: tuple[str, ...] = (),
     ) -> "Views":
         """`both` are the first and the last model's image, and its angle gathers at `places`."""
         z, labels, images, gathers = model.z, ("Depth (m)", "Angle (°)"), [], []
@@ -64,6 +67,7 @@ class Views:
             model.fields,
             places,
             uncertainty,
+            faults,
         )
 
     def returned(self, state: State) -> Model:
@@ -75,7 +79,12 @@ class Views:
         panels, arrays = storage.panels_out(
             [*shown, self.uncertainty] if self.uncertainty else shown
         )
-        described = {"iterations": self.iterations, "panels": panels, "places": self.places}
+        described = {
+            "iterations": self.iterations,
+            "panels": panels,
+            "places": self.places,
+            "faults": self.faults,
+        }
         storage.write(path, "wemva views", FORMAT_VERSION, described, arrays | self.fields)
 
     @classmethod
@@ -88,7 +97,14 @@ class Views:
             # Version 2 has each place only in its title.
             places = described.get("places") or [[float(g[0].title.split()[2])] for g in gathers]
             pictures = coverage, images, tuple(gathers)
-            return cls(described["iterations"], *pictures, fields, np.array(places), uncertainty)
+            return cls(
+                described["iterations"],
+                *pictures,
+                fields,
+                np.array(places),
+                uncertainty,
+                tuple(described.get("faults", _UNCHECKED)),
+            )
 
 
 def _named(place: NDArray) -> str:

@@ -5,8 +5,8 @@ import hashlib
 import io
 import json
 import logging
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -20,14 +20,12 @@ from wemva.inversion.checkpoint import settings_of
 from wemva.inversion.state import Recipe, State
 from wemva.inversion.storage import DamagedFile
 from wemva.io.paths import write_text
-from wemva.methods import ETA, METHODS, NEAR_SURFACE, STATICS, TIE
-from wemva.prepare.driver import ready
 from wemva.report.views import Views
-from wemva.runs import recipes
-from wemva.runs.anisotropy import with_named_methods
-from wemva.runs.choice import with_methods_chosen
-from wemva.runs.estimation import plan, resume, start_run
+from wemva.runs.estimation import jobs_for, resume, start_run
 from wemva.runs.folder import REPORT, VIEWS, RunFolder
+from wemva.runs.planning import placing, recipes
+from wemva.runs.planning.plan import methods_to_compare
+from wemva.runs.planning.request import Request
 
 _log = logging.getLogger(__name__)
 
@@ -52,39 +50,39 @@ def compare(
     *,
     truth: Model | None = None,
     overwrite: bool = False,
+    plan: Sequence[Mapping[str, Any]] | None = None,
     **settings: Any,
 ) -> list[Outcome]:
     """Run each method in a folder of its own, and write results.csv, results.json and report.html.
 
-    methods: names, or chains such as "time-lag+wave-moveout"; "default" is the default chain. None
+    methods: names, or chains such as "time-lag+wave-moveout"; "default" is the default plan. None
         means each of the methods that use reflections, alone.
+    plan: steps, as `estimate` takes them, for "default" to stand for.
     settings: the keyword arguments of `estimate`. Each method takes the guides that it heeds.
 
     The first row is the start's. The error is the RMS against `truth`, where the model is free and
     some run found it constrained. Called again, this continues the runs that are there.
     """
-    names = methods.split(",") if isinstance(methods, str) else methods or _usual(survey)
+    names = methods.split(",") if isinstance(methods, str) else methods
     chains = {
-        name: recipes.chain_of(None if name == "default" else name.split("+"), start is not None)
-        for name in (name.replace(" ", "").lower() for name in names)
+        name: plan if name == "default" else name.split("+")
+        for name in (n.replace(" ", "").lower() for n in names or methods_to_compare(survey.is_3d))
     }
     root, states, failures = Path(folder), {}, {}
     if not (root / "results.json").exists() and (not overwrite or RunFolder(root).checkpoints()):
         RunFolder(root).check_unused(also=("results.csv",))
-    choices = settings.pop("preparation", None), settings.get("imaging"), settings.get("compute")
-    with ready(survey, RunFolder(root), *choices, overwrite) as line:
-        survey = line.survey
-        if "default" in chains:
-            guides = settings.get("guides")
-            chains["default"] = recipes.default_chain(chains["default"], survey, line.picks, guides)
-        common, job = plan(line, start, sum(chains.values(), ()), None, **settings)
-    for name, chain in chains.items():
+    request = Request.of(start=start, **settings)
+    examined = recipes.Examination.of(survey, request, *chains.values())
+    plans = {name: examined.plan(chain) for name, chain in chains.items()}
+    steps = tuple(step for each in plans.values() for step in each.steps)
+    with recipes.prepared(examined, steps, RunFolder(root), overwrite) as traces:
+        survey = traces["prepared"]
+        common = recipes.recipe_for(examined.diagnosis, survey, request, steps)
+        jobs = jobs_for(common, traces, request.compute)
+    for name, own in plans.items():
         _log.info("Comparing: %s", name)
         run = RunFolder(root / name)
-        recipe = replace(common, chain=chain, data=recipes.data_files(survey, run.path))
-        recipe = (
-            with_methods_chosen(recipe, job) if name == "default" else with_named_methods(recipe)
-        )
+        recipe = recipes.following(common, own, recipes.data_files(survey, run.path))
         if not overwrite and run.checkpoints() and _digest(run.latest().recipe) != _digest(recipe):
             raise InputError(
                 f"{run.path} holds a run with other data, start or settings; choose another "
@@ -92,16 +90,16 @@ def compare(
             )
         try:
             if overwrite or not run.checkpoints():
-                start_run(recipe, job, run, overwrite)
+                start_run(recipe, jobs, run, overwrite)
             elif not _is_finished(run):
-                resume(run.path, survey=survey, compute=job.compute)
+                resume(run.path, survey=survey, compute=request.compute)
             states[name] = run.latest()
         except Exception as error:  # Whatever it was, the other methods should still run.
             _log.info("%s failed: %s", name, error)
             failures[name] = Outcome(name, f"failed: {error}")
     shown = {name: Views.load(root / name / VIEWS) for name in states}
     runs = {name: (views.returned(states[name]), views) for name, views in shown.items()}
-    truth = truth and recipes.on_grid_of(truth, common.start)
+    truth = truth and placing.on_grid_of(truth, common.start)
     scored = common.free & np.any(
         [views.coverage.values > 0.5 for _, views in runs.values()], axis=0
     )
@@ -121,16 +119,10 @@ def compare(
     return rows
 
 
-def _usual(survey: Survey) -> list[str]:
-    suited = [name for name, method in METHODS.items() if method.volumes or not survey.is_3d]
-    return [name for name in suited if name not in (NEAR_SURFACE, STATICS, ETA, TIE)]
-
-
 def _outcome(name: str, state: State, error: float | None) -> Outcome:
-    improved = not np.array_equal(state.result.slowness, state.recipe.start.slowness)
     return Outcome(
         name,
-        "improved" if improved else "could not improve on the start",
+        "improved" if state.has_gained else "could not improve on the start",
         sum(record.seconds for record in state.history),
         len(state.history),
         state.best.flatness if state.best else None,

@@ -10,15 +10,22 @@ from pathlib import Path
 from typing import IO
 
 from wemva.core.errors import InputError, WemvaError, WemvaWarning
+from wemva.core.fields import FIELDS
 from wemva.inversion import checkpoint
 from wemva.inversion.state import State
 from wemva.inversion.storage import DamagedFile
 
-VELOCITY, IMAGE, SUMMARY, REPORT = "velocity.sgy", "image.sgy", "summary.json", "report.html"
-COVERAGE, VIEWS, PREPARED = "coverage.sgy", "views.h5", "prepared.sgy"
-EPSILON, DELTA, UNCERTAINTY = "epsilon.sgy", "delta.sgy", "uncertainty.sgy"
+VELOCITY = FIELDS["slowness"].file
+IMAGE = "image.sgy"
+COVERAGE = "coverage.sgy"
+UNCERTAINTY = "uncertainty.sgy"
+SUMMARY = "summary.json"
+REPORT = "report.html"
+VIEWS = "views.h5"
+PREPARED = "prepared.sgy"
+DENOISED = "denoised.sgy"
 _TABLES = ("rms-velocity.csv", "layers.csv", "first-breaks.csv", "statics.csv", "ground.csv")
-_SECTIONS = (VELOCITY, EPSILON, DELTA, IMAGE, COVERAGE, UNCERTAINTY)
+_SECTIONS = (*(field.file for field in FIELDS.values()), IMAGE, COVERAGE, UNCERTAINTY)
 _OUTPUTS = (*_SECTIONS, VIEWS, SUMMARY, REPORT, *_TABLES)
 _JOURNALS = tuple(f"{name}.unfinished.h5" for name in (IMAGE, VIEWS))
 

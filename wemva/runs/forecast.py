@@ -10,7 +10,7 @@ from wemva.compute.settings import INTERPRETER, Compute, thread_count
 from wemva.core.axes import Axis
 from wemva.core.survey import Survey
 from wemva.imaging.engine import across_survey
-from wemva.runs.recipes import guessed_model
+from wemva.runs.planning.starts import guessed_model
 from wemva.signal.conditioning import Conditioning, band_of, complete
 from wemva.wave.imaging_conditions import Offsets
 from wemva.wave.partition import Footprint

@@ -17,9 +17,9 @@ from wemva.core.survey import Survey, fingerprint
 from wemva.imaging.engine import Engine
 from wemva.imaging.migration import default_lag, extended_image, gathers_at, image_of, largest_lag
 from wemva.io.sections.files import check_output
-from wemva.runs.anisotropy import Thomsen, with_given
 from wemva.runs.journal import FileJournal
-from wemva.runs.recipes import model_for
+from wemva.runs.planning.starts import model_for
+from wemva.runs.planning.thomsen import Thomsen, with_given
 from wemva.signal.conditioning import Conditioning, band_of, complete
 from wemva.wave.settings import Imaging
 

@@ -1,29 +1,22 @@
 """`wemva prepare`."""
 
 import logging
-from dataclasses import replace
 from pathlib import Path
 
-from numpy.typing import NDArray
-
-from wemva.compute.cluster import workers_for
 from wemva.compute.settings import Compute
 from wemva.core.survey import Survey
 from wemva.inversion.state import State
+from wemva.inversion.steps import Step
 from wemva.io.paths import FilePath, check_destination
 from wemva.io.tables.files import write_table
 from wemva.io.traces.files import EXTENSIONS
-from wemva.methods import NEAR_SURFACE
-from wemva.prepare.driver import Ready, is_raw, line_of, require_line
-from wemva.prepare.land import passes as land
-from wemva.prepare.land.line import LandLine
-from wemva.prepare.marine import passes as marine
-from wemva.prepare.marine.line import denoised, spacing_of
-from wemva.prepare.marine.sea import Sea
+from wemva.prepare.driver import Diagnosis, clean, denoise, diagnose, require_line
 from wemva.prepare.output import Output
-from wemva.prepare.settings import MARINE, Preparation, steps_of
-from wemva.runs.estimation import iterated, plan
-from wemva.signal.editing import edited
+from wemva.prepare.settings import Preparation
+from wemva.runs.estimation import iterated
+from wemva.runs.planning.plan import FIRST_BREAKS
+from wemva.runs.planning.recipes import job_for, recipe_for
+from wemva.runs.planning.request import Request
 from wemva.signal.stations import shifted
 from wemva.wave.settings import Imaging
 
@@ -47,24 +40,23 @@ def prepare(
     settings, source, path = preparation or Preparation(), (imaging or Imaging()).source, Path(path)
     require_line(survey)
     check_destination(path, EXTENSIONS)
-    line = line_of(survey, Sea.of(survey), settings, source)
-    out = Output(survey, path, (settings, source), workers_for(compute))
-    if not line or not is_raw(line, settings):
+    diagnosis = diagnose(survey, settings, source)
+    out = diagnosis.output(path, compute)
+    if not diagnosis.is_raw:
         _log.info("The line is not raw, so only noise is removed; --prepare overrules this")
-        return _denoise(out, "noise" in steps_of(settings, MARINE))
-    if not isinstance(line, LandLine):
-        return marine.clean(line, out, settings.multiples, wary=False)
-    cleaned = land.clean(line, out)
-    return out.save(
-        _without_statics(cleaned, line, out) if "statics" in line.steps else cleaned, {}
-    )
+        return denoise(diagnosis, out)
+    cleaned, words = clean(diagnosis, out, for_a_run=False)
+    if diagnosis.first_breaks is not None:
+        cleaned = _without_statics(cleaned, diagnosis, out)
+    return out.save(cleaned, words)
 
 
-def _without_statics(survey: Survey, line: LandLine, out: Output) -> Survey:
+def _without_statics(survey: Survey, diagnosis: Diagnosis, out: Output) -> Survey:
     """Less the stations' delays. The weathering itself stays, for a model to hold."""
-    ready = Ready(survey, picks=line.picks.table(survey))
-    recipe, job = plan(ready, None, (NEAR_SURFACE,), None, compute=out.workers.compute)
-    *_, state = iterated(State(recipe, recipe.start, recipe.start), job, judged=False)
+    recipe = recipe_for(diagnosis, survey, Request(), (Step(FIRST_BREAKS),))
+    job = job_for(recipe, survey, out.workers.compute)
+    first = State(recipe, recipe.start, recipe.start)
+    *_, state = iterated(first, {"prepared": job}, judged=False)
     if state.delays is None:
         return survey
     for table in state.tables.values():
@@ -76,15 +68,3 @@ def _without_statics(survey: Survey, line: LandLine, out: Output) -> Survey:
     )
     out.draw({"before": survey.traces[rows], "statics": moved.traces[rows]})
     return moved
-
-
-def _denoise(out: Output, wanted: bool) -> Survey:
-    survey, spacing = out.survey, spacing_of(out.survey)
-
-    def work(shot: int) -> NDArray:
-        traces = survey.traces[survey.shots[shot]]
-        return denoised(edited(traces), survey.time.step, spacing) if wanted else traces
-
-    traces, rows = out.traces("Cleaning shots", work), survey.shots[out.shown]
-    out.draw({"raw": survey.traces[rows], "noise": traces[rows]})
-    return out.save(replace(survey, traces=traces), {}, final=False)

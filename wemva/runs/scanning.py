@@ -18,8 +18,8 @@ from wemva.imaging.migration import extended_image
 from wemva.inversion.settings import MethodOptions
 from wemva.io.paths import writing
 from wemva.picking.gamma_scan import GammaScan
-from wemva.runs.anisotropy import Thomsen, with_given
-from wemva.runs.recipes import model_for
+from wemva.runs.planning.starts import model_for
+from wemva.runs.planning.thomsen import Thomsen, with_given
 from wemva.signal.conditioning import Conditioning, complete
 from wemva.wave.settings import Imaging
 from wemva.wave.stolt import residual_migration

@@ -19,8 +19,8 @@ from wemva.core.survey import Survey
 from wemva.imaging.engine import across_survey
 from wemva.imaging.modelling import model_shots
 from wemva.io.surveys import check_survey_output
-from wemva.runs.anisotropy import Thomsen, with_given
-from wemva.runs.recipes import values_on
+from wemva.runs.planning.placing import values_on
+from wemva.runs.planning.thomsen import Thomsen, with_given
 
 _log = logging.getLogger(__name__)
 

@@ -1,12 +1,33 @@
 """Moving sources and receivers to a level datum, by vertical time shifts."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
 from wemva.core.survey import Survey
+
+_USUAL_TOW = 7.0  # Metres.
+
+
+class Tow(NamedTuple):
+    """Depths below the sea surface, in metres."""
+
+    source: float
+    cable: float
+    is_stated: bool  # In the headers.
+
+    def __str__(self) -> str:
+        verb = "is" if self.is_stated else "is assumed to be"
+        flags = "" if self.is_stated else "; give --source-depth and --receiver-depth"
+        return f"source {verb} towed at {self.source:g} m and the cable at {self.cable:g} m{flags}"
+
+
+def tow_of(survey: Survey) -> Tow:
+    source, cable = (float(np.median(each)) for each in depths(survey, 0))
+    return Tow(source or _USUAL_TOW, cable or _USUAL_TOW, is_stated=bool(source and cable))
 
 
 def usual_datum(survey: Survey, shallow: float = math.inf) -> float | None:

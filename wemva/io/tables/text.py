@@ -67,6 +67,8 @@ def read_settings(path: FilePath) -> dict[str, Any]:
             raise InputError(f"not valid TOML: {error}") from error
         settings: dict[str, Any] = {}
         for key, value in document.items():
+            if key.lower() == "step" and isinstance(value, dict):
+                raise InputError("each step of a plan begins with [[step]], not [step]")
             for name, setting in (value if isinstance(value, dict) else {key: value}).items():
                 plain = name.lower().replace("-", "_")
                 if plain in settings:

@@ -15,6 +15,7 @@ from wemva.core.sections import Model
 from wemva.imaging.engine import Engine
 from wemva.signal.conditioning import conditioned
 from wemva.signal.matching import matching_filter
+from wemva.signal.statics import tow_of
 from wemva.signal.tapers import Band, ramp
 from wemva.wave.two_way.clock import frequencies
 from wemva.wave.two_way.density import GARDNER_POWER, gardner
@@ -27,7 +28,6 @@ _WAVELET_REACH = 0.08  # Of the record, to either side.
 _LOWEST = 0.13  # Of the dominant frequency. Longer waves are too weak, and cross the borders.
 _GRAZING, _NOTCH = 2.0, 1.8  # Offset over water depth; and shortest periods to either side.
 _NOTCH_DEPTH = 0.8
-_TOW = 8.0  # Metres. Far below a wavelength it scales the ghosts, and the wavelet takes that up.
 _OFFSET_CLASSES = 24
 _ALIKE = 0.6  # A trace that correlates less at every lag lacks events, and has not skipped.
 _SKIPPED_SHARE = 0.35  # A class of offsets with more skipped traces is not fitted.
@@ -102,7 +102,10 @@ class Waveforms:
         share = (distance - distance.min()) / (np.ptp(distance) + 1e-9)
         self._near, self._classes = share <= _NEAR, (share * _OFFSET_CLASSES).astype(int)
         self._weights = self._weighting(survey.time.origin + onsets * survey.time.step)
-        cell, sea = cell_for(engine.start, fmax), Sea(_TOW) if physics.sea_surface else None
+        cell, sea = (
+            cell_for(engine.start, fmax),
+            Sea(min(tow_of(engine.survey)[:2])) if physics.sea_surface else None,
+        )
         self._waves = TwoWayEngine(self.survey, engine.start.grid, cell, fmax, engine.workers, sea)
 
     def match(self, model: Model) -> Match:

@@ -14,10 +14,9 @@ from wemva.prepare.marine.sea import NearTraces, SeaFloor
 from wemva.prepare.marine.spreads import at_offsets
 from wemva.prepare.marine.wavelet import reflection_power, shaping
 from wemva.signal.editing import edited
-from wemva.signal.statics import depths
+from wemva.signal.statics import Tow, tow_of
 from wemva.signal.tapers import ramp
 
-_USUAL_TOW = 7.0  # Metres.
 _EDGE = 8  # Traces that are made up beyond each end of a spread, so that it has no edge to ring.
 _BEFORE_FLOOR, _AROUND_DIRECT = 1.2, 1.5  # Periods that are kept, and that are muted.
 
@@ -26,7 +25,7 @@ _BEFORE_FLOOR, _AROUND_DIRECT = 1.2, 1.5  # Periods that are kept, and that are 
 class MarineLine:
     survey: Survey
     steps: tuple[str, ...]
-    tow: tuple[float, float]  # The depths of source and receivers.
+    tow: Tow
     floor: SeaFloor
     period: float
     response: NDArray  # Of the wavelet's filter, for traces padded to twice their length.
@@ -37,18 +36,16 @@ class MarineLine:
     def of(
         cls, survey: Survey, near: NearTraces, steps: tuple[str, ...], source: str
     ) -> "MarineLine":
-        gun, cable = (float(np.median(each)) or _USUAL_TOW for each in depths(survey, 0))
+        tow = tow_of(survey)
         vertical = 2 * np.pi * near.frequencies / near.velocity
-        inverse = ghosts.deghosting((gun, cable))(vertical)
+        inverse = ghosts.deghosting(tow[:2])(vertical)
         response, shaped = shaping(
             near.filtered(inverse), reflection_power(survey, near) * inverse**2
         )
         if source == "line":  # Its reflections lag its wavelet by an eighth of a turn.
             response = response * np.exp(-0.25j * np.pi)
         floor, response = SeaFloor.under(shaped, 0), response[: survey.time.count + 1]
-        return cls(
-            survey, steps, (gun, cable), floor, shaped.period, response, spacing_of(survey), source
-        )
+        return cls(survey, steps, tow, floor, shaped.period, response, spacing_of(survey), source)
 
     def stages(self, shot: int) -> Iterator[tuple[str, NDArray]]:
         """The shot as it is recorded, and after each step but that of the multiples."""
@@ -123,7 +120,7 @@ class MarineLine:
         return traces * (1 - apart * early)
 
     def _deghosted(self, traces: NDArray, shot: int) -> NDArray:
-        found, response = np.empty_like(traces), ghosts.deghosting(self.tow)
+        found, response = np.empty_like(traces), ghosts.deghosting(self.tow[:2])
         for _, own, distances in self.sides(shot):
             found[own] = self.by_angle(traces[own], distances, shot, response)
         return found

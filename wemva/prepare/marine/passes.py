@@ -19,15 +19,18 @@ _WIDEST_GAP = 1.5  # Water depths. Offsets from further out cannot stand for tho
 
 
 @one_blas_thread()
-def clean(line: MarineLine, out: Output, multiples: str | None, wary: bool) -> Survey:
-    """`wary` dims the samples at which remnants of multiples may outweigh what is left."""
+def clean(
+    line: MarineLine, out: Output, multiples: str | None, dimmed: bool
+) -> tuple[Survey, dict[str, NDArray]]:
+    """The traces, and the header words that have changed."""
     survey, floor = line.survey, line.floor
     water_layer = (multiples or _suited(line)) == "water-layer"
-    steps = ", ".join(line.steps).replace("multiples", "water-layer " * water_layer + "multiples")
+    steps = ", ".join(line.steps)
+    if water_layer:
+        steps = steps.replace("multiples", "water-layer multiples")
     _log.info(
         f"Preparing raw marine traces: {steps}. The sea floor is {floor.depths.min():.0f} to "
-        f"{floor.depths.max():.0f} m deep, under {floor.velocity:g} m/s; the source is towed at "
-        f"{line.tow[0]:g} m and the cable at {line.tow[1]:g} m"
+        f"{floor.depths.max():.0f} m deep, under {floor.velocity:g} m/s; the {line.tow}"
     )
     result = traces = out.traces("Cleaning shots", lambda shot: list(line.stages(shot))[-1][1])
     shown = dict(line.stages(out.shown))
@@ -37,7 +40,7 @@ def clean(line: MarineLine, out: Output, multiples: str | None, wary: bool) -> S
         def primaries(shot: int) -> NDArray:
             removed = found[survey.shots[shot]]
             left = traces[survey.shots[shot]] - removed
-            return left * trust(left, removed, line.period / survey.time.step) if wary else left
+            return left * trust(left, removed, line.period / survey.time.step) if dimmed else left
 
         result = out.traces("Saving primaries", primaries)
         shown["multiples"] = result[survey.shots[out.shown]]
@@ -52,7 +55,7 @@ def clean(line: MarineLine, out: Output, multiples: str | None, wary: bool) -> S
         for word in ("source_elevation", "receiver_elevation", "source_depth"):
             lengths[word] = 0 * survey.source_x
         cleaned = replace(cleaned, source_elevation=None, receiver_elevation=None)
-    return out.save(cleaned, lengths)
+    return cleaned, lengths
 
 
 def _suited(line: MarineLine) -> str:

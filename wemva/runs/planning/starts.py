@@ -1,29 +1,21 @@
-"""From what the user gave to a recipe in which every choice is made."""
+"""The starting model: its grid, its water, its bounds, and a guess if none is given."""
 
 import logging
-import os
-from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
-from os import PathLike
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from wemva.core.axes import Axis, Line, station_spacing
-from wemva.core.checks import require_choice
 from wemva.core.errors import InputError
-from wemva.core.grid import DepthGrid, resampling, round_step
+from wemva.core.grid import round_step
 from wemva.core.regions import WATER_VELOCITY, water_in
-from wemva.core.sections import Image, Model, with_fields
+from wemva.core.sections import Image, Model
 from wemva.core.survey import Survey
 from wemva.imaging.engine import across_survey, under_datum
-from wemva.inversion.guides import Guides
 from wemva.inversion.settings import Inversion
-from wemva.inversion.state import DataFiles
-from wemva.methods import DEFAULT_CHAIN, FROM_NOTHING, IN_VOLUMES, METHODS, NEAR_SURFACE
 from wemva.prepare.marine.sea import SeaFloor
+from wemva.runs.planning.placing import frozen_by
 from wemva.signal.conditioning import Conditioning, band_of
 from wemva.signal.first_breaks import SURE
 
@@ -38,46 +30,21 @@ _SLOWEST_GUESS, _FASTEST_GUESS = 300.0, 5000.0
 _DEEPEST_SPREADS = 3.0  # Deeper reflections have no moveout.
 
 
-def require_suited(
-    chain: tuple[str, ...], survey: Survey, guides: Guides, inversion: Inversion
-) -> None:
-    """Refuse, for a 3-D survey, what is only for lines."""
-    if not survey.is_3d:
-        return
-    for name in chain:
-        if not METHODS[name].volumes:
-            suited = ", ".join(name for name, method in METHODS.items() if method.volumes)
-            raise InputError(
-                f"{name} works only on 2-D lines; for a 3-D survey use one of {suited}"
-            )
-    if unsuited := [name for name in guides.given() if name != "prior"]:
-        flag = unsuited[0].replace("check_shots", "wells").replace("_", "-")
-        raise InputError(f"--{flag} is only for 2-D lines; a 3-D survey can be guided by --prior")
-    if inversion.anisotropy == "vti":
-        raise InputError(
-            "anisotropy is estimated only on 2-D lines; for a 3-D survey give --epsilon and --delta"
-        )
-
-
-def chain_of(method: str | Sequence[str] | None, has_start: bool) -> tuple[str, ...]:
-    if method is None:
-        return DEFAULT_CHAIN if has_start else FROM_NOTHING + DEFAULT_CHAIN
-    names = method.split(",") if isinstance(method, str) else method
-    chain = tuple(name.strip().lower() for name in names) or ("",)
-    for name in chain:
-        require_choice("method", name, METHODS)
-    return chain
-
-
-def default_chain(
-    usual: tuple[str, ...], survey: Survey, picks: NDArray | None, guides: Guides | None
-) -> tuple[str, ...]:
-    """On land, first breaks mend the top of the start, or of the model that NMO has made."""
-    if survey.is_3d:
-        return IN_VOLUMES
-    if picks is None and (guides is None or guides.first_breaks is None):
-        return usual
-    return (*usual[: -len(DEFAULT_CHAIN)], NEAR_SURFACE, *DEFAULT_CHAIN)
+def first_model(
+    survey: Survey,
+    given: Model | float | None,
+    conditioning: Conditioning,
+    first_breaks: NDArray | None,
+    floor: SeaFloor | None,
+    inversion: Inversion,
+) -> Model:
+    if given is None and first_breaks is not None:
+        given = guessed_land(survey, conditioning, first_breaks)
+    elif given is None:
+        water = float(floor.depths.min()) if floor else inversion.water_depth
+        given = guessed_model(survey, conditioning, water)
+    start = model_for(survey, given, conditioning, fine=first_breaks is not None)
+    return flooded(start, floor, survey.line) if floor else start
 
 
 def model_for(
@@ -156,7 +123,7 @@ def free_points(model: Model, water_depth: float, freeze: Image | ArrayLike | No
     if water_depth > 0:  # The sample on the sea floor may be water or rock; keep it.
         free &= model.grid.depths > water_depth
     if freeze is not None:
-        free &= ~_frozen(freeze, model)
+        free &= ~frozen_by(freeze, model)
     elif not water_depth and (water := water_in(model)).any():
         floors = (water * model.grid.depths).max(axis=0)
         ends = dict.fromkeys(f"{depth:g}" for depth in (floors.min(), floors.max()))
@@ -192,72 +159,3 @@ def with_bounds(inversion: Inversion, start: Model, soil: bool) -> Inversion:
     vmax = inversion.vmax or max(_USUAL_BOUNDS[1], round(1.1 * start.velocity.max(), -1))
     _log.info("Velocity is kept between %g and %g m/s", vmin, vmax)
     return replace(inversion, vmin=vmin, vmax=vmax)
-
-
-def checked_guides(guides: Guides, chain: tuple[str, ...], start: Model) -> Guides:
-    """The guides, with a prior on the start's grid. One that no method would heed is refused."""
-    for guide in guides.given():
-        if not any(guide in METHODS[name].guides for name in chain):
-            users = " or ".join(name for name, method in METHODS.items() if guide in method.guides)
-            raise InputError(f"--{guide.replace('_', '-')} is used only by --method {users}")
-    return replace(guides, prior=guides.prior and on_grid_of(guides.prior, start))
-
-
-def picks_along(picks: NDArray, survey: Survey, line: Line) -> NDArray:
-    """A table of first breaks, with its positions measured along another line."""
-    old, new = (np.append(each.source_x, each.receiver_x) for each in (survey, survey.along(line)))
-    places, first = np.unique(old, return_index=True)
-    return np.column_stack([np.interp(picks[:, :2], places, new[first]), picks[:, 2:]])
-
-
-def on_grid_of(model: Model, other: Model) -> Model:
-    fields = {name: values_on(values, model, other) for name, values in model.fields.items()}
-    return with_fields(replace(other, epsilon=None, delta=None), fields)
-
-
-def values_on(values: NDArray, section: Model | Image, model: Model) -> NDArray:
-    """A section's values on a model's grid, by their places on the map."""
-    if section.y and not model.y:
-        raise InputError("a volume cannot go with a line; give a section along the line")
-    if section.y and section.line != model.line:
-        z, y, x = model.grid.points
-        places = model.line.to_map(x, y)
-        return section.grid.interpolate(
-            1.0 * values, z, section.line.across(*places), section.line.project(*places)
-        )
-    own = DepthGrid(section.z, x_along(section, model), section.y or (model.y and Axis(0, 1, 1)))
-    return resampling(own, model.grid).forward(values.reshape(own.shape))
-
-
-def x_along(section: Model | Image, model: Model) -> Axis:
-    """A section's x axis, measured along the model's line."""
-    if section.y and section.line != model.line:
-        return model.x  # Its own may run any way.
-    if section.line == Line() and model.line.direction != section.line.direction:
-        return section.x  # It has no place on the map.
-    first = model.line.project(*section.line.to_map(np.array(section.x.origin)))
-    return replace(section.x, origin=float(first))
-
-
-def data_files(survey: Survey, folder: str | PathLike[str] | None) -> DataFiles | None:
-    if survey.files is None or folder is None:
-        return None
-    paths = relative = [str(path) for path in survey.files.paths]
-    with suppress(ValueError):  # There is no relative path between two drives.
-        relative = [os.path.relpath(path, Path(folder).resolve()) for path in paths]
-    return DataFiles(paths, relative, survey.files.reading)
-
-
-def _frozen(freeze: Image | ArrayLike, model: Model) -> NDArray:
-    if not isinstance(freeze, Image):
-        freeze = Image(np.asarray(freeze), model.z, model.x, model.line, y=model.y)
-    x = x_along(freeze, model)
-    slack = max(x.step, model.x.step), max(freeze.z.step, model.z.step)
-    if max(x.origin - model.x.origin, model.x.end - x.end) > slack[0] or (
-        model.z.end - freeze.z.end > slack[1]
-    ):
-        raise InputError(
-            f"the --freeze covers x = {x.origin:g} to {x.end:g} m and z to {freeze.z.end:g} m, "
-            f"but the model x = {model.x.origin:g} to {model.x.end:g} m and z to {model.z.end:g} m"
-        )
-    return values_on(freeze.values != 0, freeze, model) >= 0.5

@@ -10,13 +10,12 @@ from wemva.inversion.method import Job
 from wemva.inversion.solvers.posterior import errors, random_fields
 from wemva.inversion.state import State
 from wemva.inversion.update_grid import UpdateGrid
-from wemva.methods import FINISHING, METHODS
+from wemva.methods import METHODS
 from wemva.picking.reflectors import Structure
 from wemva.picking.waves.angle_rays import angle_depths
 from wemva.picking.waves.offset_gathers import ANGLES
 from wemva.picking.windows import LocalWindows, deep_enough
-from wemva.runs.anisotropy import estimates_anisotropy
-from wemva.runs.coverage import Reflections
+from wemva.runs.results.coverage import Reflections
 from wemva.signal.tapers import ramp
 
 _SAMPLES = 48  # They give a standard deviation to a tenth.
@@ -30,33 +29,29 @@ _NOISE, _WITHOUT_WAVEFORMS = 0.3, 2.2
 _LEAST_TRUST = 0.01  # Windows with less would only cost rays.
 
 
-def is_calibrated(state: State, job: Job) -> bool:
-    """Whether waveforms were fitted in every band, with no salt, unknown delta or other doubt.
+def has_formations(state: State) -> bool:
+    """Whether waveforms were fitted in every band. Other models lack what moveout cannot see."""
+    ended = zip(state.recipe.steps, state.endings, strict=False)
+    return any(METHODS[s.method].measures == "waveforms" and e.complete for s, e in ended)
 
-    Other models' errors lie mostly in what the data never showed, so their size is a guess.
+
+def depth_uncertainty(model: Model, job: Job, seen: Reflections, formations: bool) -> Image:
+    """A standard deviation of the depth that goes with each point's vertical time.
+
+    It is in metres, but only relative: it ranks the parts of a model.
     """
-    taken = state.history[: state.best.iteration if state.best else 0]
-    stages = {record.stage for record in state.history if record.method == FINISHING}
-    finished = any(record.method == FINISHING for record in taken)
-    finished = finished and len(stages) == len(METHODS[FINISHING](job).schedule)
-    engine = job.engine
-    thickest = engine.regions.bodies.sum(axis=0).max() * job.start.z.step
-    doubted = state.recipe.doubt or estimates_anisotropy(state)
-    return finished and thickest < engine.wavelength and not doubted
-
-
-def depth_uncertainty(model: Model, job: Job, seen: Reflections, calibrated: bool) -> Image:
-    """One standard deviation, in metres, of the depth that goes with each point's vertical time."""
     updates, wavelength = UpdateGrid(job), job.engine.wavelength
     grid, slowness = updates.grid, on_grid(model, updates.grid).slowness
     prior = random_fields(
         grid, [(_USUAL_ERROR, a * wavelength, b * wavelength) for a, b in _SCALES]
     )
     change, total = updates.relative(model), np.zeros(grid.shape)
-    for error in errors(_moveout(model, job, updates, *seen), prior, _SAMPLES):
+    for error in errors(
+        _moveout(model, job, updates, seen.structure, seen.semblance), prior, _SAMPLES
+    ):
         late = change.forward(error) * grid.z.step
         total += ((late.cumsum(axis=0) - late / 2) / slowness) ** 2
-    deviation = np.sqrt(total / _SAMPLES) * (1 if calibrated else _WITHOUT_WAVEFORMS)
+    deviation = np.sqrt(total / _SAMPLES) * (1 if formations else _WITHOUT_WAVEFORMS)
     values = resampling(grid, model.grid).forward(deviation)
     return Image(values, model.z, model.x, model.line, y=model.y)
 

@@ -9,7 +9,7 @@ from dataclasses import asdict, replace
 from importlib.metadata import version
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,12 +17,12 @@ from numpy.typing import NDArray
 from wemva.core.anisotropy import is_anisotropic, stacked, thomsen
 from wemva.core.axes import Axis
 from wemva.core.errors import WemvaWarning
+from wemva.core.fields import FIELDS, OPTIONAL_FIELDS
 from wemva.core.panels import Panel
-from wemva.core.sections import Image, Model
+from wemva.core.sections import Image, Model, with_fields
 from wemva.imaging.engine import Engine
 from wemva.imaging.migration import extended_image, image_and_angles
 from wemva.inversion import checkpoint
-from wemva.inversion.acceptance import conclusion
 from wemva.inversion.loop import updated
 from wemva.inversion.method import Job
 from wemva.inversion.state import State
@@ -31,14 +31,10 @@ from wemva.inversion.update_grid import known_slowness
 from wemva.inversion.wells import wells_of
 from wemva.io.paths import write_text
 from wemva.io.tables.files import write_table
-from wemva.methods import METHODS, TIE
+from wemva.methods import METHODS
 from wemva.report.views import Views
-from wemva.runs.anisotropy import estimates_anisotropy
-from wemva.runs.coverage import Reflections, coverage, taper
 from wemva.runs.folder import (
     COVERAGE,
-    DELTA,
-    EPSILON,
     IMAGE,
     REPORT,
     SUMMARY,
@@ -48,7 +44,10 @@ from wemva.runs.folder import (
     RunFolder,
 )
 from wemva.runs.journal import FileJournal
-from wemva.runs.uncertainty import depth_uncertainty, is_calibrated
+from wemva.runs.results.coverage import Reflections, coverage, taper
+from wemva.runs.results.faults import faults_of
+from wemva.runs.results.status import Verdict, judge, measured_kinds
+from wemva.runs.results.uncertainty import depth_uncertainty, has_formations
 from wemva.signal.ground import FASTEST_AIR
 
 _log = logging.getLogger(__name__)
@@ -59,26 +58,30 @@ _MOST_FRAMES = 30  # Iterations that a report shows.
 _THIN_COVERAGE = 0.2
 
 
-def finish(state: State, job: Job, folder: RunFolder | None) -> tuple[Model, Image, Image]:
-    """The model to return, its image and its coverage. If there is a folder, fill it."""
+class Result(NamedTuple):
+    model: Model
+    image: Image
+    coverage: Image
+    verdict: Verdict
+
+
+def finish(state: State, job: Job, folder: RunFolder | None) -> Result:
+    """Judge the run and image its model. If there is a folder, fill it."""
     engine, start = job.engine, state.recipe.start
     seen = Reflections.of(state.result, engine)
-    covered = coverage(state.result, engine, seen)
+    covered = coverage(state.result, job, seen, measured_kinds(state))
     model = _tapered(state, job, covered)
+    faults = faults_of(state.result, engine, seen.agreement) if state.has_gained else ()
     for message in _warnings(state, model, covered.values):
         warnings.warn(message, WemvaWarning, stacklevel=2)
-    returned = _with_air(model, state)
+    returned, verdict = _with_air(model, state), judge(state, faults)
     if not folder:
         image = extended_image(engine.full_band(), model, "offset", Axis(0, 1, 1)).image
-        return returned, image, covered
-    replace(returned, epsilon=None, delta=None).write(folder.path / VELOCITY)
+        return Result(returned, image, covered, verdict)
+    _write_fields(returned, folder.path)
     covered.write(folder.path / COVERAGE)
-    calibrated = is_calibrated(state, job)
-    deviation = depth_uncertainty(model, job, seen, calibrated)
+    deviation = depth_uncertainty(model, job, seen, has_formations(state))
     deviation.write(folder.path / UNCERTAINTY)
-    if is_anisotropic(model):
-        for name, values in zip((EPSILON, DELTA), thomsen(model), strict=True):
-            Image(values, model.z, model.x, model.line, y=model.y).write(folder.path / name)
     for table in state.tables.values():
         write_table(table, folder.path / f"{table.name}.csv")
 
@@ -95,10 +98,15 @@ def finish(state: State, job: Job, folder: RunFolder | None) -> tuple[Model, Ima
         # It is only for a picture: the same shots and band, on the coarsest grid that holds them.
         waves = min(waves, engine.low_band(math.inf, reused=False), key=lambda each: each.grid.size)
         before = image_and_angles(waves, start, places, reach, journals[1])
-    title = "Depth uncertainty" if calibrated else "Relative depth uncertainty"
-    unsure = Panel.on(model.grid, title, deviation.values, "m" if calibrated else "")
     views = Views.of(
-        len(state.history), returned, covered, places, before, after, uncertainty=unsure
+        len(state.history),
+        returned,
+        covered,
+        places,
+        before,
+        after,
+        uncertainty=Panel.on(model.grid, "Relative depth uncertainty", deviation.values),
+        faults=faults,
     )
     views.save(folder.path / VIEWS)
     write_text(
@@ -107,7 +115,15 @@ def finish(state: State, job: Job, folder: RunFolder | None) -> tuple[Model, Ima
     write_report(folder.path)
     for journal in journals:
         journal.discard()
-    return returned, after[0], covered
+    return Result(returned, after[0], covered, verdict)
+
+
+def _write_fields(model: Model, folder: Path) -> None:
+    with_fields(model, dict.fromkeys(OPTIONAL_FIELDS)).write(folder / VELOCITY)
+    if is_anisotropic(model):
+        for name, values in zip(("epsilon", "delta"), thomsen(model), strict=True):
+            section = Image(values, model.z, model.x, model.line, y=model.y)
+            section.write(folder / FIELDS[name].file)
 
 
 def _places(engine: Engine, model: Model) -> NDArray:
@@ -142,22 +158,22 @@ def write_report(folder: str | PathLike[str]) -> Path:
 
 
 def _tapered(state: State, job: Job, covered: Image) -> Model:
-    """The result, less the tomography's update where nothing constrains it."""
+    """The result, less the updates of every field where nothing constrains them."""
     recipe, model = state.recipe, state.result
-    if not (state.best and state.best.iteration):
+    background = state.background or recipe.start
+    if not state.best or np.array_equal(stacked(model), stacked(background)):
         return model
-    taken = [each.method for each in state.history[: state.best.iteration] if each.method != TIE]
-    first, last = METHODS[recipe.chain[0]], METHODS[taken[-1] if taken else TIE]
-    if not (last.linearised or last.cross_validated):  # NMO models stay whole.
-        return model
-    known = (known_slowness(job)[0] > 0) & bool({"prior", "wells"} & set(last.guides))
+    heeded = {guide for record in state.history for guide in METHODS[record.method].guides}
+    known = (known_slowness(job)[0] > 0) & bool({"prior", "wells"} & heeded)
     lost = taper(covered, known, job.engine.wavelength)
     if (share := np.mean(lost[recipe.free] > 0.5)) > 0.01:
-        _log.info(
-            "No reflection reaches %.0f %% of the model; there the start is kept", 100 * share
-        )
-    start = recipe.start if first.linearised or not first.guarded else state.method_start
-    return updated(model, {"slowness": lost * np.log(start.slowness / model.slowness)}, recipe)
+        kept = "the start" if state.background is None else "the model before tomography"
+        _log.info("No data reach %.0f %% of the model; there %s is kept", 100 * share, kept)
+    back = {
+        name: lost * FIELDS[name].change(values, background.fields.get(name, FIELDS[name].default))
+        for name, values in model.fields.items()
+    }
+    return updated(model, back, recipe)
 
 
 def _with_air(model: Model, state: State) -> Model:
@@ -183,7 +199,10 @@ def _warnings(state: State, model: Model, covered: np.ndarray | None) -> list[st
             f"The data constrain only {share:.0%} of the model: too few shots, offsets or clear "
             "reflectors. The rest comes from the start and from smoothing"
         )
-    if is_anisotropic(model) and estimates_anisotropy(state) and TIE not in recipe.chain:
+    is_tied = any(
+        step.method in METHODS and METHODS[step.method].measures == "wells" for step in recipe.steps
+    )
+    if is_anisotropic(model) and state.estimates_anisotropy and not is_tied:
         messages.append(
             "Depths are not tied: surface data do not show delta, so it stays as it was given. "
             "Give --wells to estimate it"
@@ -202,13 +221,17 @@ def _summary(state: State, views: Views | None) -> dict[str, Any]:
         for group in checkpoint.settings_of(recipe).values()
         for name, value in group.items()
     }
-    so_far = f"The run is not finished: {len(state.history)} iterations are done"
+    so_far = Verdict("unfinished", f"Unfinished: {len(state.history)} iterations are done")
+    verdict = judge(state, views.faults) if views else so_far
+    skipped = {link for link, ending in enumerate(state.endings) if not ending.text}
     return {
+        "status": verdict.status,
+        "conclusion": verdict.conclusion,
         "wemva": version("wemva"),
         "command": recipe.command,
         "data": recipe.data and recipe.data.paths,
-        "methods": list(recipe.chain),
-        "conclusion": conclusion(state) if views else so_far,
+        "methods": [step.method for link, step in enumerate(recipe.steps) if link not in skipped],
+        "plan": [asdict(step) for step in recipe.steps],
         "verdicts": list(state.verdicts),
         "warnings": _warnings(state, model, views.coverage.values if views else None),
         "iterations": len(state.history),
@@ -216,7 +239,7 @@ def _summary(state: State, views: Views | None) -> dict[str, Any]:
         "start_flatness": state.start_flatness,
         "flatness": state.best and state.best.flatness,
         "constrained_fraction": views and _constrained(state, views.coverage.values),
-        "uncertainty_is_calibrated": bool(views and views.uncertainty and views.uncertainty.unit),
+        "uncertainty_is_calibrated": False,
         "velocity_range": [float(model.velocity.min()), float(model.velocity.max())],
         "wells": [
             {"x_m": well.x, "mistie_rms_m": float(np.sqrt(np.mean(well.mistie(model) ** 2)))}
