@@ -85,7 +85,8 @@ def gradients(survey, model, fmax=12.0):
         def energy(traces):
             return float(np.sum(traces**2)), 2 * traces
 
-        return -waves.gradient(model, ones, ratio**2 * np.exp(-(ratio**2)), lambda _: energy)[1]
+        _, gradients = waves.gradient(model, ones, ratio**2 * np.exp(-(ratio**2)), lambda _: energy)
+        return -gradients["slowness"]
 
     def theirs():
         velocity = torch.tensor(model.velocity, dtype=torch.float32, requires_grad=True)

@@ -96,15 +96,15 @@ def test_two_way_gradient_on_the_gpu_is_the_cpus(install):
     install()
     few, ones = SURVEY.select(np.concatenate(SURVEY.shots[:2])), np.ones(MODEL.grid.shape)
     wavelet = np.sin(np.pi * (frequencies(few.time) / 8).clip(max=1)) ** 2
-    gpu, cpu = (
+    (gpu_misfit, gpu), (cpu_misfit, cpu) = (
         TwoWayEngine(few, MODEL.grid, 50, 8, workers_for(compute)).gradient(
             MODEL, ones, wavelet, lambda _: lambda traces: (np.sum(traces**2) / 2, traces)
         )
         for compute in (GPU, CPU)
     )
-    for found, expected in zip(gpu, cpu, strict=True):
-        if expected is not None:
-            assert_close(found, expected, 1e-3)
+    assert_close(gpu_misfit, cpu_misfit, 1e-3)
+    for field, expected in cpu.items():
+        assert_close(gpu[field], expected, 1e-3)
 
 
 def test_launch_with_a_wrong_type_is_caught():

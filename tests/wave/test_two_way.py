@@ -87,16 +87,16 @@ def test_gradient_is_the_adjoint_of_finite_differences(field, sea, compute):
     difference = (traces(change) - traces(-change)) / 2
     noise = np.random.default_rng(0).standard_normal(difference.shape)
     weights = difference / difference.std() + noise
-    gradient = two.gradient(UNEVEN, LAYERED, WAVELET, linear(weights))[1 + (field == "density")]
+    gradient = two.gradient(UNEVEN, LAYERED, WAVELET, linear(weights))[1][field]
     assert np.vdot(gradient, change) == pytest.approx(np.vdot(weights, difference), rel=2e-3)
 
 
 def test_wavefields_that_do_not_fit_are_computed_again(monkeypatch):
     two = waves((213, 1400))
     residual = linear(two.traces(EVEN, ONES, WAVELET))
-    stored = two.gradient(UNEVEN, LAYERED, WAVELET, residual)
+    stored_misfit, stored = two.gradient(UNEVEN, LAYERED, WAVELET, residual)
     monkeypatch.setattr(engine, "_SNAPSHOT_SHARE", 0)
-    for found, expected in zip(
-        two.gradient(UNEVEN, LAYERED, WAVELET, residual), stored, strict=True
-    ):
-        np.testing.assert_array_equal(found, expected)
+    misfit, gradients = two.gradient(UNEVEN, LAYERED, WAVELET, residual)
+    assert misfit == stored_misfit
+    assert set(gradients) == {"slowness", "density"}
+    np.testing.assert_equal(gradients, stored)

@@ -169,6 +169,6 @@ def test_two_way_gradient_is_the_adjoint_of_finite_differences(field, compute):
     blob = np.exp(-(((Z.values[:, None] - 350) / 70) ** 2) - ((X.values - 750) / 200) ** 2)
     difference = (traces(0.01 * blob) - traces(-0.01 * blob)) / 2
     weights = difference / difference.std()
-    gradient = waves.gradient(model, DENSITY, WAVELET, lambda _: lambda _: (0, weights))
-    found = np.vdot(getattr(gradient, field), 0.01 * blob)
+    _, gradients = waves.gradient(model, DENSITY, WAVELET, lambda _: lambda _: (0, weights))
+    found = np.vdot(gradients[field], 0.01 * blob)
     assert found == pytest.approx(np.vdot(weights, difference), rel=0.01)

@@ -153,9 +153,12 @@ class Waveforms:
             return partial(_cauchy, target[rows], weights[rows], usual)
 
         def misfit(model: Model) -> Slopes:
-            found = self._waves.gradient(model, self._density(model), match.wavelet, residual)
-            in_slowness = found.slowness - self._physics.density * GARDNER_POWER * found.density
-            return found.misfit, in_slowness, found.epsilon
+            density = self._density(model)
+            value, gradients = self._waves.gradient(model, density, match.wavelet, residual)
+            in_slowness = gradients["slowness"]
+            if self._physics.density:
+                in_slowness = in_slowness - GARDNER_POWER * gradients["density"]
+            return value, in_slowness, gradients.get("epsilon")
 
         return misfit
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,18 +37,6 @@ class Sea:
     """A pressure-release surface at depth zero; shots and receivers are at least `tow` deep."""
 
     tow: float
-
-
-class Gradient(NamedTuple):
-    """A misfit, and its gradient in the logarithms of slowness and of density, and in epsilon and
-    delta if the model has them.
-    """
-
-    misfit: float
-    slowness: NDArray
-    density: NDArray
-    epsilon: NDArray | None = None
-    delta: NDArray | None = None
 
 
 def cell_for(model: Model, fmax: float) -> float:
@@ -99,8 +87,11 @@ class TwoWayEngine:
 
     def gradient(
         self, model: Model, density: NDArray, wavelet: NDArray, residual: Callable[[int], Residual]
-    ) -> Gradient:
-        """It leaves out that the slowness at a source scales that source's strength; and in VTI,
+    ) -> tuple[float, dict[str, NDArray]]:
+        """The misfit, and its gradient by field: in the logarithms of "slowness" and "density",
+        and in "epsilon" and "delta" if the model is anisotropic.
+
+        It leaves out that the slowness at a source scales that source's strength; and in VTI,
         the same of a receiver.
         """
         earth, misfit = self._earth(model, density), 0.0
@@ -114,8 +105,10 @@ class TwoWayEngine:
             sums[..., 0] += part[..., columns < 0].sum(axis=-1)
             sums[..., -1] += part[..., columns >= sums.shape[-1]].sum(axis=-1)
         rate = (self._clock(earth).step / self.mesh.cell) ** 2
-        in_square, *others = map(self.mesh.sampling.adjoint, earth.gradients(sums, rate))
-        return Gradient(misfit, 2 * model.slowness**2 * in_square, *others)
+        on_mesh = earth.gradients(sums, rate)
+        gradients = {name: self.mesh.sampling.adjoint(each) for name, each in on_mesh.items()}
+        gradients["slowness"] = 2 * model.slowness**2 * gradients["slowness"]  # From its square.
+        return misfit, gradients
 
     def _earth(self, model: Model, density: NDArray) -> Earth:
         onto, squared = self.mesh.sampling.forward, model.slowness**2

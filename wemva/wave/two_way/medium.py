@@ -102,21 +102,21 @@ class Earth:
         ratios = 1 + 2 * np.maximum(epsilon, delta), np.sqrt(1 + 2 * delta), np.ones(delta.shape)
         return np.array(ratios) / self.squared_slowness
 
-    def gradients(self, sums: NDArray, rate: float) -> list[NDArray]:
+    def gradients(self, sums: NDArray, rate: float) -> dict[str, NDArray]:
         """From the sums of `Backend.correlate_fields` to the gradients in squared slowness, in the
-        logarithm of density and in any epsilon and delta. `rate` is (step / cell)^2.
+        logarithm of density and in any epsilon and delta, by field. `rate` is (step / cell)^2.
         """
         if self.thomsen is None:
             plain, curved = sums
             in_square = (self.potential.sum(axis=0) * plain - curved) / self.squared_slowness
-            return [in_square, self._density_gradient(-plain, -plain)]
+            return {"slowness": in_square, "density": self._density_gradient(-plain, -plain)}
         in_stiffness, c33 = rate * sums[:3], self.stiffness[2]
-        return [
-            -(in_stiffness * self.stiffness).sum(axis=0) * c33,
-            self._density_gradient(*-sums[3:]),
-            2 * c33 * in_stiffness[0],
-            c33**2 / self.stiffness[1] * in_stiffness[1],
-        ]
+        return {
+            "slowness": -(in_stiffness * self.stiffness).sum(axis=0) * c33,
+            "density": self._density_gradient(*-sums[3:]),
+            "epsilon": 2 * c33 * in_stiffness[0],
+            "delta": c33**2 / self.stiffness[1] * in_stiffness[1],
+        }
 
     def _density_gradient(self, *in_potential: NDArray) -> NDArray:
         parts = zip((1, 0), in_potential, self.potential, strict=True)

@@ -48,7 +48,8 @@ def reverse_time(
             cell = cell_for(model, band.high)
             waves = TwoWayEngine(some, model.grid, cell, band.high, workers, None, imaging.aperture)
             density = np.ones(model.grid.shape)
-            image += waves.gradient(model, density, wavelet, partial(_recorded, some)).density
+            _, gradients = waves.gradient(model, density, wavelet, partial(_recorded, some))
+            image += gradients["density"]
             if journal:
                 journal.note(number, image)
             advance()
