@@ -172,3 +172,20 @@ def test_two_way_gradient_is_the_adjoint_of_finite_differences(field, compute):
     _, gradients = waves.gradient(model, DENSITY, WAVELET, lambda _: lambda _: (0, weights))
     found = np.vdot(gradients[field], 0.01 * blob)
     assert found == pytest.approx(np.vdot(weights, difference), rel=0.01)
+
+
+@pytest.mark.parametrize("field", ["epsilon", "delta"])
+def test_two_way_gradient_follows_the_clamp_where_epsilon_is_below_delta(field):
+    # The clamp holds in the left half of the blob, and not in the right.
+    epsilon = np.where(X.values < 750, 0.02, 0.25) * BURIED
+    waves, model = two_way(Sea(8)), even(Z, X, epsilon=epsilon, delta=0.12 * BURIED)
+    blob = np.exp(-(((Z.values[:, None] - 350) / 70) ** 2) - ((X.values - 750) / 200) ** 2)
+    more, less = (
+        waves.traces(replace(model, **{field: model.fields[field] + change}), DENSITY, WAVELET)
+        for change in (0.02 * blob, -0.02 * blob)
+    )
+    difference = (more - less) / 2
+    weights = difference / difference.std()
+    _, gradients = waves.gradient(model, DENSITY, WAVELET, lambda _: lambda _: (0, weights))
+    found = np.vdot(gradients[field], 0.02 * blob)
+    assert found == pytest.approx(np.vdot(weights, difference), rel=0.01)

@@ -111,11 +111,15 @@ class Earth:
             in_square = (self.potential.sum(axis=0) * plain - curved) / self.squared_slowness
             return {"slowness": in_square, "density": self._density_gradient(-plain, -plain)}
         in_stiffness, c33 = rate * sums[:3], self.stiffness[2]
+        through_c11 = 2 * c33 * in_stiffness[0]
+        through_c13 = c33**2 / self.stiffness[1] * in_stiffness[1]
+        epsilon, delta = self.thomsen
+        clamped = epsilon < delta  # There c11 follows delta.
         return {
             "slowness": -(in_stiffness * self.stiffness).sum(axis=0) * c33,
             "density": self._density_gradient(*-sums[3:]),
-            "epsilon": 2 * c33 * in_stiffness[0],
-            "delta": c33**2 / self.stiffness[1] * in_stiffness[1],
+            "epsilon": np.where(clamped, 0, through_c11),
+            "delta": through_c13 + np.where(clamped, through_c11, 0),
         }
 
     def _density_gradient(self, *in_potential: NDArray) -> NDArray:
