@@ -34,6 +34,16 @@ def differences(grid: DepthGrid, free: NDArray, dips: Sequence[NDArray]) -> list
     return found
 
 
+def neighbour_differences(shape: Sequence[int]) -> list[sparse.csr_array]:
+    """For each axis of an array, [pair of neighbours, flat index]: the later less the earlier."""
+    index = np.arange(np.prod(shape)).reshape(shape)
+    identity = sparse.eye_array(index.size, format="csr")
+    return [
+        identity[np.delete(index, 0, axis).ravel()] - identity[np.delete(index, -1, axis).ravel()]
+        for axis in range(index.ndim)
+    ]
+
+
 def curvature(grid: DepthGrid, free: NDArray) -> sparse.csr_array:
     """The second derivative in depth, likewise."""
     index, level = np.arange(grid.size).reshape(grid.shape), grid.size // grid.z.count

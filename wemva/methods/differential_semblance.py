@@ -9,12 +9,14 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 from scipy.interpolate import make_interp_spline
 
 from wemva.core.anisotropy import stretch_of
 from wemva.core.panels import Table
 from wemva.core.sections import Model
 from wemva.inversion.method import Job, Measurement, Method
+from wemva.inversion.regularisers import neighbour_differences
 from wemva.inversion.solvers.bounded import Objective, RenewedDescent
 from wemva.picking import nmo_objectives
 from wemva.picking.reflectors import require_reflectors
@@ -156,7 +158,7 @@ class DifferentialSemblance(Method):
             for each in gathers.places
         ]
         down, along = _tents(times, time.values), _lateral_tents(places, gathers.places)
-        steps = _lateral_steps(list(map(len, places)))
+        steps = sparse.vstack(neighbour_differences(list(map(len, places)))).toarray()
         current = nmo_velocity(model, gathers)
         free = in_time(job.free * 1.0, model, gathers) > 0.5
 
@@ -219,14 +221,6 @@ def _lateral_tents(nodes: list[NDArray], places: list[NDArray]) -> NDArray:
     """The same along one axis or two, whose nodes are then numbered row by row."""
     *across, along = map(_tents, nodes, places)
     return (across[0][..., None] * along[:, None]).reshape(len(along), -1) if across else along
-
-
-def _lateral_steps(counts: list[int]) -> NDArray:
-    """[pair of neighbours, node]."""
-    nodes = np.eye(math.prod(counts)).reshape(*counts, -1)
-    return np.vstack(
-        [np.diff(nodes, axis=n).reshape(-1, nodes.shape[-1]) for n in range(len(counts))]
-    )
 
 
 def _roughness(nodes: NDArray, first: NDArray, smoothness: float) -> tuple[float, NDArray]:

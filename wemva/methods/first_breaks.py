@@ -19,6 +19,7 @@ from wemva.core.panels import Panel, Table
 from wemva.core.sections import Model
 from wemva.inversion.method import Job, Measurement, Method
 from wemva.inversion.problems import Solved
+from wemva.inversion.regularisers import neighbour_differences
 from wemva.ray.refraction import Nodes, first_arrivals, layers_of
 from wemva.signal.conditioning import entries
 from wemva.signal.editing import edited
@@ -177,8 +178,7 @@ class FirstBreaks(Method):
         """Values at the nodes. The last level stays at zero."""
         (levels, columns), smoothness = self._nodes.shape, self.job.options.smoothness
         now = self.state.get("nodes", np.zeros((levels, columns))).ravel()
-        down = sparse.kron(_differences(levels), sparse.eye_array(columns), "csr")
-        across = sparse.kron(sparse.eye_array(levels), _differences(columns), "csr")
+        down, across = neighbour_differences((levels, columns))
         eased = [
             sparse.diags_array(smoothness / np.sqrt(size * np.hypot(size, slope @ now))) @ slope
             for slope, size in ((down, _DOWN), (across, _ACROSS))
@@ -231,10 +231,6 @@ class FirstBreaks(Method):
             )
             panels.append(replace(shown, curves=curves))
         return panels
-
-
-def _differences(count: int) -> sparse.sparray:
-    return sparse.eye_array(count - 1, count, k=1) - sparse.eye_array(count - 1, count)
 
 
 def _solved(system: sparse.sparray, right: NDArray) -> NDArray:

@@ -10,6 +10,7 @@ from scipy.sparse.linalg import spsolve
 from wemva.core.axes import Axis
 from wemva.core.grid import DepthGrid
 from wemva.core.panels import Panel
+from wemva.inversion.regularisers import neighbour_differences
 from wemva.picking.peaks import soft_peak
 from wemva.picking.reflectors import Points
 
@@ -47,13 +48,7 @@ def search(semblance: NDArray, gamma: Axis, weight: NDArray) -> NDArray:
 
 
 def _smooth_fit(values: NDArray, weight: NDArray) -> NDArray:
-    rows, columns = values.shape
-    down, along = (
-        sparse.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(n - 1, n)) for n in values.shape
-    )
-    gradient = sparse.vstack(
-        [sparse.kron(down, sparse.eye_array(columns)), sparse.kron(sparse.eye_array(rows), along)]
-    )
+    gradient = sparse.vstack(neighbour_differences(values.shape))
     squares = (weight.ravel() / (np.percentile(weight, 90) + 1e-12)) ** 2 + 1e-9
     system = sparse.diags_array(squares) + 0.1 * _SMOOTHNESS**2 * (gradient.T @ gradient)
     return 1 + spsolve(sparse.csc_array(system), squares * (values.ravel() - 1)).reshape(
