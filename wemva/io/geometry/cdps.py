@@ -29,13 +29,8 @@ def cdp_positions(cdps: NDArray, grid: GridValues, survey: Survey | None) -> tup
         raise InputError(
             f"its positions are CDP numbers, and no traces say where those lie; {cure}"
         )
-    numbers, inverse = np.unique(survey.cdp, return_inverse=True)
     middles = survey.source_x + survey.offset / 2
-    means = np.bincount(inverse, middles) / np.bincount(inverse)
-    if np.std(middles - means[inverse]) > _SCATTER * cmp_step(survey):
-        raise InputError(
-            f"the data's CDP numbers (bytes 21-24) do not follow their midpoints; {cure}"
-        )
+    numbers, means = _mean_midpoints(survey.cdp, middles, cmp_step(survey), cure)
     if cdps.max() < numbers[0] or cdps.min() > numbers[-1]:
         raise InputError(
             f"its CDPs, {cdps.min():g} to {cdps.max():g}, miss the data's, {numbers[0]:g} to "
@@ -50,17 +45,26 @@ def cdp_places(cdps: NDArray, survey: Survey) -> NDArray:
     cure = "give the picks x and y, or inline and crossline numbers"
     if survey.cdp is None:
         raise InputError(f"its positions are CDP numbers, and the data have none; {cure}")
-    numbers, inverse = np.unique(survey.cdp, return_inverse=True)
-    y, x = middles = midpoints(survey)
-    sums = [np.bincount(inverse, each) for each in middles]
-    means = (sums[1] + 1j * sums[0]) / np.bincount(inverse)
-    if np.std(x + 1j * y - means[inverse]) > _SCATTER * max(bin_steps(survey)):
-        raise InputError(
-            f"the data's CDP numbers (bytes 21-24) do not follow their midpoints; {cure}"
-        )
+    y, x = midpoints(survey)
+    numbers, means = _mean_midpoints(survey.cdp, x + 1j * y, max(bin_steps(survey)), cure)
     if not (is_known := np.isin(cdps, numbers)).any():
         raise InputError(f"no trace has any of its CDPs, {cdps.min():g} to {cdps.max():g}; {cure}")
     return np.where(is_known, means[np.searchsorted(numbers[:-1], cdps)], np.nan)
+
+
+def _mean_midpoints(
+    cdps: NDArray, middles: NDArray, bin_size: float, cure: str
+) -> tuple[NDArray, NDArray]:
+    """The traces' distinct CDP numbers, and the mean midpoint of each: x, or x + iy."""
+    numbers, inverse, fold = np.unique(cdps, return_inverse=True, return_counts=True)
+    sums = np.zeros(len(numbers), np.result_type(middles, float))
+    np.add.at(sums, inverse, middles)
+    means = sums / fold
+    if np.std(middles - means[inverse]) > _SCATTER * bin_size:
+        raise InputError(
+            f"the data's CDP numbers (bytes 21-24) do not follow their midpoints; {cure}"
+        )
+    return numbers, means
 
 
 def numbered_places(numbers: NDArray, grid: GridValues, survey: Survey | None) -> NDArray:
