@@ -18,14 +18,17 @@ from wemva.inversion.regularisers import banded_solver, curvature, differences, 
 
 _EXPECTED_DEPARTURE = 0.045  # Of the model from its start.
 
-_ANOMALY_WINDOW, _BEND_WINDOW = (1, 1.5), (1.5, 5)  # Wavelengths down and across.
+_ANOMALY_WINDOW = 1, 1.5  # Wavelengths down and across.
+_BEND_WINDOW = 1.5, 5  # Likewise.
 _DEEPEST = 24.0  # A model of more wavelengths is counted as this deep, or its bottom would freeze.
 
 # A trend across a segment of the line, which a start often lacks, may be this many times the
 # departure seen there. So a start that has proved poor is given up cheaply, a good one not.
 _TREND = 9.0
-# The plainest trends are freest. These weigh a lateral gradient, its change with depth, and a bend.
-_TILT, _TWIST, _BOW = 0.5, 0.25, 0.3
+# The plainest trends are freest. Against a constant's weight of 1:
+_TILT = 0.5  # A lateral gradient.
+_TWIST = 0.25  # Its change with depth.
+_BOW = 0.3  # A bend in depth.
 
 
 class Smoothness(NamedTuple):
@@ -46,12 +49,31 @@ class Smoothness(NamedTuple):
 
 
 # Kirchhoff picks lose their resolution, as the Fresnel zone grows, and their certainty with depth.
-FOR_RAYS = Smoothness(0.8, 0.35, 0.25, 0.55, size=0.07, least_noise=0.01, wide=5, deep=6)
+FOR_RAYS = Smoothness(
+    along_dip=0.8,
+    bend_along_dip=0.35,
+    in_depth=0.25,
+    bend_in_depth=0.55,
+    size=0.07,
+    least_noise=0.01,
+    wide=5,
+    deep=6,
+)
 # The bias of blur amounts to a large moveout, so it is let show only the broadest features.
-FOR_FOCUSING = Smoothness(2, 1, 0.25, 1, size=0.07, least_noise=0.15)
+FOR_FOCUSING = Smoothness(
+    along_dip=2, bend_along_dip=1, in_depth=0.25, bend_in_depth=1, size=0.07, least_noise=0.15
+)
 # Picks against a remigration have little bias, and weights that already fall with depth.
 FOR_WAVES = Smoothness(
-    4, 1, 0.25, 1.5, 3, 0.004, usual_anomaly=0.012, usual_size=0.007, usual_bend=0.012
+    along_dip=4,
+    bend_along_dip=1,
+    in_depth=0.25,
+    bend_in_depth=1.5,
+    size=3,
+    least_noise=0.004,
+    usual_anomaly=0.012,
+    usual_size=0.007,
+    usual_bend=0.012,
 )
 
 
