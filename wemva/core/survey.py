@@ -3,6 +3,7 @@
 import hashlib
 import math
 import warnings
+from collections.abc import Sequence
 from dataclasses import astuple, dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -16,6 +17,7 @@ from wemva.core.errors import InputError, WemvaWarning
 from wemva.core.writing import Writable
 
 _MOST_SKEW = 4.0  # Degrees. Projecting across more would shorten offsets, and so velocities.
+_MOST_NAMED = 3  # Files in one message; the rest are counted.
 
 
 class Traces(Protocol):
@@ -78,7 +80,7 @@ class Survey(Writable):
     @property
     def name(self) -> str:
         """What to call the survey in a message."""
-        return ", ".join(map(str, self.files.paths)) if self.files else "the survey"
+        return first_few(self.files.paths) if self.files else "the survey"
 
     @property
     def is_3d(self) -> bool:
@@ -179,6 +181,14 @@ class Survey(Writable):
         names = ["source_x", "receiver_x", "source_elevation", "receiver_elevation"]
         names += "water_depth", "cdp", "source_y", "receiver_y"
         return [name for name in names if getattr(self, name) is not None]
+
+
+def first_few(paths: Sequence[str | Path]) -> str:
+    """The first few names and a count of the rest. A folder that they share is given once."""
+    first, *others = map(Path, paths[:_MOST_NAMED])
+    names = [paths[0], *(each.name if each.parent == first.parent else each for each in others)]
+    listed, rest = ", ".join(map(str, names)), len(paths) - len(names)
+    return f"{listed} and {rest} more" if rest else listed
 
 
 def fingerprint(survey: Survey) -> str:

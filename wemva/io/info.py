@@ -49,7 +49,8 @@ def describe(
             format = format_of(path, grid)
             if format != TRACES and not holds_only_shots(path, format, reading or Reading()):
                 return {"format": format, **_describe_array(path, format, grid)}, None
-    return _describe_traces(sources, reading or Reading(), grid)
+    with paths.announced_together():
+        return _describe_traces(sources, reading or Reading(), grid)
 
 
 @contextmanager

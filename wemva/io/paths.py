@@ -1,16 +1,24 @@
 """Opening files so that every error and warning names the file."""
 
 import os
+import re
 import warnings
+from collections import Counter
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from os import PathLike
 from pathlib import Path
 
 from wemva.core.atomic import replacing
 from wemva.core.errors import InputError, WemvaError, WemvaWarning
+from wemva.core.survey import first_few
 
 FilePath = str | PathLike[str]
+
+# The names and messages that `announced_together` holds back.
+_HELD: ContextVar[list[tuple[str, str]] | None] = ContextVar("held", default=None)
+_NUMBER = re.compile(r"-?\d+(\.\d+)?(e[-+]?\d+)?")
 
 
 @contextmanager
@@ -63,7 +71,44 @@ def check_destination(path: Path, extensions: Collection[str]) -> str:
 
 def announce(path: FilePath, message: str) -> None:
     """Tell the user what was assumed about a file, or left out of it."""
-    warnings.warn(f"{path}: {message}", WemvaWarning, stacklevel=2)
+    if (held := _HELD.get()) is None:
+        warnings.warn(f"{path}: {message}", WemvaWarning, stacklevel=2)
+    else:
+        held.append((str(path), message))
+
+
+@contextmanager
+def announced_together() -> Iterator[None]:
+    """Give the block's announcements at its end, and only once those that several files share."""
+    if _HELD.get() is not None:
+        yield
+        return
+    held: list[tuple[str, str]] = []
+    token = _HELD.set(held)
+    try:
+        yield
+    finally:
+        _HELD.reset(token)
+        for messages in _alike(held):
+            (name, message), *others = messages.items()
+            if not others:
+                announce(name, message)
+            elif len(set(messages.values())) == 1:
+                announce(f"{len(messages)} files ({first_few(list(messages))})", message)
+            else:
+                files = f"{len(messages)} files ({first_few(list(messages))})"
+                announce(files, f"{message} (the figures are the first file's)")
+
+
+def _alike(held: list[tuple[str, str]]) -> list[dict[str, str]]:
+    """Groups of messages that differ only in their figures, each by the name of its file."""
+    groups: dict[tuple[str, int], dict[str, str]] = {}
+    seen: Counter[tuple[str, str]] = Counter()
+    for name, message in dict.fromkeys(held):
+        wording = _NUMBER.sub("#", message)
+        seen[name, wording] += 1  # Two of one wording about one file are two facts.
+        groups.setdefault((wording, seen[name, wording]), {})[name] = message
+    return list(groups.values())
 
 
 @contextmanager

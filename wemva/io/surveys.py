@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from wemva.core.axes import Axis, Line
 from wemva.core.errors import InputError
-from wemva.core.survey import Files, Survey
+from wemva.core.survey import Files, Survey, first_few
 from wemva.core.writing import write
 from wemva.io import paths
 from wemva.io.geometry.bins import bins_of, midpoints
@@ -19,7 +19,14 @@ from wemva.io.geometry.elevations import elevations, water_depths
 from wemva.io.geometry.lines import cmp_step
 from wemva.io.geometry.positions import locate
 from wemva.io.geometry.side_files import with_geometry_from
-from wemva.io.paths import FilePath, announce, check_destination, naming, writing
+from wemva.io.paths import (
+    FilePath,
+    announce,
+    announced_together,
+    check_destination,
+    naming,
+    writing,
+)
 from wemva.io.sections.depth_text import line_cards, stated_line
 from wemva.io.sections.depth_traces import is_depth
 from wemva.io.sections.formats import TRACES, format_of, holds_only_shots, read_stored
@@ -44,10 +51,11 @@ def read_survey(
     """
     reading = reading or Reading()
     sources = distinct_paths(path_or_paths)
-    recordings = [_open(source, reading) for source in sources]
-    name = str(sources[0]) + (f" and {len(sources) - 1} more" if len(sources) > 1 else "")
-    with naming(name):
-        return _assemble(recordings, reading, name)
+    name = first_few(sources)
+    with announced_together():
+        recordings = [_open(source, reading) for source in sources]
+        with naming(name):
+            return _assemble(recordings, reading, name)
 
 
 def distinct_paths(path_or_paths: FilePath | Sequence[FilePath]) -> list[Path]:
