@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from wemva.core.errors import InputError
 from wemva.core.survey import Survey
-from wemva.io.paths import FilePath, reading
+from wemva.io.paths import FilePath, announced_together, reading
 from wemva.io.tables.columns import column_of, complete_rows
 from wemva.io.tables.headings import DEPTH, POSITION, VELOCITY
 from wemva.io.tables.sheets import Sheet, read_sheet
@@ -48,6 +48,7 @@ class WellFiles(NamedTuple):
     ties: NDArray | None
 
 
+@announced_together()
 def read_well_files(
     paths: Sequence[FilePath],
     *,
