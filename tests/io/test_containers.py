@@ -121,7 +121,9 @@ def test_seg2_in_every_format(tmp_path, order, code):
 
 
 def test_seg2_delay_is_before_the_shot_only_if_the_traces_are_quiet(tmp_path):
-    assert read_survey(saved(tmp_path, seg2_bytes(delay=0.02))).time.origin == pytest.approx(0.02)
+    with pytest.warns(WemvaWarning, match="began before the shot, give --time-zero 0.02"):
+        late = read_survey(saved(tmp_path, seg2_bytes(delay=0.02)))
+    assert late.time.origin == pytest.approx(0.02)
     with pytest.warns(WemvaWarning, match="time before the shot"):
         quiet = VALUES[:4] * (np.arange(20) >= 5)
         early = read_survey(saved(tmp_path, seg2_bytes(quiet, delay=0.02), "early"))

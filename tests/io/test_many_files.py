@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 
-from segy_files import OFFSET, VALUES, saved, su_bytes
+from segy_files import OFFSET, VALUES, saved, seg2_bytes, su_bytes
 from wemva.core.errors import InputError, WemvaWarning
 from wemva.io.info import collected_warnings, describe
-from wemva.io.surveys import read_survey
+from wemva.io.surveys import read_as_recorded, read_survey
+from wemva.io.traces.reading import Reading
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -46,3 +47,31 @@ def test_warnings_that_differ_only_in_their_figures_are_given_once(tmp_path):
 def test_warnings_are_still_given_when_a_later_file_is_refused(tmp_path):
     with pytest.warns(WemvaWarning, match="2 files"), pytest.raises(InputError, match="usable"):
         read_survey(shots(tmp_path, [1, 1, 4]))
+
+
+def pre_triggered(folder, quiet):
+    """SEG-2 shots with a DELAY of five samples, and these many quiet ones."""
+    contents = (
+        seg2_bytes(VALUES[:4] * (np.arange(20) >= count), delay=0.02, source=1000 + 100 * number)
+        for number, count in enumerate(quiet)
+    )
+    return [saved(folder, content, f"{n}.seg2") for n, content in enumerate(contents)]
+
+
+def test_mistriggered_seg2_shot_takes_the_sign_of_delay_that_the_others_show(tmp_path):
+    paths = pre_triggered(tmp_path, [5, 0, 5, 5])
+    with collected_warnings() as messages:
+        survey = read_survey(paths)
+    assert (survey.time.origin, survey.time.count) == (pytest.approx(-0.02), 20)
+    assert len(messages) == 2
+    assert messages[1].startswith(f"{paths[1]}: DELAY is taken as time before the shot")
+
+
+def test_reading_as_recorded_leaves_each_seg2_file_its_own_sign(tmp_path):
+    with pytest.warns(WemvaWarning, match="2 files.*DELAY"):
+        assert read_as_recorded(pre_triggered(tmp_path, [5, 0, 5]), Reading()).time.count == 30
+
+
+@pytest.mark.parametrize("reading", [Reading(time_zero=0.02), Reading(literal=True)])
+def test_seg2_delay_draws_no_warning_once_a_flag_settles_it(tmp_path, reading):
+    assert read_survey(pre_triggered(tmp_path, [5, 0, 5]), reading).time.count == 20

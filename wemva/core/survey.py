@@ -48,6 +48,7 @@ class Survey(Writable):
     the mean of those at source and receiver, and zero where it is not known.
 
     Only a 3-D survey has `source_y` and `receiver_y`, which are measured to the left of `line`.
+    `zero_phase` says that the traces are correlated sweeps, whose wavelet is symmetric in time.
     """
 
     traces: Traces = field(repr=False)
@@ -62,6 +63,7 @@ class Survey(Writable):
     cdp: NDArray | None = field(default=None, repr=False, kw_only=True)
     source_y: NDArray | None = field(default=None, repr=False, kw_only=True)
     receiver_y: NDArray | None = field(default=None, repr=False, kw_only=True)
+    zero_phase: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
         if (self.source_y is None) != (self.receiver_y is None):

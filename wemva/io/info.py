@@ -171,6 +171,7 @@ def _geometry(survey: Survey) -> Facts:
         "dimensions": 1 + len(survey.sources),
         "dt": survey.time.step,
         "t0": survey.time.origin,
+        "zero_phase": survey.zero_phase,
         "live_traces": len(survey.source_x),
         "shots": len(survey.shots),
         "source_x_range": _range(survey.source_x),

@@ -34,8 +34,9 @@ from wemva.io.traces.alignment import AlignedTraces
 from wemva.io.traces.files import EXTENSIONS, write_traces
 from wemva.io.traces.moveout import MovedBack
 from wemva.io.traces.reading import GridValues, Reading
-from wemva.io.traces.recordings import Recording, open_traces
-from wemva.io.traces.words import fits_interval_word, with_scalar
+from wemva.io.traces.recordings import Recording, open_traces, with_delays_agreed
+from wemva.io.traces.vibroseis import as_flagged, with_sweeps_correlated
+from wemva.io.traces.words import CORRELATED, fits_interval_word, with_scalar
 from wemva.io.velocities.functions import Functions
 from wemva.io.velocities.models import as_functions, in_metres_a_second
 
@@ -49,11 +50,29 @@ def read_survey(
 
     Samples stay on disk until used. `reading` overrules headers that are missing or wrong.
     """
-    reading = reading or Reading()
+    return _read(path_or_paths, reading or Reading(), as_recorded=False)
+
+
+def read_as_recorded(path_or_paths: FilePath | Sequence[FilePath], reading: Reading) -> Survey:
+    """With every correction but two: no sweep is correlated, and each SEG-2 file settles the sign
+    of its own delay. Runs that release bfe3e54 stored have the fingerprint of this reading.
+    """
+    return _read(path_or_paths, reading, as_recorded=True)
+
+
+def _read(
+    path_or_paths: FilePath | Sequence[FilePath], reading: Reading, *, as_recorded: bool
+) -> Survey:
     sources = distinct_paths(path_or_paths)
     name = first_few(sources)
     with announced_together():
         recordings = [_open(source, reading) for source in sources]
+        if as_recorded or reading.literal:
+            recordings = [as_flagged(each) for each in recordings]
+        else:
+            if reading.time_zero is None:
+                recordings = with_delays_agreed(recordings)
+            recordings = with_sweeps_correlated(recordings)
         with naming(name):
             return _assemble(recordings, reading, name)
 
@@ -95,6 +114,8 @@ def write_survey(survey: Survey, path: FilePath) -> None:
     with writing(destination) as scratch:
         headers = _time_words(survey.time, format) | _geometry_words(survey)
         headers |= _elevation_words(survey)
+        if survey.zero_phase:
+            headers["correlated"] = CORRELATED
         if survey.is_3d:
             numbers = recorded_numbers(survey, np.arange(len(survey.source_x)))
             headers["inline"], headers["crossline"] = numbers
@@ -145,6 +166,7 @@ def _assemble(recordings: Sequence[Recording], reading: Reading, name: str) -> S
         cdp=cdp if cdp.any() else None,
         source_y=source_y,
         receiver_y=receiver_y,
+        zero_phase=all(each.zero_phase for each in recordings),
     )
     if reading.applied_moveout is None:
         return survey

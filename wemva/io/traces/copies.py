@@ -11,32 +11,27 @@ from wemva.io.traces.alignment import AlignedTraces
 from wemva.io.traces.files import batches
 from wemva.io.traces.layout import IEEE_FLOAT
 from wemva.io.traces.words import (
+    CORRELATED,
     FILE_HEADER_BYTES,
     FILE_WORDS,
+    PREPARED_MARK,
+    PREPARED_MARK_AT,
     TRACE_HEADER_BYTES,
     TRACE_WORDS,
     record_type,
     scaled,
 )
 
-_PREPARED, _PREPARED_AT = b"WEMVAPRE", 3492  # SEG-Y leaves bytes 3301 to 3500 unassigned.
-
 
 def mark_prepared(path: Path) -> None:
     """In a SEG-Y file. What remains of ghosts and multiples could otherwise pass for raw."""
     with path.open("r+b") as stream:
-        stream.seek(_PREPARED_AT)
-        stream.write(_PREPARED)
+        stream.seek(PREPARED_MARK_AT)
+        stream.write(PREPARED_MARK)
 
 
 def is_prepared(survey: Survey) -> bool:
-    if not isinstance(survey.traces, AlignedTraces):
-        return False
-    file = survey.traces.files[0]
-    if file.layout.format != "SEG-Y":
-        return False
-    with file.reopened() as stream:
-        return bool(stream.read(FILE_HEADER_BYTES)[_PREPARED_AT:].startswith(_PREPARED))
+    return isinstance(survey.traces, AlignedTraces) and survey.traces.files[0].layout.is_prepared
 
 
 def can_copy_headers(survey: Survey, format: str) -> bool:
@@ -60,6 +55,7 @@ def copy_with_samples(
     layout, order = first.layout, first.layout.byte_order
     words = TRACE_WORDS[layout.format] | {"values": (TRACE_HEADER_BYTES + 1, f"({count},)f4")}
     record = record_type(words, order, TRACE_HEADER_BYTES + 4 * count)
+    is_correlated = source.zero_phase or new.zero_phase
     with path.open("wb") as out:
         if layout.format == "SEG-Y":
             with first.reopened() as stream:
@@ -76,6 +72,8 @@ def copy_with_samples(
             ):
                 binary[name] = 0
             binary["samples"], binary["sample_format"] = count, IEEE_FLOAT
+            if is_correlated:
+                binary["correlated"], binary["sweep_channel"] = CORRELATED, 0  # No pilot is copied.
             out.write(header.data)
         for place in batches(traces.shape[0], record.itemsize):
             rows = np.arange(place.start, place.stop)
@@ -83,6 +81,8 @@ def copy_with_samples(
             raw[:, :TRACE_HEADER_BYTES] = traces.header_bytes(rows)
             block = raw.view(record)[:, 0]
             block["values"], block["samples"] = new.traces[rows], count
+            if is_correlated:
+                block["correlated"] = CORRELATED
             unit = scaled(np.ones(len(rows)), block["elevation_scalar"]) * first.length_unit
             for name, values in lengths.items():
                 block[name] = np.rint(values[rows] / unit)

@@ -224,7 +224,8 @@ def write_traces(
     given = {"sequence": numbers + 1, "samples": samples, "coordinate_unit": 1, **headers}
     columns = {name: np.broadcast_to(given[name], traces) for name in given if name in words}
     if format == "SEG-Y":
-        _write_file_header(path, text, samples, int(columns["interval"][0]))
+        correlated = int(columns["correlated"][0]) if "correlated" in columns else 0
+        _write_file_header(path, text, samples, int(columns["interval"][0]), correlated)
     with path.open("ab" if format == "SEG-Y" else "wb") as stream:
         for place in batches(traces, record.itemsize):
             block = np.zeros(len(numbers[place]), record)
@@ -234,7 +235,9 @@ def write_traces(
             stream.write(block.view(np.uint8).data)
 
 
-def _write_file_header(path: Path, text: Sequence[str], samples: int, interval: int) -> None:
+def _write_file_header(
+    path: Path, text: Sequence[str], samples: int, interval: int, correlated: int
+) -> None:
     spec, word = segyio.spec(), segyio.BinField
     spec.format, spec.samples, spec.tracecount = IEEE_FLOAT, range(samples), 1
     cards = dict(enumerate(map(str.upper, text), 1)) | {39: "SEG Y REV1", 40: "END TEXTUAL HEADER"}
@@ -242,6 +245,7 @@ def _write_file_header(path: Path, text: Sequence[str], samples: int, interval: 
         file.text[0] = segyio.create_text_header(cards)
         file.bin = dict.fromkeys([word.Interval, word.IntervalOriginal], interval)
         file.bin = dict.fromkeys([word.MeasurementSystem, word.SEGYRevision, word.TraceFlag], 1)
+        file.bin = {word.CorrelatedTraces: correlated}
 
 
 def stamp_of(file: Path | int) -> tuple[int, int]:

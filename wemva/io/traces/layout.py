@@ -13,6 +13,9 @@ from wemva.core.errors import InputError
 from wemva.io.traces.words import (
     FILE_HEADER_BYTES,
     FILE_WORDS,
+    PREPARED_MARK,
+    PREPARED_MARK_AT,
+    SWEEP_WORDS,
     TEXT_BYTES,
     TRACE_HEADER_BYTES,
     TRACE_WORDS,
@@ -59,6 +62,10 @@ class Layout:
     # Where traces are not evenly spaced: the first byte of each, and its count of samples.
     places: NDArray | None = field(default=None, compare=False)
     remarks: tuple[str, ...] = ()  # What is irregular or lost.
+    correlated: int = 0
+    sweep: tuple[int, ...] = ()  # The binary header's values of `SWEEP_WORDS`.
+    sweep_channel: int = 0
+    is_prepared: bool = False
 
     @property
     def sample_type(self) -> np.dtype:
@@ -229,6 +236,10 @@ def _segy_layout(stream: BinaryIO, size: int) -> Layout:
             remarks=() if any(_read(stream, _FORMAT_BYTE, 2)) else (_NO_FORMAT,),
             in_feet=words["measurement_system"] == _FEET,
             text=_decode(_read(stream, 0, TEXT_BYTES)),
+            correlated=words["correlated"],
+            sweep=tuple(words[name] for name in SWEEP_WORDS),
+            sweep_channel=words["sweep_channel"],
+            is_prepared=_read(stream, PREPARED_MARK_AT, len(PREPARED_MARK)) == PREPARED_MARK,
         )
 
     start = min(words["first_trace_byte"] or _end_of_texts(stream, words["extended_texts"]), size)

@@ -1,6 +1,8 @@
 """One file of prestack traces, with its headers corrected as the user asks."""
 
 import re
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -15,7 +17,7 @@ from wemva.io.rsf_header import is_rsf
 from wemva.io.traces import cubes
 from wemva.io.traces.files import TraceFile, delays, map_points, sample_interval
 from wemva.io.traces.reading import COMPONENTS, Reading
-from wemva.io.traces.seg2 import is_seg2, open_seg2
+from wemva.io.traces.seg2 import Seg2File, is_seg2, open_seg2
 from wemva.io.traces.words import Headers
 
 # Trace identification codes. Auxiliary: time break, uphole, sweep, gun and vibrator signals.
@@ -25,13 +27,15 @@ _HORIZONTAL = {"inline", "crossline"}
 _SOUND = 0.9  # If this share of the headers agree, the others are damaged.
 _FLATTENED = r"(?<!NO )(?<!NOT )(?<!INVERSE )\bNMO[ -](APPLIED|CORRECTED)(?!\W*NO\b)"
 _FAR_METRES = 20_000  # longer than any gap in a line
+_LEAST_QUIET = 0.25  # Of the files with one DELAY. So many are not quiet for that long by chance.
 
 
 @dataclass(frozen=True, eq=False)
 class Recording:
     """The live traces of a file: their rows, header words, and first times in seconds.
 
-    `recorded` tells, for each trace that a receiver recorded, whether it is live.
+    `recorded` tells, for each trace that a receiver recorded, whether it is live. `left_out` has
+    the rows of the traces that are not live, and the words by which a pilot is found among them.
     """
 
     file: TraceFile
@@ -40,12 +44,16 @@ class Recording:
     headers: Headers
     interval: float
     starts: NDArray
+    left_out: Headers
+    zero_phase: bool = False
 
     @classmethod
     def of(cls, file: TraceFile, headers: Headers, reading: Reading) -> "Recording":
         auxiliary = np.isin(headers["identification"], _AUXILIARY)
         auxiliary |= _other_components(file, headers, reading) | _damaged(file, headers, reading)
         live = _live(file, headers, auxiliary, reading)
+        left_out = {name: headers[name][~live] for name in ("record", "channel", "identification")}
+        left_out["row"] = np.flatnonzero(~live)
         if not live.all():
             headers = {name: values[live] for name, values in headers.items()}
         interval = interval_of(file, headers, reading)
@@ -56,7 +64,22 @@ class Recording:
         starts = starts_of(file, headers, reading)
         _announce_text(file, reading)
         headers = {name: _compact(values) for name, values in headers.items()}
-        return cls(file, np.flatnonzero(live), live[~auxiliary], headers, interval, starts)
+        return cls(
+            file, np.flatnonzero(live), live[~auxiliary], headers, interval, starts, left_out
+        )
+
+    def without(self, rows: NDArray[np.intp]) -> "Recording":
+        """With these rows of the file taken as auxiliary traces."""
+        kept = ~np.isin(self.rows, rows)
+        if kept.all():
+            return self
+        return replace(
+            self,
+            rows=self.rows[kept],
+            recorded=np.delete(self.recorded, np.flatnonzero(self.recorded)[~kept]),
+            headers={name: _compact(values[kept]) for name, values in self.headers.items()},
+            starts=self.starts[kept],
+        )
 
 
 def open_traces(path: Path, reading: Reading) -> tuple[TraceFile, Headers]:
@@ -105,6 +128,34 @@ def starts_of(file: TraceFile, headers: Headers, reading: Reading) -> NDArray:
     if low != high:
         announce(file.path, f"--time-zero replaces delay words that vary from {low} to {high}")
     return np.zeros(len(headers["delay"])) - reading.time_zero
+
+
+def with_delays_agreed(recordings: Sequence[Recording]) -> list[Recording]:
+    """A seismograph means one thing by DELAY, though a noisy or mistriggered shot may hide it."""
+
+    def delay(recording: Recording) -> float:
+        return float(np.median(recording.headers["delay"]))
+
+    seg2 = [(each, each.file) for each in recordings if isinstance(each.file, Seg2File)]
+    before = Counter(-delay(each) for each, file in seg2 if file.is_delay_reversed)
+    doubtful = {each: delay(each) for each, _ in seg2 if delay(each) > 0}
+    after, agreed = Counter(doubtful.values()), {}
+    for each, stated in doubtful.items():
+        if before[stated] >= _LEAST_QUIET * (before[stated] + after[stated]):
+            headers = each.headers | {"delay": -each.headers["delay"]}
+            agreed[each] = replace(each, headers=headers, starts=-each.starts)
+            announce(
+                each.file.path,
+                f"DELAY is taken as time before the shot, as in {before[stated]} other files, but "
+                "the traces do not begin then, so check the trigger. --time-zero overrules this",
+            )
+        else:
+            announce(
+                each.file.path,
+                f"DELAY is {stated:g} ms, and is taken as time from the shot to the first sample; "
+                f"if the recording began before the shot, give --time-zero {stated / 1e3:g}",
+            )
+    return [agreed.get(each, each) for each in recordings]
 
 
 def _compact(values: NDArray) -> NDArray:

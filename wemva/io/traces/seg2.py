@@ -21,6 +21,7 @@ _TRACE_MARK, _BLOCK_BYTES = 0x4422, 32
 _PACKED = 3  # Four samples in ten bytes: their exponents, then their mantissas.
 _FORMATS = {1: (3, 2), 2: (2, 4), _PACKED: (3, 2.5), 4: (5, 4), 5: (6, 8)}  # SEG-Y's code; bytes.
 _IDENTIFICATIONS = {"DEAD": 2, "TEST_DATA": 9, "UPHOLE": 5}
+_PILOT = "PILOT|SWEEP|AUX|TEST_DATA"
 _QUIET = 0.01  # Of the power after the shot, before it.
 
 Strings = dict[str, str]
@@ -30,6 +31,8 @@ Strings = dict[str, str]
 class Seg2File(TraceFile):
     scales: NDArray
     is_packed: bool
+    auxiliary_rows: tuple[int, ...]  # Any of them may hold a pilot; SEG-2 has no type for one.
+    is_delay_reversed: bool = False
 
     def __getitem__(self, rows: NDArray[np.intp], /) -> NDArray[np.float32]:
         samples: NDArray = super().__getitem__(rows)
@@ -88,11 +91,12 @@ def open_seg2(path: Path, mend: bool) -> tuple[TraceFile, Headers]:
         stored,
         np.where(scales, scales, 1),
         code == _PACKED,
+        tuple(n for n, own in enumerate(strings) if re.search(_PILOT, own.get("TRACE_TYPE", ""))),
     )
     headers = _headers(strings)
     file = replace(file, layout=replace(layout, interval=float(np.median(headers["interval"]))))
     if mend:
-        _mend_delay(file, headers)
+        file = _with_delay_mended(file, headers)
     return file, headers
 
 
@@ -146,12 +150,12 @@ def _headers(strings: list[Strings]) -> Headers:
     }
 
 
-def _mend_delay(file: TraceFile, headers: Headers) -> None:
+def _with_delay_mended(file: Seg2File, headers: Headers) -> Seg2File:
     """Some seismographs write the time before the shot as a positive delay."""
     delay, interval = float(np.median(headers["delay"])), file.layout.interval
     samples = round(1e3 * delay / interval) if interval > 1e-3 else 0
     if not 0 < samples < file.shape[1] / 2:
-        return
+        return file
     power = np.square(np.nan_to_num(file[np.arange(file.shape[0])]), dtype=float).mean(axis=0)
     if power[:samples].mean() < _QUIET * power[samples : samples + samples // 4 + 1].mean():
         headers["delay"] = -headers["delay"]
@@ -160,3 +164,5 @@ def _mend_delay(file: TraceFile, headers: Headers) -> None:
             f"DELAY is {delay:g} ms, but the traces are quiet for just so long; taking it as "
             "time before the shot. --time-zero overrules this",
         )
+        return replace(file, is_delay_reversed=True)
+    return file

@@ -10,6 +10,10 @@ FILE_HEADER_BYTES = 3600
 TRACE_HEADER_BYTES = 240
 LARGEST_UNSIGNED_WORD = 65535
 SU_DEPTH_TRACE = 130  # Seismic Unix's identification code for depth-range traces
+UNCORRELATED = 1  # the values of the words "correlated"
+CORRELATED = 2
+PREPARED_MARK = b"WEMVAPRE"
+PREPARED_MARK_AT = 3492  # SEG-Y leaves bytes 3301 to 3500 unassigned.
 STANDARD_SCALARS = (0, *(sign * 10**power for power in range(5) for sign in (1, -1)))
 
 # Name: (first byte, counted from 1 as the standard does; NumPy type).
@@ -19,6 +23,15 @@ FILE_WORDS: Words = {
     "interval": (3217, "u2"),
     "samples": (3221, "u2"),
     "sample_format": (3225, "u2"),
+    "sweep_start": (3233, "i2"),
+    "sweep_end": (3235, "i2"),
+    "sweep_length": (3237, "u2"),
+    "sweep_type": (3239, "i2"),
+    "sweep_channel": (3241, "i2"),
+    "sweep_start_taper": (3243, "i2"),
+    "sweep_end_taper": (3245, "i2"),
+    "sweep_taper_type": (3247, "i2"),
+    "correlated": (3249, "i2"),
     "measurement_system": (3255, "i2"),
     "extended_samples": (3269, "u4"),
     "extended_interval": (3273, "f8"),
@@ -32,6 +45,17 @@ FILE_WORDS: Words = {
     "traces": (3513, "u8"),
     "first_trace_byte": (3521, "u8"),
     "trailers": (3529, "i4"),
+}
+
+# In the order of the fields of a `Sweep`.
+SWEEP_WORDS: Words = {
+    "sweep_start": (127, "i2"),
+    "sweep_end": (129, "i2"),
+    "sweep_length": (131, "u2"),
+    "sweep_type": (133, "i2"),
+    "sweep_start_taper": (135, "i2"),
+    "sweep_end_taper": (137, "i2"),
+    "sweep_taper_type": (139, "i2"),
 }
 
 _SHARED_WORDS: Words = {
@@ -61,6 +85,8 @@ _SHARED_WORDS: Words = {
     "delay": (109, "i2"),
     "samples": (115, "u2"),
     "interval": (117, "u2"),
+    "correlated": (125, "i2"),
+    **SWEEP_WORDS,
 }
 
 TRACE_WORDS: dict[str, Words] = {
@@ -71,9 +97,11 @@ TRACE_WORDS: dict[str, Words] = {
     | {"d1": (181, "f4"), "f1": (185, "f4"), "d2": (189, "f4"), "f2": (193, "f4")},
 }
 
-# The others give the size of a trace, have a flag of their own, or are only written.
+# The others give the size of a trace, have their own flag, are only written, or tell of sweeps.
 MOVABLE_WORDS = [
-    name for name in TRACE_WORDS["SEG-Y"] if name not in ("sequence", "samples", "interval")
+    name
+    for name in TRACE_WORDS["SEG-Y"]
+    if name not in ("sequence", "samples", "interval", "correlated", *SWEEP_WORDS)
 ]
 
 # One array for each word, with one value for each trace.
