@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from wemva.compute.settings import Compute
 from wemva.core.errors import InputError, NoReflectors
 from wemva.core.sections import Image, Model
-from wemva.core.survey import Survey, fingerprint
+from wemva.core.survey import Survey, fingerprint, first_few
 from wemva.inversion.guides import Guides
 from wemva.inversion.loop import iterate
 from wemva.inversion.method import Job, Method
@@ -23,7 +23,7 @@ from wemva.inversion.settings import Inversion, MethodOptions
 from wemva.inversion.state import DataFiles, Iteration, Recipe, State
 from wemva.io.paths import FilePath
 from wemva.io.sections.files import check_output
-from wemva.io.surveys import read_survey
+from wemva.io.surveys import read_as_recorded, read_survey
 from wemva.io.traces.reading import Reading
 from wemva.methods import METHODS
 from wemva.picking.flatness import flatness_of
@@ -179,9 +179,7 @@ def resume(
         survey = traces.get("prepared", survey)  # The recorded data are then no longer needed.
         if not isinstance(survey, Survey):
             moved = [survey] if isinstance(survey, str | PathLike) else survey or []
-            survey = _read_again(recipe.data, moved, run_folder.path)
-            if fingerprint(survey) != recipe.fingerprint:
-                survey = _read_again(recipe.data, moved, run_folder.path, literal=True)
+            survey = _read_again(recipe, moved, run_folder.path)
         if fingerprint(survey) != recipe.fingerprint:
             raise InputError(
                 f"{survey.name} is not the data that {folder} was started with: "
@@ -260,17 +258,24 @@ def _saved_traces(recipe: Recipe, folder: Path) -> dict[str, Survey]:
     return traces
 
 
-def _read_again(
-    data: DataFiles | None, moved: Sequence[FilePath], folder: Path, literal: bool = False
-) -> Survey:
-    """`literal` is how runs of release 87e30ea read their data."""
-    reading = Reading(**(data.reading if data else {}))
-    reading = replace(reading, literal=True) if literal else reading
-    if moved:
-        return read_survey(moved, reading)
+def _read_again(recipe: Recipe, moved: Sequence[FilePath], folder: Path) -> Survey:
+    """Runs of earlier releases read their data with fewer corrections, and so with those again."""
+    paths = moved or _found(recipe.data, folder)
+    reading = Reading(**(recipe.data.reading if recipe.data else {}))
+    for read, settings in (
+        (read_survey, reading),
+        (read_as_recorded, reading),
+        (read_survey, replace(reading, literal=True)),
+    ):
+        if fingerprint(survey := read(paths, settings)) == recipe.fingerprint:
+            break
+    return survey
+
+
+def _found(data: DataFiles | None, folder: Path) -> list[Path]:
     if data is None:
         raise InputError(f"{folder} was started from arrays; give the same traces with --data")
     for paths in (data.paths, data.from_folder):
         if all((folder / path).is_file() for path in paths):
-            return read_survey([folder / path for path in paths], reading)
-    raise InputError(f"the data, {', '.join(data.paths)}, are gone; say where they are with --data")
+            return [folder / path for path in paths]
+    raise InputError(f"the data, {first_few(data.paths)}, are gone; say where they are with --data")
