@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 import wemva
 from lines import cmp_survey
 from wemva.picking import nmo_objectives
-from wemva.ray.cmp import CmpGathers, squared_slowness
+from wemva.signal.cmp import CmpGathers, squared_slowness
 from wemva.signal.tapers import Band
 
 VELOCITY = 2000.0

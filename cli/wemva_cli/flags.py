@@ -30,7 +30,7 @@ GROUPS: dict[str, dict[str, tuple[type, str | None, str]]] = {
             str,
             "STEPS",
             "To leave out. At sea: noise, wavelet, direct-wave, ghosts, multiples. On land: "
-            "ground-roll, amplitudes, wavelet, statics.",
+            "triggers, ground-roll, amplitudes, wavelet, statics.",
         ),
         "multiples": (str, "KIND", "srme or water-layer. Default: by the water's depth."),
     },

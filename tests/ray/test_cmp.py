@@ -4,7 +4,7 @@ import pytest
 from analytic import reflections, spread
 from wemva.inversion.solvers.annealing import Annealing, packed, unpacked
 from wemva.picking import nmo_objectives
-from wemva.ray.cmp import CmpGathers, onto_velocity, squared_slowness
+from wemva.signal.cmp import CmpGathers, onto_velocity, squared_slowness
 from wemva.signal.tapers import Band
 
 BAND = Band(2, 38)

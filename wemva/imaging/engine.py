@@ -22,11 +22,12 @@ from wemva.core.operator import Separable
 from wemva.core.regions import Regions
 from wemva.core.sections import Image, Model, has_sharp_edges, on_grid
 from wemva.core.survey import Survey
-from wemva.ray.cmp import CmpGathers
 from wemva.ray.engine import RayEngine
 from wemva.signal.analysis import Sample
+from wemva.signal.cmp import CmpGathers
 from wemva.signal.conditioning import Conditioning, band_of, complete, conditioned, ground_of
 from wemva.signal.ground import Ground, air_of, filled
+from wemva.signal.scales import Scales
 from wemva.signal.statics import depths, is_above_sea
 from wemva.signal.stations import Stations, shifted
 from wemva.signal.symptoms import has_line_source
@@ -119,6 +120,10 @@ class Engine:
     @property
     def band(self) -> Band:
         return band_of(self.conditioning)
+
+    @property
+    def scales(self) -> Scales:
+        return Scales.of(self.survey)
 
     @cached_property
     def frequency(self) -> float:
@@ -261,7 +266,8 @@ class Engine:
         are present.
         """
         midpoints = (self.survey.sources + self.survey.receivers) / 2
-        ends = [(each.min() - 1, each.max() + 1) for each in midpoints]
+        margin = self.wavelength / 100
+        ends = [(each.min() - margin, each.max() + margin) for each in midpoints]
         counts, edges = np.histogramdd(midpoints.T, 1000, ends, weights=self.survey.offset**2)
         distances = [
             (axis.values[:, None] - (own[1:] + own[:-1]) / 2) / self.wavelength

@@ -24,8 +24,8 @@ from wemva.inversion.solvers.annealing import Annealing, error_bars, packed, unp
 from wemva.picking import horizons
 from wemva.picking.reflectors import require_reflectors
 from wemva.picking.velocity_scan import cmp_panels, hyperbolic, nmo_velocity, velocity_scan
-from wemva.ray.cmp import squared_slowness, stretch_mute
 from wemva.ray.layers import DepthConversion, Layers, node_basis
+from wemva.signal.cmp import squared_slowness, stretch_mute
 
 _MOST_TRACES = 24  # In a gather.
 _NODE_SPREADS = 0.6  # Between velocity nodes, unless --node-spacing says otherwise.

@@ -26,9 +26,8 @@ from wemva.picking.velocity_scan import (
     in_time,
     nmo_velocity,
     semblance_maxima,
-    velocity_scan,
 )
-from wemva.ray.cmp import CmpGathers, onto_velocity, squared_slowness
+from wemva.signal.cmp import CmpGathers, onto_velocity, squared_slowness
 from wemva.signal.conditioning import band_of
 
 _log = logging.getLogger(__name__)
@@ -37,7 +36,8 @@ _NODE_PERIODS = 3.5  # Between nodes in time.
 _NODE_SPREADS = 0.6  # Between nodes along the line; NMO cannot resolve less than a spread.
 _ENVELOPE = 4.0  # The factor within which a node stays of the starting model.
 _SAMPLING_ERROR = 0.05  # The thesis's bound for conditions 3.20 and 3.21.
-_LEAST_SEMBLANCE = 0.25
+_SCANNED = 0.7, 1.5  # Times the least and the greatest velocity that the line shows.
+_TABLE_PERIODS = 0.3  # Between the rows of rms-velocity.csv.
 _REACH = 0.12
 _ROUNDS = 14
 _CURVATURE, _LATERAL = 0.05, 0.1  # Weights of the penalties on the nodes.
@@ -61,14 +61,15 @@ class DifferentialSemblance(Method):
         super().__init__(job)
         self._period = 1 / job.engine.frequency
         self._gathers = self._first = hyperbolic(job.engine.cmp_gathers, job.start)
-        require_reflectors(self._best_semblance() > _LEAST_SEMBLANCE)
+        self._scales = job.engine.scales
+        require_reflectors(self._scales.has_reflections)
         self._form: str | None = None if job.options.form == "auto" else job.options.form
 
     def measure(self, model: Model, stage: int) -> Measurement:
         gathers = hyperbolic(self.job.engine.cmp_gathers, model)
         squared = squared_slowness(nmo_velocity(model, gathers))
         semblance, stack = gathers.semblance(squared, self._period)
-        every = slice(None, None, max(1, round(0.02 / gathers.time.step)))
+        every = slice(None, None, max(1, round(_TABLE_PERIODS * self._period / gathers.time.step)))
         places = [each[:, None] for each in gathers.places[::-1]]
         columns = np.broadcast_arrays(
             *places, gathers.time.values[every], squared[:, every] ** -0.5
@@ -102,9 +103,10 @@ class DifferentialSemblance(Method):
     @cached_property
     def _maxima(self) -> tuple[NDArray, NDArray]:
         """RMS velocity [t0], and a weight that is high where it has an event."""
-        limits = self.job.inversion.vmin or 1400, self.job.inversion.vmax or 6500
+        seen, bounds = self._scales.velocities, self.job.inversion
+        limits = np.clip(np.multiply(_SCANNED, (seen.min(), seen.max())), bounds.vmin, bounds.vmax)
         found, semblance = semblance_maxima(
-            self._first[self._scanned].thinned(40), *limits, self._period
+            self._first[self._scanned].thinned(40), limits[0], limits[1], self._period
         )
         return found, (semblance + 1e-9) ** 4 / np.sum((semblance + 1e-9) ** 4)
 
@@ -118,14 +120,6 @@ class DifferentialSemblance(Method):
             "the scan in the report before you trust either"
         )
 
-    def _best_semblance(self) -> float:
-        """How coherent the clearest events of a few gathers are, at whatever velocity."""
-        some = self._gathers[:: math.ceil(len(self._gathers.midpoints) / 3)].thinned(40)
-        speeds = np.geomspace(self.job.inversion.vmin or 1400, self.job.inversion.vmax or 6500, 40)
-        return float(
-            np.percentile(velocity_scan(some, speeds, 4 * self._period)[0].max(axis=0), 99)
-        )
-
     def _choose_form(self) -> str:
         start, band = self.job.start, band_of(self.job.conditioning)
         squared = squared_slowness(nmo_velocity(start, self._gathers))
@@ -135,7 +129,7 @@ class DifferentialSemblance(Method):
                 self._gathers, squared, frequency, self.job.survey.time.step
             )
 
-        frequencies = np.linspace(1, band.high, 100)
+        frequencies = np.linspace(0, band.high, 101)[1:]
         safe = max((f for f in frequencies if max(errors(f)) <= _SAMPLING_ERROR), default=0)
         form = "ds-cr" if safe == band.high else "combined"
         _log.info(

@@ -1,12 +1,13 @@
 """Refraction tomography of the near surface, with a delay at each station.
 
 The first stage puts level layers under the ground. The second takes Gauss-Newton steps, under a
-penalty that lets velocity jump in depth. What the grid cannot hold is left to the delays.
+penalty that lets velocity jump in depth. Only what the grid cannot hold is left to the delays.
 """
 
 import logging
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,6 +40,9 @@ _DOWN, _ACROSS, _STEP = 0.1, 0.03, 0.3
 _PICKS_A_STATION = 8  # The errors of more are not independent.
 _RETREAT = 1.0, 0.5, 0.2
 _BINS = 24
+_LONGEST_LAG = 0.3  # Periods.
+_RESOLVED = 3.0  # Columns of nodes.
+_NO_MEAN = 30.0  # A delay's mean costs as much as one that is this many times as large.
 _ENOUGH_PATHS = 10
 
 
@@ -73,7 +77,7 @@ class FirstBreaks(Method):
                 "--first-breaks, or choose another --method"
             )
         self._picks, (depths, shifts) = picks, entries(survey, job.conditioning)
-        self._late = picks.lateness(survey, lambda n: edited(survey.traces[survey.shots[n]]))
+        self._late = picks.lateness(survey)
         sure = [own for rows in survey.shots if len(own := rows[picks.confidence[rows] > SURE])]
         rows = self._rows = np.concatenate(sure)
         sources, receivers = map(
@@ -83,15 +87,14 @@ class FirstBreaks(Method):
         self._distances = np.hypot(*(receivers - sources)[rows].T)
         self._times = (picks.times + shifts)[rows]
         self._held = np.random.default_rng(0).permutation(len(rows)) % _HELD_OUT == 0
-        # The last delay is common to all: that of the picks after the waves' true arrival.
-        self._stations = sparse.hstack(
-            [engine.stations.matrix[rows], np.ones((len(rows), 1))], "csr"
-        )
+        self._lag = 0.0 if survey.zero_phase else self._lag_of_picks()
+        self._times = self._times - self._lag
+        self._stations = engine.stations.matrix[rows]
         self._nodes = self._hung(station_spacing(survey.receiver_x))
 
     def measure(self, model: Model, stage: int) -> Measurement:
         fit, stations = self._fit(model), self.job.engine.stations
-        delays = fit.delays[:-1] + (fit.delays[-1] + self._late) / 2
+        delays = fit.delays + (self._lag + self._late) / 2
         rms = 1000 * np.sqrt(np.mean(fit.residuals**2))
         _log.debug("%d first breaks are fitted to %.2f ms RMS", len(fit.residuals), rms)
         x = np.unique(self._survey.receiver_x)
@@ -117,6 +120,15 @@ class FirstBreaks(Method):
         paths = (self._fit(model).derivatives > 0).sum(axis=0).reshape(self._nodes.shape)
         paths[-1] = 0
         return self._nodes.onto(model.grid, 1 - np.exp(-paths / _ENOUGH_PATHS))
+
+    def _lag_of_picks(self) -> float:
+        """A pick lies some way up its first lobe. This is its time at no distance from a source."""
+        step = station_spacing(self._survey.receiver_x)
+        classes = np.rint((self._distances - self._distances.min()) / (step or 1))
+        nearest = [classes == number for number in np.unique(classes)[:2]]
+        x, t = ([np.median(v[own]) for own in nearest] for v in (self._distances, self._times))
+        at_source = t[0] - x[0] * (t[-1] - t[0]) / (x[-1] - x[0] or 1)
+        return float(np.clip(at_source, 0, _LONGEST_LAG * self._picks.period))
 
     def _hung(self, spacing: float) -> Nodes:
         job, depths = self.job, [0.0]
@@ -146,9 +158,12 @@ class FirstBreaks(Method):
         independent = min(1, _PICKS_A_STATION * self._stations.shape[1] / len(residuals))
         return ~self._held * math.sqrt(independent) / np.hypot(usual, residuals / _OUTLIER)
 
-    @property
+    @cached_property
     def _damping(self) -> sparse.sparray:
-        return sparse.eye_array(self._stations.shape[1]) / (_USUAL_DELAY * self._picks.period)
+        """Delays are small, and have no mean over any length of line that the model resolves."""
+        stations, usual = self.job.engine.stations, _USUAL_DELAY * self._picks.period
+        means = stations.local_means(_RESOLVED * self._nodes.x.step)
+        return sparse.vstack([sparse.eye_array(len(stations.x)), _NO_MEAN * means], "csr") / usual
 
     def _layers(self) -> NDArray:
         """Values at the nodes, from the median time at each distance."""

@@ -1,20 +1,21 @@
 """Surface-consistent residual statics. The model stays as it is."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from wemva.core.errors import Unsuited
 from wemva.core.sections import Model
 from wemva.inversion.method import Measurement, Method
 from wemva.inversion.problems import Solved
+from wemva.picking.flatness import SIGNIFICANT
 from wemva.picking.station_delays import Correlations
 
 _LONGEST = 0.25  # Of the spread. Delays that change more slowly cannot be told from velocity.
 _LEAST_SHOTS = 4
+_HELD_OUT = 5  # One trace in this many is never fitted.
 
 
 class ResidualStatics(Method):
-    """The misfit is one less the traces' correlation with pilots from other shots."""
+    """The misfit is one less the correlation of traces that were not fitted with their pilots."""
 
     schedule = (3,)
     tolerance = 0.005
@@ -28,22 +29,20 @@ class ResidualStatics(Method):
         before = np.zeros(len(stations.x)) if engine.delays is None else engine.delays
         delays = self.state.setdefault("delays", before)
         correlations = Correlations.of(engine.with_statics(delays), model)
+        held = np.random.default_rng(0).permutation(len(engine.survey.source_x)) % _HELD_OUT == 0
+        likeness = correlations.likeness[held & correlations.values.any(axis=1)]
 
         def pose() -> Solved:
-            self.state["delays"] = delays + self._local(correlations.delays(stations))
+            found = correlations.without(held).delays(stations)
+            smooth = stations.local_means(_LONGEST * engine.spread) @ found
+            self.state["delays"] = delays + found - smooth
             return Solved(np.zeros(model.grid.shape))
 
+        error = likeness.std() / np.sqrt(len(likeness)) if len(likeness) > 1 else np.inf
         return Measurement(
-            1 - correlations.likeness, pose, stations.panels(delays), (stations.table(delays),)
+            1 - likeness.sum() / max(len(likeness), 1),
+            pose,
+            stations.panels(delays),
+            (stations.table(delays),),
+            significance=likeness.sum() / max(len(likeness), 1) / (SIGNIFICANT * error + 1e-30),
         )
-
-    def _local(self, delays: NDArray) -> NDArray:
-        """Less their smooth part, among sources and among receivers."""
-        stations, width = self.job.engine.stations, _LONGEST * self.job.engine.spread
-        parts = []
-        for x, own in zip(
-            *(np.split(v, [stations.sources]) for v in (stations.x, delays)), strict=True
-        ):
-            near = np.exp(-0.5 * ((x[:, None] - x) / width) ** 2)
-            parts.append(own - near @ own / near.sum(axis=1))
-        return np.concatenate(parts)

@@ -39,9 +39,10 @@ _EVENT_STEP = 0.04  # more than this many wavelengths.
 _STACKED_OFFSETS = (0.3, 0.6)  # By stage: the part of the spread in which points are found.
 _STRETCHED = 1.2  # Offset over depth. Wider reflections would blur the stack.
 _POINT_SPACING = 0.6  # Wavelengths. Nearer points would share their picks.
-_LEAST_SEMBLANCE = (0.5, 0.3)  # By stage. The last needs no curve to fit, so it may ask less.
-_CLEAR_SEMBLANCE, _LEAST_CLEAR_SHARE = 0.8, 0.01  # Noise has fewer points that are this clear.
+_LEAST_SEMBLANCE = (0.5, 0.3)  # By stage, unless noise gives less. The last needs no curve to fit.
+_NOISE_QUANTILE = 0.9  # Of the semblances of scrambled images.
 _WELL_RECORDED = 0.2  # Only a pair's weight beyond this makes a point clear.
+_LEAST_CLEAR_SHARE = 0.3  # Three times as many points as in noise must stand above it.
 _FULL_LEVERAGE = 3.2  # Wavelengths of moveout for a unit of gamma. More adds no certainty.
 _RIVAL_PEAKS = 0.03  # A peak this wide in gamma counts half.
 _CURVE_WIDTHS = (1.5, 0.3)  # Of the usual error of gamma: from reaching the peaks, to sharp.
@@ -82,9 +83,24 @@ class SemblanceTomography(Method):
         trials = moveout.curves(anchor, gammas.values)
         cube = semblance(images, grid, moveout, trials, wavelength, rays.compute)
         best, (peaks, widths) = cube.max(axis=1), soft_peak(gammas, cube.T)
-        clear = (best > _CLEAR_SEMBLANCE) * _enough((moveout.weight - _WELL_RECORDED).clip(0))
-        require_reflectors(np.average(clear, weights=points.weight) > _LEAST_CLEAR_SHARE)
-        weight = points.weight * (best - _LEAST_SEMBLANCE[stage]).clip(0) * _enough(moveout.weight)
+        if (key := f"noise_{stage}") not in self.state:
+            signs = np.random.default_rng(0).permutation(np.resize([-1, 1], len(images)))
+            scrambled = images * signs[:, None, None].astype(np.float32)
+            chance = semblance(scrambled, grid, moveout, trials, wavelength, rays.compute)
+            self.state[key] = _noise_level(chance.max(axis=1), moveout)
+        chance = self.state[key] / np.sqrt(_fold(moveout))
+        judged = points.weight * _enough((moveout.weight - _WELL_RECORDED).clip(0))
+        require_reflectors(judged.any())
+        significance = np.average(best > chance, weights=judged) / _LEAST_CLEAR_SHARE
+        _log.debug(
+            "chance %.2f best %.2f sig %.2f fold %.1f",
+            np.median(chance),
+            np.median(best),
+            significance,
+            np.median(_fold(moveout)),
+        )
+        least = np.minimum(chance, _LEAST_SEMBLANCE[stage])
+        weight = points.weight * (best - least).clip(0) * _enough(moveout.weight)
         leverage = (moveout.leverage() / (_FULL_LEVERAGE * wavelength)) ** 2
         trust = weight * leverage / (1 + leverage) / (1 + (widths / _RIVAL_PEAKS) ** 2)
         require_reflectors(trust.any())
@@ -104,7 +120,8 @@ class SemblanceTomography(Method):
             )
 
         if stage == 0:
-            return Measurement(100 * np.average(np.abs(peaks - 1), weights=trust), climb, panels)
+            misfit = 100 * np.average(np.abs(peaks - 1), weights=trust)
+            return Measurement(misfit, climb, panels, significance=significance)
 
         curve = moveout.curves(anchor, peaks[:, None])[:, 0]
         depths, shares = follow_events(images, grid, moveout, curve, wavelength, rays.compute)
@@ -122,7 +139,7 @@ class SemblanceTomography(Method):
 
         # The geometric mean is steady where a few picks jump from one event to another.
         usual = np.exp(np.sum(shares * np.log(np.abs(shifts) + PICK_NOISE)))
-        return Measurement(wavelength * usual, fit, panels)
+        return Measurement(wavelength * usual, fit, panels, significance=significance)
 
     def _fit(
         self,
@@ -170,6 +187,18 @@ def scanned_gammas(moveout: Moveout, wavelength: float) -> Axis:
     step = min(_GAMMA_STEP, _EVENT_STEP * wavelength / (moveout.leverage().max() + 1e-9))
     count = math.ceil(_GAMMA_REACH / step - 1e-6)
     return Axis(1 - count * step, step, 2 * count + 1)
+
+
+def _fold(moveout: Moveout) -> NDArray:
+    """The number of offsets that count at each point."""
+    return (moveout.weight.sum(axis=1) ** 2 / (np.sum(moveout.weight**2, axis=1) + 1e-12)).clip(1)
+
+
+def _noise_level(best: NDArray, moveout: Moveout) -> NDArray:
+    """The semblance that few points of scrambled images exceed, times the root of their fold."""
+    weights = moveout.points.weight * _enough(moveout.weight) + 1e-9
+    values = best * np.sqrt(_fold(moveout))
+    return np.asarray(np.quantile(values, _NOISE_QUANTILE, weights=weights, method="inverted_cdf"))
 
 
 def _enough(weights: NDArray) -> NDArray:

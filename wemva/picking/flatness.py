@@ -29,14 +29,20 @@ def has_shot_images(survey: Survey) -> bool:
 
 
 def flatness_of(engine: Engine, everywhere: bool = False) -> Callable[[Model], float | None]:
-    """The flatness that a model gives this line; None if that cannot be measured.
+    """The flatness that a model gives this line: zero if noise might give as much, and None if
+    it cannot be measured.
 
     Unless `everywhere`, frozen bodies and their surroundings do not count.
     """
     if not has_shot_images(engine.survey):
         return lambda model: None
     shots = Shots(engine, everywhere)
-    return lambda model: shots.agreement(model).flatness
+
+    def flatness(model: Model) -> float:
+        found = shots.agreement(model)
+        return found.flatness if found.is_significant else 0.0
+
+    return flatness
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +61,10 @@ class Agreement:
     def flatness(self) -> float:
         """The mean semblance, from 0 to 1."""
         return float(np.average(self.semblance, weights=self.weight + 1e-30))
+
+    @property
+    def is_significant(self) -> bool:
+        return self.flatness > SIGNIFICANT * self.noise
 
 
 class Shots:

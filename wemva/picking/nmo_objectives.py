@@ -13,7 +13,7 @@ import scipy.fft
 from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter
 
-from wemva.ray.cmp import CmpGathers, stretch_mute
+from wemva.signal.cmp import CmpGathers, stretch_mute
 from wemva.signal.tapers import ramp
 
 Objective: TypeAlias = Callable[[NDArray], tuple[float, NDArray]]

@@ -5,7 +5,7 @@ structure and topography, and holds nothing of the trace's own shot.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.fft
@@ -61,10 +61,12 @@ class Correlations:
         return cls(values, time.step, period)
 
     @property
-    def likeness(self) -> float:
-        """Of the usual trace to its pilot."""
-        live = self.values.any(axis=1)
-        return float(self.values[:, self.values.shape[1] // 2].sum() / max(live.sum(), 1))
+    def likeness(self) -> NDArray:
+        """Of each trace to its pilot."""
+        return self.values[:, self.values.shape[1] // 2]
+
+    def without(self, traces: NDArray) -> "Correlations":
+        return replace(self, values=np.where(traces[:, None], 0, self.values))
 
     def delays(self, stations: Stations) -> NDArray:
         """Each station's, in seconds: sources and receivers in turn take their best."""

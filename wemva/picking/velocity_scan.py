@@ -7,13 +7,11 @@ from wemva.core.anisotropy import eta_of, stretch_of
 from wemva.core.axes import Axis
 from wemva.core.panels import Panel
 from wemva.core.sections import Model
-from wemva.ray.cmp import CmpGathers
+from wemva.signal.cmp import CmpGathers
+from wemva.signal.scans import WINDOW, best_path
 
 _SCANNED = 60
-_SCAN_STEP, _SCAN_WINDOW = 0.0125, 2.0  # Of the logarithm of velocity; and periods.
-# A relative rise in half a period that costs as much as the clearest event gains; and how many
-# times smaller a fall is that does.
-_USUAL_RISE, _FALL = 0.05, 3.0
+_SCAN_STEP = 0.0125  # Of the logarithm of velocity.
 
 
 def in_time(values: NDArray, model: Model, gathers: CmpGathers) -> NDArray:
@@ -52,26 +50,11 @@ def velocity_scan(
 def semblance_maxima(
     gathers: CmpGathers, slowest: float, fastest: float, period: float
 ) -> tuple[NDArray, NDArray]:
-    """The RMS velocity [t0] that gathers the most semblance on its way down; and that semblance.
-
-    It may rise, but hardly fall. That keeps it off multiples, and off chance peaks in noise.
-    """
+    """The RMS velocity [t0] that follows the peaks of semblance; and that semblance."""
     speeds = np.exp(np.arange(np.log(slowest), np.log(fastest) + _SCAN_STEP, _SCAN_STEP))
-    scan = velocity_scan(gathers, speeds, _SCAN_WINDOW * period)[0].clip(0).mean(axis=1)
-    every = max(1, round(period / gathers.time.step / 2))
-    scores = scan[:, ::every].T ** 2
-    rise = np.log(speeds[:, None] / speeds)  # [to, from]
-    cost = scores.max() * (np.where(rise > 0, 1, _FALL) * rise / _USUAL_RISE) ** 2
-    best, routes = scores[0], []
-    for score in scores[1:]:
-        routes.append((best - cost).argmax(axis=1))
-        best = score + (best - cost).max(axis=1)
-    path = [best.argmax()]
-    for origin in routes[::-1]:
-        path.append(origin[path[-1]])
-    samples = np.arange(gathers.time.count)
-    places = np.interp(samples, samples[::every], path[::-1])
-    return slowest * np.exp(_SCAN_STEP * places), scan[np.rint(places).astype(int), samples]
+    scan = velocity_scan(gathers, speeds, WINDOW * period)[0].clip(0).mean(axis=1)
+    found, squared = best_path(scan**2, speeds, gathers.time.step / period)
+    return found, np.sqrt(squared)
 
 
 def cmp_panels(

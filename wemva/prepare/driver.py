@@ -20,8 +20,6 @@ from wemva.prepare.marine.sea import Sea, SeaFloor
 from wemva.prepare.output import Output
 from wemva.prepare.settings import LAND, MARINE, Preparation, steps_of
 from wemva.signal.editing import edited
-from wemva.signal.first_breaks import Picks
-from wemva.signal.stations import Stations
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +53,7 @@ class Diagnosis:
     @cached_property
     def first_breaks(self) -> NDArray | None:
         """Their table, if the near surface is to be estimated."""
-        if isinstance(self.line, LandLine) and "statics" in self.line.steps:
+        if isinstance(self.line, LandLine) and self.line.picks and "statics" in self.line.steps:
             return self.line.picks.table(self.survey)
         return None
 
@@ -87,9 +85,11 @@ def diagnose(survey: Survey, settings: Preparation, source: str) -> Diagnosis:
             return found
         steps = steps_of(settings, MARINE)
         return replace(found, line=MarineLine.of(survey, sea.near, steps, source))
-    if (settings.prepare or is_on_land(survey)) and (picks := Picks.of(survey)):
-        steps = steps_of(settings, LAND)
-        return replace(found, line=LandLine(survey, steps, picks, Stations.of(survey)))
+    on_land = is_on_land(survey)
+    if settings.prepare or on_land:
+        line = LandLine.of(survey, steps_of(settings, LAND))
+        if line.picks or (on_land and line.scales.has_reflections):
+            return replace(found, line=line)
     if settings.prepare:
         raise InputError(
             "--prepare needs a towed marine line with 12 channels or more, or a land line with "

@@ -7,7 +7,7 @@ from wemva.core.checks import require_choice
 from wemva.core.errors import InputError
 
 MARINE = ("noise", "wavelet", "direct-wave", "ghosts", "multiples")
-LAND = ("ground-roll", "amplitudes", "wavelet", "statics")
+LAND = ("triggers", "ground-roll", "amplitudes", "wavelet", "statics")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -15,10 +15,10 @@ class Preparation:
     """Whatever is None follows from the data.
 
     prepare: whether traces are taken for raw. By default they are if they have the sea surface's
-        ghosts or multiples, or are from land and have first breaks, with ground roll or uneven
+        ghosts or multiples, or are from land and have ground roll, or first breaks and uneven
         shots; but not if `prepare` wrote them.
     skip: steps to leave out, with commas. At sea: noise, wavelet, direct-wave, ghosts, multiples.
-        On land: ground-roll, amplitudes, wavelet, statics.
+        On land: triggers, ground-roll, amplitudes, wavelet, statics.
     multiples: "srme", or "water-layer" for those alone that bounce on the floor. The default is
         the first, unless the water is too shallow for the nearest offset.
     """

@@ -10,7 +10,7 @@ from wemva.compute.settings import INTERPRETER, Compute, thread_count
 from wemva.core.axes import Axis
 from wemva.core.survey import Survey
 from wemva.imaging.engine import across_survey
-from wemva.runs.planning.starts import guessed_model
+from wemva.runs.planning.guesses import guessed_model
 from wemva.signal.conditioning import Conditioning, band_of, complete
 from wemva.wave.imaging_conditions import Offsets
 from wemva.wave.partition import Footprint
@@ -35,7 +35,7 @@ def forecast(survey: Survey) -> dict[str, object]:
     from wemva_kernels.cpu.fftw_backend import FftwBackend
 
     conditioning = complete(Conditioning(), survey)
-    band, model = band_of(conditioning), guessed_model(survey, conditioning, 0)
+    band, model = band_of(conditioning), guessed_model(survey, conditioning)
     frequencies, levels = len(Spectrum.of(survey.time, band, 0)), model.z.count
     # Windows need only the first and last depths, and a whole volume may not fit this machine.
     ends = across_survey(model.resampled(Axis(0, model.z.end, 2), model.x), survey)

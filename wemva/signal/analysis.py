@@ -1,11 +1,11 @@
 """What a few hundred traces say about a line: its band, first arrivals and balance."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
+from scipy.signal import find_peaks
 
 from wemva.core.axes import Axis
 from wemva.core.errors import InputError
@@ -15,10 +15,8 @@ from wemva.signal.tapers import Band
 
 _SAMPLE_TRACES = 500
 _BAND_EDGE = 0.07  # The band ends where amplitude above the noise floor is this part of the peak.
-_FIRST_ARRIVAL_VELOCITIES = np.geomspace(1400, 7000, 81)  # Slower events are surface waves.
 _FIRST_ARRIVAL_STRENGTH = 0.1  # Of a trace's strongest event, on at least half of the traces.
-_SURFACE_WAVES = 1000  # They are slower than this, in m/s.
-_CONE_EDGE = 0.1  # Seconds. A sharp edge would leak across the spectrum.
+_CONE_EDGE = 0.03  # Of the record. A sharp edge would leak across the spectrum.
 _NOISE_PERCENTILE = 20  # Of the power: data are sampled finely enough to leave this much empty.
 _GROUND_ROLL = 0.7  # Its usual frequency is under this part of the reflections'.
 _BURIED = 1e3  # Beyond this ratio of powers, what lies outside the cone is only leakage.
@@ -59,12 +57,12 @@ class Sample:
         frequency, power = self.power_spectrum()
         return float(np.average(frequency, weights=power * band.response(frequency) ** 2 + 1e-30))
 
-    def band(self) -> Band:
-        """Where the signal stands above the noise, and above ground roll if there is any."""
-        speed = self.distance[:, None] / self.time.values.clip(1e-6)
-        cone = uniform_filter1d(
-            (speed < _SURFACE_WAVES) * 1.0, round(_CONE_EDGE / self.time.step) + 1
-        )
+    def band(self, surface_waves: float = 0) -> Band:
+        """Where the signal stands above the noise, and above any waves slower than this."""
+        if not surface_waves:
+            return _band(*self.power_spectrum())
+        slow_part = self.distance[:, None] < surface_waves * self.time.values
+        cone = uniform_filter1d(slow_part.astype(float), round(_CONE_EDGE * self.time.count) + 1)
         (frequency, inside), (_, outside) = map(self.power_spectrum, (cone, 1 - cone))
         # The cone is late, and so low if the earth attenuates. Compare its sides at equal times.
         share = cone.mean(axis=0).clip(0, 1)
@@ -80,21 +78,20 @@ class Sample:
             return _band(*self.power_spectrum())
         band = _band(frequency, outside)
         drowned = frequency[(inside > outside) & (frequency < rest)].max(initial=0)
-        return Band(round(max(band.low, float(drowned) * _GROUND_ROLL), 1), band.high)
+        return Band(rounded(max(band.low, float(drowned) * _GROUND_ROLL)), band.high)
 
-    def first_arrival_velocity(self, band: Band) -> float:
-        """The speed of the strongest straight event from the source; infinity if there is none."""
-        window = max(1, round(1 / (band.centre * self.time.step)))
+    def straight_events(self, velocities: NDArray, period: float) -> list[float]:
+        """Those of these rising velocities at which an event leaves the source, strongest first."""
+        window = max(1, round(period / self.time.step))
         envelope = uniform_filter1d(np.abs(self.traces), window)
         envelope /= envelope.max(axis=1, keepdims=True)
         far = np.flatnonzero(self.distance >= np.median(self.distance))
-        times = self.distance[far] / _FIRST_ARRIVAL_VELOCITIES[:, None]
+        times = self.distance[far] / velocities[:, None]
         samples = np.rint((times - self.time.origin) / self.time.step).astype(int)
         recorded = (samples >= 0) & (samples < self.time.count)
         strength = np.median(envelope[far, samples * recorded] * recorded, axis=1)
-        if strength.max() < _FIRST_ARRIVAL_STRENGTH:
-            return math.inf
-        return float(_FIRST_ARRIVAL_VELOCITIES[strength.argmax()].round(-1))
+        peaks = find_peaks(np.pad(strength, (1, 0)), height=_FIRST_ARRIVAL_STRENGTH)[0] - 1
+        return [rounded(velocities[n]) for n in peaks[np.argsort(-strength[peaks])]]
 
     def is_uneven(self) -> bool:
         weak, strong = np.percentile(np.linalg.norm(self.traces * self.gain, axis=1), [5, 95])
@@ -107,12 +104,22 @@ def _band(frequency: NDArray, power: NDArray) -> Band:
     weak = np.flatnonzero(power - floor < _BAND_EDGE**2 * (power[peak] - floor))
     low = frequency[weak[weak < peak].max(initial=0)]
     high = frequency[weak[weak > peak].min(initial=len(power) - 1)]
-    return Band(round(float(low), 1), math.floor(high * 10) / 10)
+    return Band(rounded(low), min(rounded(high), float(frequency[-1])))
 
 
-def balanced(traces: NDArray, periods_per_sample: float, floor: float = 1e-3) -> NDArray:
+def rounded(value: float) -> float:
+    """To three figures, as a person would give it."""
+    return float(f"{value:.3g}")
+
+
+def balanced(
+    traces: NDArray,
+    periods_per_sample: float,
+    floor: float = 1e-3,
+    periods: float = _BALANCE_PERIODS,
+) -> NDArray:
     """Traces divided by their running RMS; `floor`, of the mean power, keeps quiet parts so."""
-    window = max(1, round(_BALANCE_PERIODS / periods_per_sample))
+    window = max(1, round(periods / periods_per_sample))
     power = uniform_filter1d(np.square(traces, dtype=np.float64), window).clip(0)
     return traces / np.sqrt(
         power + floor * power.mean(axis=1, keepdims=True) + np.finfo(float).tiny

@@ -15,6 +15,7 @@ from wemva.core.sections import Model
 from wemva.core.survey import Survey, Traces
 from wemva.signal import analysis, editing, statics
 from wemva.signal.ground import FASTEST_AIR, Ground
+from wemva.signal.scales import Scales
 from wemva.signal.symptoms import announce_symptoms
 from wemva.signal.tapers import Band, ramp
 
@@ -22,7 +23,8 @@ _log = logging.getLogger(__name__)
 
 MUTE_PERIODS = 1.0  # After the first arrival, the mute stays shut and then opens for this long.
 END_PERIODS = 3.0  # The length of the taper at the end of the record.
-_USUAL_VELOCITY = 2000.0
+_GROUND_ROLL = 0.5  # Of the line's velocity: the edge of the cone that holds it.
+_FASTEST_ARRIVAL = 4.0  # Times the line's velocity.
 _SHALLOW = 0.5  # Shortest wavelengths. From less deep, a vertical shift is right at every angle.
 _SPREAD_FRACTION = 0.1  # How much of a spread is tapered at each end.
 
@@ -79,19 +81,20 @@ def complete(
         settings.datum is not None and settings.datum_velocity
     ):
         return settings
-    heard = settings.mute_velocity if settings.mute_velocity != math.inf else _USUAL_VELOCITY
     top = _top_velocity(model) if isinstance(model, Model) else model
-    settings = replace(settings, datum_velocity=settings.datum_velocity or top or heard)
+    speed = settings.datum_velocity or top or analysis.rounded(Scales.of(survey).velocity)
+    settings = replace(settings, datum_velocity=speed)
     if settings.datum is None:
         settings = replace(settings, datum=_datum(survey, model, _shallow(settings)))
-    level, speed = settings.datum, settings.datum_velocity
-    _log.info("Depth zero is at elevation %g m; shifts to it are at %g m/s", level, speed)
+    _log.info("Depth zero is at elevation %g m; shifts to it are at %g m/s", settings.datum, speed)
     return settings
 
 
 def _top_velocity(model: Model) -> float:
-    first = (model.velocity > FASTEST_AIR).argmax(axis=0)
-    return float(np.median(np.take_along_axis(model.velocity, first[None], 0)).round(-1))
+    """Below any air, which can be told only from rock that is much faster."""
+    velocity = model.velocity
+    first = (velocity > min(FASTEST_AIR, np.median(velocity) / 3)).argmax(axis=0)
+    return analysis.rounded(np.median(np.take_along_axis(velocity, first[None], 0)))
 
 
 def _datum(survey: Survey, model: Model | float | None, shallow: float) -> float | None:
@@ -131,13 +134,16 @@ def _with_band(settings: Conditioning, survey: Survey) -> Conditioning:
         return settings
     sample = analysis.Sample.of(survey, settings.gain)
     editing.announce_edits(survey)
-    band = sample.band()
+    scales = Scales.of(survey)
+    band = sample.band(_GROUND_ROLL * scales.velocity)
     announce_symptoms(survey, sample.dominant_frequency(band))
+    speeds = np.geomspace(scales.surface_waves, _FASTEST_ARRIVAL * scales.velocity, 100)
+    arrivals = sample.straight_events(speeds, 1 / band.centre)
     settings = replace(
         settings,
         fmin=band.low if settings.fmin is None else settings.fmin,
         fmax=settings.fmax or band.high,
-        mute_velocity=settings.mute_velocity or sample.first_arrival_velocity(band),
+        mute_velocity=settings.mute_velocity or (arrivals[0] if arrivals else math.inf),
         balance=sample.is_uneven() if settings.balance is None else settings.balance,
     )
     speed = settings.mute_velocity

@@ -6,7 +6,7 @@ traces share. Each pick then moves to a fixed part of its first lobe, so noise d
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +19,7 @@ from wemva.core.errors import InputError
 from wemva.core.survey import Survey
 from wemva.signal.analysis import Sample
 from wemva.signal.editing import edited
+from wemva.signal.scales import Scales
 from wemva.signal.statics import delayed
 
 _SMOOTHING, _WINDOW, _AFTER = 0.03, 0.3, 1.0  # Periods.
@@ -26,14 +27,14 @@ _CLEAR = 3.0  # Times the noise: an amplitude that is as likely signal as not.
 _FAINTEST = 2e-3  # Of a trace's peak. Filters ring by this much ahead of an arrival.
 _STEPS_A_PERIOD = 16
 _JUMP = 0.6  # What it costs to move a period from the last trace's pick, in periods of evidence.
-_SLOWEST = 1000.0  # Slower arrivals are seen on a few near traces, and pay for their steps.
-_FASTEST = 7000.0
+_SLOWEST = 0.4  # Of the line's velocity. Slower arrivals are on a few near traces, and pay to step.
+_FASTEST = 9000.0  # m/s, in any rock.
 _NEIGHBOURS, _STRAY = 7, 0.25  # Traces; and the periods by which a pick may lie from their median.
 _ONSET = 0.3  # Of the first lobe.
 _LEAST_LOBE, _FIRST_MOTION = 0.02, 0.2  # Of the lobes that follow: on a trace, and on most.
 _LOBE = 0.45  # Periods within which that lobe peaks.
 SURE = 0.5  # The least confidence of a usable pick.
-_SLOWEST_SOIL = 200.0
+_SLOWEST_SOIL = 0.1  # Of the line's velocity.
 _FEWEST = 10
 _SAME_PLACE = 0.4  # Of the receivers' spacing.
 _SHOTS, _WAVELET_REACH = 12, 3.0  # Enough to show what a line's shots share; and periods.
@@ -52,14 +53,22 @@ class Picks:
     def of(cls, survey: Survey) -> "Picks | None":
         """None if the traces have no first breaks: if they are muted, or begin with reflections."""
         period, found = period_of(survey), np.zeros((2, len(survey.source_x)))
-        offsets = survey.offset
+        offsets, velocity = survey.offset, Scales.of(survey).velocity
         for rows in survey.shots:
             traces = edited(survey.traces[rows])
             if (live := traces.any(axis=1)).any():
                 rows = rows[live]
-                found[:, rows] = first_breaks(traces[live], offsets[rows], survey.time, period)
+                found[:, rows] = first_breaks(
+                    traces[live], offsets[rows], survey.time, period, velocity
+                )
         picks = cls(found[0], found[1], period)
-        return picks if picks._are_refractions(np.abs(offsets)) else None
+        if not picks._are_refractions(np.abs(offsets), velocity):
+            return None
+        if (
+            survey.zero_phase
+        ):  # Its wave arrives with the middle of the wavelet, not the first lobe.
+            return replace(picks, times=picks.times + picks.lateness(survey))
+        return picks
 
     @classmethod
     def given(cls, table: NDArray, survey: Survey) -> "Picks":
@@ -85,21 +94,25 @@ class Picks:
         rows = np.column_stack([survey.source_x, survey.receiver_x, self.times, self.confidence])
         return rows[np.concatenate(survey.shots)]
 
-    def lateness(self, survey: Survey, traces_of: Callable[[int], NDArray]) -> float:
-        """Seconds by which the middle of the first arrivals' energy follows the picks."""
+    def lateness(self, survey: Survey, traces_of: Callable[[int], NDArray] | None = None) -> float:
+        """Seconds by which the middle of the first arrivals' energy follows the picks.
+
+        `traces_of` a shot's number stand in for the survey's own.
+        """
         time, stack = survey.time, np.zeros(1)
         reach = min(round(_WAVELET_REACH * self.period / time.step) + 2, time.count // 2)
         for shot in range(0, len(survey.shots), len(survey.shots) // _SHOTS + 1):
             rows = survey.shots[shot]
             places = (self.times[rows] - time.origin) / time.step
-            pieces = delayed(traces_of(shot), reach - places)[:, : 2 * reach]
+            traces = traces_of(shot) if traces_of else edited(survey.traces[rows])
+            pieces = delayed(traces, reach - places)[:, : 2 * reach]
             pieces /= np.linalg.norm(pieces, axis=1, keepdims=True) + 1e-30
             stack = stack + (self.confidence[rows] > SURE) @ pieces
         power = np.abs(hilbert(stack)) ** 2
         power = (power - power.max() / 2).clip(0)
         return time.step * float(np.average(np.arange(2 * reach) - reach, weights=power + 1e-300))
 
-    def _are_refractions(self, distance: NDArray) -> bool:
+    def _are_refractions(self, distance: NDArray, velocity: float) -> bool:
         """They leave the source at once, and gain speed with distance. A reflection loses it."""
         sure = np.flatnonzero(self.confidence > SURE)
         if len(sure) < max(len(distance) / 3, _FEWEST):
@@ -107,8 +120,16 @@ class Picks:
         tenths = np.array_split(sure[np.argsort(distance[sure], kind="stable")], 10)
         x, t = (np.array([np.median(v[own]) for own in tenths]) for v in (distance, self.times))
         sag = np.mean(np.interp(x, x[[0, -1]], t[[0, -1]]) - t)
-        is_prompt = t[0] < self.period + x[0] / _SLOWEST_SOIL
+        is_prompt = t[0] < self.period + x[0] / (_SLOWEST_SOIL * velocity)
         return bool(is_prompt and t[-1] - t[0] > np.ptp(x) / _FASTEST and sag < self.period / 8)
+
+
+def refractor_velocity(table: NDArray) -> float:
+    """That of the far first breaks, from rows like those of `Picks.table`."""
+    distance, time = np.abs(table[:, 1] - table[:, 0]), table[:, 2]
+    far = (distance > np.median(distance) / 2) & (table[:, 3] > SURE)
+    slowness = np.polyfit(distance[far], time[far], 1)[0] if np.ptp(distance[far]) else 0
+    return 1 / max(float(slowness), 1 / _FASTEST)
 
 
 def period_of(survey: Survey) -> float:
@@ -117,7 +138,7 @@ def period_of(survey: Survey) -> float:
 
 
 def first_breaks(
-    traces: NDArray, offsets: NDArray, time: Axis, period: float
+    traces: NDArray, offsets: NDArray, time: Axis, period: float, velocity: float
 ) -> tuple[NDArray, NDArray]:
     """Each trace's time in seconds, and a confidence from 0 to 1."""
     samples = period / time.step
@@ -132,7 +153,7 @@ def first_breaks(
     for _ in range(2):
         noise = _noise_before(power, ends - lag, samples, noise).clip(_FAINTEST**2)
         ratio = power / (_CLEAR**2 * noise[:, None])
-        ends = _path(ratio**2 / (1 + ratio**2), offsets, time, samples)
+        ends = _path(ratio**2 / (1 + ratio**2), offsets / velocity, time, samples)
     onsets, heights = _onsets(traces, ends, samples)
     # The second look is where the neighbours agree. A median keeps any steady slope.
     sides = np.split(onsets, [np.searchsorted(offsets, 0)])
@@ -159,8 +180,11 @@ def _onsets(traces: NDArray, near: NDArray, samples: float) -> tuple[NDArray, ND
     return near - reach + onsets, heights
 
 
-def _path(evidence: NDArray, offsets: NDArray, time: Axis, samples: float) -> NDArray:
-    """For each trace, the sample after which there is signal and before which there is none."""
+def _path(evidence: NDArray, moveouts: NDArray, time: Axis, samples: float) -> NDArray:
+    """For each trace, the sample after which there is signal and before which there is none.
+
+    `moveouts` are the offsets over the line's velocity.
+    """
     total = np.pad(evidence.cumsum(axis=1), ((0, 0), (1, 0))) / samples
     step, first = max(1, round(samples / _STEPS_A_PERIOD)), -time.origin / time.step
     places = np.arange(max(0, round(first - _WINDOW * samples)), time.count, step)
@@ -168,7 +192,7 @@ def _path(evidence: NDArray, offsets: NDArray, time: Axis, samples: float) -> ND
     scores = ahead - 2 * total[:, places] + total[:, places[:1]]
     cost = _JUMP * places / samples
     best, routes = scores[0], []
-    for score, gap in zip(scores[1:], np.diff(np.abs(offsets)), strict=True):
+    for score, gap in zip(scores[1:], np.diff(np.abs(moveouts)), strict=True):
         best, origin = _cheapest(best, cost, round(gap / _SLOWEST / time.step / step))
         best = best + score
         routes.append(origin)

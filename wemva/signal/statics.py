@@ -26,8 +26,9 @@ class Tow(NamedTuple):
 
 
 def tow_of(survey: Survey) -> Tow:
-    source, cable = (float(np.median(each)) for each in depths(survey, 0))
-    return Tow(source or _USUAL_TOW, cable or _USUAL_TOW, is_stated=bool(source and cable))
+    stated = [float(np.median(each)) for each in depths(survey, 0)]
+    source, cable = (depth if depth > 0 else _USUAL_TOW for depth in stated)
+    return Tow(source, cable, is_stated=min(stated) > 0)
 
 
 def usual_datum(survey: Survey, shallow: float = math.inf) -> float | None:

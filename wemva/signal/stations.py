@@ -35,6 +35,15 @@ class Stations:
         """From a value at each station to the sum of each trace's two."""
         return sum(indicator(each, len(self.x)) for each in self.of_traces)
 
+    def local_means(self, width: float) -> sparse.csr_array:
+        """From a value at each station to their Gaussian means, among sources or receivers."""
+        blocks = []
+        for x in np.split(self.x, [self.sources]):
+            distance = np.abs(x[:, None] - x) / max(width, 2 * station_spacing(x), 1e-9)
+            near = np.exp(-0.5 * distance**2) * (distance < 3)
+            blocks.append(sparse.csr_array(near / near.sum(axis=1, keepdims=True)))
+        return sparse.block_diag(blocks, "csr")
+
     def table(self, delays: NDArray) -> Table:
         is_source = np.arange(len(self.x)) < self.sources
         return Table(STATICS, ("x_m", "is_source", "delay_s"), np.c_[self.x, is_source, delays])
@@ -74,7 +83,8 @@ class _Shifted:
 
     def __getitem__(self, rows: NDArray[np.intp], /) -> NDArray:
         traces = edited(self.raw[rows])
-        unmuted = np.logical_or.accumulate(traces != 0, axis=1)
+        onsets = (traces != 0).argmax(axis=1) + np.minimum(self.samples[rows], 0)
+        unmuted = np.arange(traces.shape[1]) >= onsets[:, None]
         return (delayed(traces, self.samples[rows]) * unmuted).astype(np.float32)
 
 

@@ -45,6 +45,7 @@ class Windows:
             low = ((low - reach - axis.origin) / axis.step).clip(0)
             high = ((high + reach - axis.origin) / axis.step).clip(max=axis.count - 1)
             waves = _BORDER_WAVELENGTHS * (2000 / band.centre) / axis.step
+            waves = min(waves, axis.count / 2)  # As in slow soil.
             border = math.ceil(share * max(_BORDER_COLUMNS, waves))
             width = next(n for n in sizes if n >= (high - low).max() + 1 + 2 * border)
             origins = np.rint((low + high - width + 1) / 2)

@@ -66,6 +66,9 @@ class AlignedTraces:
             traces[chosen] = self._from_file(file, own, shifts)
         return traces
 
+    def file_of(self, row: int) -> TraceFile:
+        return next(self._by_file(np.array([row])))[1]
+
     def header_bytes(self, rows: NDArray[np.intp]) -> NDArray[np.uint8]:
         """Of traces in SEG-Y or SU files."""
         headers = np.empty((len(rows), TRACE_HEADER_BYTES), np.uint8)

@@ -7,29 +7,45 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 from scipy import sparse
+from scipy.ndimage import uniform_filter1d
 from scipy.sparse.linalg import lsqr, splu
 
+from wemva.core.regions import WATER_VELOCITY
 from wemva.core.survey import Survey
+from wemva.prepare.land.fan import without_slow_dips
 from wemva.prepare.land.slow_waves import strongest_slowness, without_slow_waves
+from wemva.prepare.land.triggers import trigger_errors
 from wemva.prepare.shaping import cepstra_of, lifter, shaping_filter
 from wemva.signal.analysis import balanced
 from wemva.signal.editing import edited
-from wemva.signal.first_breaks import SURE, Picks, period_of
+from wemva.signal.first_breaks import SURE, Picks, period_of, refractor_velocity
+from wemva.signal.scales import Scales
 from wemva.signal.statics import is_above_sea
-from wemva.signal.stations import Stations, indicator
-from wemva.signal.tapers import ramp
+from wemva.signal.stations import Stations, indicator, shifted
+from wemva.signal.tapers import Band, ramp
 
-_LONGEST, _SMOOTH = 3.0, 0.6  # Periods: of what is deconvolved, and of the wavelet that is left.
+_LONGEST = 3.0  # Periods that are deconvolved.
+_SMOOTH = 0.6  # Periods of the wavelet that is left.
 _NOISE = 1e-4  # Of the peak power.
 _AFTER_BREAK = 3.0  # Periods. Until then, refractions hide the reflections.
-_OFFSET_CLASSES, _DAMPING = 12, 1.0  # The second is in traces: a station with few has little say.
-_SLOWER_THAN_WATER, _NEAR_PERCENTILE = 1000.0, 15
-_EVEN_SHOTS, _SHOTS = 0.1, 12  # Of the logarithm of their gains; and enough of them to show it.
+_LEAST_NOISE_RECORD = 0.25  # Of the record. A shorter end does not show the noise's spectrum.
+_SPECTRAL_SMOOTHING = 0.15  # Of the dominant frequency.
+_FAINTEST = 2e-3  # Of the peak power.
+_WIDENING = 1.15  # A band's edges are tapered.
+_OFFSET_CLASSES = 12
+_DAMPING = 1.0  # Traces: a station with few has little say.
+_SLOWER_THAN_WATER = 1200.0  # m/s
+_NEAR_PERCENTILE = 15
+_EVEN_SHOTS = 0.1  # The scatter of the logarithm of their gains.
+_SHOTS = 12  # Enough to show that.
 
 
 def is_on_land(survey: Survey) -> bool:
-    """By its elevations, or by waves that are slower than any at sea."""
-    if is_above_sea(survey) or _has_ground_roll(survey, period_of(survey)):
+    """By its elevations, by surface waves, or by waves that are slower than any at sea."""
+    scales = Scales.of(survey)
+    if is_above_sea(survey) or _has_ground_roll(survey, period_of(survey), scales):
+        return True
+    if scales.has_reflections and scales.velocity < _SLOWER_THAN_WATER:
         return True
     some = survey.select(np.concatenate(survey.shots[:: len(survey.shots) // 3 + 1]))
     if not (picks := Picks.of(some)):
@@ -42,25 +58,49 @@ def is_on_land(survey: Survey) -> bool:
     )
 
 
-def _has_ground_roll(survey: Survey, period: float) -> bool:
+def _has_ground_roll(survey: Survey, period: float, scales: Scales) -> bool:
+    """A slow wave at the velocity of water may be the direct wave over a hard sea floor."""
     found = [
-        strongest_slowness(traces, np.abs(survey.offset[rows]), survey.time, period) or 0
+        strongest_slowness(traces, distances, survey.time, period, scales.surface_waves) or 0
         for rows in survey.shots[:: len(survey.shots) // 3 + 1]
-        for traces in [edited(survey.traces[rows])]
+        for traces, distances in [(edited(survey.traces[rows]), np.abs(survey.offset[rows]))]
     ]
-    return bool(np.median(found) > 1 / _SLOWER_THAN_WATER)
+    slowness = np.median(found)
+    return bool(slowness and abs(slowness * WATER_VELOCITY - 1) > 0.15)
 
 
 @dataclass(frozen=True, eq=False)
 class LandLine:
-    survey: Survey
+    survey: Survey  # With its mistriggered shots moved to their true times.
     steps: tuple[str, ...]
-    picks: Picks
+    picks: Picks | None
+    period: float  # The dominant one.
+    scales: Scales
+    trigger_errors: NDArray  # Of each shot, in seconds.
     stations: Stations
     # Real cepstra, whose first term is the logarithm of a gain: [station, lag], and the line's.
     own: NDArray | None = None
     shared: NDArray | None = None
+    band: Band | None = None
     delay: float = 0.0  # Samples by which the deconvolved first arrivals would follow their picks.
+
+    @classmethod
+    def of(cls, survey: Survey, steps: tuple[str, ...]) -> "LandLine":
+        period, scales = period_of(survey), Scales.of(survey)
+        errors = trigger_errors(survey, period) if "triggers" in steps else np.zeros(1)
+        if errors.any():
+            advances = np.zeros(len(survey.source_x))
+            for rows, error in zip(survey.shots, errors, strict=True):
+                advances[rows] = error
+            survey = shifted(survey, -advances)
+        picks = Picks.of(survey)
+        if (
+            picks
+            and scales.is_strong
+            and scales.contradict(refractor_velocity(picks.table(survey)))
+        ):
+            picks = None  # As on a shear-wave line, whose first arrivals may be P waves.
+        return cls(survey, steps, picks, period, scales, errors, Stations.of(survey))
 
     @property
     def lags(self) -> int:
@@ -68,8 +108,12 @@ class LandLine:
 
     @property
     def is_raw(self) -> bool:
-        """Whether it has ground roll, or shots of uneven strength."""
+        """Whether it has ground roll or, with first breaks, mistriggered or uneven shots."""
         survey = self.survey
+        if _has_ground_roll(survey, self.period, self.scales):
+            return True
+        if self.picks is None or self.trigger_errors.any():
+            return self.picks is not None
         shots = range(0, len(survey.shots), len(survey.shots) // _SHOTS + 1)
         gains = [self.cepstra(edited(survey.traces[survey.shots[n]]), n)[:, 0] for n in shots]
         design = sparse.hstack(
@@ -83,7 +127,7 @@ class LandLine:
         uneven = (
             live.any() and lsqr(design[live], values[live])[0][: len(shots)].std() > _EVEN_SHOTS
         )
-        return bool(uneven) or _has_ground_roll(survey, self.picks.period)
+        return bool(uneven)
 
     def quiet(self, shot: int) -> NDArray:
         """The shot without its slow waves."""
@@ -92,13 +136,12 @@ class LandLine:
         if "ground-roll" not in self.steps:
             return traces
         offsets = survey.receiver_x[rows] - survey.source_x[rows]
-        return without_slow_waves(traces, offsets, survey.time, self.picks.period)
+        slow = offsets, survey.time, self.period, self.scales.surface_waves
+        return without_slow_dips(without_slow_waves(traces, *slow), *slow)
 
     def cepstra(self, traces: NDArray, shot: int) -> NDArray:
         """[trace, lag], of the reflections. Dead traces have NaN."""
-        times, period = self.survey.time.values, self.picks.period
-        first = self.picks.times[self.survey.shots[shot], None] + _AFTER_BREAK * period
-        window = ramp((times - first) / period) * ramp((times[-1] - times) / period)
+        times, window = self.survey.time.values, self._window(self.survey.shots[shot])
         traces = traces * window * times.clip(0)
         even = balanced(traces, 1 / self._period) * window
         power = np.abs(scipy.fft.rfft(even, 2 * len(times))) ** 2
@@ -106,6 +149,39 @@ class LandLine:
         size = np.abs(traces).sum(axis=1) / (window.sum(axis=1) + 1e-9)
         found[:, 0] = np.log(size + 1e-300)
         return np.where(size[:, None] > 0, found, np.nan)
+
+    def _window(self, rows: NDArray[np.intp]) -> NDArray:
+        """[trace, time]: after the refractions, and until the record is noise."""
+        times, period = self.survey.time.values, self.period
+        arrivals = np.abs(self.survey.offset[rows]) / self.scales.velocity
+        first = (self.picks.times[rows] if self.picks else arrivals) + _AFTER_BREAK * period
+        last = min(self.scales.duration + _AFTER_BREAK * period, times[-1])
+        return ramp((times - first[:, None]) / period) * ramp((last - times) / period)
+
+    def _band(self, quiet: Survey) -> Band:
+        """Where reflections stand above the noise. Deconvolution must not raise what is outside."""
+        time, shots = quiet.time, quiet.shots[:: len(quiet.shots) // _SHOTS + 1]
+        traces, window = quiet.traces[np.concatenate(shots)], self._window(np.concatenate(shots))
+        gained = window * time.values.clip(0)
+        size = np.linalg.norm(traces * gained, axis=1, keepdims=True)
+        live, late = size[:, 0] > 0, time.values > self.scales.duration + _AFTER_BREAK * self.period
+
+        def power(weights: NDArray) -> NDArray:
+            spectra = scipy.fft.rfft((traces * weights)[live] / size[live])
+            return np.median(np.abs(spectra) ** 2, axis=0)
+
+        noise = 0 * power(gained)
+        if late.mean() > _LEAST_NOISE_RECORD:  # As strong as it would be in the window.
+            taper = np.pad(np.hanning(late.sum()), (time.count - late.sum(), 0))
+            noise = power(taper * np.linalg.norm(gained, axis=1)[:, None] / np.linalg.norm(taper))
+        frequency = np.fft.rfftfreq(time.count, time.step)
+        smoothing = max(1, round(_SPECTRAL_SMOOTHING / self.period / frequency[1]))
+        whole, noise = uniform_filter1d([power(gained), noise], smoothing)
+        signal = whole - noise
+        weak = np.flatnonzero((signal < noise / 2) | (signal < _FAINTEST * signal.max()))
+        low = frequency[weak[weak < signal.argmax()].max(initial=0)]
+        high = frequency[weak[weak > signal.argmax()].min(initial=len(frequency) - 1)]
+        return Band(low / _WIDENING, min(high * _WIDENING, frequency[-1]))
 
     def measured(self, cepstra: NDArray, quiet: Survey) -> "LandLine":
         """With the `cepstra` of all traces split among sources, receivers and offsets."""
@@ -116,8 +192,8 @@ class LandLine:
         damping = np.append(np.full(count, _DAMPING), np.full(_OFFSET_CLASSES, 1e-6))
         normal = sparse.csc_array(design.T @ design + sparse.diags_array(damping))
         terms = splu(normal).solve(design.T @ (cepstra[live] - shared))
-        line = replace(self, own=terms[:count], shared=shared)
-        if "wavelet" not in self.steps:
+        line = replace(self, own=terms[:count], shared=shared, band=self._band(quiet))
+        if "wavelet" not in self.steps or not self.picks or self.survey.zero_phase:
             return line
         late = self.picks.lateness(
             quiet, lambda n: dict(line.stages(quiet.traces[quiet.shots[n]], n))["wavelet"]
@@ -138,6 +214,12 @@ class LandLine:
                 kept=self.shared * lifter(self.lags, _SMOOTH * self._period),
                 length=2 * count,
             )
+            if self.survey.zero_phase:
+                response = np.abs(response)
+            assert self.band
+            response = response * self.band.response(
+                np.fft.rfftfreq(2 * count, self.survey.time.step)
+            )
             advance = np.exp(2j * np.pi * np.fft.rfftfreq(2 * count) * self.delay)
             spectra = scipy.fft.rfft(traces, 2 * count) * response * advance
             yield "wavelet", scipy.fft.irfft(spectra)[:, :count].astype(np.float32)
@@ -145,9 +227,9 @@ class LandLine:
     @property
     def _offset_classes(self) -> sparse.csr_array:
         distance = np.abs(self.survey.offset)
-        share = (distance - distance.min()) / (np.ptp(distance) + 1)
+        share = (distance - distance.min()) / (1.001 * np.ptp(distance) or 1)
         return indicator((_OFFSET_CLASSES * share).astype(int), _OFFSET_CLASSES)
 
     @property
     def _period(self) -> float:
-        return self.picks.period / self.survey.time.step
+        return self.period / self.survey.time.step

@@ -1,12 +1,15 @@
 """The passes that clean a raw land line."""
 
 import logging
+import warnings
 from dataclasses import replace
 
 import numpy as np
 
+from wemva.core.errors import WemvaWarning
 from wemva.core.survey import Survey
 from wemva.prepare.land.line import LandLine
+from wemva.prepare.land.triggers import described
 from wemva.prepare.output import Output
 from wemva.signal.first_breaks import SURE
 
@@ -16,10 +19,18 @@ _log = logging.getLogger(__name__)
 def clean(line: LandLine, out: Output) -> Survey:
     """The traces are still in the workspace of `out`."""
     survey = line.survey
+    clear = np.mean(line.picks.confidence > SURE) if line.picks else 0
     _log.info(
         f"Preparing raw land traces: {', '.join(line.steps)}. First breaks are clear on "
-        f"{np.mean(line.picks.confidence > SURE):.0%} of them"
+        f"{clear:.0%} of them"
     )
+    if line.trigger_errors.any():
+        shots = described(out.survey, line.trigger_errors)
+        message = (
+            f"mistriggered shots are moved to their true times: {shots}. If their times are "
+            "right, give --skip triggers"
+        )
+        warnings.warn(message, WemvaWarning, stacklevel=2)
     quiet = out.traces("Removing slow waves", line.quiet)
     cepstra = out.room.array("cepstra", (quiet.shape[0], line.lags))
 

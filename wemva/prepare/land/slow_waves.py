@@ -14,8 +14,10 @@ from wemva.core.axes import Axis
 from wemva.signal.statics import delayed
 from wemva.signal.tapers import ramp
 
-_SLOWNESSES = 1 / np.geomspace(1400, 120, 120)
-_MOST_WAVES, _MOST_EIGENIMAGES, _TRACES = 4, 3, 8
+_SLOWNESSES = np.geomspace(1, 12, 120)  # Times that of the fastest surface wave.
+_MOST_WAVES = 4
+_MOST_EIGENIMAGES = 3
+_TRACES = 8  # That share their eigenimages.
 _STRONG = 3.0  # Times the usual amplitude of a trace.
 _REACH, _DISPERSION = 2.5, 0.12  # To either side: periods, and a part of the wave's time.
 _LOUDEST = 2.0  # What is then left of it is dimmed to this many times the usual amplitude.
@@ -23,11 +25,12 @@ _LEAST_TRACES = 5
 
 
 def strongest_slowness(
-    traces: NDArray, distances: NDArray, time: Axis, period: float
+    traces: NDArray, distances: NDArray, time: Axis, period: float, fastest: float
 ) -> float | None:
     """The slowness of the strongest slow wave; None if none stands out."""
-    samples = (distances * _SLOWNESSES[:, None] + period / 2 - time.origin) / time.step
-    inside = (samples < time.count) & (distances * _SLOWNESSES[:, None] > 2 * period)
+    slownesses = _SLOWNESSES / fastest
+    samples = (distances * slownesses[:, None] + period / 2 - time.origin) / time.step
+    inside = (samples < time.count) & (distances * slownesses[:, None] > 2 * period)
     rows = np.broadcast_to(np.arange(len(traces)), samples.shape)
     along = map_coordinates(_loudness(traces, time, period), [rows, samples], order=1)
     strength = np.array(
@@ -40,18 +43,20 @@ def strongest_slowness(
     peaks = (strength[1:-1] > strength[:-2]) & (strength[1:-1] >= strength[2:])
     best = (strength[1:-1] * peaks).argmax()
     return (
-        float(_SLOWNESSES[best + 1])
+        float(slownesses[best + 1])
         if peaks[best] and strength[best + 1] > np.log(_STRONG)
         else None
     )
 
 
-def without_slow_waves(traces: NDArray, offsets: NDArray, time: Axis, period: float) -> NDArray:
+def without_slow_waves(
+    traces: NDArray, offsets: NDArray, time: Axis, period: float, fastest: float
+) -> NDArray:
     traces, zone = traces.astype(np.float32), np.zeros(traces.shape, np.float32)
     distances, live = np.abs(offsets), traces.any(axis=1)
     for _ in range(_MOST_WAVES):
         if not live.any() or not (
-            slowness := strongest_slowness(traces[live], distances[live], time, period)
+            slowness := strongest_slowness(traces[live], distances[live], time, period, fastest)
         ):
             break
         arrivals = slowness * distances[:, None] + period / 2

@@ -11,12 +11,14 @@ from wemva.picking.flatness import has_shot_images
 from wemva.prepare.driver import Diagnosis
 from wemva.ray.pairs import Fate
 from wemva.runs.planning.request import Request
+from wemva.signal.scales import Scales
 from wemva.signal.statics import tow_of
 
 GIVEN, HEADERS, MEASURED, ASSUMED = "given", "from the headers", "measured", "assumed"
 
 _FAN = np.radians(np.arange(0, 31, 3))  # The angles that any tomography needs.
 _FAN_SPACING = 1.5  # Wavelengths between the points from which it is traced.
+_LEAST_SPREAD = 1.5  # Wavelengths.
 
 
 class Fact(NamedTuple):
@@ -32,8 +34,10 @@ class Facts:
     tow: Fact | None = None  # At sea: the depths of source and cable.
     raw: Fact  # Whether the traces need preparing.
     band: Fact
+    scales: Fact
     shot_images: Fact  # Whether single shots give images that can be compared.
     first_breaks: Fact
+    moveout: Fact  # Whether the spread is long enough for reflections to have any.
     buried: Fact  # Whether most sources or receivers lie more than a wavelength down.
     start: Fact  # Whether one was given.
     multipathing: Fact  # The share of the start from which rays cross or turn back, as under salt.
@@ -67,6 +71,8 @@ def measure_facts(diagnosis: Diagnosis, request: Request, engine: Engine) -> Fac
             f"and strongest near {engine.frequency:.3g}",
             GIVEN if band_is_given else MEASURED,
         ),
+        scales=_scales(Scales.of(survey)),
+        moveout=_moveout(engine),
         shot_images=Fact(
             has_images, "" if has_images else "The shots are too thin for images", HEADERS
         ),
@@ -88,6 +94,24 @@ def _extent(survey: Survey, engine: Engine) -> str:
         f"{kind} of {len(survey.shots)} shots, with offsets to {engine.spread:.4g} m "
         f"and records to {survey.time.end:.3g} s"
     )
+
+
+def _scales(scales: Scales) -> Fact:
+    if not scales.has_reflections:
+        return Fact(scales, "A velocity scan shows no reflection above the noise", MEASURED)
+    text = (
+        f"A velocity scan shows events from {scales.times[0]:.3g} to {scales.times[-1]:.3g} s, "
+        f"at {scales.velocities.min():.0f} to {scales.velocities.max():.0f} m/s"
+    )
+    return Fact(scales, text, MEASURED)
+
+
+def _moveout(engine: Engine) -> Fact:
+    wavelengths = engine.spread / engine.wavelength
+    if wavelengths >= _LEAST_SPREAD:
+        return Fact(True, "", MEASURED)
+    text = f"The spread is only {wavelengths:.1f} wavelengths long, so reflections have no moveout"
+    return Fact(False, text, MEASURED)
 
 
 def _tow(survey: Survey) -> Fact:

@@ -104,7 +104,9 @@ def _default(facts: Facts) -> list[Step]:
             Step(NMO, why="in a volume it finds the trend most cheaply"),
             Step(WAVE_MOVEOUT, why="to find the lenses that NMO cannot"),
         ]
-    steps = [] if facts.start.value else [Step(NMO, why="no start was given")]
+    if facts.first_breaks.value and not facts.moveout.value:
+        return [Step(FIRST_BREAKS, why="only refractions show velocity on so short a spread")]
+    steps = [] if facts.start.value else [Step(NMO, acceptance="always", why="no start was given")]
     tomography = _tomography(facts)
     if facts.first_breaks.value:
         steps.append(Step(FIRST_BREAKS, why="the near surface delays every reflection"))
@@ -145,7 +147,7 @@ def _with_anisotropy(steps: list[Step], facts: Facts, anisotropy: str) -> list[S
     tie = Step(WELL_TIE, when=when, why=f"to put depths at the wells'{unless}")
     ties = [tie] if facts.wells.value else []
     names = [step.method for step in steps]
-    first = next(n for n, name in enumerate(names) if name in (RAYS, WAVES))
+    first = next((n for n, name in enumerate(names) if name in (RAYS, WAVES)), len(names))
     done = first + 2 if names[first + 1 : first + 2] == [STATICS] else first + 1
     return [*steps[:done], eta, *ties, *(steps[done:] or steps[first:done]), *ties]
 

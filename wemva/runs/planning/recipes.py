@@ -39,10 +39,10 @@ from wemva.runs.planning.plan import (
 )
 from wemva.runs.planning.request import Request
 from wemva.runs.planning.thomsen import with_given
-from wemva.signal.analysis import Sample
 from wemva.signal.conditioning import complete, ground_of
 from wemva.signal.first_breaks import Picks
 from wemva.signal.ground import air_of, filled
+from wemva.signal.scales import Scales
 from wemva.wave.settings import require_one_way
 
 _log = logging.getLogger(__name__)
@@ -121,14 +121,14 @@ def recipe_for(
     if steps:
         require_heeded(guides, steps)
     picks, conditioning = guides.first_breaks, request.conditioning
-    if picks is None and any("first_breaks" in METHODS[step.method].guides for step in steps):
+    if picks is None and not steps:  # They are yet to be planned.
+        picks = diagnosis.first_breaks
+    elif picks is None and any("first_breaks" in METHODS[step.method].guides for step in steps):
         picks = diagnosis.first_breaks
         if picks is None and (found := Picks.of(survey)):
             picks = found.table(survey)
     if diagnosis.setting == "land" and diagnosis.is_raw and conditioning.balance is None:
-        # Bursts of noise outlast any preparation.
-        uneven = Sample.of(diagnosis.survey, conditioning.gain).is_uneven()
-        conditioning = replace(conditioning, balance=uneven or None)
+        conditioning = replace(conditioning, balance=True)  # Bursts of noise outlast preparation.
     conditioning = complete(conditioning, survey, request.start)
     floor = None if inversion.water_depth or freeze is not None else diagnosis.floor
     start = starts.first_model(survey, request.start, conditioning, picks, floor, inversion)
@@ -148,7 +148,7 @@ def recipe_for(
         free=starts.free_points(start, inversion.water_depth, freeze) & ~air,
         conditioning=conditioning,
         imaging=request.imaging,
-        inversion=starts.with_bounds(inversion, start, soil=picks is not None),
+        inversion=starts.with_bounds(inversion, start, Scales.of(survey), soil=picks is not None),
         options=request.options,
         guides=guides,
         fingerprint=fingerprint(survey) if steps else "",

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from wemva.core.grid import DepthGrid
 from wemva.core.sections import Model
 from wemva.imaging.engine import Engine
-from wemva.picking.flatness import SIGNIFICANT, Agreement, Shots, has_shot_images
+from wemva.picking.flatness import Agreement, Shots, has_shot_images
 from wemva.picking.windows import LocalWindows
 
 _ZONE = 1.0, 2.0  # Wavelengths down and across: several events.
@@ -29,7 +29,7 @@ def faults_of(model: Model, engine: Engine, agreement: Agreement) -> tuple[str, 
     """Clauses that name them."""
     if not has_shot_images(engine.survey):
         return ("the shots are too thin for their images to be compared",)
-    if agreement.flatness < SIGNIFICANT * agreement.noise:
+    if not agreement.is_significant:
         return ("the shots' images agree no better than noise would",)
     found = _poor_zones(model, engine, agreement), _bias(model, engine, agreement.flatness)
     return tuple(fault for fault in found if fault)

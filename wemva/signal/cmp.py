@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import scipy.fft
@@ -18,8 +18,18 @@ from wemva.signal.tapers import Band, ramp
 _SAMPLES_PER_PERIOD = 4.5  # At the top of the band, for cubic interpolation.
 _MOST_GATHERS = 200
 _OFFSET_BINS = 50  # In 3-D, where distances have no step of their own.
+_SAME_PLACE = 0.005  # Of the step between offsets.
 _LEAST_FOLD = 0.5  # Of the fullest gathers.
 _STRETCH = (1.2, 1.35)  # Ratios of t to t0 over which the stretch mute closes.
+
+
+class Products(NamedTuple):
+    """Sums over the traces of each gather, [gather, t0]."""
+
+    own: NDArray  # Of each trace with itself.
+    cross: NDArray  # Of different traces.
+    limit: NDArray  # The most that `cross` could be.
+    stack: NDArray
 
 
 @dataclass(frozen=True)
@@ -38,19 +48,21 @@ class CmpGathers:
     midpoints_y: NDArray | None = None
 
     @classmethod
-    def of(cls, survey: Survey, band: Band, spacing: float) -> Self:
+    def of(cls, survey: Survey, band: Band, spacing: float, width: float | None = None) -> Self:
         """Supergathers about `spacing` metres apart, band-passed and with their strength evened.
 
-        Each offset is interpolated from the midpoints on either side, so that dip cancels.
+        Each offset is interpolated from the midpoints on either side, so that dip cancels. They
+        reach `width` metres to either side, or as far as it takes to have every offset.
         """
         distance, midpoint = np.abs(survey.offset), (survey.sources + survey.receivers) / 2
         step = np.ptp(distance) / _OFFSET_BINS if survey.is_3d else _offset_step(survey)
         bins = np.rint((distance - distance.min()) / step).astype(int)
         order = np.lexsort((*midpoint[::-1], bins))
         if survey.is_3d:
-            centres, reach = _over_area(midpoint, max(spacing, survey.shot_spacing))
+            centres = _over_area(midpoint, max(spacing, survey.shot_spacing))
+            reach = max(spacing / 2 if width is None else width, survey.shot_spacing / 2)
         else:
-            centres, reach = _along_line(midpoint[0, order], bins[order], spacing)
+            centres, reach = _along_line(midpoint[0, order], bins[order], spacing, width, step)
         count = len(centres)
 
         resampler = _Resampler(survey.time, band)
@@ -134,16 +146,26 @@ class CmpGathers:
         moveout = rates[:, None] * self.offsets[..., None].astype(np.float32) ** 2
         return stretch_mute(np.sqrt(1 + moveout)) * self.live[..., None]
 
-    def semblance(self, squared: NDArray, period: float) -> tuple[NDArray, NDArray]:
-        """Semblance and stack, [gather, t0]. Semblance is scaled so that noise gives about 0."""
+    def scrambled(self) -> Self:
+        """With each trace's sign flipped at random: the same noise, and no event."""
+        signs = np.random.default_rng(0).choice(np.array([-1, 1], np.float32), self.live.shape)
+        return replace(self, traces=self.traces * signs[..., None])
+
+    def products(self, squared: NDArray, window: float) -> Products:
+        """After NMO, in windows of this many seconds."""
         corrected = self.corrected(squared)[0]
         mute = self.mute(squared) * (corrected != 0)
-        fold, stack = mute.sum(axis=1), (mute * corrected).sum(axis=1)
-        own = ((mute * corrected) ** 2).sum(axis=1)
-        most = fold * (mute * corrected**2).sum(axis=1)
-        window = max(1, round(period / self.time.step))
-        cross, limit = (uniform_filter1d(values - own, window) for values in (stack**2, most))
-        return cross / (limit.clip(0) + 0.02 * limit.mean() + 1e-20), stack / (fold + 1)
+        muted = mute * corrected
+        fold, stack, own = mute.sum(axis=1), muted.sum(axis=1), (muted**2).sum(axis=1)
+        most = fold * (muted * corrected).sum(axis=1)
+        length = max(1, round(window / self.time.step))
+        own, cross, limit = uniform_filter1d([own, stack**2 - own, most - own], length)
+        return Products(own, cross, limit, stack / (fold + 1))
+
+    def semblance(self, squared: NDArray, period: float) -> tuple[NDArray, NDArray]:
+        """Semblance and stack, [gather, t0]. Semblance is scaled so that noise gives about 0."""
+        sums = self.products(squared, period)
+        return sums.cross / (sums.limit.clip(0) + 0.02 * sums.limit.mean() + 1e-20), sums.stack
 
 
 def stretch_mute(stretch: NDArray) -> NDArray:
@@ -161,20 +183,23 @@ def onto_velocity(gradient: NDArray, velocity: NDArray) -> NDArray:
     return -2 * velocity * np.cumsum(inner[..., ::-1], axis=-1)[..., ::-1]
 
 
-def _along_line(midpoint: NDArray, bins: NDArray, spacing: float) -> tuple[NDArray, float]:
+def _along_line(
+    midpoint: NDArray, bins: NDArray, spacing: float, width: float | None, step: float
+) -> tuple[NDArray, float]:
     """The gathers' centres [gather, 1] and their reach, for traces in order of bin and midpoint."""
+    same = _SAME_PLACE * step
     gaps = np.diff(midpoint)[np.diff(bins) == 0]
-    reach = float(np.percentile(gaps[gaps > 0.1], 75)) if (gaps > 0.1).any() else math.inf
+    reach = float(np.percentile(gaps[gaps > same], 75)) if (gaps > same).any() else math.inf
     count = 1 if reach == math.inf else min(round(np.ptp(midpoint) / spacing), _MOST_GATHERS) or 1
-    places = np.unique(midpoint.round(1))
+    places = np.unique(np.rint(midpoint / same)) * same
     if len(places) > 1 and np.diff(places).min() > 0.3 * spacing:  # Chosen gathers, kept apart.
         return places[:, None], 0.15 * spacing
     centres = midpoint.min() + np.ptp(midpoint) * (np.arange(count) + 0.5) / count
-    return centres[:, None], max(reach, 0.3 * spacing)
+    return centres[:, None], max(reach, 0.3 * spacing if width is None else width)
 
 
-def _over_area(midpoint: NDArray, spacing: float) -> tuple[NDArray, float]:
-    """The same in 3-D, on a grid."""
+def _over_area(midpoint: NDArray, spacing: float) -> NDArray:
+    """The centres in 3-D, on a grid."""
     sides = np.ptp(midpoint, axis=1)
     apart = max(min(spacing, sides.max()), math.sqrt(sides.prod() / _MOST_GATHERS))
     counts = np.rint(sides / apart).clip(1)
@@ -182,18 +207,18 @@ def _over_area(midpoint: NDArray, spacing: float) -> tuple[NDArray, float]:
         low + side * (np.arange(count) + 0.5) / count
         for low, side, count in zip(midpoint.min(axis=1), sides, counts, strict=True)
     ]
-    return np.stack(np.meshgrid(*axes, indexing="ij"), -1).reshape(-1, 2), spacing / 2
+    return np.stack(np.meshgrid(*axes, indexing="ij"), -1).reshape(-1, 2)
 
 
 def _offset_step(survey: Survey) -> float:
     """The usual step of offset within a shot or within a midpoint, whichever is finer."""
-    steps = []
-    for place in (survey.source_x, ((survey.source_x + survey.receiver_x) / 2).round(1)):
+    steps, same = [], _SAME_PLACE * np.ptp(np.abs(survey.offset)) / _OFFSET_BINS
+    for place in (survey.source_x, np.rint((survey.source_x + survey.receiver_x) / 2 / same)):
         order = np.lexsort((survey.offset, place))
         gaps = np.diff(survey.offset[order])[np.diff(place[order]) == 0]
-        if np.sum(gaps > 0.1) > len(place) / 4:
-            steps.append(np.median(gaps[gaps > 0.1]))
-    return float(min(steps, default=np.ptp(np.abs(survey.offset)) / 50))
+        if np.sum(gaps > same) > len(place) / 4:
+            steps.append(np.median(gaps[gaps > same]))
+    return float(min(steps, default=np.ptp(np.abs(survey.offset)) / _OFFSET_BINS))
 
 
 class _Resampler:
