@@ -51,7 +51,10 @@ _CLEARANCE = 1.5  # Wavelengths.
 _EXTRA_DEPTH = 0.1  # Events near the bottom need room to move below it.
 _SHOT_SPACING, _LEAST_SHOTS = 1.7, 8  # Wavelengths; enough to measure velocity, not to image.
 _KIRCHHOFF_TOP = 0.85  # Of the band: its taper leaves little above this.
-_CMP_SPACING, _LEAST_CMP_TRACES = 1.5, 4  # Wavelengths; and the offsets that show a hyperbola.
+_CMP_SPACING = 1.5  # Wavelengths.
+_CMP_WIDTH = 0.3  # Of that, to either side, unless the reflections are weak.
+_LEAST_CMP_TRACES = 4  # Offsets that show a hyperbola.
+_FADING = 8.0  # Periods over which the gathers fade, once the record is only noise.
 _SEGMENT_SPREADS = 3.0  # Parts of a line that are further apart share no rays.
 _SPECTRA_SHARE, _WAVEFIELD_SHARE = 0.15, 0.3  # Of the memory budget, for what is needed again.
 
@@ -249,7 +252,9 @@ class Engine:
     def cmp_gathers(self) -> CmpGathers:
         self.warn_if_buried()
         spacing = _CMP_SPACING * self.wavelength
-        gathers = CmpGathers.of(*conditioned(self.survey, self.conditioning), spacing)
+        survey, band = conditioned(self.survey, self.conditioning)
+        gathers = CmpGathers.of(survey, band, spacing, max(self.scales.width, _CMP_WIDTH * spacing))
+        gathers = gathers.until(self.scales.duration, _FADING / self.frequency)
         if gathers.live.sum(axis=1).max() < _LEAST_CMP_TRACES:
             raise InputError(
                 f"no midpoint has {_LEAST_CMP_TRACES} different offsets with signal; velocity can "

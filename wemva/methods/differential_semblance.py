@@ -29,6 +29,7 @@ from wemva.picking.velocity_scan import (
 )
 from wemva.signal.cmp import CmpGathers, onto_velocity, squared_slowness
 from wemva.signal.conditioning import band_of
+from wemva.signal.scans import resolution
 
 _log = logging.getLogger(__name__)
 
@@ -76,7 +77,7 @@ class DifferentialSemblance(Method):
         )
         names = (*("x_m", "y_m")[: len(places)], "t0_s", "v_rms_m_s")
         return Measurement(
-            _misfit(semblance),
+            self._misfit(semblance),
             lambda: self._pose(model, gathers, fine=stage > 0),
             cmp_panels(gathers, squared, stack, self._period),
             (Table("rms-velocity", names, np.stack(columns, -1).reshape(-1, len(names))),),
@@ -95,10 +96,9 @@ class DifferentialSemblance(Method):
         return nmo_objectives.chain_rule(self._gathers, reference, self._period, anchored, gap)
 
     @cached_property
-    def _scanned(self) -> slice:
-        """A few gathers from all along the line."""
-        every = math.ceil(len(self._gathers.midpoints) / 3)
-        return slice((len(self._gathers.midpoints) - 1) % every // 2, None, every)
+    def _scanned(self) -> NDArray:
+        """A few gathers from all along the line, away from its ends."""
+        return np.unique((len(self._gathers.midpoints) * np.array([0.3, 0.5, 0.7])).astype(int))
 
     @cached_property
     def _maxima(self) -> tuple[NDArray, NDArray]:
@@ -108,7 +108,13 @@ class DifferentialSemblance(Method):
         found, semblance = semblance_maxima(
             self._first[self._scanned].thinned(40), limits[0], limits[1], self._period
         )
-        return found, (semblance + 1e-9) ** 4 / np.sum((semblance + 1e-9) ** 4)
+        weights = (semblance**2 * resolution(self._first, found, self._period)) ** 2 + 1e-30
+        return found, weights / weights.sum()
+
+    def _misfit(self, semblance: NDArray) -> float:
+        """Clear events outvote multiples, and those with little moveout have little say."""
+        weights = resolution(self._first, self._maxima[0], self._period) + 1e-9
+        return 1 - np.sqrt(np.average(np.mean(semblance.clip(0) ** 2, axis=0), weights=weights))
 
     def _doubt(self, squared: NDArray) -> str:
         found, weight = self._maxima
@@ -179,7 +185,9 @@ class DifferentialSemblance(Method):
             return in_nodes(self.objective(squared_slowness(velocity_of(reference)), fine))
 
         def misfit_of(nodes: NDArray) -> float:
-            return _misfit(gathers.semblance(squared_slowness(velocity_of(nodes)), self._period)[0])
+            return self._misfit(
+                gathers.semblance(squared_slowness(velocity_of(nodes)), self._period)[0]
+            )
 
         def finish(nodes: NDArray) -> NDArray:
             # Where the fold is low, noise can lead the descent away from a better start.
@@ -198,10 +206,6 @@ class DifferentialSemblance(Method):
             scanned = RenewedDescent(lambda _: dix, rough, (low, high), 1, _ROUNDS, np.asarray)
             first = min(first, scanned.solve(), key=misfit_of)
         return RenewedDescent(build, first, (low, high), _REACH, _ROUNDS, finish)
-
-
-def _misfit(semblance: NDArray) -> float:
-    return 1 - np.sqrt(np.mean(semblance.clip(0) ** 2))  # Clear events outvote multiples.
 
 
 def _tents(nodes: NDArray, places: NDArray) -> NDArray:

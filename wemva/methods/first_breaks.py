@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
+from scipy.ndimage import gaussian_filter1d
 from scipy.sparse.linalg import lsqr
 
 from wemva.core.axes import Axis, station_spacing
@@ -28,7 +29,7 @@ from wemva.signal.first_breaks import COLUMNS, SURE, Picks
 
 _log = logging.getLogger(__name__)
 
-_DEEPEST = 0.3  # Of the spread. Below it the update fades, over as much again.
+_DEEPEST = 0.3  # Of the spread.
 _THICKENING = 0.15  # Of a level's depth: its distance from the next.
 _HELD_OUT = 7  # One pick in this many is never fitted.
 _OUTLIER = 3.0  # Residuals this many times the median count half.
@@ -40,6 +41,8 @@ _DOWN, _ACROSS, _STEP = 0.1, 0.03, 0.3
 _PICKS_A_STATION = 8  # The errors of more are not independent.
 _RETREAT = 1.0, 0.5, 0.2
 _BINS = 24
+_CARRIED = 0.5  # Spreads.
+_NEAREST = 4  # Distances.
 _LONGEST_LAG = 0.3  # Periods.
 _RESOLVED = 3.0  # Columns of nodes.
 _NO_MEAN = 30.0  # A delay's mean costs as much as one that is this many times as large.
@@ -106,7 +109,7 @@ class FirstBreaks(Method):
         picked = np.column_stack([self._picks.table(self._survey), predicted[order]])
         return Measurement(
             1000 * np.mean(np.abs(fit.residuals[self._held])),
-            lambda: self._moved(model, self._step(model, fit) if stage else self._layers()),
+            lambda: self._moved(model, *(self._step(model, fit) if stage else self._layered())),
             (*self._panels(model, predicted), *stations.panels(delays)),
             (
                 stations.table(delays),
@@ -116,19 +119,20 @@ class FirstBreaks(Method):
         )
 
     def coverage(self, model: Model) -> NDArray:
-        """From 0 to 1, by the number of paths that pass each point."""
-        paths = (self._fit(model).derivatives > 0).sum(axis=0).reshape(self._nodes.shape)
-        paths[-1] = 0
-        return self._nodes.onto(model.grid, 1 - np.exp(-paths / _ENOUGH_PATHS))
+        return self._nodes.onto(model.grid, self._seen(self._fit(model)))
 
     def _lag_of_picks(self) -> float:
         """A pick lies some way up its first lobe. This is its time at no distance from a source."""
         step = station_spacing(self._survey.receiver_x)
         classes = np.rint((self._distances - self._distances.min()) / (step or 1))
-        nearest = [classes == number for number in np.unique(classes)[:2]]
-        x, t = ([np.median(v[own]) for own in nearest] for v in (self._distances, self._times))
-        at_source = t[0] - x[0] * (t[-1] - t[0]) / (x[-1] - x[0] or 1)
-        return float(np.clip(at_source, 0, _LONGEST_LAG * self._picks.period))
+        nearest = [classes == number for number in np.unique(classes)[:_NEAREST]]
+        x, t = (
+            np.array([np.median(values[own]) for own in nearest])
+            for values in (self._distances, self._times)
+        )
+        # Times bend down with distance, so the earliest intercept is the best.
+        intercepts = t[:-1] - x[:-1] * np.diff(t) / np.diff(x)
+        return max(float(intercepts.min(initial=_LONGEST_LAG * self._picks.period)), 0)
 
     def _hung(self, spacing: float) -> Nodes:
         job, depths = self.job, [0.0]
@@ -165,6 +169,10 @@ class FirstBreaks(Method):
         means = stations.local_means(_RESOLVED * self._nodes.x.step)
         return sparse.vstack([sparse.eye_array(len(stations.x)), _NO_MEAN * means], "csr") / usual
 
+    def _layered(self) -> tuple[NDArray, _Fit]:
+        values = self._layers()
+        return values, self._fit(self._model_of(values))
+
     def _layers(self) -> NDArray:
         """Values at the nodes, from the median time at each distance."""
         start, depths, far = self.job.start, self._nodes.depths, self._distances.max()
@@ -189,8 +197,8 @@ class FirstBreaks(Method):
             values[:-1] = np.log((np.diff(times) / np.diff(edges))[:, None] / known)
         return values
 
-    def _step(self, model: Model, fit: _Fit) -> NDArray:
-        """Values at the nodes. The last level stays at zero."""
+    def _step(self, model: Model, fit: _Fit) -> tuple[NDArray, _Fit]:
+        """Values at the nodes, and their fit."""
         (levels, columns), smoothness = self._nodes.shape, self.job.options.smoothness
         now = self.state.get("nodes", np.zeros((levels, columns))).ravel()
         down, across = neighbour_differences((levels, columns))
@@ -211,17 +219,42 @@ class FirstBreaks(Method):
         right = [fit.weights * fit.residuals, -(self._damping @ fit.delays), -(rough @ now)]
         change = _solved(system, np.concatenate(right))[:count].clip(-_STEP, _STEP)
         change = np.pad(change, (0, columns)).reshape(levels, columns)
+        fitted = ~self._held
         for part in _RETREAT:  # Paths jump from one refractor to another.
-            slowness = model.slowness * np.exp(self._nodes.onto(model.grid, part * change))
-            left = self._fit(replace(model, slowness=slowness)).residuals
-            if np.abs(left[~self._held]).mean() < np.abs(fit.residuals[~self._held]).mean():
+            values = now.reshape(levels, columns) + part * change
+            tried = self._fit(self._model_of(values))
+            if np.abs(tried.residuals[fitted]).mean() < np.abs(fit.residuals[fitted]).mean():
                 break
-        return now.reshape(levels, columns) + part * change
+        return values, tried
 
-    def _moved(self, model: Model, values: NDArray) -> Solved:
-        self.state["nodes"] = values
-        wanted = self._nodes.onto(model.grid, values) + np.log(self.job.start.slowness)
-        return Solved(wanted - np.log(model.slowness))
+    def _model_of(self, values: NDArray) -> Model:
+        start = self.job.start
+        return replace(
+            start, slowness=start.slowness * np.exp(self._nodes.onto(start.grid, values))
+        )
+
+    def _moved(self, model: Model, values: NDArray, fit: _Fit) -> Solved:
+        self.state["nodes"] = values = self._carried_down(values, fit)
+        return Solved(np.log(self._model_of(values).slowness / model.slowness))
+
+    def _carried_down(self, values: NDArray, fit: _Fit) -> NDArray:
+        """Below the deepest paths, the change above goes on, ever smoother sideways.
+
+        A start that is too slow for the refractions is seldom right just beneath them; and a return
+        to it would leave a false layer that reflections cannot see.
+        """
+        values, seen = values.copy(), self._seen(fit)
+        width = _CARRIED * self.job.engine.spread / self._nodes.x.step
+        for level in range(1, len(values)):
+            above = gaussian_filter1d(values[level - 1], width, mode="nearest")
+            values[level] = seen[level] * values[level] + (1 - seen[level]) * above
+        return values
+
+    def _seen(self, fit: _Fit) -> NDArray:
+        """From 0 to 1 at each node, by the number of paths that pass it."""
+        paths = (fit.derivatives > 0).sum(axis=0).reshape(self._nodes.shape)
+        paths[-1] = 0
+        return 1 - np.exp(-paths / _ENOUGH_PATHS)
 
     def _panels(self, model: Model, predicted: NDArray) -> list[Panel]:
         survey, picks, ground = self._survey, self._picks, self._nodes.ground

@@ -39,10 +39,14 @@ _EVENT_STEP = 0.04  # more than this many wavelengths.
 _STACKED_OFFSETS = (0.3, 0.6)  # By stage: the part of the spread in which points are found.
 _STRETCHED = 1.2  # Offset over depth. Wider reflections would blur the stack.
 _POINT_SPACING = 0.6  # Wavelengths. Nearer points would share their picks.
-_LEAST_SEMBLANCE = (0.5, 0.3)  # By stage, unless noise gives less. The last needs no curve to fit.
+_CLEAR_QUANTILE = 0.75  # Of the points' semblances: that of this line's clear events.
+_LEAST_SEMBLANCE = (0.55, 0.33)  # Of that, by stage. The last needs no curve to fit.
 _NOISE_QUANTILE = 0.9  # Of the semblances of scrambled images.
 _WELL_RECORDED = 0.2  # Only a pair's weight beyond this makes a point clear.
 _LEAST_CLEAR_SHARE = 0.3  # Three times as many points as in noise must stand above it.
+# Coherent noise biases whole groups of picks alike, which their scatter does not show. So their
+# error is taken to grow once the clear events have more than this ratio of noise to signal.
+_CLEAN_NOISE = 0.22
 _FULL_LEVERAGE = 3.2  # Wavelengths of moveout for a unit of gamma. More adds no certainty.
 _RIVAL_PEAKS = 0.03  # A peak this wide in gamma counts half.
 _CURVE_WIDTHS = (1.5, 0.3)  # Of the usual error of gamma: from reaching the peaks, to sharp.
@@ -92,14 +96,8 @@ class SemblanceTomography(Method):
         judged = points.weight * _enough((moveout.weight - _WELL_RECORDED).clip(0))
         require_reflectors(judged.any())
         significance = np.average(best > chance, weights=judged) / _LEAST_CLEAR_SHARE
-        _log.debug(
-            "chance %.2f best %.2f sig %.2f fold %.1f",
-            np.median(chance),
-            np.median(best),
-            significance,
-            np.median(_fold(moveout)),
-        )
-        least = np.minimum(chance, _LEAST_SEMBLANCE[stage])
+        clear = float(np.quantile(best, _CLEAR_QUANTILE, weights=judged, method="inverted_cdf"))
+        least = _LEAST_SEMBLANCE[stage] * clear
         weight = points.weight * (best - least).clip(0) * _enough(moveout.weight)
         leverage = (moveout.leverage() / (_FULL_LEVERAGE * wavelength)) ** 2
         trust = weight * leverage / (1 + leverage) / (1 + (widths / _RIVAL_PEAKS) ** 2)
@@ -108,7 +106,8 @@ class SemblanceTomography(Method):
 
         def prior(errors: NDArray, weights: NDArray) -> Prior:
             _log.debug("Ray pairs: %s", tally(moveout.fates))
-            noise = weighted_median(np.abs(errors), weights)
+            bias = max((1 / clear - 1) / _CLEAN_NOISE, 1) ** 2
+            noise = bias * weighted_median(np.abs(errors), weights)
             return updates.prior(model, structure.dips_on(updates.grid), noise)
 
         def climb() -> Partan:

@@ -110,11 +110,17 @@ class Shots:
 
 
 def _scatter_of_pairs(images: NDArray, wavelength: float) -> float:
-    """The standard deviation of the sum of all products of different images, if each image's sign
-    were flipped at random in every strip of the line. `wavelength` is in columns.
+    """The standard deviation of the sum of all products of different images, were they unrelated.
+
+    Shifts in depth make them so. Each strip of the line then adds its own random part;
+    `wavelength` is in columns.
     """
+    shifts = (
+        np.random.default_rng(0).permutation(len(images)) * images.shape[1] // (3 * len(images))
+    )
+    unrelated = np.array([np.roll(*each, axis=0) for each in zip(images, shifts, strict=True)])
     variance, strips = 0.0, max(1, round(images.shape[-1] / (2 * wavelength)))
-    for strip in np.array_split(images, strips, axis=-1):
+    for strip in np.array_split(unrelated, strips, axis=-1):
         flat = strip.reshape(len(strip), -1)
         products = flat @ flat.T
         variance += 2 * (np.sum(products**2) - np.sum(np.diag(products) ** 2))

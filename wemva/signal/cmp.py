@@ -48,7 +48,7 @@ class CmpGathers:
     midpoints_y: NDArray | None = None
 
     @classmethod
-    def of(cls, survey: Survey, band: Band, spacing: float, width: float | None = None) -> Self:
+    def of(cls, survey: Survey, band: Band, spacing: float, width: float = 0) -> Self:
         """Supergathers about `spacing` metres apart, band-passed and with their strength evened.
 
         Each offset is interpolated from the midpoints on either side, so that dip cancels. They
@@ -60,7 +60,7 @@ class CmpGathers:
         order = np.lexsort((*midpoint[::-1], bins))
         if survey.is_3d:
             centres = _over_area(midpoint, max(spacing, survey.shot_spacing))
-            reach = max(spacing / 2 if width is None else width, survey.shot_spacing / 2)
+            reach = max(width, survey.shot_spacing / 2)
         else:
             centres, reach = _along_line(midpoint[0, order], bins[order], spacing, width, step)
         count = len(centres)
@@ -146,6 +146,10 @@ class CmpGathers:
         moveout = rates[:, None] * self.offsets[..., None].astype(np.float32) ** 2
         return stretch_mute(np.sqrt(1 + moveout)) * self.live[..., None]
 
+    def until(self, end: float, fading: float) -> Self:
+        """Faded out over this many seconds after the time `end`."""
+        return replace(self, traces=self.traces * ramp(1 - (self.time.values - end) / fading))
+
     def scrambled(self) -> Self:
         """With each trace's sign flipped at random: the same noise, and no event."""
         signs = np.random.default_rng(0).choice(np.array([-1, 1], np.float32), self.live.shape)
@@ -184,7 +188,7 @@ def onto_velocity(gradient: NDArray, velocity: NDArray) -> NDArray:
 
 
 def _along_line(
-    midpoint: NDArray, bins: NDArray, spacing: float, width: float | None, step: float
+    midpoint: NDArray, bins: NDArray, spacing: float, width: float, step: float
 ) -> tuple[NDArray, float]:
     """The gathers' centres [gather, 1] and their reach, for traces in order of bin and midpoint."""
     same = _SAME_PLACE * step
@@ -195,7 +199,7 @@ def _along_line(
     if len(places) > 1 and np.diff(places).min() > 0.3 * spacing:  # Chosen gathers, kept apart.
         return places[:, None], 0.15 * spacing
     centres = midpoint.min() + np.ptp(midpoint) * (np.arange(count) + 0.5) / count
-    return centres[:, None], max(reach, 0.3 * spacing if width is None else width)
+    return centres[:, None], max(reach, width)
 
 
 def _over_area(midpoint: NDArray, spacing: float) -> NDArray:

@@ -24,7 +24,7 @@ _log = logging.getLogger(__name__)
 MUTE_PERIODS = 1.0  # After the first arrival, the mute stays shut and then opens for this long.
 END_PERIODS = 3.0  # The length of the taper at the end of the record.
 _GROUND_ROLL = 0.5  # Of the line's velocity: the edge of the cone that holds it.
-_FASTEST_ARRIVAL = 4.0  # Times the line's velocity.
+_FASTEST_ARRIVAL = 2.5  # Times the line's velocity.
 _SHALLOW = 0.5  # Shortest wavelengths. From less deep, a vertical shift is right at every angle.
 _SPREAD_FRACTION = 0.1  # How much of a spread is tapered at each end.
 
@@ -73,10 +73,14 @@ def band_of(settings: Conditioning) -> Band:
 
 
 def complete(
-    settings: Conditioning, survey: Survey, model: Model | float | None = None
+    settings: Conditioning, survey: Survey, model: Model | float | None = None, noisy: bool = False
 ) -> Conditioning:
-    """The settings with every choice made. A model, or a velocity, serves only for the datum."""
-    settings = _with_band(settings, survey)
+    """The settings with every choice made. A model, or a velocity, serves only for the datum.
+
+    `noisy` traces, as of a raw land line, are always balanced and muted: bursts of noise and the
+    remains of first arrivals outlast any preparation.
+    """
+    settings = _with_band(settings, survey, noisy)
     if statics.usual_datum(survey) is None or (
         settings.datum is not None and settings.datum_velocity
     ):
@@ -125,7 +129,7 @@ def entries(
     return kept, np.subtract(depths, kept).sum(axis=0) / (settings.datum_velocity or 1)
 
 
-def _with_band(settings: Conditioning, survey: Survey) -> Conditioning:
+def _with_band(settings: Conditioning, survey: Survey, noisy: bool) -> Conditioning:
     nyquist = 0.5 / survey.time.step
     for name, value in (("--fmin", settings.fmin), ("--fmax", settings.fmax)):
         if value is not None and value > nyquist:
@@ -139,17 +143,20 @@ def _with_band(settings: Conditioning, survey: Survey) -> Conditioning:
     announce_symptoms(survey, sample.dominant_frequency(band))
     speeds = np.geomspace(scales.surface_waves, _FASTEST_ARRIVAL * scales.velocity, 100)
     arrivals = sample.straight_events(speeds, 1 / band.centre)
+    mute = arrivals[0] if arrivals else math.inf
+    if noisy:
+        mute = min(mute, analysis.rounded(scales.velocity))
     settings = replace(
         settings,
         fmin=band.low if settings.fmin is None else settings.fmin,
         fmax=settings.fmax or band.high,
-        mute_velocity=settings.mute_velocity or (arrivals[0] if arrivals else math.inf),
-        balance=sample.is_uneven() if settings.balance is None else settings.balance,
+        mute_velocity=settings.mute_velocity or mute,
+        balance=(noisy or sample.is_uneven()) if settings.balance is None else settings.balance,
     )
     speed = settings.mute_velocity
-    mute = "no mute" if speed == math.inf else f"mute at {speed:g} m/s"
+    muted = "no mute" if speed == math.inf else f"mute at {speed:g} m/s"
     _log.info(
-        f"Band {settings.fmin:g} to {settings.fmax:g} Hz; {mute}; gain t^{settings.gain:g}; "
+        f"Band {settings.fmin:g} to {settings.fmax:g} Hz; {muted}; gain t^{settings.gain:g}; "
         f"traces {'balanced' if settings.balance else 'not balanced'}"
     )
     return settings

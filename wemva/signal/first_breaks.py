@@ -132,6 +132,13 @@ def refractor_velocity(table: NDArray) -> float:
     return 1 / max(float(slowness), 1 / _FASTEST)
 
 
+def soil_velocity(table: NDArray) -> float:
+    """That of the slowest first breaks."""
+    distance, time = np.abs(table[:, 1] - table[:, 0]), table[:, 2]
+    used = (distance > station_spacing(table[:, 1]) / 2) & (table[:, 3] > SURE) & (time > 0)
+    return float(np.percentile(distance[used] / time[used], 2))
+
+
 def period_of(survey: Survey) -> float:
     frequency, power = Sample.of(survey, 0).power_spectrum()
     return float(power.sum() / (frequency @ power))

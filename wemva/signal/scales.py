@@ -5,7 +5,7 @@ the rock. Its peaks count only as far as they stand above those of the same gath
 traces' signs flipped at random.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -16,7 +16,7 @@ from wemva.core.survey import Survey, Traces
 from wemva.signal.analysis import Sample, balanced
 from wemva.signal.cmp import CmpGathers
 from wemva.signal.editing import edited
-from wemva.signal.scans import best_path, significance_scan
+from wemva.signal.scans import best_path, resolution, significance_scan
 from wemva.signal.tapers import Band
 
 _USUAL_VELOCITY = 2000.0  # m/s, for a line that shows nothing.
@@ -45,9 +45,11 @@ class Scales:
 
     velocity: float  # m/s: that of the shallowest reflections, or else of the first arrivals.
     duration: float  # Seconds. Later, the record holds only noise.
-    times: NDArray
-    velocities: NDArray  # RMS.
-    weights: NDArray
+    arrivals: tuple[float, ...] = ()  # The velocities of straight events from the source.
+    times: NDArray = field(default_factory=lambda: np.empty(0))
+    velocities: NDArray = field(default_factory=lambda: np.empty(0))  # RMS.
+    weights: NDArray = field(default_factory=lambda: np.empty(0))
+    width: float = 0  # Metres to either side that a supergather needs, to show them.
     is_strong: bool = False  # Whether those stand far above the noise.
 
     @classmethod
@@ -65,6 +67,11 @@ class Scales:
     def has_reflections(self) -> bool:
         return len(self.times) > 0
 
+    def rms_velocity(self, times: NDArray) -> NDArray:
+        if not self.has_reflections:
+            return np.full(times.shape, self.velocity)
+        return np.interp(times, self.times, self.velocities)
+
     def contradict(self, refractor: float) -> bool:
         """Whether the reflections are too slow to be the same kind of wave as these refractions."""
         return self.has_reflections and self.velocities.max() < _CONTRADICTION * refractor
@@ -74,9 +81,8 @@ def _measure(survey: Survey) -> Scales:
     sample, spread = Sample.of(survey, 0), float(np.abs(survey.offset).max())
     frequency = sample.dominant_frequency(sample.band())
     slowest, fastest = spread / survey.time.end / 2, spread * frequency / _LEAST_MOVEOUT
-    nothing, fading = np.empty(0), _fading_time(sample, 1 / frequency)
     if not 0 < slowest < fastest / 2 or np.ptp(np.abs(survey.offset)) < 0.01 * spread:
-        return Scales(_USUAL_VELOCITY, survey.time.end, nothing, nothing, nothing)
+        return Scales(_USUAL_VELOCITY, survey.time.end)
     speeds = np.exp(np.arange(np.log(slowest), np.log(fastest), _VELOCITY_STEP))
     for width in _WIDTHS:
         gathers = _supergathers(survey, frequency, width * spread)
@@ -90,14 +96,22 @@ def _measure(survey: Survey) -> Scales:
     curved = (scan - scan[-1].clip(0)).clip(0)
     velocities, strength = best_path(curved, speeds, gathers.time.step * frequency)
     seen = strength > max(_CLEAR * noise.max(), _FAINT * strength.max())
+    arrivals = tuple(sample.straight_events(speeds, 1 / frequency))
     if not seen.any():
-        arrivals = sample.straight_events(speeds, 1 / frequency)
-        heard = max(arrivals, default=_USUAL_VELOCITY)
-        return Scales(heard, survey.time.end, nothing, nothing, nothing)
-    times, velocities, weights = gathers.time.values[seen], velocities[seen], strength[seen]
+        return Scales(max(arrivals, default=_USUAL_VELOCITY), survey.time.end, arrivals)
+    weights = (strength * resolution(gathers, velocities, 1 / frequency))[seen]
+    times, velocities = gathers.time.values[seen], velocities[seen]
     velocity = np.quantile(velocities, _SHALLOW, weights=weights, method="inverted_cdf")
-    is_strong = bool(weights.max() > _STRONG * noise.max())
-    return Scales(float(velocity), max(times[-1], fading), times, velocities, weights, is_strong)
+    return Scales(
+        velocity=float(velocity),
+        duration=max(times[-1], _fading_time(sample, 1 / frequency)),
+        arrivals=arrivals,
+        times=times,
+        velocities=velocities,
+        weights=weights,
+        width=0 if width == _WIDTHS[0] else width * spread,
+        is_strong=bool(strength.max() > _STRONG * noise.max()),
+    )
 
 
 def _supergathers(survey: Survey, frequency: float, width: float) -> CmpGathers:

@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from wemva.signal.cmp import CmpGathers
 
 WINDOW = 2.0  # Periods.
+_FULL_MOVEOUT = 3.0  # Periods. More adds little certainty.
 _RISE = 0.2  # A relative rise of velocity that costs as much as the clearest event gains.
 _SUDDEN_RISE = 0.05  # And one that does if it comes within half a period.
 _FALL = 3.0  # A fall costs as much as a rise that is this many times larger.
@@ -47,3 +48,10 @@ def best_path(
     places = np.interp(samples, samples[::every], path[::-1])
     found = np.exp(np.interp(places, np.arange(len(velocities)), np.log(velocities)))
     return found, scan[np.rint(places).astype(int), samples]
+
+
+def resolution(gathers: CmpGathers, velocities: NDArray, period: float) -> NDArray:
+    """From 0 to 1: how well an event at each t0 fixes this RMS velocity, by its moveout."""
+    t0, far = gathers.time.values, np.median(gathers.offsets.max(axis=1))
+    periods = (np.hypot(t0, far / velocities) - t0) / period
+    return periods**2 / (periods**2 + _FULL_MOVEOUT**2)

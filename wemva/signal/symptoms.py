@@ -7,13 +7,24 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.fft import ifft, rfft
 
-from wemva.core.axes import Axis
+from wemva.core.axes import Axis, station_spacing
 from wemva.core.errors import WemvaWarning
 from wemva.core.survey import Survey
 from wemva.signal.editing import edited
+from wemva.signal.scales import Scales
 
 _SHOTS, _LEAST_TRACES, _MOST_TRACES = 3, 8, 32
-_SLOWNESSES = np.sqrt(np.linspace(1 / 5000**2, 1 / 1400**2, 40))  # Of moveout in any earth.
+_USUAL_VELOCITIES = 1400.0, 5000.0  # Of moveout, besides those that the line shows.
+_POSSIBLE = 50.0, 9000.0  # m/s, in any ground.
+_LIKELY = 100.0, 7000.0
+_UNITS = {  # By how much each makes lengths too long, and the flag that mends it.
+    "centimetres": (100, "--coordinate-scalar -100"),
+    "decimetres": (10, "--coordinate-scalar -10"),
+    "millimetres": (1000, "--coordinate-scalar -1000"),
+    "feet": (1 / 0.3048, "--units feet"),
+    "tens of metres, or station numbers": (0.1, "--coordinate-scalar 10, or --geometry-file"),
+    "kilometres": (0.001, "--coordinate-scalar 1000"),
+}
 _CLEARLY = 1.5  # The ratio of stack powers at which one reading is better than another.
 _COHERENT = 0.25  # The least semblance that counts as an event.
 _STRAIGHT, _LATE = 0.05, 0.75  # Periods: the scatter of a direct wave's times, and its delay.
@@ -26,6 +37,7 @@ class _Gather:
     distance: NDArray
     time: Axis
     is_one_sided: bool
+    slownesses: NDArray  # Of any moveout that it may have, rising.
 
     def semblance(self, distance: NDArray, slowness: NDArray) -> float:
         """Of the whole gather, with the best of these hyperbolas at each time."""
@@ -50,7 +62,10 @@ class _Gather:
         slope, delay = np.polyfit(x, times, 1)
         curved = np.sqrt(np.polyval(np.polyfit(x**2, times**2, 1), x**2).clip(0))
         scatter = np.std(times - slope * x)
-        if scatter > _STRAIGHT * period or not _SLOWNESSES[0] < slope < 1.1 * _SLOWNESSES[-1]:
+        if (
+            scatter > _STRAIGHT * period
+            or not self.slownesses[0] < slope < 1.1 * self.slownesses[-1]
+        ):
             return None
         if delay > period / 4 and np.std(times - curved) < 2 * scatter:
             return None
@@ -62,6 +77,9 @@ class _Gather:
 
 def announce_symptoms(survey: Survey, frequency: float) -> None:
     """Warn of what all the shots that are looked at agree on. `frequency` is the dominant one."""
+    if message := wrong_unit(survey):
+        warnings.warn(f"{survey.name}: {message}", WemvaWarning, stacklevel=2)
+        return
     gathers, period = _gathers(survey), 1 / frequency
     if not gathers:
         return
@@ -79,6 +97,27 @@ def announce_symptoms(survey: Survey, frequency: float) -> None:
         warnings.warn(f"{survey.name}: {message}", WemvaWarning, stacklevel=2)
 
 
+def wrong_unit(survey: Survey) -> str:
+    """Words for a geometry that makes the waves impossibly fast or slow, if this one does."""
+    scales = Scales.of(survey)
+    # NMO leaves reflections fast too, but not the arrivals from the source.
+    agree = any(arrival > scales.velocity / 4 for arrival in scales.arrivals)
+    if _POSSIBLE[0] < scales.velocity < _POSSIBLE[1] or not agree:
+        return ""
+    spacing = station_spacing(survey.receiver_x)
+    kind = "fast" if scales.velocity > _POSSIBLE[1] else "slow"
+    cures = [
+        f"{unit}, with receivers {spacing / factor:.3g} m apart and {scales.velocity / factor:.0f} "
+        f"m/s: give {flag}"
+        for unit, (factor, flag) in _UNITS.items()
+        if _LIKELY[0] < scales.velocity / factor < _LIKELY[1]
+    ]
+    likely = f"Positions may be in {'; or in '.join(cures[:2])}" if cures else "Check the geometry"
+    return (
+        f"waves travel at {scales.velocity:.0f} m/s, which is too {kind} for any ground. {likely}"
+    )
+
+
 def has_line_source(survey: Survey, frequency: float) -> bool:
     """Whether a direct wave fades as the root of distance."""
     waves = [each.direct_wave(1 / frequency) for each in _gathers(survey)]
@@ -87,7 +126,11 @@ def has_line_source(survey: Survey, frequency: float) -> bool:
 
 
 def _gathers(survey: Survey) -> list[_Gather]:
-    gathers, offset = [], survey.offset
+    gathers, offset, seen = [], survey.offset, Scales.of(survey).velocities
+    seen = seen[(seen > _POSSIBLE[0]) & (seen < _POSSIBLE[1])]
+    fastest = max(_USUAL_VELOCITIES[1], 1.2 * seen.max(initial=0))
+    slowest = min(_USUAL_VELOCITIES[0], 0.9 * seen.min(initial=np.inf))
+    slownesses = np.union1d(np.sqrt(np.linspace(fastest**-2, slowest**-2, 40)), 1 / seen[::10])
     for number in np.unique(np.linspace(0, len(survey.shots), _SHOTS + 2).astype(int)[1:-1]):
         rows = survey.shots[number]
         rows = rows[np.argsort(np.abs(offset[rows]), kind="stable")]
@@ -97,21 +140,23 @@ def _gathers(survey: Survey) -> list[_Gather]:
         if live.sum() >= _LEAST_TRACES and np.ptp(offset[rows][live]):
             one_sided = offset[rows].min() * offset[rows].max() >= 0
             gathers.append(
-                _Gather(traces[live], np.abs(offset[rows][live]), survey.time, one_sided)
+                _Gather(
+                    traces[live], np.abs(offset[rows][live]), survey.time, one_sided, slownesses
+                )
             )
     return gathers
 
 
 def _moveout(gather: _Gather) -> str:
     distance = gather.distance
-    as_given = max(gather.semblance(distance, _SLOWNESSES), _COHERENT / _CLEARLY)
+    as_given = max(gather.semblance(distance, gather.slownesses), _COHERENT / _CLEARLY)
     if gather.semblance(distance, np.zeros(1)) > _CLEARLY * as_given:
         return (
             "events are flat across the offsets, as after NMO, which would ruin depths and "
             "velocities; give the RMS velocities that were used with --applied-moveout"
         )
     mirrored = distance[0] + distance[-1] - distance
-    if gather.is_one_sided and gather.semblance(mirrored, _SLOWNESSES) > _CLEARLY * as_given:
+    if gather.is_one_sided and gather.semblance(mirrored, gather.slownesses) > _CLEARLY * as_given:
         return (
             "events come earlier as the offset grows, as if the channels were numbered from the "
             "other end; give the true order with --regular-geometry or --geometry-file"

@@ -136,8 +136,9 @@ class LandLine:
         if "ground-roll" not in self.steps:
             return traces
         offsets = survey.receiver_x[rows] - survey.source_x[rows]
-        slow = offsets, survey.time, self.period, self.scales.surface_waves
-        return without_slow_dips(without_slow_waves(traces, *slow), *slow)
+        sampling = offsets, survey.time, self.period
+        traces = without_slow_waves(traces, *sampling, self.scales.surface_waves)
+        return without_slow_dips(traces, *sampling, self.scales)
 
     def cepstra(self, traces: NDArray, shot: int) -> NDArray:
         """[trace, lag], of the reflections. Dead traces have NaN."""
@@ -195,9 +196,13 @@ class LandLine:
         line = replace(self, own=terms[:count], shared=shared, band=self._band(quiet))
         if "wavelet" not in self.steps or not self.picks or self.survey.zero_phase:
             return line
-        late = self.picks.lateness(
-            quiet, lambda n: dict(line.stages(quiet.traces[quiet.shots[n]], n))["wavelet"]
-        )
+
+        def deconvolved(shot: int) -> NDArray:
+            """As recorded: the first arrivals may have gone with the slow waves."""
+            traces = edited(self.survey.traces[self.survey.shots[shot]])
+            return dict(line.stages(traces, shot))["wavelet"]
+
+        late = self.picks.lateness(self.survey, deconvolved)
         return replace(line, delay=late / quiet.time.step)
 
     def stages(self, traces: NDArray, shot: int) -> Iterator[tuple[str, NDArray]]:

@@ -12,7 +12,7 @@ from wemva.core.sections import Model
 from wemva.core.survey import Survey
 from wemva.signal.analysis import rounded
 from wemva.signal.conditioning import Conditioning, band_of
-from wemva.signal.first_breaks import refractor_velocity
+from wemva.signal.first_breaks import refractor_velocity, soil_velocity
 from wemva.signal.scales import Scales
 
 _log = logging.getLogger(__name__)
@@ -44,8 +44,16 @@ def guessed_model(
         if not scales.has_reflections or scales.contradict(refractor):
             velocity = refractor * np.exp(_USUAL_GROWTH * times / times[-1])
     depths = np.cumsum(velocity * times[1] / 2) - velocity[0] * times[1] / 2
-    depth = min(depths[-1], water_depth + _DEEPEST_SPREADS * np.abs(survey.offset).max())
+    spread = np.abs(survey.offset).max()
+    if spread < velocity[0] / band_of(conditioning).centre:  # No reflection has any moveout.
+        spread /= _DEEPEST_SPREADS
+    depth = min(depths[-1], water_depth + _DEEPEST_SPREADS * spread)
     wavelength = _GRID_VELOCITY * scales.velocity / band_of(conditioning).high
+    if first_breaks is not None:
+        in_soil = soil_velocity(first_breaks) / band_of(conditioning).high
+        wavelength = min(
+            wavelength, max(in_soil, _SAMPLES * station_spacing(survey.receiver_x) / 2)
+        )
     z, x = grid_under(survey, wavelength, depth, fine=first_breaks is not None)
     column = np.interp(z.values, depths, velocity)
     _log.info("No start was given: beginning with %g to %g m/s", *map(rounded, column[[0, -1]]))

@@ -54,6 +54,8 @@ def make_plan(facts: Facts, methods: Methods, anisotropy: str) -> Plan:
         steps = _completed_for_anisotropy(checked_steps(methods), facts, anisotropy)
     if any(step.method in (ETA, WELL_TIE) and step.when == "always" for step in steps):
         anisotropy = "vti"
+    if not facts.start.value and steps[0].method == NMO and not steps[0].acceptance:
+        steps[0] = replace(steps[0], acceptance="always")  # A guess is not worth defending.
     return Plan(tuple(_spelt_out(step, steps, anisotropy) for step in steps), anisotropy)
 
 
@@ -106,7 +108,7 @@ def _default(facts: Facts) -> list[Step]:
         ]
     if facts.first_breaks.value and not facts.moveout.value:
         return [Step(FIRST_BREAKS, why="only refractions show velocity on so short a spread")]
-    steps = [] if facts.start.value else [Step(NMO, acceptance="always", why="no start was given")]
+    steps = [] if facts.start.value else [Step(NMO, why="no start was given")]
     tomography = _tomography(facts)
     if facts.first_breaks.value:
         steps.append(Step(FIRST_BREAKS, why="the near surface delays every reflection"))

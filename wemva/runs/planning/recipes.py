@@ -127,9 +127,8 @@ def recipe_for(
         picks = diagnosis.first_breaks
         if picks is None and (found := Picks.of(survey)):
             picks = found.table(survey)
-    if diagnosis.setting == "land" and diagnosis.is_raw and conditioning.balance is None:
-        conditioning = replace(conditioning, balance=True)  # Bursts of noise outlast preparation.
-    conditioning = complete(conditioning, survey, request.start)
+    noisy = diagnosis.setting == "land" and diagnosis.is_raw
+    conditioning = complete(conditioning, survey, request.start, noisy)
     floor = None if inversion.water_depth or freeze is not None else diagnosis.floor
     start = starts.first_model(survey, request.start, conditioning, picks, floor, inversion)
     start = with_given(start, request.thomsen, inversion.water_depth)
@@ -148,7 +147,7 @@ def recipe_for(
         free=starts.free_points(start, inversion.water_depth, freeze) & ~air,
         conditioning=conditioning,
         imaging=request.imaging,
-        inversion=starts.with_bounds(inversion, start, Scales.of(survey), soil=picks is not None),
+        inversion=starts.with_bounds(inversion, start, Scales.of(survey), picks),
         options=request.options,
         guides=guides,
         fingerprint=fingerprint(survey) if steps else "",

@@ -18,6 +18,7 @@ from wemva.runs.planning.guesses import grid_under, guessed_model
 from wemva.runs.planning.placing import frozen_by
 from wemva.signal.analysis import rounded
 from wemva.signal.conditioning import Conditioning, band_of
+from wemva.signal.first_breaks import soil_velocity
 from wemva.signal.scales import Scales
 
 _log = logging.getLogger(__name__)
@@ -27,7 +28,7 @@ _CONSTANT_RANGE = 50, 10_000  # m/s. Others are in the wrong unit.
 _SAME_FLOOR = 2  # Samples by which a start and the data may differ about it.
 _DEEPEST_SPREADS = 3.0
 _SLOWEST = 0.7  # Of the slowest velocity that the start or the data show.
-_SLOWEST_SOIL = 0.1  # The same, where first breaks will show it.
+_SLOWEST_SOIL = 0.3  # Of the slowest first breaks: the nearest may already be refracted.
 _FASTEST = 1.3
 _FASTEST_USUAL_ROCK = 6500.0
 
@@ -112,10 +113,14 @@ def flooded(start: Model, floor: SeaFloor, line: Line) -> Model:
     return replace(start, slowness=np.where(water, 1 / floor.velocity, rock))
 
 
-def with_bounds(inversion: Inversion, start: Model, scales: Scales, soil: bool) -> Inversion:
+def with_bounds(
+    inversion: Inversion, start: Model, scales: Scales, first_breaks: NDArray | None
+) -> Inversion:
     slowest = min(start.velocity.min(), scales.velocity)
+    if first_breaks is not None:
+        slowest = _SLOWEST_SOIL * min(slowest, soil_velocity(first_breaks))
     fastest = max(start.velocity.max(), scales.velocities.max(initial=0))
-    vmin = inversion.vmin or rounded((_SLOWEST_SOIL if soil else _SLOWEST) * slowest)
+    vmin = inversion.vmin or rounded(_SLOWEST * slowest)
     vmax = inversion.vmax or max(_FASTEST_USUAL_ROCK, rounded(_FASTEST * fastest))
     _log.info("Velocity is kept between %g and %g m/s", vmin, vmax)
     return replace(inversion, vmin=vmin, vmax=vmax)

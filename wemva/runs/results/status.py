@@ -57,5 +57,7 @@ def _outcome(state: State) -> str:
     which = f"model of iteration {best.iteration} of {len(state.history)} is returned"
     if state.recipe.doubt:
         return f"The {which}, but it may be no better than the start. {state.recipe.doubt}"
+    if not best.flatness:
+        return f"The {which}"
     verb = "rose" if best.flatness > (start or 0) else "went"
     return f"Flatness {verb} from {start:.3f} to {best.flatness:.3f}; the {which}"
