@@ -90,6 +90,6 @@ def test_record_that_ends_in_noise_is_cut_to_its_reflections():
 def test_positions_in_centimetres_are_named():
     direct = ricker_traces(np.abs(SURVEY.offset).clip(40), velocity=1800)
     survey = replace(scaled(8, 1), traces=SURVEY.traces + direct)
-    assert "centimetres, with receivers 3.2 m apart" in wrong_unit(survey)
+    assert "centimetres, with receivers 1.6 m apart" in wrong_unit(survey)
     assert "--coordinate-scalar -100" in wrong_unit(survey)
     assert not wrong_unit(replace(SURVEY, traces=survey.traces))

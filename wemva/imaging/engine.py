@@ -72,6 +72,7 @@ class Engine:
     _stores: Stores
     ground: Ground | None = None
     delays: NDArray | None = None  # Of each of the survey's `Stations`; they are taken out of it.
+    _whole: Survey | None = None  # As it was given.
     _frequency: float | None = None  # That of a survey of which this is a part.
     _made: dict[tuple, OneWayEngine] = field(default_factory=dict)
 
@@ -86,13 +87,16 @@ class Engine:
         free: NDArray | None = None,
     ) -> "Engine":
         conditioning = complete(conditioning or Conditioning(), survey, start)
+        whole = survey
         survey, workers = survey.along(start.line), workers_for(compute, survey.is_3d)
         room = _WAVEFIELD_SHARE * workers.budget * workers.share_memory
         stores = Stores(Store(_SPECTRA_SHARE * workers.budget), Store(room))
         survey = _in_full_gathers(survey.select(over_model(survey, start)))
         ground, imaging = ground_of(survey, conditioning), imaging or Imaging()
         start = filled(start, air_of(ground, start.grid))
-        engine = cls(survey, start, conditioning, imaging, workers, free, stores, ground)
+        engine = cls(
+            survey, start, conditioning, imaging, workers, free, stores, ground, _whole=whole
+        )
         if engine.imaging.source == "point" and has_line_source(survey, engine.band.centre):
             message = "the direct wave fades as a line source's does; if so, give --source line"
             warnings.warn(message, WemvaWarning, stacklevel=2)
@@ -126,7 +130,7 @@ class Engine:
 
     @property
     def scales(self) -> Scales:
-        return Scales.of(self.survey)
+        return Scales.of(self._whole or self.survey)
 
     @cached_property
     def frequency(self) -> float:

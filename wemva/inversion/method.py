@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from numpy.typing import NDArray
 
@@ -13,6 +14,14 @@ from wemva.imaging.engine import Engine
 from wemva.inversion.guides import Guides
 from wemva.inversion.problems import Problem
 from wemva.inversion.settings import Inversion, MethodOptions
+
+
+class Surface(NamedTuple):
+    """What some traces hold of the surface that they were recorded at."""
+
+    is_land: bool = False
+    reflects: bool = False  # Whether they have the sea surface's ghosts and multiples.
+    has_direct_wave: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +34,7 @@ class Job:
     options: MethodOptions
     guides: Guides  # A prior is on the model's grid.
     drawn_to_wells: bool = True  # Not while delta is in doubt: theirs is the vertical velocity.
+    surface: Callable[[], Surface] = Surface  # It is measured only if a method asks.
 
     survey = property(lambda job: job.engine.survey, doc="Unconditioned, and all over the model.")
     start = property(lambda job: job.engine.start, doc="The model that this method starts from.")

@@ -31,12 +31,12 @@ from wemva.io.sections.depth_text import line_cards, stated_line
 from wemva.io.sections.depth_traces import is_depth
 from wemva.io.sections.formats import TRACES, format_of, holds_only_shots, read_stored
 from wemva.io.traces.alignment import AlignedTraces
-from wemva.io.traces.files import EXTENSIONS, write_traces
+from wemva.io.traces.files import EXTENSIONS, state_exact_interval, write_traces
 from wemva.io.traces.moveout import MovedBack
 from wemva.io.traces.reading import GridValues, Reading
 from wemva.io.traces.recordings import Recording, open_traces, with_delays_agreed
 from wemva.io.traces.vibroseis import as_flagged, with_sweeps_correlated
-from wemva.io.traces.words import CORRELATED, fits_interval_word, with_scalar
+from wemva.io.traces.words import CORRELATED, LARGEST_UNSIGNED_WORD, fits_interval_word, with_scalar
 from wemva.io.velocities.functions import Functions
 from wemva.io.velocities.models import as_functions, in_metres_a_second
 
@@ -120,6 +120,8 @@ def write_survey(survey: Survey, path: FilePath) -> None:
             numbers = recorded_numbers(survey, np.arange(len(survey.source_x)))
             headers["inline"], headers["crossline"] = numbers
         write_traces(scratch, format, survey.traces.shape, survey.traces.__getitem__, headers, text)
+        if not fits_interval_word(survey.time.step * 1e6):
+            state_exact_interval(scratch, survey.time.step * 1e6)
 
 
 def _open(path: Path, reading: Reading) -> Recording:
@@ -219,10 +221,10 @@ def _elevation_words(survey: Survey) -> dict[str, NDArray | int]:
 
 
 def _time_words(time: Axis, format: str) -> dict[str, NDArray | int]:
-    if not fits_interval_word(time.step * 1e6):
+    if format == "SU" and not fits_interval_word(time.step * 1e6):
         raise InputError(
             f"the sample interval is {time.step * 1e6:g} microseconds; {format} holds a whole "
-            "number from 1 to 65535"
+            "number from 1 to 65535, so write SEG-Y instead"
         )
     delay, scalar = with_scalar(time.origin * 1e3, np.int16, "delay in milliseconds")
     if format == "SU" and scalar != 1:
@@ -230,7 +232,8 @@ def _time_words(time: Axis, format: str) -> dict[str, NDArray | int]:
             f"the first sample is at {time.origin * 1e3:g} ms; SU holds whole milliseconds, so "
             "write SEG-Y instead"
         )
-    return {"interval": round(time.step * 1e6), "delay": delay, "time_scalar": scalar}
+    interval = round(np.clip(time.step * 1e6, 1, LARGEST_UNSIGNED_WORD))
+    return {"interval": interval, "delay": delay, "time_scalar": scalar}
 
 
 def _cdp_numbers(survey: Survey) -> NDArray:

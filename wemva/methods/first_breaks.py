@@ -25,7 +25,7 @@ from wemva.inversion.regularisers import neighbour_differences
 from wemva.ray.refraction import Nodes, first_arrivals, layers_of
 from wemva.signal.conditioning import entries
 from wemva.signal.editing import edited
-from wemva.signal.first_breaks import COLUMNS, SURE, Picks
+from wemva.signal.first_breaks import COLUMNS, SURE, Picks, direct_wave
 
 _log = logging.getLogger(__name__)
 
@@ -42,7 +42,6 @@ _PICKS_A_STATION = 8  # The errors of more are not independent.
 _RETREAT = 1.0, 0.5, 0.2
 _BINS = 24
 _CARRIED = 0.5  # Spreads.
-_NEAREST = 4  # Distances.
 _LONGEST_LAG = 0.3  # Periods.
 _RESOLVED = 3.0  # Columns of nodes.
 _NO_MEAN = 30.0  # A delay's mean costs as much as one that is this many times as large.
@@ -123,16 +122,8 @@ class FirstBreaks(Method):
 
     def _lag_of_picks(self) -> float:
         """A pick lies some way up its first lobe. This is its time at no distance from a source."""
-        step = station_spacing(self._survey.receiver_x)
-        classes = np.rint((self._distances - self._distances.min()) / (step or 1))
-        nearest = [classes == number for number in np.unique(classes)[:_NEAREST]]
-        x, t = (
-            np.array([np.median(values[own]) for own in nearest])
-            for values in (self._distances, self._times)
-        )
-        # Times bend down with distance, so the earliest intercept is the best.
-        intercepts = t[:-1] - x[:-1] * np.diff(t) / np.diff(x)
-        return max(float(intercepts.min(initial=_LONGEST_LAG * self._picks.period)), 0)
+        lag, _ = direct_wave(self._distances, self._times, station_spacing(self._survey.receiver_x))
+        return float(np.clip(lag, 0, _LONGEST_LAG * self._picks.period))
 
     def _hung(self, spacing: float) -> Nodes:
         job, depths = self.job, [0.0]

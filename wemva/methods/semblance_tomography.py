@@ -47,6 +47,7 @@ _LEAST_CLEAR_SHARE = 0.3  # Three times as many points as in noise must stand ab
 # Coherent noise biases whole groups of picks alike, which their scatter does not show. So their
 # error is taken to grow once the clear events have more than this ratio of noise to signal.
 _CLEAN_NOISE = 0.22
+_MOST_BIAS = 6.0
 _FULL_LEVERAGE = 3.2  # Wavelengths of moveout for a unit of gamma. More adds no certainty.
 _RIVAL_PEAKS = 0.03  # A peak this wide in gamma counts half.
 _CURVE_WIDTHS = (1.5, 0.3)  # Of the usual error of gamma: from reaching the peaks, to sharp.
@@ -106,7 +107,7 @@ class SemblanceTomography(Method):
 
         def prior(errors: NDArray, weights: NDArray) -> Prior:
             _log.debug("Ray pairs: %s", tally(moveout.fates))
-            bias = max((1 / clear - 1) / _CLEAN_NOISE, 1) ** 2
+            bias = np.clip(((1 / clear - 1) / _CLEAN_NOISE) ** 2, 1, _MOST_BIAS)
             noise = bias * weighted_median(np.abs(errors), weights)
             return updates.prior(model, structure.dips_on(updates.grid), noise)
 

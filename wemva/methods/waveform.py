@@ -4,7 +4,6 @@ import logging
 import math
 from dataclasses import replace
 from functools import cached_property, lru_cache
-from itertools import product, starmap
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,33 +22,34 @@ from wemva.inversion.solvers.bounded import Descent
 from wemva.inversion.splines import splines
 from wemva.inversion.update_grid import known_slowness
 from wemva.picking.layering import Layering
-from wemva.picking.waves.waveforms import Match, Physics, Waveforms, unit
+from wemva.picking.waves.waveforms import Match, Waveforms
+from wemva.signal.analysis import lowest_signal
+from wemva.signal.tapers import Band
+from wemva.wave.two_way.density import GARDNER_POWER, gardner
 
 _log = logging.getLogger(__name__)
 
-_LOWEST_TOP, _HIGHEST_TOP = 0.33, 1.3  # Of the dominant frequency: where the bands end.
 _NARROWEST = 1.7  # The first band's top over the data's lowest frequency.
-_LEAST_PERIODS = 14  # Of that top, in the record. With fewer, its events all run together.
+_LEAST_PERIODS = 14  # Of a band's top, in the record. With fewer, its events all run together.
+_MOST_PERIODS = 62  # More cost much, and add little that is not in the image.
+_HIGHEST_TOP = 1.3  # Of the dominant frequency.
+_LOWEST = 0.13  # Of the last band's top. Longer waves cross the borders.
 _WIDENING = 1.35  # At most, from one band's top to the next.
 _HELD_OUT = 8  # One shot in this many is never fitted.
-_SHOT_SPACING = 1.5  # Dominant wavelengths between the shots that one band fits.
-# Gradients in the first band; and at the dominant frequency. Lower bands are cheap, and get more.
-_FIRST_EVALUATIONS, _EVALUATIONS = 8, 15
-_LEAST_CORRELATION = 0.5  # Of fitted traces with the recorded ones.
-# Real beds that one band has found predict much of the next. Beds that were made up to mimic other
-# physics do not, and their depths drift. The first two stages have the same band.
-_PREDICTED_FROM = 2
-_MOST_UNPREDICTED = 0.75
+_SHOT_SPACING = 2.0  # Shortest wavelengths of the last band, between the shots that one band fits.
+_FIRST_EVALUATIONS = 8  # Gradients in the first band.
+_EVALUATIONS = 13  # And in the last. Lower bands are cheap, and get more.
 _NODES = 0.2, 0.4  # Shortest wavelengths, down and across.
-# The weight of total variation, which supplies the low wavenumbers of blocky formations; how much
-# more a change sideways costs; and the change in a wavelength below which it only smooths.
-_BLOCKINESS, _FLAT_BEDS, _GENTLE = 0.1, 2.0, 0.02
-_FINALISTS = 3  # Kinds of physics that are each tried through the first band.
+_TV_WEIGHT = 0.1  # Total variation supplies the low wavenumbers of blocky formations.
+_TV_ACROSS = 2.0  # How much more a change sideways costs.
+_TV_CORNER = 0.02  # The change in a wavelength below which it only smooths.
 _DEPTH_POWER = 0.75  # Waves weaken with depth, and a solver would come to the deep parts last.
 _MISFIT_A_WAVELENGTH = 80.0  # For a shift, squared. It lets guides pull as they do on picks.
 _EPSILON_FROM = 1  # The first stage only makes reflectors, and finds the wavelet.
-_EITHER = False, True
-_WORDS = ("no", "a"), ("line", "point"), ("no", "a"), ("constant", "Gardner's")
+_DENSITY = 1.0
+_DENSITY_COST = 1.0
+_FIRST = 0.0
+_REPEAT = 1
 
 
 class Waveform(Method):
@@ -63,90 +63,100 @@ class Waveform(Method):
     def __init__(self, job: Job) -> None:
         super().__init__(job)
         engine, self._shots = job.engine, lru_cache(2)(self._waveforms)
-        first = max(_LOWEST_TOP * engine.frequency, _NARROWEST * engine.band.low)
-        first = max(first, _LEAST_PERIODS / engine.survey.time.end)
-        last = min(_HIGHEST_TOP * engine.frequency, engine.band.high)
+        record = min(engine.survey.time.end, 1e9)
+        self._lowest = max(lowest_signal(engine.survey), 0)
+        last = min(_HIGHEST_TOP * engine.frequency, engine.band.high, _MOST_PERIODS / record)
+        first = _FIRST or max(_NARROWEST * self._lowest, _LEAST_PERIODS / record)
+        if first > engine.frequency:
+            raise Unsuited(
+                f"the data hold nothing below {self._lowest:.3g} Hz, which is too near their "
+                f"dominant {engine.frequency:.0f} Hz to fit waveforms without skipping cycles"
+            )
+        if len(engine.survey.shots) < _HELD_OUT:
+            raise Unsuited(f"waveforms need {_HELD_OUT} shots or more, to check the fit on some")
         count = 1 + max(0, math.ceil(math.log(last / first) / math.log(_WIDENING)))
         # The first band comes twice: its first wavelet is from a model that has no reflectors.
-        self._tops = np.append(first, np.geomspace(first, max(first, last), count))
+        self._tops = np.append(
+            first, np.repeat(np.geomspace(first, max(first, last), count), _REPEAT)
+        )
         self.schedule = (1,) * len(self._tops)
+        self.state["density"] = np.zeros(job.start.grid.shape)
+        _log.info("%s %s %s", self._lowest, self._tops.round(1), job.surface())
 
     def measure(self, model: Model, stage: int) -> Measurement:
-        if "physics" not in self.state:
-            self.state["physics"] = np.array(self._physics(model))
-        physics = Physics(*self.state["physics"].tolist())
-        unseen = self._shots(stage, True, physics)
-        match = unseen.match(model)
-        significance = math.inf  # A smooth start has no reflections to match.
-        if not np.array_equal(model.slowness, self.job.start.slowness):
-            significance = match.correlation / _LEAST_CORRELATION
-            if stage >= _PREDICTED_FROM:
-                significance = min(significance, _MOST_UNPREDICTED / match.misfit)
-        elif stage:
-            significance = 0
-        warning = (
-            f"acoustic waves below {self._tops[stage]:.1f} Hz do not explain the shots that were "
-            "held out, so waveforms are fitted no further"
-        )
-        return Measurement(
-            match.misfit,
-            lambda: self._pose(model, stage, physics),
-            _panels(unseen, match),
-            warning=warning if significance < 1 else "",
-            significance=significance,
-        )
+        unseen = self._shots(stage, True)
+        match = unseen.match(model, self._density(model, self.state["density"]))
+        _log.debug("corr %.2f", match.correlations.mean())
+        return Measurement(match.misfit, lambda: self._pose(model, stage), _panels(unseen, match))
 
-    def _pose(self, model: Model, stage: int, physics: Physics, trial: bool = False) -> Solved:
-        shots, limits = self._shots(stage, False, physics), self.job.inversion
-        match = shots.match(model)
-        if (reach := shots.unskipped_reach(match)) < math.inf and not trial:
+    def _density(self, model: Model, departure: NDArray) -> NDArray:
+        regions = self.job.engine.regions
+        return gardner(model, regions.water, regions.frozen) * np.exp(departure)
+
+    def _pose(self, model: Model, stage: int) -> Solved:
+        shots, limits, departure = (
+            self._shots(stage, False),
+            self.job.inversion,
+            self.state["density"],
+        )
+        match = shots.match(model, self._density(model, departure))
+        if (reach := shots.unskipped_reach(match)) < math.inf:
             _log.info("Cycles are skipped beyond %.0f m of offset; this band stops there", reach)
-        misfit, (weights, known) = shots.objective(match, reach), known_slowness(self.job)
+        misfit, bases = shots.objective(match, reach), self._bases(model, stage)
         assert limits.vmin and limits.vmax
         bounds = (1 / limits.vmax, 1 / limits.vmin)
-
-        wavelength, (dz, dx) = self.job.engine.wavelength, model.grid.steps
-        steps, start = (dz / wavelength, dx / wavelength / _FLAT_BEDS), self.job.start.slowness
-        blocky = _BLOCKINESS * self.job.options.smoothness
-
-        basis = self._basis(model, stage)
         if self._is_vti:
             model = with_thomsen(model)
 
-        def objective(update: NDArray) -> tuple[float, NDArray]:
-            wanted = model.slowness * np.exp(update[0])
-            slowness = np.where(self.job.free, wanted.clip(*bounds), wanted)
-            tried = replace(model, slowness=slowness)
-            if len(update) > 1:
-                tried = replace(
-                    tried, epsilon=(model.epsilon + update[1]).clip(*FIELDS["epsilon"].bounds)
-                )
-            value, gradient, in_epsilon = misfit(tried)
-            variation, slope = total_variation(np.log(slowness / start), steps, _GENTLE)
-            away = np.log(slowness) - known
-            pull = _MISFIT_A_WAVELENGTH * weights**2 * away
-            value += blocky * variation + np.vdot(pull, away)
-            gradient = (gradient + blocky * slope + 2 * pull) * (slowness == wanted)
-            return value, np.array([gradient, in_epsilon][: len(update)])
+        def objective(stacked: NDArray) -> tuple[float, NDArray]:
+            update = dict(zip(bases, stacked, strict=True))
+            wanted = model.slowness * np.exp(update["slowness"])
+            tried = replace(model, slowness=np.where(self.job.free, wanted.clip(*bounds), wanted))
+            if "epsilon" in update:
+                epsilon = (model.epsilon + update["epsilon"]).clip(*FIELDS["epsilon"].bounds)
+                tried = replace(tried, epsilon=epsilon)
+            away = departure + update["density"]
+            value, gradients = misfit(tried, self._density(tried, away))
+            penalty, pull = self._penalty(tried.slowness)
+            in_slowness = gradients["slowness"] - GARDNER_POWER * gradients["density"] + pull
+            gradients["slowness"] = np.where(tried.slowness == wanted, in_slowness, 0)
+            gradients["density"] = gradients["density"] + 2 * _DENSITY_COST * away / away.size
+            value += penalty + _DENSITY_COST * np.mean(away**2)
+            return value, np.array([gradients[name] for name in bases])
 
         top = self._tops[stage]
-        evaluations = round(_EVALUATIONS * math.sqrt(self.job.engine.frequency / top))
-        evaluations = _FIRST_EVALUATIONS if top == self._tops[0] else evaluations
-        update = Descent(objective, basis, evaluations).solve()
-        return Solved(dict(zip(("slowness", "epsilon"), update, strict=False)))
+        evaluations = round(_EVALUATIONS * math.sqrt(self._tops[-1] / top))
+        evaluations = _FIRST_EVALUATIONS if stage == 0 else evaluations
+        found = Descent(objective, field_by_field(*bases.values()), evaluations).solve()
+        update = dict(zip(bases, found, strict=True))
+        self.state["density"] = departure + update.pop("density")
+        return Solved(update)
 
-    def _basis(self, model: Model, stage: int) -> Operator:
-        """To [field, z, x]: the logarithm of slowness and, if that is estimated, epsilon."""
+    def _penalty(self, slowness: NDArray) -> tuple[float, NDArray]:
+        """Total variation, and the distance from the guides; and their gradient."""
+        job, (weights, known) = self.job, known_slowness(self.job)
+        steps = job.start.grid.steps / job.engine.wavelength / (1, _TV_ACROSS)
+        variation, slope = total_variation(np.log(slowness / job.start.slowness), steps, _TV_CORNER)
+        away, weight = np.log(slowness) - known, _TV_WEIGHT * job.options.smoothness
+        pull = _MISFIT_A_WAVELENGTH * weights**2 * away
+        return weight * variation + np.vdot(pull, away), weight * slope + 2 * pull
+
+    def _bases(self, model: Model, stage: int) -> dict[str, Operator]:
+        """From unknowns to the update of each field."""
         job = self.job
         length = job.options.smoothness * np.median(model.velocity) / self._tops[stage]
         across = max(_NODES[1] * length, job.inversion.node_spacing or 0)
-        scale = (model.grid.depths + job.engine.wavelength) ** _DEPTH_POWER
-        slowness = Weighting(job.free * scale) @ splines(model.grid, _NODES[0] * length, across)
-        if not self._is_vti or stage < _EPSILON_FROM:
-            return field_by_field(slowness)
-        # A bed's epsilon and a node's slowness should change the traces by about as much.
-        gain = largest_gain(slowness) / largest_gain(self._beds)
-        return field_by_field(slowness, Weighting(np.full(scale.shape, gain)) @ self._beds)
+        scale = job.free * (model.grid.depths + job.engine.wavelength) ** _DEPTH_POWER
+        nodes = splines(model.grid, _NODES[0] * length, across)
+        bases = {
+            "slowness": Weighting(scale) @ nodes,
+            "density": Weighting(_DENSITY * scale) @ nodes,
+        }
+        if self._is_vti and stage >= _EPSILON_FROM:
+            # A bed's epsilon and a node's slowness should change the traces by about as much.
+            gain = largest_gain(bases["slowness"]) / largest_gain(self._beds)
+            bases["epsilon"] = Weighting(np.full(scale.shape, gain)) @ self._beds
+        return bases
 
     @property
     def _is_vti(self) -> bool:
@@ -156,43 +166,15 @@ class Waveform(Method):
     def _beds(self) -> Operator:
         return Layering(self.job).basis(0, 1)
 
-    def _physics(self, model: Model) -> Physics:
-        """Whichever explains the first band of the held-out shots best."""
-        engine = self.job.engine
-        if self._tops[0] > engine.frequency:
-            raise Unsuited(
-                f"the data hold nothing below {engine.band.low:g} Hz, which is too near their "
-                f"dominant {engine.frequency:.0f} Hz to fit waveforms without skipping cycles"
-            )
-        if len(engine.survey.shots) < _HELD_OUT:
-            raise Unsuited(f"waveforms need {_HELD_OUT} shots or more, to check the fit on some")
-
-        def unexplained(physics: Physics) -> float:
-            return self._shots(0, True, physics).match(model).unexplained
-
-        def after_fitting(physics: Physics) -> float:
-            update = self._pose(model, 0, physics, trial=True).solve()["slowness"]
-            fitted = replace(model, slowness=model.slowness * np.exp(update))
-            misfit = self._shots(0, True, physics).match(fitted).misfit
-            _log.debug("%s leaves a misfit of %.3f", physics, misfit)
-            return misfit
-
-        sources = _EITHER if engine.imaging.source == "point" else (False,)
-        kinds = starmap(Physics, product(_EITHER, sources, _EITHER, _EITHER))
-        best = min(sorted(kinds, key=unexplained)[:_FINALISTS], key=after_fitting)
-        _log.info(
-            "Waveforms fit best with %s sea surface, a %s source, %s direct wave and %s density",
-            *(words[found] for words, found in zip(_WORDS, best, strict=True)),
-        )
-        return best
-
-    def _waveforms(self, stage: int, unseen: bool, physics: Physics) -> Waveforms:
+    def _waveforms(self, stage: int, unseen: bool) -> Waveforms:
         engine = self.job.engine
         numbers, gap = np.arange(len(engine.survey.shots)), engine.survey.shot_spacing
         held = numbers % _HELD_OUT == _HELD_OUT // 2
-        every = max(1, round(_SHOT_SPACING * engine.wavelength / gap))
+        wavelength = np.median(engine.start.velocity) / self._tops[-1]
+        every = max(1, round(_SHOT_SPACING * wavelength / gap))
         chosen = numbers[held] if unseen else numbers[~held][stage % every :: every]
-        return Waveforms(engine, chosen, self._tops[stage], physics)
+        band = Band(max(0.7 * self._lowest, _LOWEST * self._tops[-1] / 1.3), self._tops[stage])
+        return Waveforms(engine, chosen, band, self.job.surface())
 
 
 def _panels(shots: Waveforms, match: Match) -> tuple[Panel, ...]:
@@ -203,12 +185,10 @@ def _panels(shots: Waveforms, match: Match) -> tuple[Panel, ...]:
     reach, middle = round(-2 * time.origin / step), len(wavelet) // 2
     shown = wavelet[None, max(middle - reach, 1) :][:, : 2 * min(reach, middle - 1) + 1]
     return (
-        Panel.seismic(
-            "A recorded shot", unit((match.recorded * match.weights)[rows]).T, time, traces, labels
-        ),
+        Panel.seismic("A recorded shot", match.evened[0][rows].T, time, traces, labels),
         Panel.seismic(
             "The same, modelled",
-            unit((match.modelled * match.weights)[rows]).T,
+            match.evened[1][rows].T,
             time,
             traces,
             labels,

@@ -113,6 +113,8 @@ def denoise(diagnosis: Diagnosis, out: Output) -> Survey:
     """The traces less only their spikes and, at sea, their swell noise and reversed channels."""
     survey, spacing = out.survey, spacing_of(out.survey)
     wanted = "noise" in steps_of(diagnosis.settings, MARINE)
+    if diagnosis.is_raw and isinstance(diagnosis.line, LandLine):
+        survey, wanted = diagnosis.line.survey, False
 
     def work(shot: int) -> NDArray:
         traces = survey.traces[survey.shots[shot]]

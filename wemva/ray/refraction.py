@@ -16,6 +16,7 @@ from wemva.core.sections import Model
 from wemva.signal.ground import Ground, below
 
 _MARGIN = 2  # Cells around a spread.
+_MOST_DETOUR = 1.05  # A path that takes longer than this times the solver's time has lost its way.
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +78,10 @@ def _of_shot(
     fields = np.array([medium[0], *np.gradient(time, dz, dx), levels])
     shares = np.zeros((len(times), len(nodes.depths), width), np.float32)
     follow_back(fields, columns - first, dz, dx, ends - (grid.z.origin, grid.x.origin), shares)
+    if len(medium) == 1:
+        # Under slow soil the solver's times are late by a cell's worth. Its paths are good, and by
+        # Fermat's principle the times along them are better still.
+        times = np.minimum(shares.sum(axis=(1, 2), dtype=float), _MOST_DETOUR * times)
     ray, level, node = found = shares.nonzero()
     entries = ray.astype(np.int32), (level * nodes.x.count + node + first).astype(np.int32)
     return times, sparse.csr_array((shares[found], entries), (len(times), math.prod(nodes.shape)))

@@ -20,6 +20,8 @@ _CONE_EDGE = 0.03  # Of the record. A sharp edge would leak across the spectrum.
 _NOISE_PERCENTILE = 20  # Of the power: data are sampled finely enough to leave this much empty.
 _GROUND_ROLL = 0.7  # Its usual frequency is under this part of the reflections'.
 _BURIED = 1e3  # Beyond this ratio of powers, what lies outside the cone is only leakage.
+_COHERENCE_SHOTS = 10
+_COHERENT = 0.5  # Of the greatest coherence. Signal is then about as strong as noise.
 _UNEVEN = 15.0  # The ratio of strong traces to weak ones that geometry alone does not explain.
 _BALANCE_PERIODS = 16  # The window of the gain control that balances traces.
 
@@ -124,3 +126,21 @@ def balanced(
     return traces / np.sqrt(
         power + floor * power.mean(axis=1, keepdims=True) + np.finfo(float).tiny
     )
+
+
+def lowest_signal(survey: Survey) -> float:
+    """The frequency from which neighbouring traces are alike, however weak ghosts have made it.
+
+    Waves that long hardly change from one receiver to the next, and noise does.
+    """
+    cross, power = np.zeros((2, survey.time.count // 2 + 1))
+    taper = np.hanning(survey.time.count) ** 0.3
+    for rows in survey.shots[:: len(survey.shots) // _COHERENCE_SHOTS + 1]:
+        spectra = np.fft.rfft(edited(survey.traces[rows]) * taper)
+        phases = spectra / (np.abs(spectra) + 1e-30)
+        cross += np.sum(phases[1:] * phases[:-1].conj(), axis=0).real
+        power += np.sum(np.abs(phases[1:] * phases[:-1]), axis=0)
+    coherence = cross / (power + 1e-30)
+    peak = 2 + int(coherence[2:].argmax())
+    noisy = np.flatnonzero(coherence[:peak] < _COHERENT * coherence[peak])
+    return float(np.fft.rfftfreq(survey.time.count, survey.time.step)[noisy.max(initial=0) + 1])

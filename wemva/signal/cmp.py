@@ -155,6 +155,11 @@ class CmpGathers:
         signs = np.random.default_rng(0).choice(np.array([-1, 1], np.float32), self.live.shape)
         return replace(self, traces=self.traces * signs[..., None])
 
+    def shuffled(self) -> Self:
+        """With each gather's traces at each other's offsets: the same events, and no moveout."""
+        order = np.argsort(np.random.default_rng(0).random(self.live.shape) - self.live, axis=1)
+        return replace(self, traces=np.take_along_axis(self.traces, order[..., None], axis=1))
+
     def products(self, squared: NDArray, window: float) -> Products:
         """After NMO, in windows of this many seconds."""
         corrected = self.corrected(squared)[0]

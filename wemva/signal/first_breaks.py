@@ -132,6 +132,20 @@ def refractor_velocity(table: NDArray) -> float:
     return 1 / max(float(slowness), 1 / _FASTEST)
 
 
+def direct_wave(distances: NDArray, times: NDArray, spacing: float) -> tuple[float, float]:
+    """The intercept and the slowness of the two nearest groups of picks.
+
+    A trace at the source itself is clipped or shaken, and does not count.
+    """
+    groups = np.rint(distances / (spacing or 1))
+    nearest = [groups == number for number in np.unique(groups[groups > 0])[:2]]
+    if len(nearest) < 2:
+        return 0.0, 0.0
+    x, t = ([np.median(values[own]) for own in nearest] for values in (distances, times))
+    slowness = (t[1] - t[0]) / (x[1] - x[0])
+    return float(t[0] - slowness * x[0]), float(slowness)
+
+
 def soil_velocity(table: NDArray) -> float:
     """That of the slowest first breaks."""
     distance, time = np.abs(table[:, 1] - table[:, 0]), table[:, 2]

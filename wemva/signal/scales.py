@@ -2,7 +2,7 @@
 
 The scan spans every velocity that the spread and the record could show, so nothing is assumed of
 the rock. Its peaks count only as far as they stand above those of the same gathers with their
-traces' signs flipped at random.
+traces' signs flipped at random, or their offsets shuffled.
 """
 
 from dataclasses import dataclass, field, replace
@@ -28,7 +28,8 @@ _HIGHEST = 2.2
 _GAIN_WINDOW = 3.0  # Periods. With a longer one, surface waves would outvote reflections.
 _VELOCITY_STEP = 0.035
 _LEAST_MOVEOUT = 1.0  # Periods. The fastest velocity scanned takes this long to cross the spread.
-_CLEAR = 1.5  # Times the scan's highest peak in noise.
+_EVERY = 3  # Of the velocities, for noise.
+_CLEAR = 1.6  # Times the scan's highest peak in noise.
 _STRONG = 3.5  # Likewise.
 _CONTRADICTION = 0.4  # Of a refractor's velocity. No reflection from below it is slower.
 _FAINT = 0.15  # Of its highest peak. Weaker ones may be the flanks of others.
@@ -86,16 +87,13 @@ def _measure(survey: Survey) -> Scales:
     speeds = np.exp(np.arange(np.log(slowest), np.log(fastest), _VELOCITY_STEP))
     for width in _WIDTHS:
         gathers = _supergathers(survey, frequency, width * spread)
-        scan, noise = (
-            significance_scan(each, speeds, 1 / frequency)
-            for each in (gathers, gathers.scrambled())
-        )
-        if scan.max() > _STRONG * noise.max():
+        scan = _curved(gathers, speeds, frequency)
+        unrelated = gathers.scrambled(), gathers.shuffled()
+        noise = max(_curved(each, speeds[::-_EVERY][::-1], frequency).max() for each in unrelated)
+        if scan.max() > _STRONG * noise:
             break
-    # An event that stacks as well with no moveout has no velocity.
-    curved = (scan - scan[-1].clip(0)).clip(0)
-    velocities, strength = best_path(curved, speeds, gathers.time.step * frequency)
-    seen = strength > max(_CLEAR * noise.max(), _FAINT * strength.max())
+    velocities, strength = best_path(scan, speeds, gathers.time.step * frequency)
+    seen = strength > max(_CLEAR * noise, _FAINT * strength.max())
     arrivals = tuple(sample.straight_events(speeds, 1 / frequency))
     if not seen.any():
         return Scales(max(arrivals, default=_USUAL_VELOCITY), survey.time.end, arrivals)
@@ -110,8 +108,14 @@ def _measure(survey: Survey) -> Scales:
         velocities=velocities,
         weights=weights,
         width=0 if width == _WIDTHS[0] else width * spread,
-        is_strong=bool(strength.max() > _STRONG * noise.max()),
+        is_strong=bool(strength.max() > _STRONG * noise),
     )
+
+
+def _curved(gathers: CmpGathers, velocities: NDArray, frequency: float) -> NDArray:
+    """An event that stacks as well with no moveout has no velocity, and does not count."""
+    scan = significance_scan(gathers, velocities, 1 / frequency)
+    return (scan - scan[-1].clip(0)).clip(0)
 
 
 def _supergathers(survey: Survey, frequency: float, width: float) -> CmpGathers:

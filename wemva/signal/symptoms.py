@@ -10,6 +10,7 @@ from scipy.fft import ifft, rfft
 from wemva.core.axes import Axis, station_spacing
 from wemva.core.errors import WemvaWarning
 from wemva.core.survey import Survey
+from wemva.signal.analysis import Sample
 from wemva.signal.editing import edited
 from wemva.signal.scales import Scales
 
@@ -25,6 +26,7 @@ _UNITS = {  # By how much each makes lengths too long, and the flag that mends i
     "tens of metres, or station numbers": (0.1, "--coordinate-scalar 10, or --geometry-file"),
     "kilometres": (0.001, "--coordinate-scalar 1000"),
 }
+_DIRECT = 1.5  # Periods by which the direct wave's peak may follow its onset.
 _CLEARLY = 1.5  # The ratio of stack powers at which one reading is better than another.
 _COHERENT = 0.25  # The least semblance that counts as an event.
 _STRAIGHT, _LATE = 0.05, 0.75  # Periods: the scatter of a direct wave's times, and its delay.
@@ -116,6 +118,15 @@ def wrong_unit(survey: Survey) -> str:
     return (
         f"waves travel at {scales.velocity:.0f} m/s, which is too {kind} for any ground. {likely}"
     )
+
+
+def has_direct_wave(survey: Survey) -> bool:
+    """Whether the nearest traces are strongest about when a wave along the surface would come."""
+    sample, distance = Sample.of(survey, 0), np.abs(survey.offset)
+    period = 1 / sample.dominant_frequency(sample.band())
+    rows = np.array([shot[distance[shot].argmin()] for shot in survey.shots])
+    peaks = survey.time.values[np.abs(edited(survey.traces[rows])).argmax(axis=1)]
+    return bool(np.median(peaks - distance[rows] / Scales.of(survey).velocity) < _DIRECT * period)
 
 
 def has_line_source(survey: Survey, frequency: float) -> bool:

@@ -19,6 +19,8 @@ from wemva.io.paths import announce, reading
 from wemva.io.traces.floats import decoded, true_format
 from wemva.io.traces.layout import IBM_FLOAT, IEEE_FLOAT, Layout, find_layout
 from wemva.io.traces.words import (
+    FILE_HEADER_BYTES,
+    FILE_WORDS,
     LARGEST_UNSIGNED_WORD,
     STANDARD_SCALARS,
     TRACE_HEADER_BYTES,
@@ -246,6 +248,14 @@ def _write_file_header(
         file.bin = dict.fromkeys([word.Interval, word.IntervalOriginal], interval)
         file.bin = dict.fromkeys([word.MeasurementSystem, word.SEGYRevision, word.TraceFlag], 1)
         file.bin = {word.CorrelatedTraces: correlated}
+
+
+def state_exact_interval(path: Path, microseconds: float) -> None:
+    """In a SEG-Y file that wemva wrote. Revision 2 has a word for one such as 62.5."""
+    header = np.memmap(path, record_type(FILE_WORDS, ">", FILE_HEADER_BYTES), "r+", shape=1)
+    header["major_revision"], header["minor_revision"] = 2, 0
+    header["extended_interval"] = microseconds
+    header.flush()
 
 
 def stamp_of(file: Path | int) -> tuple[int, int]:

@@ -35,6 +35,8 @@ _WIDENING = 1.15  # A band's edges are tapered.
 _OFFSET_CLASSES = 12
 _DAMPING = 1.0  # Traces: a station with few has little say.
 _SLOWER_THAN_WATER = 1200.0  # m/s
+_NOT_WATER = 0.15  # A relative difference from its velocity.
+_QUIET = 0.04  # Of a trace's peak. Ground roll that shows a line to be raw is stronger by far.
 _NEAR_PERCENTILE = 15
 _EVEN_SHOTS = 0.1  # The scatter of the logarithm of their gains.
 _SHOTS = 12  # Enough to show that.
@@ -61,12 +63,13 @@ def is_on_land(survey: Survey) -> bool:
 def _has_ground_roll(survey: Survey, period: float, scales: Scales) -> bool:
     """A slow wave at the velocity of water may be the direct wave over a hard sea floor."""
     found = [
-        strongest_slowness(traces, distances, survey.time, period, scales.surface_waves) or 0
+        strongest_slowness(traces, distances, survey.time, period, scales.surface_waves, _QUIET)
+        or 0
         for rows in survey.shots[:: len(survey.shots) // 3 + 1]
         for traces, distances in [(edited(survey.traces[rows]), np.abs(survey.offset[rows]))]
     ]
     slowness = np.median(found)
-    return bool(slowness and abs(slowness * WATER_VELOCITY - 1) > 0.15)
+    return bool(slowness and abs(slowness * WATER_VELOCITY - 1) > _NOT_WATER)
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,17 +22,26 @@ _STRONG = 3.0  # Times the usual amplitude of a trace.
 _REACH, _DISPERSION = 2.5, 0.12  # To either side: periods, and a part of the wave's time.
 _LOUDEST = 2.0  # What is then left of it is dimmed to this many times the usual amplitude.
 _LEAST_TRACES = 5
+_QUIET = 1e-3  # For traces without noise.
 
 
 def strongest_slowness(
-    traces: NDArray, distances: NDArray, time: Axis, period: float, fastest: float
+    traces: NDArray,
+    distances: NDArray,
+    time: Axis,
+    period: float,
+    fastest: float,
+    quiet: float = _QUIET,
 ) -> float | None:
-    """The slowness of the strongest slow wave; None if none stands out."""
+    """The slowness of the strongest slow wave; None if none stands out.
+
+    No trace's usual amplitude is taken for less than `quiet` times its peak.
+    """
     slownesses = _SLOWNESSES / fastest
     samples = (distances * slownesses[:, None] + period / 2 - time.origin) / time.step
     inside = (samples < time.count) & (distances * slownesses[:, None] > 2 * period)
     rows = np.broadcast_to(np.arange(len(traces)), samples.shape)
-    along = map_coordinates(_loudness(traces, time, period), [rows, samples], order=1)
+    along = map_coordinates(_loudness(traces, time, period, quiet), [rows, samples], order=1)
     strength = np.array(
         [
             np.mean(np.log(each[own] + 1e-9)) if own.sum() >= _LEAST_TRACES else 0.0
@@ -101,6 +110,6 @@ def _usual(traces: NDArray, time: Axis, period: float) -> NDArray:
     return np.median(_envelope(traces, time, period) / fading, axis=1, keepdims=True) * fading
 
 
-def _loudness(traces: NDArray, time: Axis, period: float) -> NDArray:
-    floor = 1e-3 * np.abs(traces).max(axis=1, keepdims=True) + 1e-30  # For traces without noise.
+def _loudness(traces: NDArray, time: Axis, period: float, quiet: float = _QUIET) -> NDArray:
+    floor = quiet * np.abs(traces).max(axis=1, keepdims=True) + 1e-30
     return _envelope(traces, time, period) / np.maximum(_usual(traces, time, period), floor)

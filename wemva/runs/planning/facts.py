@@ -7,12 +7,17 @@ import numpy as np
 
 from wemva.core.survey import Survey
 from wemva.imaging.engine import Engine
+from wemva.inversion.method import Surface
+from wemva.io.traces.copies import is_prepared
 from wemva.picking.flatness import has_shot_images
 from wemva.prepare.driver import Diagnosis
+from wemva.prepare.land.line import is_on_land
+from wemva.prepare.marine.sea import Sea
 from wemva.ray.pairs import Fate
 from wemva.runs.planning.request import Request
 from wemva.signal.scales import Scales
 from wemva.signal.statics import tow_of
+from wemva.signal.symptoms import has_direct_wave
 
 GIVEN, HEADERS, MEASURED, ASSUMED = "given", "from the headers", "measured", "assumed"
 
@@ -83,6 +88,15 @@ def measure_facts(diagnosis: Diagnosis, request: Request, engine: Engine) -> Fac
         wells=Fact(has_wells, "Wells" if has_wells else "", GIVEN),
         reflectors=None if guides.reflectors is None else Fact(True, "Reflectors", GIVEN),
     )
+
+
+def surface_of(survey: Survey) -> Surface:
+    sea = Sea.of(survey)
+    if sea and sea.is_raw and not is_prepared(survey):
+        return Surface(reflects=True, has_direct_wave=True)
+    if is_on_land(survey):
+        return Surface(is_land=True, has_direct_wave=True)
+    return Surface(has_direct_wave=has_direct_wave(survey))
 
 
 _SETTINGS = {"sea": "It was shot at sea", "land": "It was shot on land", None: ""}

@@ -52,6 +52,9 @@ def make_plan(facts: Facts, methods: Methods, anisotropy: str) -> Plan:
         steps = checked_steps(methods)
     else:
         steps = _completed_for_anisotropy(checked_steps(methods), facts, anisotropy)
+    if facts.raw.value and not _are_steps(methods):
+        # Preparation loses the lowest frequencies, and two-way waves have the multiples too.
+        steps = [replace(s, traces="raw") if s.method == WAVEFORM else s for s in steps]
     if any(step.method in (ETA, WELL_TIE) and step.when == "always" for step in steps):
         anisotropy = "vti"
     if not facts.start.value and steps[0].method == NMO and not steps[0].acceptance:

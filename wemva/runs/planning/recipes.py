@@ -7,6 +7,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from os import PathLike
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -28,7 +29,7 @@ from wemva.methods import METHODS
 from wemva.prepare.driver import Diagnosis, clean, denoise, diagnose
 from wemva.runs.folder import DENOISED, PREPARED, RunFolder
 from wemva.runs.planning import placing, starts
-from wemva.runs.planning.facts import Facts, measure_facts
+from wemva.runs.planning.facts import Facts, measure_facts, surface_of
 from wemva.runs.planning.plan import (
     Methods,
     Plan,
@@ -170,7 +171,14 @@ def job_for(recipe: Recipe, survey: Survey, compute: Compute | None) -> Job:
         survey, recipe.start, recipe.conditioning, recipe.imaging, compute, recipe.free
     )
     engine.require_offsets()
-    return Job(engine, recipe.free, recipe.inversion, recipe.options, recipe.guides)
+    return Job(
+        engine,
+        recipe.free,
+        recipe.inversion,
+        recipe.options,
+        recipe.guides,
+        surface=cache(partial(surface_of, survey)),
+    )
 
 
 def set_up(

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wemva.core.anisotropy import is_anisotropic, stacked, thomsen
-from wemva.core.axes import Axis
+from wemva.core.axes import Axis, station_spacing
 from wemva.core.errors import WemvaWarning
 from wemva.core.fields import FIELDS, OPTIONAL_FIELDS
 from wemva.core.panels import Panel
@@ -48,6 +48,7 @@ from wemva.runs.results.coverage import Reflections, coverage, taper
 from wemva.runs.results.faults import faults_of
 from wemva.runs.results.status import Verdict, judge, measured_kinds
 from wemva.runs.results.uncertainty import depth_uncertainty, has_formations
+from wemva.signal.first_breaks import SURE, direct_wave
 from wemva.signal.ground import FASTEST_AIR
 
 _log = logging.getLogger(__name__)
@@ -183,8 +184,10 @@ def _with_air(model: Model, state: State) -> Model:
     if (given := state.recipe.air) is None:
         return model
     air = given > 0
-    if ground := state.tables.get("ground"):  # Reflections, unlike first breaks, do not resolve it.
-        given = np.where(given * FASTEST_AIR > 1, given, 1 / np.median(ground.values[:, -1]))
+    if picks := state.tables.get("first-breaks"):  # Reflections do not resolve the ground's.
+        source, receiver, time = picks.values[picks.values[:, 3] > SURE].T[:3]
+        _, ground = direct_wave(np.abs(receiver - source), time, station_spacing(receiver))
+        given = np.where((given * FASTEST_AIR > 1) | (ground <= 0), given, ground)
     return replace(model, slowness=np.where(air, given, model.slowness))
 
 
