@@ -77,7 +77,8 @@ def complete(
 ) -> Conditioning:
     """The settings with every choice made. A model, or a velocity, serves only for the datum.
 
-    `noisy` traces, as of a raw land line, are always balanced and muted: bursts of noise and the
+    `noisy` traces are those of a prepared land line. Their ground roll is gone, but they are
+    always balanced and muted: bursts of noise and the
     remains of first arrivals outlast any preparation.
     """
     settings = _with_band(settings, survey, noisy)
@@ -139,7 +140,7 @@ def _with_band(settings: Conditioning, survey: Survey, noisy: bool) -> Condition
     sample = analysis.Sample.of(survey, settings.gain)
     editing.announce_edits(survey)
     scales = Scales.of(survey)
-    band = sample.band(_GROUND_ROLL * scales.velocity)
+    band = sample.band(0 if noisy else _GROUND_ROLL * scales.velocity)
     announce_symptoms(survey, sample.dominant_frequency(band))
     speeds = np.geomspace(scales.surface_waves, _FASTEST_ARRIVAL * scales.velocity, 100)
     arrivals = sample.straight_events(speeds, 1 / band.centre)

@@ -6,7 +6,7 @@ are compared. Cauchy's norm then lets go of whatever still differs much: noise, 
 waves that the model does not have.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +16,7 @@ from scipy.ndimage import uniform_filter1d
 # The part of the recorded power that is added to the modelled. Without it, an event that the model
 # still lacks would be raised from nothing; with much, amplitudes would count in full.
 _ANCHOR = 1.0
+_NOISE = 20.0
 _FLOOR = 0.3  # Of a trace's mean power. Quieter parts count less.
 
 
@@ -26,16 +27,25 @@ class LocalMisfit:
     recorded: NDArray
     weights: NDArray
     window: int
+    noise: float = 0.0
     usual: float = 1.0
 
     @cached_property
     def _power(self) -> NDArray:
         power = self._smoothed((self.recorded * self.weights) ** 2)
-        return power + _FLOOR * power.mean(axis=1, keepdims=True) + 1e-20
+        return (
+            power
+            + _FLOOR * power.mean(axis=1, keepdims=True)
+            + _NOISE * self.noise * self.weights**2
+            + 1e-20
+        )
 
     @cached_property
     def target(self) -> NDArray:
         return self._evened(self.recorded)[0]
+
+    def part(self, rows: NDArray) -> "LocalMisfit":
+        return replace(self, recorded=self.recorded[rows], weights=self.weights[rows])
 
     def evened(self, traces: NDArray) -> NDArray:
         return self._evened(traces)[0]

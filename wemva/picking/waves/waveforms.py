@@ -8,10 +8,12 @@ from functools import cached_property, partial
 import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
-from scipy.ndimage import gaussian_filter1d
+from scipy.ndimage import convolve1d, gaussian_filter1d, uniform_filter1d
+from scipy.sparse import csr_array
 
 from wemva.core.axes import Axis
 from wemva.core.sections import Model
+from wemva.core.survey import Survey
 from wemva.imaging.engine import Engine
 from wemva.inversion.method import Surface
 from wemva.picking.waves.local_misfit import LocalMisfit
@@ -35,6 +37,12 @@ _OFFSET_CLASSES = 24
 _ALIKE = 0.6  # A trace that correlates less at every lag lacks events, and has not skipped.
 _SKIPPED_SHARE = 0.35  # A class of offsets with more skipped traces is not fitted.
 _WHITEN = 0.0
+_RESCALE = 0
+_WIDE = 1
+_A = 0.25
+_B = 0.9
+_MIX = 1 / 6
+_Q = 1e9
 _LAND_CUT = 1.0
 _LAND_NEAR = 1.0
 
@@ -107,13 +115,22 @@ class Waveforms:
             p = np.interp(frequencies(time), f, p)
             p /= (p * self._flat).max()
             self._flat = self._flat * (p + 0.02) ** (-_WHITEN / 2)
-        filtering = _filtering(survey.time, time, self._flat, engine.imaging.source == "point")
+        spreading = _spreading(engine, survey.time, band.high)
+        filtering = _filtering(survey.time, time, self._flat) * spreading[:, None]
+        self._gain = (
+            np.interp(time.values, survey.time.values, spreading)
+            .clip(spreading.max() / 100)
+            .astype(np.float32)
+        )
         recorded = np.zeros((len(survey.source_x), time.count), np.float32)
         onsets = np.zeros(len(recorded))
         for own in survey.shots:
             traces = survey.traces[own]
             recorded[own], onsets[own] = traces @ filtering, (traces != 0).argmax(axis=1)
-        self._recorded = recorded / (np.abs(recorded).max() or 1)
+        width = _MIX * engine.start.velocity.min() / band.high
+        live = recorded.any(axis=1)
+        self._mixes = [_mixing(survey.receiver_x[own], live[own], width) for own in survey.shots]
+        self._recorded = self._mixed(recorded / (np.abs(recorded).max() or 1), survey)
         self.survey = replace(survey, traces=self._recorded, time=time)
         distance = np.abs(survey.offset)
         share = (distance - distance.min()) / (np.ptp(distance) + 1e-9)
@@ -127,14 +144,20 @@ class Waveforms:
     def match(self, model: Model, density: NDArray) -> Match:
         """The comparison, with the wavelet that best turns modelled traces into recorded ones."""
         absent = 0 * self._recorded if self._surface.has_direct_wave else self._direct
-        responses = self._waves.traces(model, density, self._flat) - absent
+        responses = self._mixed(
+            self._waves.traces(model, density, self._flat) - absent, self.survey
+        )
         shaping, length = self._shaping(responses), 2 * len(self._flat) - 2
         modelled, absent = (
             scipy.fft.irfft(scipy.fft.rfft(each, length) * shaping)[:, : self.time.count]
             for each in (responses, absent)
         )
         recorded = self._recorded / self._gains(modelled)[:, None]
-        comparison = LocalMisfit(recorded, self._weights, round(_WINDOW * _SAMPLES))
+        window, far = round(_WINDOW * _SAMPLES), ~self._near & self._recorded.any(axis=1)
+        after = self.time.values > 0
+        quiet = uniform_filter1d((recorded[far] / self._gain)[:, after] ** 2, 2 * window)
+        noise = float(np.median(np.percentile(quiet, 15, axis=1))) * self._gain**2
+        comparison = LocalMisfit(recorded, self._weights, window, noise)
         return Match(shaping * self._flat, modelled, absent, comparison)
 
     def unskipped_reach(self, match: Match) -> float:
@@ -158,15 +181,10 @@ class Waveforms:
         recorded, modelled = (each * inside for each in match.evened)
         usual = float(np.sqrt(np.mean((modelled - recorded)[recorded != 0] ** 2))) + 1e-12
         whole, scale = match.comparison, 1 / np.sum(recorded**2, dtype=float)
+        whole = replace(whole, weights=whole.weights * inside, usual=usual)
         residuals = [
-            partial(
-                _less_absent,
-                LocalMisfit(
-                    whole.recorded[rows], (whole.weights * inside)[rows], whole.window, usual
-                ),
-                match.absent[rows],
-            )
-            for rows in self.survey.shots
+            partial(_of_shot, whole.part(rows), mix, match.absent[rows])
+            for rows, mix in zip(self.survey.shots, self._mixes, strict=True)
         ]
 
         def misfit(model: Model, density: NDArray) -> Gradients:
@@ -176,6 +194,12 @@ class Waveforms:
             return scale * value, {name: scale * each for name, each in gradients.items()}
 
         return misfit
+
+    def _mixed(self, traces: NDArray, survey: Survey) -> NDArray:
+        mixed = np.empty_like(traces)
+        for rows, mix in zip(survey.shots, self._mixes, strict=True):
+            mixed[rows] = mix @ traces[rows]
+        return mixed
 
     @cached_property
     def _direct(self) -> NDArray:
@@ -201,6 +225,9 @@ class Waveforms:
         ]
         taps = matching_filter(model / sizes[1], real / sizes[0], weights, reach)
         taps *= np.median(sizes[0]) / np.median(sizes[1])
+        if _RESCALE:
+            fitted = convolve1d(model, taps, mode="constant") * weights
+            taps *= np.median(sizes[0][:, 0] / (np.linalg.norm(fitted, axis=1) + 1e-30))
         delays = np.arange(-reach, reach + 1) * self.time.step
         shifts = np.exp(-2j * np.pi * np.outer(frequencies(self.time), delays))
         return (shifts @ taps).astype(np.complex64)
@@ -225,6 +252,10 @@ class Waveforms:
         weights = time.clip(0) * ramp((periods[-1] - periods) / _END)
         weights = weights * ramp(periods - self._fmax * onsets[:, None])
         weights *= self._before_surface_waves() if self._surface.is_land else self._off_the_floor()
+        if _WIDE < 1:
+            x, t = np.abs(self.survey.offset)[:, None], time.clip(0.05)
+            sine = x / (self._engine.scales.rms_velocity(t) * t)
+            weights *= 1 - (1 - _WIDE) * ramp((sine - _A) / 0.15) * ramp((_B - sine) / 0.1)
         return (weights * self._recorded.any(axis=1, keepdims=True)).astype(np.float32)
 
     def _before_surface_waves(self) -> NDArray:
@@ -252,15 +283,31 @@ def unit(traces: NDArray) -> NDArray:
     return traces / (np.linalg.norm(traces, axis=1, keepdims=True) + 1e-12)
 
 
-def _less_absent(misfit: LocalMisfit, absent: NDArray, traces: NDArray) -> tuple[float, NDArray]:
-    return misfit(traces - absent)
+def _of_shot(
+    misfit: LocalMisfit, mix: csr_array, absent: NDArray, traces: NDArray
+) -> tuple[float, NDArray]:
+    value, gradient = misfit(mix @ (traces - absent))
+    return value, mix.T @ gradient
 
 
-def _filtering(old: Axis, new: Axis, response: NDArray, point_source: bool) -> NDArray:
-    """[old, new]: it resamples and filters traces, and makes a point source's a line source's.
+def _mixing(x: NDArray, live: NDArray, width: float) -> csr_array:
+    """[trace, trace]: Gaussian means. Long waves pass them, and noise does not."""
+    distance = np.abs(x[:, None] - x) / width
+    near = np.exp(-0.5 * distance**2) * (distance < 3) * np.outer(live, live)
+    return csr_array((near / (near.sum(axis=1, keepdims=True) + 1e-9)).astype(np.float32))
 
-    That takes the square root of time, and a half integral, which the wavelet will include.
-    """
+
+def _spreading(engine: Engine, time: Axis, fmax: float) -> NDArray:
+    """What makes a point source's traces a line source's, but for a half integral."""
+    q = np.exp(np.pi * 0.65 * fmax * time.values.clip(0) / _Q)
+    if engine.imaging.source != "point":
+        return np.ones(time.count, np.float32)
+    velocity = engine.start.velocity.mean(axis=1)
+    at_times = np.interp(time.values, np.cumsum(2 * engine.start.z.step / velocity), velocity)
+    return (q * np.sqrt(np.cumsum(at_times**2 * (time.values > 0)))).astype(np.float32)
+
+
+def _filtering(old: Axis, new: Axis, response: NDArray) -> NDArray:
+    """[old, new]: it resamples and filters traces."""
     spectra = response * np.exp(-2j * np.pi * np.outer(old.values - new.origin, frequencies(new)))
-    spreading = np.sqrt(old.values.clip(0))[:, None] if point_source else 1
-    return (np.fft.irfft(spectra)[:, : new.count] * spreading).astype(np.float32)
+    return np.fft.irfft(spectra)[:, : new.count].astype(np.float32)

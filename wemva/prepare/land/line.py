@@ -13,7 +13,7 @@ from scipy.sparse.linalg import lsqr, splu
 from wemva.core.regions import WATER_VELOCITY
 from wemva.core.survey import Survey
 from wemva.prepare.land.fan import without_slow_dips
-from wemva.prepare.land.slow_waves import strongest_slowness, without_slow_waves
+from wemva.prepare.land.slow_waves import is_ground_roll, strongest_slowness, without_slow_waves
 from wemva.prepare.land.triggers import trigger_errors
 from wemva.prepare.shaping import cepstra_of, lifter, shaping_filter
 from wemva.signal.analysis import balanced
@@ -36,7 +36,6 @@ _OFFSET_CLASSES = 12
 _DAMPING = 1.0  # Traces: a station with few has little say.
 _SLOWER_THAN_WATER = 1200.0  # m/s
 _NOT_WATER = 0.15  # A relative difference from its velocity.
-_QUIET = 0.04  # Of a trace's peak. Ground roll that shows a line to be raw is stronger by far.
 _NEAR_PERCENTILE = 15
 _EVEN_SHOTS = 0.1  # The scatter of the logarithm of their gains.
 _SHOTS = 12  # Enough to show that.
@@ -62,14 +61,13 @@ def is_on_land(survey: Survey) -> bool:
 
 def _has_ground_roll(survey: Survey, period: float, scales: Scales) -> bool:
     """A slow wave at the velocity of water may be the direct wave over a hard sea floor."""
-    found = [
-        strongest_slowness(traces, distances, survey.time, period, scales.surface_waves, _QUIET)
-        or 0
-        for rows in survey.shots[:: len(survey.shots) // 3 + 1]
-        for traces, distances in [(edited(survey.traces[rows]), np.abs(survey.offset[rows]))]
-    ]
-    slowness = np.median(found)
-    return bool(slowness and abs(slowness * WATER_VELOCITY - 1) > _NOT_WATER)
+    found = []
+    for rows in survey.shots[:: len(survey.shots) // 3 + 1]:
+        shot = edited(survey.traces[rows]), np.abs(survey.offset[rows]), survey.time, period
+        slowness = strongest_slowness(*shot, scales.surface_waves) or 0
+        is_water = abs(slowness * WATER_VELOCITY - 1) < _NOT_WATER
+        found.append(bool(slowness) and not is_water and is_ground_roll(*shot, slowness))
+    return bool(np.mean(found) > 0.5)
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,26 +22,20 @@ _STRONG = 3.0  # Times the usual amplitude of a trace.
 _REACH, _DISPERSION = 2.5, 0.12  # To either side: periods, and a part of the wave's time.
 _LOUDEST = 2.0  # What is then left of it is dimmed to this many times the usual amplitude.
 _LEAST_TRACES = 5
+_STRONG_PART = 0.1  # Of a trace's peak.
+_MOST_TRACES = 0.85
 _QUIET = 1e-3  # For traces without noise.
 
 
 def strongest_slowness(
-    traces: NDArray,
-    distances: NDArray,
-    time: Axis,
-    period: float,
-    fastest: float,
-    quiet: float = _QUIET,
+    traces: NDArray, distances: NDArray, time: Axis, period: float, fastest: float
 ) -> float | None:
-    """The slowness of the strongest slow wave; None if none stands out.
-
-    No trace's usual amplitude is taken for less than `quiet` times its peak.
-    """
+    """The slowness of the strongest wave that is slower than `fastest`; None if none stands out."""
     slownesses = _SLOWNESSES / fastest
     samples = (distances * slownesses[:, None] + period / 2 - time.origin) / time.step
     inside = (samples < time.count) & (distances * slownesses[:, None] > 2 * period)
     rows = np.broadcast_to(np.arange(len(traces)), samples.shape)
-    along = map_coordinates(_loudness(traces, time, period, quiet), [rows, samples], order=1)
+    along = map_coordinates(_loudness(traces, time, period), [rows, samples], order=1)
     strength = np.array(
         [
             np.mean(np.log(each[own] + 1e-9)) if own.sum() >= _LEAST_TRACES else 0.0
@@ -56,6 +50,18 @@ def strongest_slowness(
         if peaks[best] and strength[best + 1] > np.log(_STRONG)
         else None
     )
+
+
+def is_ground_roll(
+    traces: NDArray, distances: NDArray, time: Axis, period: float, slowness: float
+) -> bool:
+    """Whether a wave is strong all along its way. Reflections cross any line here and there."""
+    times = distances * slowness + period / 2
+    on_its_way = np.flatnonzero((times < time.end) & (times > period))
+    envelope = _envelope(traces[on_its_way], time, period)
+    samples = ((times[on_its_way] - time.origin) / time.step).astype(int)
+    strong = envelope[np.arange(len(samples)), samples] > _STRONG_PART * envelope.max(axis=1)
+    return bool(strong.mean() > _MOST_TRACES)
 
 
 def without_slow_waves(
@@ -110,6 +116,6 @@ def _usual(traces: NDArray, time: Axis, period: float) -> NDArray:
     return np.median(_envelope(traces, time, period) / fading, axis=1, keepdims=True) * fading
 
 
-def _loudness(traces: NDArray, time: Axis, period: float, quiet: float = _QUIET) -> NDArray:
-    floor = quiet * np.abs(traces).max(axis=1, keepdims=True) + 1e-30
+def _loudness(traces: NDArray, time: Axis, period: float) -> NDArray:
+    floor = _QUIET * np.abs(traces).max(axis=1, keepdims=True) + 1e-30
     return _envelope(traces, time, period) / np.maximum(_usual(traces, time, period), floor)
