@@ -200,6 +200,6 @@ def test_description_of_a_model_gives_its_grid_and_range(tmp_path, name):
 def test_newer_hdf5_format_is_refused(tmp_path):
     Image(VELOCITY, Z, X).write(tmp_path / "image.h5")
     with h5py.File(tmp_path / "image.h5", "r+") as file:
-        file.attrs["format_version"] = 3
-    with pytest.raises(InputError, match="format version 3"):
+        file.attrs["format_version"] = 4
+    with pytest.raises(InputError, match="format version 4"):
         read_image(tmp_path / "image.h5")

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import singledispatch
+from functools import partial, singledispatch
 from typing import Any, Literal
 
 import numpy as np
@@ -11,7 +11,7 @@ from scipy.ndimage import gaussian_filter
 
 from wemva.core.axes import Axis, Line
 from wemva.core.errors import InputError
-from wemva.core.fields import FIELDS, OPTIONAL_FIELDS
+from wemva.core.fields import FIELDS, LOSSLESS_Q, OPTIONAL_FIELDS
 from wemva.core.grid import DepthGrid, resampling
 from wemva.core.labelled import dataset, unlabelled
 from wemva.core.writing import Writable
@@ -60,7 +60,8 @@ class Model(Section):
     """Slowness in s/m, indexed [z, x] or [z, y, x].
 
     Thomsen's `epsilon` and `delta` are arrays like it, or numbers. With them the slowness is the
-    vertical one.
+    vertical one. So is the quality factor `q`, of which a million or more means no attenuation.
+    With it, the slowness holds at the dominant frequency of the survey.
     """
 
     slowness: NDArray = field(repr=False)
@@ -70,8 +71,11 @@ class Model(Section):
     y: Axis | None = field(default=None, repr=False, kw_only=True)
     epsilon: NDArray | None = field(default=None, repr=False, kw_only=True)
     delta: NDArray | None = field(default=None, repr=False, kw_only=True)
+    q: NDArray | None = field(default=None, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
+        if self.q is not None:
+            object.__setattr__(self, "q", np.minimum(self.q, LOSSLESS_Q))
         for name, values in self.fields.items():
             whole = (
                 values
@@ -80,7 +84,7 @@ class Model(Section):
             )
             object.__setattr__(self, name, _shaped(whole, np.float64, name, self.grid.shape))
             if name != "slowness":
-                _require_within_bounds(getattr(self, name), name)
+                require_within_bounds(getattr(self, name), name)
         _require_positive(self.slowness, "slowness", self.grid)
 
     @classmethod
@@ -112,7 +116,7 @@ class Model(Section):
         return with_fields(cls.from_velocity(velocity, **frame), given)
 
     def to_xarray(self) -> Any:
-        """An xarray.Dataset of `velocity` in m/s, with any `epsilon` and `delta`."""
+        """An xarray.Dataset of `velocity` in m/s, with any `epsilon`, `delta` and `q`."""
         present = [name for name in OPTIONAL_FIELDS if name in self.fields]
         given = {name: (self.fields[name], FIELDS[name].unit) for name in present}
         return dataset({"velocity": (self.velocity, "m/s")} | given, self.grid.named, self.line)
@@ -138,7 +142,10 @@ class Model(Section):
         """
         old = replace(self.grid, y=self.y or (y and Axis(0, 1, 1)))
         regrid = resampling(old, DepthGrid(z, x, y or self.y)).forward
-        fields: dict[str, Any] = {n: regrid(v.reshape(old.shape)) for n, v in self.fields.items()}
+        fields: dict[str, Any] = {
+            name: FIELDS[name].averaged(regrid, values.reshape(old.shape))
+            for name, values in self.fields.items()
+        }
         return replace(self, z=z, x=x, y=y or self.y, **fields)
 
     def from_surface(self) -> "Model":
@@ -226,16 +233,21 @@ def with_fields(model: Model, fields: Mapping[str, Any]) -> Model:
 
 def smoothed(model: Model, samples: NDArray) -> Model:
     """Every field under a Gaussian of this many samples along each axis."""
-    fields = {name: gaussian_filter(v, samples, mode="nearest") for name, v in model.fields.items()}
-    return replace(model, **fields)
+    smooth = partial(gaussian_filter, sigma=samples, mode="nearest")
+    fields = {name: FIELDS[name].averaged(smooth, values) for name, values in model.fields.items()}
+    return with_fields(model, fields)
 
 
-def _require_within_bounds(values: NDArray, name: str) -> None:
+def require_within_bounds(values: NDArray, name: str) -> None:
     low, high = FIELDS[name].bounds
     if (bad := ~((values > low - 1e-6) & (values < high + 1e-6))).any():
+        expected = (
+            f"be at least {low:g}: Q itself and not 1/Q, and {high:g} or inf for no attenuation"
+            if name == "q"
+            else f"lie from {low:g} to {high:g}, as a fraction and not in per cent"
+        )
         raise InputError(
-            f"{name} is {values[bad][0]:g} at {bad.sum()} of {bad.size} samples; it must lie from "
-            f"{low:g} to {high:g}, as a fraction and not in per cent"
+            f"{name} is {values[bad][0]:g} at {bad.sum()} of {bad.size} samples; it must {expected}"
         )
 
 

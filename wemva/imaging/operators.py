@@ -11,7 +11,6 @@ from wemva.compute.settings import Compute
 from wemva.core.axes import Axis
 from wemva.core.checks import require_choice
 from wemva.core.errors import InputError
-from wemva.core.fields import FIELDS
 from wemva.core.operator import Operator
 from wemva.core.sections import Model
 from wemva.core.survey import Survey
@@ -57,7 +56,7 @@ class WemvaOperator(Operator):
         compute: Compute | None = None,
     ) -> None:
         require_differentiable(imaging or Imaging())
-        require_choice("field", field, FIELDS)
+        require_choice("field", field, ("slowness", "epsilon", "delta"))
         engine = Engine.of(survey, model, conditioning, imaging, compute)
         self.lag: Axis | None = None
         self._condition: ImagingCondition = Offsets()

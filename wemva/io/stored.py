@@ -33,7 +33,7 @@ class StoredSection:
     kinds: tuple[str, ...] = ()  # Of velocity, as far as the file names any.
     from_sea_level: bool = False
     doubt: str = ""  # What to tell a user who takes this for a model.
-    thomsen: dict[str, NDArray] = field(default_factory=dict)  # A model's epsilon and delta.
+    fields: dict[str, NDArray] = field(default_factory=dict)  # A model's, besides its velocity.
     y: Axis | None = None
 
     @property

@@ -141,6 +141,8 @@ def _is_finished(run: RunFolder) -> bool:
 def _digest(recipe: Recipe) -> str:
     guides = [getattr(v, "slowness", v) for v in vars(recipe.guides).values() if v is not None]
     arrays = b"".join(array.tobytes() for array in (recipe.start.slowness, recipe.free, *guides))
+    if recipe.start.q is not None:
+        arrays += recipe.start.q.tobytes()
     text = json.dumps([recipe.fingerprint, settings_of(recipe)], default=float)
     return hashlib.sha256(text.encode() + arrays).hexdigest()
 

@@ -24,6 +24,8 @@ class FileJournal:
 
     def __init__(self, output: Path, model: Model, identity: str) -> None:
         identity += repr(model) + hashlib.sha256(stacked(model).tobytes()).hexdigest()
+        if model.q is not None:
+            identity += hashlib.sha256(model.q.tobytes()).hexdigest()
         self._path, self._identity = output.with_name(f"{output.name}.unfinished.h5"), identity
         self._key, self._every, self._tasks, self._saved = "", 1, 0, 0.0
 

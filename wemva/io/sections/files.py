@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from wemva.core.axes import Axis, Line
 from wemva.core.errors import InputError
+from wemva.core.fields import FIELDS
 from wemva.core.sections import Gathers, Image, Model, Section
 from wemva.core.survey import Survey
 from wemva.core.writing import write
@@ -82,9 +83,9 @@ def write_gathers(gathers: Gathers, path: FilePath) -> None:
 
 def _write(data: Section, values: NDArray, path: FilePath, *meaning: Any) -> None:
     fields = data.fields if isinstance(data, Model) else {}
-    thomsen = {name: each for name, each in fields.items() if name != "slowness"}
+    others = {name: each for name, each in fields.items() if name != "slowness"}
     section = StoredSection(values, data.z, data.x, data.line, *meaning)
-    write_section(replace(section, thomsen=thomsen, y=data.y), path)
+    write_section(replace(section, fields=others, y=data.y), path)
 
 
 def check_output(
@@ -117,11 +118,19 @@ def write_section(section: StoredSection, path: FilePath) -> None:
         section = _averaged(section, destination)
     with writing(destination) as scratch:
         writer(section, scratch)
-    if writer is not write_hdf5 and any(each.any() for each in section.thomsen.values()):
+    dropped = set() if writer is write_hdf5 else _telling_fields(section)
+    if "q" in dropped:
+        announce(destination, "this holds the velocity alone; only .h5 keeps q")
+    if dropped - {"q"}:
         announce(destination, "this holds the vertical velocity; only .h5 keeps epsilon and delta")
     if writer in (write_numpy, write_raw):
         lost = "axes" if section.line == Line() else "axes or place on the map"
         announce(destination, f"this format keeps no {lost}; use --model-axes {axes_text(section)}")
+
+
+def _telling_fields(section: StoredSection) -> set[str]:
+    """Those that differ from what a model without them stands for."""
+    return {name for name, each in section.fields.items() if (each != FIELDS[name].default).any()}
 
 
 def _check_volume(writer: object, gathers: bool, in_time: bool = False) -> None:

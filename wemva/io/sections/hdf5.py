@@ -11,7 +11,7 @@ from wemva.core.errors import InputError
 from wemva.core.fields import OPTIONAL_FIELDS
 from wemva.io.stored import LAG_UNITS, StoredSection, require_room
 
-FORMAT_VERSION = 2  # Version 1 has no epsilon, delta or volumes.
+FORMAT_VERSION = 3  # Version 2 has no q, and version 1 no epsilon, delta or volumes.
 _CHUNK = 32  # samples along each axis of a volume, so that any slice is cheap to read
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _MOST_COMPRESSION = 1100  # gzip's limit; a larger array is one that the file does not hold
@@ -50,7 +50,7 @@ def write_hdf5(section: StoredSection, path: Path) -> None:
         file.attrs["content"] = np.bytes_(section.content)
         values = file.create_dataset("values", data=section.values, **storage)
         values.attrs["unit"] = np.bytes_(section.unit)
-        for name, field in section.thomsen.items():
+        for name, field in section.fields.items():
             file.create_dataset(name, data=field, **storage)
         for name, axis in axes.items():
             if axis:
@@ -88,11 +88,11 @@ def _read(file: h5py.File, size: int) -> StoredSection:
     unit = _text(values.attrs.get("unit", ""))
     others = {name: file[name] for name in OPTIONAL_FIELDS if name in file}
     if any(getattr(each, "shape", None) != values.shape for each in others.values()):
-        raise InputError(f"epsilon and delta must have the shape of the values, {values.shape}")
-    thomsen = {name: each[()] for name, each in others.items()}
+        raise InputError(f"epsilon, delta and q must have the shape of the values, {values.shape}")
+    fields = {name: each[()] for name, each in others.items()}
     meaning = content, unit, axes.get("lag")
     return StoredSection(
-        values[()], axes["z"], axes["x"], line, *meaning, thomsen=thomsen, y=axes.get("y")
+        values[()], axes["z"], axes["x"], line, *meaning, fields=fields, y=axes.get("y")
     )
 
 

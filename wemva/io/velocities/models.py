@@ -54,7 +54,7 @@ def _converted(
     if section.from_sea_level and section.z.origin == 0 and _is_on_land(survey):
         announce(path, "its depths are from sea level, below the ground; if so, give --datum 0")
     model = Model.from_velocity(section.values, section.z, section.x, section.line, y=section.y)
-    return with_fields(model, found.thomsen)
+    return with_fields(model, found.fields)
 
 
 def in_metres_a_second(section: StoredSection, path: Path, grid: GridValues) -> StoredSection:

@@ -1,13 +1,16 @@
 """Sections and tables from elsewhere, put on a model's grid and line."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from wemva.core.axes import Axis, Line
 from wemva.core.errors import InputError
+from wemva.core.fields import FIELDS, OPTIONAL_FIELDS
 from wemva.core.grid import DepthGrid, resampling
+from wemva.core.regions import water_in
 from wemva.core.sections import Image, Model, with_fields
 from wemva.core.survey import Survey
 
@@ -20,8 +23,25 @@ def picks_along(picks: NDArray, survey: Survey, line: Line) -> NDArray:
 
 
 def on_grid_of(model: Model, other: Model) -> Model:
-    fields = {name: values_on(values, model, other) for name, values in model.fields.items()}
-    return with_fields(replace(other, epsilon=None, delta=None), fields)
+    place = partial(values_on, section=model, model=other)
+    fields = {name: FIELDS[name].averaged(place, values) for name, values in model.fields.items()}
+    return with_fields(other, dict.fromkeys(OPTIONAL_FIELDS) | fields)
+
+
+def rock_in(model: Model, water_depth: float = 0) -> NDArray:
+    """Where a field that is given as one number holds."""
+    return ~water_in(model) & (model.grid.depths > (water_depth or -np.inf))
+
+
+def given_section(flag: str, section: Image, model: Model) -> NDArray:
+    """The values of the section that a flag names, on a model's grid."""
+    x = x_along(section, model)
+    if x.count > 1 and (x.end < model.x.origin or x.origin > model.x.end):
+        raise InputError(
+            f"--{flag} covers x = {x.origin:g} to {x.end:g} m, but the model x = "
+            f"{model.x.origin:g} to {model.x.end:g} m"
+        )
+    return values_on(section.values, section, model)
 
 
 def values_on(values: NDArray, section: Model | Image, model: Model) -> NDArray:

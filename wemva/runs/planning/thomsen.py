@@ -3,12 +3,10 @@
 from dataclasses import dataclass, fields
 
 import numpy as np
-from numpy.typing import NDArray
 
 from wemva.core.errors import InputError
-from wemva.core.regions import water_in
 from wemva.core.sections import Image, Model, with_fields
-from wemva.runs.planning.placing import values_on, x_along
+from wemva.runs.planning.placing import given_section, rock_in
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,9 +26,9 @@ class Thomsen:
 
 
 def with_given(model: Model, given: Thomsen | None, water_depth: float = 0) -> Model:
-    rock = ~water_in(model) & (model.grid.depths > (water_depth or -np.inf))
+    rock = rock_in(model, water_depth)
     found = {
-        name: _on_grid(name, value, model) if isinstance(value, Image) else value * rock
+        name: given_section(name, value, model) if isinstance(value, Image) else value * rock
         for name in (each.name for each in fields(Thomsen))
         if (value := getattr(given, name, None)) is not None
     }
@@ -43,13 +41,3 @@ def with_given(model: Model, given: Thomsen | None, water_depth: float = 0) -> M
             delta = found.get("delta", model.fields.get("delta", 0))
             found["epsilon"] = delta + eta * (1 + 2 * delta)
     return with_fields(model, found) if found else model
-
-
-def _on_grid(name: str, section: Image, model: Model) -> NDArray:
-    x = x_along(section, model)
-    if x.count > 1 and (x.end < model.x.origin or x.origin > model.x.end):
-        raise InputError(
-            f"--{name} covers x = {x.origin:g} to {x.end:g} m, but the model x = "
-            f"{model.x.origin:g} to {model.x.end:g} m"
-        )
-    return values_on(section.values, section, model)

@@ -125,6 +125,8 @@ def _write_fields(model: Model, folder: Path) -> None:
         for name, values in zip(("epsilon", "delta"), thomsen(model), strict=True):
             section = Image(values, model.z, model.x, model.line, y=model.y)
             section.write(folder / FIELDS[name].file)
+    if model.q is not None:
+        Image(model.q, model.z, model.x, model.line, y=model.y).write(folder / FIELDS["q"].file)
 
 
 def _places(engine: Engine, model: Model) -> NDArray:
@@ -173,6 +175,7 @@ def _tapered(state: State, job: Job, covered: Image) -> Model:
     back = {
         name: lost * FIELDS[name].change(values, background.fields.get(name, FIELDS[name].default))
         for name, values in model.fields.items()
+        if name != "q"  # It is given, or measured for the whole line.
     }
     return updated(model, back, recipe)
 
