@@ -20,6 +20,12 @@ def spread(sources=range(600, 1801, 100), offsets=range(-600, 601, 20)):
     return [x.ravel() for x in np.broadcast_arrays(sources, sources + np.array(offsets))]
 
 
+def constant_q_slowness(frequency, velocity, q, reference):
+    """Kjartansson (1979): the modulus is a power of i omega, for waves exp(i omega t)."""
+    power = np.arctan(1 / q) / np.pi
+    return (1j * frequency / reference) ** -power / (velocity * np.cos(np.pi * power / 2))
+
+
 def ricker_traces(distance, time=TIME, source="point", velocity=VELOCITY, peak=14.0):
     """What arrives after these distances, from a zero-phase Ricker source."""
     frequency = np.fft.rfftfreq(4 * time.count, time.step)[1:]

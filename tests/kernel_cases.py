@@ -79,7 +79,7 @@ def assert_same_kernels(found, expected):
         )
 
 
-def run_time_steps(backend, free_surface, coupled=False, shape=(2, 30, 32)):
+def run_time_steps(backend, free_surface, coupled=False, attenuating=False, shape=(2, 30, 32)):
     """Two-way kernels, likewise."""
     random, (shots, rows, width) = np.random.default_rng(2), shape
 
@@ -99,8 +99,12 @@ def run_time_steps(backend, free_surface, coupled=False, shape=(2, 30, 32)):
     )
     arrays = random.uniform(*ranges, (shots, ranges.shape[1], rows, width)), STENCIL
     medium = TwoWayMedium(*map(device, arrays), *spreads, free_surface)
+    if attenuating:
+        relaxation = device(random.uniform(0, 0.1, (shots, 2, rows, width)))
+        medium = medium._replace(relaxation=relaxation, retention=0.7)
+    states = 3 if attenuating else 2
     sources, stops = device(random.normal(size=(3, 4, shots, width))), np.array([15, 26, 21])
-    shapes = {"fields": (2, *shape), "recorded": sources.shape, "snapshots": (3, *shape)}
+    shapes = {"fields": (states, *shape), "recorded": sources.shape, "snapshots": (3, *shape)}
     out = {name: backend.zeros(each, np.float32) for name, each in shapes.items()}
     out["sums"] = backend.zeros(sums, np.float32)
     for sums in (None, out["sums"]):

@@ -40,6 +40,12 @@ class TwoWayMedium(NamedTuple):
 
     The vertical stress is recorded. Where c11 = c13 = c33 the stresses are equal, and this is the
     step above at twice the cost in memory.
+
+    An attenuating medium has a `relaxation`, and a third field, which remembers the first. Before
+    each step, and for each stress,
+
+        memory = retention * memory + (1 - retention) * (now + last) / 2,
+        last += relaxation[0] * memory - relaxation[1] * now.
     """
 
     coefficients: Array  # float32 [shot, (centre, courant, decay) or as `COUPLED` says, z, x]
@@ -47,6 +53,8 @@ class TwoWayMedium(NamedTuple):
     firing: Spread
     hearing: Spread
     free_surface: bool  # Whether the field is odd about row HALO.
+    relaxation: Array = None  # float32 [shot, 2, z, x]
+    retention: float = 0.0
 
     @property
     def coupled(self) -> bool:
@@ -72,6 +80,8 @@ class TimeSteps:
     ) -> None:
         """Step `fields` [now or last, shot, z, x] through blocks of an even number of steps.
 
+        With a relaxation, the memory follows those two fields.
+
         `sources` and `recorded` are [block, step, shot, x]. A block updates only the rows above
         its entry in `rows`. `snapshots` [block, shot, z, x] receive the field before each block;
         or, with `sums`, they are correlated from last to first with the field after each.
@@ -81,10 +91,21 @@ class TimeSteps:
                 snapshots[block] = fields[0]
             for n in range(sources.shape[1]):
                 now, last = fields[n % 2], fields[1 - n % 2]
+                if medium.relaxation is not None:
+                    self.relax(medium, now, last, fields[2], stop)
                 self.time_step(medium, now, last, sources[block, n], stop)
                 self.record(medium, last, recorded[block, n], stop)
             if sums is not None:
                 self.correlate_fields(medium, fields[0], snapshots[-1 - block], sums, stop)
+
+    def relax(
+        self, medium: TwoWayMedium, now: Array, last: Array, memory: Array, stop: int
+    ) -> None:
+        """Bring `memory` up to date, and put its force in `last`."""
+        rows, retention = np.s_[..., HALO:stop, :], np.float32(medium.retention)
+        weights = medium.relaxation[:, :, None] if medium.coupled else medium.relaxation
+        memory[rows] = (retention * memory + (1 - retention) / 2 * (now + last))[rows]
+        last[rows] += (weights[:, 0] * memory - weights[:, 1] * now)[rows]
 
     def time_step(
         self, medium: TwoWayMedium, now: Array, last: Array, source: Array, stop: int

@@ -85,11 +85,12 @@ def test_cuda_kernels_match_their_numpy_definitions(install, width, frequencies,
 
 @pytest.mark.parametrize("free_surface", [False, True])
 @pytest.mark.parametrize("coupled", [False, True])
-def test_cuda_time_steps_match_their_numpy_definitions(install, free_surface, coupled):
+@pytest.mark.parametrize("attenuating", [False, True])
+def test_cuda_time_steps_match_their_numpy_definitions(install, free_surface, coupled, attenuating):
     backend = cuda.CudaBackend(install().cupy, 0)
     with backend.activated():
-        found = run_time_steps(backend, free_surface, coupled)
-    assert_same_kernels(found, run_time_steps(Backend(), free_surface, coupled))
+        found = run_time_steps(backend, free_surface, coupled, attenuating)
+    assert_same_kernels(found, run_time_steps(Backend(), free_surface, coupled, attenuating))
 
 
 def test_two_way_gradient_on_the_gpu_is_the_cpus(install):

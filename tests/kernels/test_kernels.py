@@ -38,9 +38,13 @@ def test_fftw_kernels_match_their_numpy_definitions(width):
 
 @pytest.mark.parametrize("free_surface", [False, True])
 @pytest.mark.parametrize("coupled", [False, True])
-def test_cpu_time_steps_match_their_numpy_definitions(free_surface, coupled):
+@pytest.mark.parametrize("attenuating", [False, True])
+def test_cpu_time_steps_match_their_numpy_definitions(free_surface, coupled, attenuating):
     assert_same_kernels(
-        *(run_time_steps(each, free_surface, coupled) for each in (CpuBackend(), Backend()))
+        *(
+            run_time_steps(each, free_surface, coupled, attenuating)
+            for each in (CpuBackend(), Backend())
+        )
     )
 
 

@@ -74,6 +74,7 @@ class Engine:
     delays: NDArray | None = None  # Of each of the survey's `Stations`; they are taken out of it.
     _whole: Survey | None = None  # As it was given.
     _frequency: float | None = None  # That of a survey of which this is a part.
+    _reference_frequency: float | None = None  # That of the engine which this must agree with.
     _made: dict[tuple, OneWayEngine] = field(default_factory=dict)
 
     @classmethod
@@ -110,11 +111,15 @@ class Engine:
             return self
         change = delays if self.delays is None else delays - self.delays
         survey = shifted(self.survey, -(self.stations.matrix @ change))
-        return replace(self, survey=survey, delays=delays, _made={})
+        return replace(self.referred_to(self.reference_frequency), survey=survey, delays=delays)
 
     def of_part(self, survey: Survey) -> "Engine":
         """The engine of some of these traces, with the same scales and so the same grids."""
         return replace(self, survey=survey, _frequency=self.frequency, _made={})
+
+    def referred_to(self, frequency: float) -> "Engine":
+        """The engine for which an attenuating model's velocities hold at this frequency."""
+        return replace(self, _reference_frequency=frequency, _made={})
 
     @cached_property
     def stations(self) -> Stations:
@@ -137,6 +142,14 @@ class Engine:
         """The dominant one, in hertz."""
         gain = self.conditioning.gain
         return self._frequency or Sample.of(self.survey, gain).dominant_frequency(self.band)
+
+    @property
+    def reference_frequency(self) -> float:
+        """In hertz: where the velocities of a model with Q hold. It is the dominant one."""
+        try:
+            return self._reference_frequency or self.frequency
+        except InputError:  # Traces that are nearly all silent can still be migrated.
+            return self.band.centre
 
     @cached_property
     def wavelength(self) -> float:
@@ -229,7 +242,15 @@ class Engine:
         that error, as the recorded ones are; one-way traces would hide it.
         """
         if has_sharp_edges(self.start) and not model.y:
-            traces = reflections(waves.survey, model, image, waves.grid, waves.band, self.workers)
+            traces = reflections(
+                waves.survey,
+                model,
+                image,
+                waves.grid,
+                waves.band,
+                self.workers,
+                self.reference_frequency,
+            )
         else:
             traces = waves.traces(model, image)
         levelled = replace(self, conditioning=replace(self.conditioning, datum=0))

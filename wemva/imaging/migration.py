@@ -11,6 +11,7 @@ from scipy.ndimage import gaussian_filter
 
 from wemva.compute.journal import Journal
 from wemva.compute.settings import Compute
+from wemva.core.attenuation import is_attenuating
 from wemva.core.axes import Axis
 from wemva.core.checks import require_choice
 from wemva.core.errors import InputError, WemvaWarning
@@ -58,6 +59,10 @@ def image_of(engine: Engine, compensate: bool, journal: Journal | None = None) -
         waves = engine.full_band()
         return extended_image(waves, model, "offset", Axis(0, 1, 1), compensate, journal).image
     require_line(model)
+    if is_attenuating(model):
+        message = "--extrapolator two-way does not compensate for Q, and ignores it; pspi does"
+        warnings.warn(message, WemvaWarning, stacklevel=2)
+        model = replace(model, q=None)
     waves = replace(engine, imaging=replace(imaging, extrapolator="pspi")).full_band()
     _warn_if_coarse(model, waves.band)
     values = reverse_time(waves.survey, model, waves.band, imaging, engine.workers, journal)

@@ -48,6 +48,8 @@ def model_shots(
 
     The "two-way" extrapolator gives every acoustic wave, the direct one and multiples too. The
     model then reflects by itself, and `reflectivity` adds the coefficients of steps in density.
+
+    A model with `q` absorbs the waves, and its velocities hold at `peak_frequency`.
     """
     imaging = imaging or Imaging()
     highest = 0.5 / time.step / 2.5
@@ -107,7 +109,16 @@ def _two_way(
     ratio = frequencies(survey.time) / peak_frequency
     wavelet = ratio**2 * np.exp(1 - ratio**2) / (survey.time.step * peak_frequency)
     cell, workers = cell_for(model, _STRONG * fmax), workers_for(compute)
-    waves = TwoWayEngine(survey, surface.grid, cell, fmax, workers, None, imaging.aperture)
+    waves = TwoWayEngine(
+        survey,
+        surface.grid,
+        cell,
+        fmax,
+        workers,
+        None,
+        imaging.aperture,
+        reference_frequency=peak_frequency,
+    )
     if imaging.source == "line":
         return waves.traces(surface, density, wavelet)
     # A point source's waves are a half derivative sharper, and fade by the root of time.

@@ -26,7 +26,7 @@ def propagate(
     snapshots: Array = None,
     sums: Array = None,
 ) -> None:
-    coefficients, stencil, firing, hearing, free_surface = medium
+    coefficients, stencil, firing, hearing, free_surface, relaxation, retention = medium
     if not medium.coupled:  # The kernel's fields all have an axis of stresses.
         fields, snapshots = fields[:, :, None], None if snapshots is None else snapshots[:, :, None]
     _propagate(
@@ -35,6 +35,8 @@ def propagate(
         *firing,
         *hearing,
         free_surface,
+        _NONE[:, 0] if relaxation is None else relaxation,
+        np.array([retention, (1 - retention) / 2], np.float32),
         fields,
         sources,
         recorded,
@@ -53,6 +55,8 @@ def _propagate(
     hearing: NDArray,
     first_hearing: int,
     free_surface: bool,
+    relaxation: NDArray,
+    shares: NDArray,
     fields: NDArray,
     sources: NDArray,
     recorded: NDArray,
@@ -75,6 +79,18 @@ def _propagate(
                     if first >= end:
                         continue
                     now, new = fields[n % 2, shot], fields[1 - n % 2, shot]
+                    if len(relaxation):
+                        for k in range(stresses):
+                            _relax(
+                                now[k],
+                                new[k],
+                                fields[2, shot, k],
+                                relaxation[shot, 0],
+                                shares,
+                                size,
+                                first * width,
+                                (end - first) * width,
+                            )
                     if stresses == 1:
                         _step(now[0], new[0], c[0], c[1], c[2], stencil, width, first, end - first)
                     else:
@@ -116,6 +132,28 @@ def _fire(
 def _hear(row: NDArray, weights: NDArray, heard: NDArray) -> None:
     for x in range(len(row)):
         heard[x] += weights[x] * row[x]
+
+
+@emitted
+def _relax(
+    code: Code,
+    now: Numbers,
+    last: Numbers,
+    memory: Numbers,
+    weights: Numbers,
+    shares: Numbers,
+    size: Index,
+    first: Index,
+    count: Index,
+) -> None:
+    """`shares` are those of the old memory, and of each field, in the new memory."""
+    retention, uptake = shares.each(0), shares.each(1)
+    with code.loop(count, LANES) as cell:
+        at = first + cell
+        present, past = now.load(at), last.load(at)
+        remembered = (retention * memory.load(at) + uptake * (present + past)).flushed()
+        memory.store(at, remembered)
+        last.store(at, past + weights.load(at) * remembered - weights.load(at + size) * present)
 
 
 @emitted

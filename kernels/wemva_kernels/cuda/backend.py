@@ -141,6 +141,14 @@ class CudaBackend(Backend):
     def shots_at_once(self, nbytes: float) -> int:
         return max(1, int(self.free_memory() / nbytes))
 
+    def relax(
+        self, medium: TwoWayMedium, now: Array, last: Array, memory: Array, stop: int
+    ) -> None:
+        stresses = 2 if medium.coupled else 1
+        threads = len(now) * stresses * now.shape[-1] * (stop - HALO)
+        arrays, sizes = (medium.relaxation, now, last, memory), (*_mesh(now), stop, stresses)
+        self._launch("relax", threads, arrays, sizes, np.float32(medium.retention))
+
     def time_step(
         self, medium: TwoWayMedium, now: Array, last: Array, source: Array, stop: int
     ) -> None:

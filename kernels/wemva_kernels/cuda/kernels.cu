@@ -210,6 +210,17 @@ KERNEL time_step(const float* coefficients, const float* stencil, const float* f
     if (free_surface && at.middle > 0 && at.middle <= HALO) last[i - 2 * at.middle * width] = -next;
 }
 
+KERNEL relax(const float* weights, const float* now, float* last, float* memory, int shots, int rows,
+             int width, int stop, int stresses, float retention) {
+    Place at = place(stop - HALO, width);
+    if (at.outer >= shots * stresses) return;
+    long long size = (long long)rows * width, cell = (long long)(HALO + at.middle) * width + at.inner;
+    long long i = at.outer * size + cell;
+    const float* w = weights + 2 * (at.outer / stresses) * size + cell;
+    memory[i] = retention * memory[i] + 0.5f * (1.0f - retention) * (now[i] + last[i]);
+    last[i] += w[0] * memory[i] - w[size] * now[i];
+}
+
 KERNEL record(const float* hearing, const float* field, float* out, int shots, int rows, int width,
               int stop, int first, int end, int stresses) {
     Place at = place(1, width);

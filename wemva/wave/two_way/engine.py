@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from wemva.compute import progress
 from wemva.compute.workers import Workers
 from wemva.core.anisotropy import thomsen
+from wemva.core.attenuation import inverse_q, is_attenuating
 from wemva.core.errors import InputError
 from wemva.core.grid import DepthGrid
 from wemva.core.memory import size_text
@@ -21,6 +22,12 @@ from wemva.wave.burial import entry_depths
 from wemva.wave.two_way import time_loops
 from wemva.wave.two_way.clock import Clock
 from wemva.wave.two_way.medium import BORDER, COURANT, Earth, Mesh
+from wemva.wave.two_way.relaxation import (
+    LOWEST_Q,
+    Relaxation,
+    central_softening,
+    greatest_stiffening,
+)
 from wemva.wave.two_way.time_loops import Residual, Shot, Task
 from wemva_kernels.time_steps import COUPLED_SUMS, HALO
 
@@ -47,7 +54,8 @@ class TwoWayEngine:
     """A line source in an acoustic earth, up to `fmax`. Only the survey's geometry is used.
 
     Models and densities are on `grid`. Wavelets are spectra at `clock.frequencies(survey.time)`.
-    Without a `sea`, waves pass up through depth zero and are absorbed.
+    Without a `sea`, waves pass up through depth zero and are absorbed. A model with Q needs the
+    `reference_frequency`, in hertz, at which its velocities hold.
     """
 
     def __init__(
@@ -59,7 +67,10 @@ class TwoWayEngine:
         workers: Workers,
         sea: Sea | None = None,
         aperture: float | None = None,
+        *,
+        reference_frequency: float | None = None,
     ) -> None:
+        self._reference_frequency = reference_frequency
         self.survey, self._fmax, self._workers = survey, fmax, workers
         self.mesh = mesh = Mesh(grid, cell, sea is not None)
         reach = (_APERTURE_PER_DEPTH * grid.z.end if aperture is None else aperture) / cell
@@ -92,7 +103,8 @@ class TwoWayEngine:
         and in "epsilon" and "delta" if the model is anisotropic.
 
         It leaves out that the slowness at a source scales that source's strength; and in VTI,
-        the same of a receiver.
+        the same of a receiver. Q is held fixed. With both Q and VTI, the gradient's phase errs by
+        1 / Q radians.
         """
         earth, misfit = self._earth(model, density), 0.0
         sums = np.zeros((2 if earth.thomsen is None else COUPLED_SUMS, *self.mesh.grid.shape))
@@ -104,19 +116,48 @@ class TwoWayEngine:
             # Beyond its ends the model continues its edge columns, which so receive the rest.
             sums[..., 0] += part[..., columns < 0].sum(axis=-1)
             sums[..., -1] += part[..., columns >= sums.shape[-1]].sum(axis=-1)
-        rate = (self._clock(earth).step / self.mesh.cell) ** 2
-        on_mesh = earth.gradients(sums, rate)
+        clock = self._clock(earth)
+        if earth.thomsen is not None and (relaxation := self._relaxation(earth, clock)):
+            # These sums take stress for strain times the model's stiffness, as it is without Q.
+            sums /= central_softening(*self._losses(earth))
+            sums[3:] /= relaxation.stiffening
+        on_mesh = earth.gradients(sums, (clock.step / self.mesh.cell) ** 2)
         gradients = {name: self.mesh.sampling.adjoint(each) for name, each in on_mesh.items()}
         gradients["slowness"] = 2 * model.slowness**2 * gradients["slowness"]  # From its square.
         return misfit, gradients
 
     def _earth(self, model: Model, density: NDArray) -> Earth:
         onto, squared = self.mesh.sampling.forward, model.slowness**2
-        both = np.array([*map(onto, thomsen(model))]) if len(model.fields) > 1 else None
-        return Earth(onto(squared).clip(_OVERSHOOT * squared.min()), onto(np.log(density)), both)
+        has_thomsen = model.epsilon is not None or model.delta is not None
+        return Earth(
+            squared_slowness=onto(squared).clip(_OVERSHOOT * squared.min()),
+            log_density=onto(np.log(density)),
+            thomsen=np.array([*map(onto, thomsen(model))]) if has_thomsen else None,
+            attenuation=onto(inverse_q(model)).clip(0, 1 / LOWEST_Q)
+            if is_attenuating(model)
+            else None,
+        )
+
+    def _losses(self, earth: Earth) -> tuple[NDArray, float, float]:
+        """1 / Q, the highest frequency and the reference frequency."""
+        assert earth.attenuation is not None
+        if self._reference_frequency is None:
+            raise ValueError("two-way waves in a model with Q need a reference_frequency")
+        return earth.attenuation, self._fmax, self._reference_frequency
+
+    def _relaxation(self, earth: Earth, clock: Clock) -> Relaxation | None:
+        if earth.attenuation is None:
+            return None
+        attenuation, _, reference_frequency = self._losses(earth)
+        return Relaxation.of(attenuation, clock, reference_frequency)
+
+    def _stiffening(self, earth: Earth) -> NDArray | float:
+        """The most by which the fastest waves find the earth stiffer than the model says."""
+        return 1 if earth.attenuation is None else greatest_stiffening(*self._losses(earth))
 
     def _clock(self, earth: Earth) -> Clock:
-        fastest = np.sqrt((earth.stiffness[0] + earth.stiffness[-1]).max() / 2)
+        stiffness = (earth.stiffness[0] + earth.stiffness[-1]) * self._stiffening(earth)
+        fastest = np.sqrt(stiffness.max() / 2)
         return Clock.of(COURANT * self.mesh.cell / fastest, self.survey.time.end, self._fmax)
 
     def _run(
@@ -129,8 +170,9 @@ class TwoWayEngine:
     ) -> Iterator[tuple[NDArray, Any]]:
         """Each task's columns of the mesh, and its result."""
         mesh, workers, width = self.mesh, self._workers, self._damping.shape[1]
-        least = np.sqrt(earth.squared_slowness.min(axis=1))
+        least = np.sqrt((earth.squared_slowness / self._stiffening(earth)).min(axis=1))
         clock = self._clock(earth)
+        relaxation = self._relaxation(earth, clock)
         courant = ((clock.step / mesh.cell) ** 2 * earth.stiffness).astype(np.float32)
         whole = Task(
             shots=(),
@@ -141,7 +183,7 @@ class TwoWayEngine:
             clock=clock,
             rows=self._rows(least, clock),
             to_traces=clock.to_traces(self.survey.time, wavelet),
-            room=self._room(clock, residual is not None, min(len(courant), 2)),
+            room=self._room(clock, residual is not None, min(len(courant), 2), bool(relaxation)),
         )
         count = len(self._shots)
         tasks = workers.count * math.ceil(count / workers.task_shape.shots / workers.count)
@@ -162,7 +204,8 @@ class TwoWayEngine:
             courant, potential = (
                 each.take(columns, axis=2, mode="clip") for each in (whole.courant, whole.potential)
             )
-            return loop, replace(whole, shots=tuple(shots), courant=courant, potential=potential)
+            task = replace(whole, shots=tuple(shots), courant=courant, potential=potential)
+            return loop, replace(task, relaxation=relaxation and relaxation.of_columns(columns))
 
         with progress.bar(label, len(groups)) as advance:
             results = workers.map(time_loops.fitted, map(job, groups, spans))
@@ -179,10 +222,12 @@ class TwoWayEngine:
         rows = top + np.searchsorted(arrival, free) + _PRECURSOR
         return rows.clip(max=len(least_slowness) - HALO)
 
-    def _room(self, clock: Clock, stored: bool, stresses: int) -> float:
+    def _room(self, clock: Clock, stored: bool, stresses: int, attenuating: bool) -> float:
         workers = self._workers
         room = _SNAPSHOT_SHARE * workers.budget / workers.sharing
-        needed = stresses * self._damping.nbytes * (10 + stored * 2 * math.sqrt(2 * clock.blocks))
+        snapshots = (2.5 if attenuating else 2) * math.sqrt(2 * clock.blocks) if stored else 0
+        fields = time_loops.working_fields(attenuating) + snapshots
+        needed = stresses * self._damping.nbytes * fields
         if workers.task_shape.batch_bytes and needed > workers.budget / workers.sharing:
             raise InputError(
                 f"two-way waves up to {self._fmax:g} Hz need {size_text(needed)} for each thread; "

@@ -86,6 +86,7 @@ class Earth:
     squared_slowness: NDArray
     log_density: NDArray
     thomsen: NDArray | None = None  # [epsilon or delta, row, column]
+    attenuation: NDArray | None = None  # 1 / Q
 
     @cached_property
     def potential(self) -> NDArray:

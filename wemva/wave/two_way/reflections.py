@@ -19,7 +19,13 @@ _EDGE = 0.1  # Of the band's top: the wavelet is flat but for tapers this long.
 
 
 def reflections(
-    survey: Survey, model: Model, image: NDArray, grid: DepthGrid, band: Band, workers: Workers
+    survey: Survey,
+    model: Model,
+    image: NDArray,
+    grid: DepthGrid,
+    band: Band,
+    workers: Workers,
+    reference_frequency: float | None = None,
 ) -> NDArray:
     """The traces that an image on `grid` adds to those of the model itself."""
     fine = model.grid.with_steps(model.z.step, model.x.step, grid.z.end)
@@ -28,7 +34,12 @@ def reflections(
     integral = scipy.fft.irfft(scipy.fft.rfft(image, length, 0) / rate, length, 0)[: len(image)]
     contrast = band_limited(grid, fine).forward(_CONTRAST * integral / integral.std())
     waves = TwoWayEngine(
-        survey, fine, model.velocity.min() / band.high / _CELLS, band.high, workers
+        survey,
+        fine,
+        model.velocity.min() / band.high / _CELLS,
+        band.high,
+        workers,
+        reference_frequency=reference_frequency,
     )
     height = frequencies(survey.time) / band.high
     wavelet, model = ramp(np.minimum(height, 1 - height) / _EDGE), on_grid(model, fine)

@@ -11,6 +11,7 @@ from scipy.sparse import csr_array
 from wemva.compute.workers import within_memory
 from wemva.wave.two_way.clock import Clock
 from wemva.wave.two_way.medium import STENCIL, Mesh
+from wemva.wave.two_way.relaxation import Relaxation
 from wemva_kernels import Array
 from wemva_kernels.backend import Backend
 from wemva_kernels.time_steps import COUPLED_SUMS, Spread, TwoWayMedium
@@ -39,6 +40,12 @@ class Task:
     rows: NDArray  # For each block: below this row, no wave has come or can return in time.
     to_traces: NDArray  # [step, sample]
     room: float  # Bytes for snapshots.
+    relaxation: Relaxation | None = None
+
+    @property
+    def states(self) -> int:
+        """The fields that a step needs: now, last and any memory."""
+        return 2 if self.relaxation is None else 3
 
     @property
     def stresses(self) -> int:
@@ -59,10 +66,10 @@ def correlate(backend: Backend, task: Task) -> tuple[float, NDArray]:
     the sums of `Backend.correlate_fields` over time and shots, as [sum, row, column].
     """
     blocks, size = task.clock.blocks, 4 * task.stresses * task.damping.size
-    # What does not fit is computed again, from the two fields at the start of each segment.
+    # What does not fit is computed again, from the fields at the start of each segment.
     length = blocks if size * blocks <= task.room else math.ceil(math.sqrt(2 * blocks))
     misfit, total = 0.0, np.zeros((task.sums, *task.courant.shape[1:]), np.float32)
-    for batch in _batches(backend, task, length + 2 * (blocks // length)):
+    for batch in _batches(backend, task, length + task.states * (blocks // length)):
         value, sums = batch.backward(length)
         for shot, own in zip(batch.shots, sums.swapaxes(0, 1), strict=True):
             total[..., shot.origin : shot.origin + own.shape[-1]] += own
@@ -81,9 +88,15 @@ def fitted(backend: Backend, loop: Callable, task: Task) -> list:
     return within_memory(backend, lambda: [loop(backend, task)], in_halves if half else None)
 
 
+def working_fields(attenuating: bool) -> int:
+    """The arrays of a wavefield's size that a shot needs, besides those that it stores."""
+    return 13 if attenuating else 10
+
+
 def _batches(backend: Backend, task: Task, stored: int) -> Iterator["_Batch"]:
     lines = 3 * len(task.to_traces) * task.damping.shape[1]
-    count = backend.shots_at_once(4 * ((stored + 10) * task.stresses * task.damping.size + lines))
+    fields = stored + working_fields(task.relaxation is not None)
+    count = backend.shots_at_once(4 * (fields * task.stresses * task.damping.size + lines))
     for first in range(0, len(task.shots), count):
         yield _Batch(backend, task, task.shots[first : first + count])
 
@@ -92,6 +105,9 @@ def _coefficients(task: Task, origin: int) -> list[NDArray]:
     window = np.s_[..., origin : origin + task.damping.shape[1]]
     courant, potential = task.courant[window], task.potential[window]
     decay = np.exp(-task.damping * np.sqrt(courant[-1]))
+    if task.relaxation:
+        courant = courant * task.relaxation.stiffening[window]
+        decay = decay * task.relaxation.decay[window]
     if task.stresses == 1:
         return [2 - courant[0] * potential.sum(axis=0), courant[0], decay]
     return [*potential, *courant, decay]
@@ -106,19 +122,25 @@ class _Batch:
         spreads = map(task.mesh.spread, np.stack([shot.depths for shot in shots], axis=1))
         firing, hearing = (Spread(self._aligned(weights), first) for weights, first in spreads)
         self._medium = TwoWayMedium(on_device, stencil, firing, hearing, task.mesh.free_surface)
+        if task.relaxation:
+            weights, width = task.relaxation.weights, task.damping.shape[1]
+            windows = np.array([weights[..., shot.origin : shot.origin + width] for shot in shots])
+            self._medium = self._medium._replace(
+                relaxation=self._aligned(windows), retention=task.relaxation.retention
+            )
         sources = np.array([shot.source for shot in shots], np.float32)
         self._sources = backend.to_device(task.clock.pulse[..., None, None] * sources)
         self._recorded = backend.zeros(self._sources.shape, np.float32)
 
     def forward(self) -> list[NDArray]:
-        self._advance(self._zeros(2), slice(None))
+        self._advance(self._zeros(self._task.states), slice(None))
         return self._traces()
 
     def backward(self, length: int) -> tuple[float, NDArray]:
-        backend, task, fields = self._backend, self._task, self._zeros(2)
+        backend, task, fields = self._backend, self._task, self._zeros(self._task.states)
         blocks, snapshots = task.clock.blocks, self._zeros(length)
         segments = [slice(n, min(n + length, blocks)) for n in range(0, blocks, length)]
-        starts = self._zeros(len(segments), 2)
+        starts = self._zeros(len(segments), task.states)
         for number, segment in enumerate(segments):
             starts[number] = fields
             self._advance(fields, segment, snapshots)
