@@ -28,6 +28,7 @@ ESTIMATE_GROUPS = (
     "Conditioning",
     "Imaging",
     "Thomsen",
+    "Attenuation",
     "Options",
     "Reading",
     "Layout",

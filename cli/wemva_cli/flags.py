@@ -1,6 +1,7 @@
 """Flags that several commands share: group -> field -> (type, metavar, help).
 
 A group is one of the library's settings classes, and in lower case the argument that takes it.
+"Attenuation" has no class: its one flag is the argument `q`.
 """
 
 CLASSES = {"Options": "MethodOptions", "Layout": "Grid"}
@@ -52,6 +53,9 @@ GROUPS: dict[str, dict[str, tuple[type, str | None, str]]] = {
         ),
         "delta": (str, "VALUE", "Likewise. Default: 0."),
         "eta": (str, "VALUE", "Likewise, in place of either."),
+    },
+    "Attenuation": {
+        "q": (str, "VALUE", "Quality factor: a depth file, or a number for all but the water."),
     },
     "Inversion": {
         "iterations": (int, "N", "Iterations of each method. Default: until it converges."),

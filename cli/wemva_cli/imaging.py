@@ -44,7 +44,7 @@ def prepare(
     print(printable(output))
 
 
-@with_settings("Conditioning", "Imaging", "Thomsen", "Reading", "Layout", "Compute")
+@with_settings("Conditioning", "Imaging", "Thomsen", "Attenuation", "Reading", "Layout", "Compute")
 def migrate(
     data: Data,
     velocity: Velocity,
@@ -79,7 +79,7 @@ def migrate(
     print(printable(output))
 
 
-@with_settings("Imaging", "Thomsen", "Reading", "Layout", "Compute")
+@with_settings("Imaging", "Thomsen", "Attenuation", "Reading", "Layout", "Compute")
 def model(
     velocity: Velocity,
     output: Output,
@@ -123,7 +123,9 @@ def model(
     print(printable(output))
 
 
-@with_settings("Conditioning", "Imaging", "Thomsen", "Options", "Reading", "Layout", "Compute")
+@with_settings(
+    "Conditioning", "Imaging", "Thomsen", "Attenuation", "Options", "Reading", "Layout", "Compute"
+)
 def scan(
     data: Data,
     velocity: Velocity,

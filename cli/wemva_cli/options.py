@@ -15,6 +15,7 @@ _CONFIG = typer.Option(metavar="TOML", help="A file of the settings below. Flags
 _VERBOSE = typer.Option("--verbose", help="Say more about each step.")
 
 _PANELS = {"Options": "Single methods", "Thomsen": "Anisotropy"}
+_MODEL_FIELDS = ("Thomsen", "Attenuation")  # Groups whose values are numbers or depth files.
 
 Command = Callable[..., None]
 
@@ -76,17 +77,19 @@ def _settings(
             raise wemva.InputError(f"{config}: {name!r} is not a setting; expected one of {names}")
     values |= {name: value for name, value in flags.items() if value is not None}
     plan = {"steps": steps, "given": dict(values)} if "Inversion" in groups else {}
-    if "Thomsen" in groups:
-        layout = wemva.Grid(model_axes=values.get("model_axes"))
-        values |= {
-            n: _number_or_section(values[n], layout) for n in GROUPS["Thomsen"] if n in values
-        }
-    return plan | {
+    for name in (name for group in groups if group in _MODEL_FIELDS for name in GROUPS[group]):
+        if name in values:
+            layout = wemva.Grid(model_axes=values.get("model_axes"))
+            values[name] = _number_or_section(values[name], layout)
+    plain = {"q": values.get("q")} if "Attenuation" in groups else {}
+    classes = {
         group.lower(): getattr(wemva, CLASSES.get(group, group))(
             **{n: values[n] for n in GROUPS[group] if n in values}
         )
         for group in groups
+        if group != "Attenuation"
     }
+    return plan | plain | classes
 
 
 def _number_or_section(text: Any, layout: Any) -> Any:

@@ -94,6 +94,7 @@ def estimate(
     compute: Compute | None = None,
     preparation: Preparation | None = None,
     thomsen: Thomsen | None = None,
+    q: float | Image | None = None,
 ) -> Run:
     """Improve a velocity model, and image the survey with it.
 
@@ -105,6 +106,7 @@ def estimate(
     freeze: a mask, [z, x] if an array, that is not zero where the model must stay as it is.
     preparation: raw traces are first cleaned, as `prepare` does, unless this says otherwise.
     thomsen: the start's anisotropy, where that is not in `start` itself.
+    q: likewise its quality factor: a section, or a number for all but the water.
     """
     run_folder = None if folder is None else RunFolder(folder)
     if run_folder and not overwrite:
@@ -120,6 +122,7 @@ def estimate(
         compute=compute,
         preparation=preparation,
         thomsen=thomsen,
+        q=q,
     )
     examined = recipes.Examination.of(survey, request, method)
     plan = examined.plan(method)
@@ -133,7 +136,11 @@ def estimate(
 
 
 def jobs_for(recipe: Recipe, traces: Mapping[str, Survey], compute: Compute | None) -> Jobs:
-    return {kind: recipes.job_for(recipe, survey, compute) for kind, survey in traces.items()}
+    jobs = {kind: recipes.job_for(recipe, survey, compute) for kind, survey in traces.items()}
+    if "raw" in jobs:
+        engine = jobs["raw"].engine.referred_to(jobs["prepared"].engine.reference_frequency)
+        jobs["raw"] = replace(jobs["raw"], engine=engine)
+    return jobs
 
 
 def start_run(recipe: Recipe, jobs: Jobs, folder: RunFolder | None, overwrite: bool) -> Run:

@@ -12,12 +12,13 @@ from wemva.core.axes import Axis
 from wemva.core.checks import require_choice, require_number
 from wemva.core.errors import InputError
 from wemva.core.grid import DepthGrid
-from wemva.core.sections import GatherKind, Model, on_grid
+from wemva.core.sections import GatherKind, Image, Model, on_grid
 from wemva.core.survey import Survey, fingerprint
 from wemva.imaging.engine import Engine
 from wemva.imaging.migration import default_lag, extended_image, gathers_at, image_of, largest_lag
 from wemva.io.sections.files import check_output
 from wemva.runs.journal import FileJournal
+from wemva.runs.planning.given_q import with_q
 from wemva.runs.planning.starts import model_for
 from wemva.runs.planning.thomsen import Thomsen, with_given
 from wemva.signal.conditioning import Conditioning, band_of, complete
@@ -66,9 +67,10 @@ def migrate_to_file(
     imaging: Imaging,
     compute: Compute,
     thomsen: Thomsen | None = None,
+    q: float | Image | None = None,
 ) -> None:
     conditioning = complete(conditioning, survey, model)
-    model = sampling.regrid(with_given(model_for(survey, model, conditioning), thomsen))
+    model = sampling.regrid(with_q(with_given(model_for(survey, model, conditioning), thomsen), q))
     check_output(path, model.z)
     kind, lag = cast(GatherKind, sampling.gathers or "offset"), Axis(0, model.x.step, 1)
     if sampling.gathers:

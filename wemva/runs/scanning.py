@@ -18,6 +18,7 @@ from wemva.imaging.migration import extended_image
 from wemva.inversion.settings import MethodOptions
 from wemva.io.paths import writing
 from wemva.picking.gamma_scan import GammaScan
+from wemva.runs.planning.given_q import with_q
 from wemva.runs.planning.starts import model_for
 from wemva.runs.planning.thomsen import Thomsen, with_given
 from wemva.signal.conditioning import Conditioning, complete
@@ -56,6 +57,7 @@ def scan(
     imaging: Imaging | None = None,
     compute: Compute | None = None,
     thomsen: Thomsen | None = None,
+    q: float | Image | None = None,
 ) -> Scan:
     """Check a model by residual Stolt migration over a range of gamma."""
     if gammas.count < 4 or gammas.origin < 0.5 or gammas.end > 2:
@@ -65,7 +67,7 @@ def scan(
             "a scan works only on 2-D lines; in 3-D, check a model with `migrate --gathers angle`"
         )
     conditioning = complete(conditioning or Conditioning(), survey, model)
-    model = with_given(model_for(survey, model, conditioning), thomsen)
+    model = with_q(with_given(model_for(survey, model, conditioning), thomsen), q)
     engine = Engine.of(survey, model, conditioning, imaging, compute)
     engine.require_offsets()
     gathers = extended_image(

@@ -19,6 +19,7 @@ from wemva.core.survey import Survey
 from wemva.imaging.engine import across_survey
 from wemva.imaging.modelling import model_shots
 from wemva.io.surveys import check_survey_output
+from wemva.runs.planning.given_q import with_q
 from wemva.runs.planning.placing import values_on
 from wemva.runs.planning.thomsen import Thomsen, with_given
 
@@ -82,6 +83,7 @@ def model_to_file(
     like: Survey | None,
     path: Path,
     thomsen: Thomsen | None = None,
+    q: float | Image | None = None,
     **settings: Any,
 ) -> None:
     check_survey_output(path)
@@ -96,6 +98,7 @@ def model_to_file(
     if reflectivity and reflectivity.y and not model.y:
         model = model.resampled(model.z, model.x, reflectivity.y)
     model = with_given((across_survey(model, like) if like else model).from_surface(), thomsen)
+    model = with_q(model, q)
     values = values_on(reflectivity.values, reflectivity, model) if reflectivity else None
     if like is None:
         positions, time = acquisition.positions(model), acquisition.time(model)

@@ -138,7 +138,7 @@ class Waveforms:
         self._weights = self._weighting(survey.time.origin + onsets * survey.time.step)
         cell, sea = cell_for(engine.start, band.high), Sea(0) if surface.reflects else None
         self._waves = TwoWayEngine(
-            self.survey, engine.start.grid, cell, band.high, engine.workers, sea, reference=engine.reference_frequency
+            self.survey, engine.start.grid, cell, band.high, engine.workers, sea, reference_frequency=engine.reference_frequency
         )
 
     def match(self, model: Model, density: NDArray) -> Match:

@@ -30,6 +30,7 @@ from wemva.prepare.driver import Diagnosis, clean, denoise, diagnose
 from wemva.runs.folder import DENOISED, PREPARED, RunFolder
 from wemva.runs.planning import placing, starts
 from wemva.runs.planning.facts import Facts, measure_facts, surface_of
+from wemva.runs.planning.given_q import with_q
 from wemva.runs.planning.plan import (
     Methods,
     Plan,
@@ -133,6 +134,7 @@ def recipe_for(
     floor = None if inversion.water_depth or freeze is not None else diagnosis.floor
     start = starts.first_model(survey, request.start, conditioning, picks, floor, inversion)
     start = with_given(start, request.thomsen, inversion.water_depth)
+    start = with_q(start, request.q, inversion.water_depth)
     if guides.first_breaks is None and picks is not None:
         guides = replace(guides, first_breaks=placing.picks_along(picks, survey, start.line))
     if isinstance(freeze, Image):

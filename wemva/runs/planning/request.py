@@ -29,6 +29,7 @@ class Request:
     preparation: Preparation = field(default_factory=Preparation)
     compute: Compute | None = None
     thomsen: Thomsen | None = None
+    q: float | Image | None = None
 
     @classmethod
     def of(cls, **given: Any) -> "Request":
