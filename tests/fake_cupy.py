@@ -91,6 +91,11 @@ class ndarray:
         assert self._values.flags.c_contiguous, "this reshape would copy"
         return self._view(self._values.reshape(*shape))
 
+    def take(self, indices, axis):
+        places = self._machine.unwrap(indices)
+        assert places.min() >= 0, "CuPy would wrap this index"
+        return self._machine.allocate(self._values.take(places, axis))
+
     def fill(self, value):
         self._values.fill(value)
 

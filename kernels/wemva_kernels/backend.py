@@ -161,6 +161,10 @@ class Backend(TimeSteps):
         """Zeros for `correlate` to fill, one depth at a time."""
         return self.zeros((levels, batches, 2, frequencies, columns), np.float32)
 
+    def load_spectra(self, values: Array, out: Array, batch: int) -> None:
+        """Put complex values [column, frequency] in a batch's spectra at one depth."""
+        out[batch, 0], out[batch, 1] = values.real.T, values.imag.T
+
     def to_lags(self, matrix: Array, spectra: Array) -> Array:
         """Gathers [z, lag, column]; the matrix is [lag, batch * real or imaginary * frequency]."""
         return matrix @ spectra.reshape(len(spectra), -1, spectra.shape[-1])
@@ -176,7 +180,10 @@ class Backend(TimeSteps):
             out[batch][..., columns] += np.array([product.real, product.imag])
 
     def spread(self, image: Array, batch: int, field: Array, origins: Array, out: Array) -> None:
-        """The transpose of `correlate`: add a batch's spectra times the field to out."""
+        """The transpose of `correlate`: add a batch's spectra times the field to out.
+
+        The field may be `out`.
+        """
         out += (image[batch, 0] + 1j * image[batch, 1])[:, _columns(origins, field)] * field
 
     def correlate_offsets(

@@ -108,6 +108,14 @@ def test_two_way_gradient_on_the_gpu_is_the_cpus(install):
         assert_close(gpu[field], expected, 1e-3)
 
 
+def test_q_compensation_on_the_gpu_is_the_cpus(install):
+    install()
+    lossy = replace(MODEL, q=20 + X.values / 20 + Z.values[:, None] / 10)
+    assert_close(
+        *(wemva.migrate(SURVEY, lossy, conditioning=PLAIN, compute=c).values for c in (GPU, CPU))
+    )
+
+
 def test_launch_with_a_wrong_type_is_caught():
     row = np.zeros(4, np.complex64)
     with pytest.raises(TypeError, match="takes int sides"):

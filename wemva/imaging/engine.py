@@ -256,7 +256,14 @@ class Engine:
         levelled = replace(self, conditioning=replace(self.conditioning, datum=0))
         survey, band = levelled._up_to(waves.band.high, replace(waves.survey, traces=traces), True)
         imaging = replace(self.imaging, encoding="shots")
-        return OneWayEngine(survey, on_grid(self.start, waves.grid), band, imaging, self.workers)
+        return OneWayEngine(
+            survey,
+            on_grid(self.start, waves.grid),
+            band,
+            imaging,
+            self.workers,
+            reference_frequency=self.reference_frequency,
+        )
 
     @cached_property
     def rays(self) -> RayEngine:
@@ -325,7 +332,17 @@ class Engine:
             free = resampling(self.start.grid, start.grid).forward(self.free)
             frozen = int(free.reshape(len(free), -1).any(axis=1).argmax())
         stores = self._stores if reused else None
-        return OneWayEngine(survey, start, band, imaging, self.workers, largest_lag, stores, frozen)
+        return OneWayEngine(
+            survey,
+            start,
+            band,
+            imaging,
+            self.workers,
+            largest_lag,
+            stores,
+            frozen,
+            reference_frequency=self.reference_frequency,
+        )
 
     def _grid(self, fmax: float) -> DepthGrid:
         """The coarsest that holds an image of frequencies up to `fmax`."""

@@ -74,7 +74,9 @@ def model_shots(
         reflectivity = np.gradient(np.log(model.velocity), axis=0) / 2
         if not reflectivity.any():
             raise InputError("nothing reflects in a model without contrasts; give --reflectivity")
-    born = BornOperator(survey, model, 0, fmax, imaging=imaging, compute=compute)
+    born = BornOperator(
+        survey, model, 0, fmax, reference_frequency=peak_frequency, imaging=imaging, compute=compute
+    )
     length = scipy.fft.next_fast_len(2 * time.count, real=True)
     ratio = np.fft.rfftfreq(length, time.step) / peak_frequency
     wavelet = (

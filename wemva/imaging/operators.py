@@ -1,6 +1,7 @@
 """Migration's derivative in slowness, and migration's adjoint, as linear operators."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -41,6 +42,8 @@ class WemvaOperator(Operator):
 
     With a `field` of "epsilon" or "delta" it takes a change of that instead. It is then the
     derivative of the dispersion relation, which `migrate` follows to about 0.5 %.
+
+    In a model with `q`, the compensation for it is held fixed, which leaves out about 1 / Q of L.
     """
 
     def __init__(
@@ -96,6 +99,9 @@ class BornOperator(Operator):
 
     The adjoint is migration in the band from `fmin` to `fmax` hertz, with no other conditioning
     and no compensation. Of `survey` only the geometry and the time axis are used.
+
+    A model with `q` absorbs the waves, in the adjoint too. Its velocities hold at the
+    `reference_frequency` in hertz, which by default is the middle of the band.
     """
 
     def __init__(
@@ -105,28 +111,34 @@ class BornOperator(Operator):
         fmin: float,
         fmax: float,
         *,
+        reference_frequency: float | None = None,
         imaging: Imaging | None = None,
         compute: Compute | None = None,
     ) -> None:
         nyquist = 0.5 / survey.time.step
         if not 0 <= fmin < fmax <= nyquist:
             raise InputError(f"the band, {fmin:g} to {fmax:g} Hz, must lie in 0 to {nyquist:g} Hz")
+        if reference_frequency is not None and not 0 < reference_frequency < np.inf:
+            raise InputError(f"reference_frequency must be above 0 Hz, not {reference_frequency:g}")
         self.input_shape, self.output_shape = model.slowness.shape, survey.traces.shape
         survey = replace(survey.along(model.line), source_elevation=None, receiver_elevation=None)
         self._rows, self._model = over_model(survey, model), model
         self._survey = survey.select(self._rows)
-        self._settings = (
-            model,
-            Band(fmin, fmax),
-            imaging or Imaging(),
-            workers_for(compute, survey.is_3d),
+        self._waves = partial(
+            OneWayEngine,
+            start=model,
+            band=Band(fmin, fmax),
+            imaging=imaging or Imaging(),
+            workers=workers_for(compute, survey.is_3d),
+            reference_frequency=reference_frequency,
+            restores=False,
         )
 
     def _forward(self, values: NDArray) -> NDArray:
         traces = np.zeros(self.output_shape, np.float32)
-        traces[self._rows] = OneWayEngine(self._survey, *self._settings).traces(self._model, values)
+        traces[self._rows] = self._waves(self._survey).traces(self._model, values)
         return traces
 
     def _adjoint(self, values: NDArray) -> NDArray:
         survey = replace(self._survey, traces=values[self._rows])
-        return OneWayEngine(survey, *self._settings).gathers(self._model, Offsets())[0]
+        return self._waves(survey).gathers(self._model, Offsets())[0]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sized
+from dataclasses import replace
 from functools import cached_property, partial
 from itertools import zip_longest
 from typing import NamedTuple
@@ -15,6 +16,7 @@ from wemva.compute.journal import Journal
 from wemva.compute.store import Store
 from wemva.compute.workers import Workers, on_threads
 from wemva.core.anisotropy import stacked
+from wemva.core.attenuation import inverse_q, is_attenuating
 from wemva.core.errors import InputError
 from wemva.core.grid import resampling
 from wemva.core.memory import require_memory
@@ -23,6 +25,7 @@ from wemva.core.sections import Model, on_grid
 from wemva.core.survey import Survey
 from wemva.signal.tapers import Band
 from wemva.wave import depth_loops
+from wemva.wave.absorption import Absorption
 from wemva.wave.burial import is_buried
 from wemva.wave.imaging_conditions import ImageAndOffsets, ImagingCondition, Offsets
 from wemva.wave.partition import Footprint, partition
@@ -53,6 +56,10 @@ class OneWayEngine:
 
     The survey is conditioned and lies over the grid. `stores` keep its spectra, or the wavefields
     below the first `frozen` levels, which every model shares; and the last model's wavefields.
+
+    In a model with Q, velocities hold at the `reference_frequency`: by default the band's centre.
+    Modelled traces are absorbed. Gathers are compensated if the engine `restores`; if not, the
+    image is the adjoint of the traces.
     """
 
     def __init__(
@@ -65,6 +72,9 @@ class OneWayEngine:
         largest_lag: float = 0,
         stores: Stores | None = None,
         frozen: int = 0,
+        *,
+        reference_frequency: float | None = None,
+        restores: bool = True,
     ) -> None:
         _check_model(start)
         require_one_way(imaging)
@@ -72,7 +82,8 @@ class OneWayEngine:
         self.windows = Windows.of(survey, start, band, imaging.aperture)
         self._imaging, self._workers = imaging, workers
         self._store, self._backgrounds = stores or (Store(0), Store(0))
-        self._last: tuple[NDArray, References] | None = None
+        self._reference_frequency, self._restores = reference_frequency or band.centre, restores
+        self._last: tuple[list[NDArray], References] | None = None
         self._spectrum = Spectrum.of(survey.time, band, largest_lag)
         self._surface = Surface(survey, imaging.source, self.windows, start)
         self._start, self._plane_waves = start, self._choose_plane_waves(start)
@@ -109,7 +120,10 @@ class OneWayEngine:
         z, (references, top) = self.grid.z, self._references(model)
 
         def run(label: str, loop: Loop, operands: Operands) -> Iterator[tuple[Part, NDArray]]:
-            parts, thomsen = self._parts(loop, condition), "" if field == "slowness" else field
+            parts, thomsen = (
+                self._parts(loop, condition, references),
+                "" if field == "slowness" else field,
+            )
             return self._run(label, loop, references, parts, operands, top, thomsen)
 
         def forward(change: NDArray) -> NDArray:
@@ -140,10 +154,14 @@ class OneWayEngine:
         return self.derivative(model, condition) @ regrid @ Weighting(model.slowness)
 
     def traces(self, model: Model, reflectivity: NDArray) -> NDArray:
-        """Born modelling, the adjoint of the image: [trace, time]."""
+        """Born modelling, the adjoint of the image but for any Q compensation: [trace, time]."""
         traces, loop = np.zeros(self.survey.traces.shape, np.float32), depth_loops.demigrate
-        parts, cut = self._parts(loop, Offsets()), _cutting(Offsets(), reflectivity[None])
-        for part, field in self._run("Modelling", loop, self._references(model)[0], parts, cut):
+        references = self._references(model)[0]
+        if absorption := references.absorption:
+            references = replace(references, absorption=replace(absorption, restores=False))
+        parts = self._parts(loop, Offsets(), references)
+        cut = _cutting(Offsets(), reflectivity[None])
+        for part, field in self._run("Modelling", loop, references, parts, cut):
             recorded = self._surface.record(
                 part.sources, self._spectrum[part.frequencies], field[0]
             )
@@ -155,21 +173,25 @@ class OneWayEngine:
         loop = depth_loops.illuminate
         references = References.of(on_grid(model, self.grid), self._imaging.extrapolator, _UNDAMPED)
         results = self._run(
-            "Lighting", loop, references, self._parts(loop, Offsets()), lambda _: ()
+            "Lighting", loop, references, self._parts(loop, Offsets(), references), lambda _: ()
         )
         return self._shaped(self._stack(results, self._blank(1, self.grid.z.count)))[0]
 
     def _references(self, model: Model) -> tuple[References, int]:
         """A model's layers, and the level down to which they are the frozen ones."""
         model, top, last = on_grid(model, self.grid), self._top, self._last
-        fields, start = stacked(model), stacked(self._start)
-        if last is None or not np.array_equal(fields, last[0]):
+        fields = _wave_fields(model)
+        if last is None or not all(map(np.array_equal, fields, last[0])):
             references = References.of(model, self._imaging.extrapolator, self._spectrum.damping)
-            last = self._last = fields.copy(), references
+            if is_attenuating(model):
+                absorption = Absorption.of(model, self._reference_frequency, self._restores)
+                references = replace(references, absorption=absorption)
+            last = self._last = [each.copy() for each in fields], references
         above = np.s_[:, : top + 1]
         same = all(
             np.allclose(own, first, 1e-9, 1e-15)
-            for own, first in zip_longest(fields[above], start[above], fillvalue=0)
+            for group, start in zip(fields, _wave_fields(self._start), strict=True)
+            for own, first in zip_longest(group[above], start[above], fillvalue=0)
         )
         return last[1], top * same
 
@@ -181,7 +203,7 @@ class OneWayEngine:
         top: int = 0,
         journal: Journal | None = None,
     ) -> NDArray:
-        parts = self._parts(loop, condition)
+        parts = self._parts(loop, condition, references)
         tail = condition.tail if isinstance(condition, ImageAndOffsets) else 0
         plan = repr(parts) + repr(tail) * bool(tail)
         # Workers that sum their own results hand in a few, so that these can be saved.
@@ -282,7 +304,7 @@ class OneWayEngine:
             )
         return spectrum, self.windows, np.full(len(spectrum), len(self.windows.origins))
 
-    def _parts(self, loop: Loop, condition: Sized) -> list[Part]:
+    def _parts(self, loop: Loop, condition: Sized, references: References) -> list[Part]:
         stored = 2 if loop in _LINEARISED else int(loop is depth_loops.demigrate)
         kept = (
             self._store.room
@@ -290,6 +312,7 @@ class OneWayEngine:
             + (self._plane_waves.nbytes if self._plane_waves else 0)
         )
         footprint = Footprint.of_job(self.survey, self.grid, condition, stored, kept)
+        footprint = replace(footprint, attenuating=references.absorption is not None)
         return partition(*self._sources(loop)[1:], footprint, self._workers)
 
     def _choose_plane_waves(self, start: Model) -> PlaneWaves | None:
@@ -323,6 +346,12 @@ class OneWayEngine:
 
     def _shaped(self, total: NDArray) -> NDArray:
         return total.reshape(len(total), *self.grid.shape)
+
+
+def _wave_fields(model: Model) -> list[NDArray]:
+    """[field, z, x] twice: those that set the waves' speed, and 1 / Q if there is any loss."""
+    losses = inverse_q(model)[None] if is_attenuating(model) else np.empty((0, *model.grid.shape))
+    return [stacked(model), losses]
 
 
 def _cutting(condition: ImagingCondition, gathers: NDArray) -> Operands:

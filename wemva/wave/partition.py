@@ -31,6 +31,7 @@ class Footprint:
     stored_fields: int  # For each source and depth, as an adjoint keeps them.
     trace_bytes: int  # For each source.
     shared_bytes: float  # Held once for the whole job.
+    attenuating: bool = False  # Whether it holds screens for Q.
 
     @classmethod
     def of_job(
@@ -52,6 +53,9 @@ class Footprint:
         plane = 4 * self.levels * part.size
         # Results wait to be summed, operands to be used, and the layers take seven planes.
         gathers = plane * (2 * frequencies * self.spectral + 4 * self.lags + 7)
+        if self.attenuating:  # Two batches' screens may be alive at once, beside the delays.
+            in_batch = max(shape.group, shape.batch_bytes // (8 * sources * width))
+            gathers += plane * (4 * min(in_batch, frequencies) + 2)
         # A loop that stores wavefields works on two arrays at once, and so has half the batch.
         batch = max(shape.batch_bytes // 2, 16 * width * min(shape.group, frequencies))
         batch = min(batch, 16 * width * sources * frequencies) if shape.batch_bytes else 0

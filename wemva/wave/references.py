@@ -13,6 +13,7 @@ its own, 35 degrees from the vertical.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import reduce
 from types import ModuleType
@@ -22,6 +23,7 @@ from numpy.typing import NDArray
 
 from wemva.core.anisotropy import phase_slowness, stacked, vertical_slowness
 from wemva.core.sections import Model
+from wemva.wave.absorption import Absorption
 from wemva.wave.settings import Extrapolator
 from wemva_kernels import Array
 from wemva_kernels.backend import DECAY, DELAY, PLACE, SLOPE
@@ -47,6 +49,7 @@ class References:
     dz: float
     steps: tuple[float, ...]  # Along each lateral axis.
     thomsen: NDArray | None = None  # [epsilon or delta, reference]
+    absorption: Absorption | None = None
 
     @classmethod
     def of(cls, model: Model, extrapolator: Extrapolator, damping: float) -> "References":
@@ -73,7 +76,12 @@ class References:
         )
 
     def __getitem__(self, layers: slice) -> "References":
-        return replace(self, layers=self.layers[layers])
+        return self.cut(lambda values: values[layers])
+
+    def cut(self, part_of: Callable[[NDArray], NDArray]) -> "References":
+        """Some of its layers or columns."""
+        absorption = self.absorption and self.absorption.cut(part_of)
+        return replace(self, layers=part_of(self.layers), absorption=absorption)
 
     def active(self, linearised: bool) -> NDArray[np.bool_]:
         """[depth, reference]: which references a layer needs. A derivative always needs two."""

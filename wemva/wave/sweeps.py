@@ -50,7 +50,7 @@ class Sweep:
             part.sources,
             part.padded(np.arange(np.prod(lateral)).reshape(lateral), -1),
             self.spectrum[part.frequencies],
-            replace(lower, layers=part.continued(lower.layers)),
+            lower.cut(part.continued),
             replace(self.windows, corners=self.windows.corners[:, part.sources] - corner),
             start,
             kept,

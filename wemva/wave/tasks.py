@@ -54,6 +54,17 @@ class Task:
         return replace(self, spectrum=self.spectrum[some], surface=self.surface[:, some], kept=None)
 
 
+class Screens(NamedTuple):
+    """What Q does to a batch of frequencies in each layer."""
+
+    backend: Backend
+    values: Array  # Those of `Absorption.screens`.
+
+    def apply(self, field: Array, origins: Array, depth: int) -> None:
+        for side in range(len(field)):
+            self.backend.spread(self.values[depth], 0, field[side], origins, field[side])
+
+
 class Batch(NamedTuple):
     """The wavefields that are stepped together."""
 
@@ -62,14 +73,23 @@ class Batch(NamedTuple):
     origins: Array
     stepper: Stepper
     derivative: Stepper | None = None  # Of the step, in epsilon or delta.
+    screens: Screens | None = None
 
     def down(self, field: Array, depth: int, out: Array, sensitivity: Array = None) -> None:
         if self.derivative and sensitivity is not None:
             self.derivative.down(field, self.origins, depth, sensitivity)
-            sensitivity = None
-        self.stepper.down(field, self.origins, depth, out, sensitivity)
+            self.stepper.down(field, self.origins, depth, out)
+        else:
+            self.stepper.down(field, self.origins, depth, out, sensitivity)
+        if self.screens:
+            self.screens.apply(out, self.origins, depth)
+            if sensitivity is not None:
+                self.screens.apply(sensitivity, self.origins, depth)
 
     def up(self, field: Array, depth: int, out: Array) -> None:
+        """The transpose of `down`. It may overwrite `field`."""
+        if self.screens:
+            self.screens.apply(field, self.origins, depth)
         self.stepper.up(field, self.origins, depth, out)
 
 
@@ -137,9 +157,11 @@ class Wavefields:
             if task.thomsen:
                 shifts = task.references.shifts(backend.xp, omega, plane, task.thomsen)
                 derivative = backend.stepper(medium._replace(shifts=shifts), self._shape)
+            absorption = task.references.absorption
+            screens = Screens(backend, absorption.screens(backend, omega)) if absorption else None
             for first in range(0, len(origins), shots):
                 part = np.s_[:, number * size : (number + 1) * size, first : first + shots]
-                yield Batch(number, part, origins[part[2]], stepper, derivative)
+                yield Batch(number, part, origins[part[2]], stepper, derivative, screens)
 
 
 class Background:

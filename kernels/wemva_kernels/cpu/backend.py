@@ -64,6 +64,9 @@ class CpuBackend(Backend):
     def spectra(self, levels: int, batches: int, frequencies: int, columns: int) -> Array:
         return self.zeros((levels, columns, batches, 2, LANES), np.float32)
 
+    def load_spectra(self, values: Array, out: Array, batch: int) -> None:
+        out[:, batch, 0], out[:, batch, 1] = values.real, values.imag
+
     def to_lags(self, matrix: Array, spectra: Array) -> Array:
         product = self.zeros((len(matrix), len(spectra) * spectra.shape[1]), np.float32)
         np.matmul(matrix, spectra.reshape(-1, matrix.shape[1]).T, out=product)
