@@ -53,6 +53,7 @@ nav:
       - Marine lines: marine.md
       - Land lines: land.md
       - Anisotropy and wells: anisotropy.md
+      - Attenuation: attenuation.md
       - 3-D surveys: volumes.md
       - The report and plots: report.md
       - Depth uncertainty: uncertainty.md

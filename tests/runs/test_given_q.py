@@ -75,3 +75,18 @@ def test_run_keeps_and_writes_the_q_that_it_was_given(cli, tmp_path, monkeypatch
     assert not (tmp_path / "run/epsilon.sgy").exists()
     cli(f"plan shots.sgy {flags} --q run/q.sgy -o plan.toml")
     assert 'q = "run/q.sgy"' in (tmp_path / "plan.toml").read_text()
+
+
+def test_flag_absorbs_modelled_shots_and_restores_their_image(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Model.from_velocity(np.where(Z.values < 590, 2000, 2200), Z, X).write("model.sgy")
+    settings = "--velocity model.sgy --fmin 2 --fmax 20 --mute-velocity inf --no-balance"
+
+    def strength(absorbed, restored):
+        cli(f"model --velocity model.sgy --shot-spacing 600 --q {absorbed} -o shots.sgy")
+        cli(f"migrate shots.sgy {settings} --q {restored} -o image.sgy")
+        return wemva.read_image("image.sgy").values[:, 20:40].max()
+
+    lossless = strength("inf", "inf")
+    assert strength(30, "inf") < 0.6 * lossless
+    assert strength(30, 30) == pytest.approx(lossless, rel=0.05)

@@ -44,8 +44,8 @@ def migrate(
     """A depth image on the model's grid.
 
     With `compensate`, the image is divided by the sources' illumination. Without, it is the
-    function of slowness that `WemvaOperator` differentiates. Either way, what a model's `q` took from
-    the waves is restored, up to a gain of ten.
+    function of slowness that `WemvaOperator` differentiates. Either way, what a model's `q` took
+    from the waves is restored, up to a gain of ten.
     """
     conditioning = complete(conditioning or Conditioning(), survey, model)
     model = across_survey(under_datum(model, survey, conditioning).from_surface(), survey)
