@@ -68,6 +68,8 @@ def reason_to_stop(state: State, method: Method) -> str | None:
         return f"stopped after {count}: no step lowers its misfit"
     if asked is not None:
         return f"ran {count}, as asked" if len(records) >= asked else None
+    if max(method.schedule) == 1 and _dropped(state) >= _PATIENCE:
+        return f"stopped after {count}"
     if not at_last_stage:
         return None
     if max(method.schedule) == 1:
@@ -86,16 +88,17 @@ def reason_to_stop(state: State, method: Method) -> str | None:
 
 def dropped_models(state: State) -> str:
     """Words for the models of this step that were made and not kept, if there are any."""
-    if state.best is None:
+    if not (dropped := _dropped(state)):
         return ""
-    later = state.history[state.best.iteration :]
-    dropped = sum(1 for record in later if record.link == state.link and record.step)
-    if not dropped:
-        return ""
-    if len(later) >= len(state.own_history):
+    if dropped == sum(1 for record in state.own_history if record.step):
         return "its model was dropped, as the gathers got no flatter"
     last = "update was" if dropped == 1 else f"{dropped} updates were"
     return f"its last {last} dropped, as the gathers got less flat"
+
+
+def _dropped(state: State) -> int:
+    later = state.history[state.best.iteration :] if state.best else ()
+    return sum(1 for record in later if record.link == state.link and record.step)
 
 
 def _of_this_stage(state: State) -> list[Iteration]:

@@ -59,6 +59,7 @@ class Recipe:
     flatness_everywhere: bool = False  # As in format 1, whose runs must keep to their measure.
     doubt: str = ""  # Why a gain in flatness would prove nothing, if there is a reason.
     air: NDArray | None = None  # On land: the slowness that was given for it, and zero in rock.
+    given_fmin: float = 0.0  # If the user set the bottom of the band.
     was_prepared: bool = False  # Whether `data` are traces that the run prepared for itself.
 
 

@@ -43,7 +43,7 @@ _RETREAT = 1.0, 0.5, 0.2
 _BINS = 24
 _CARRIED = 0.5  # Spreads.
 _LONGEST_LAG = 0.3  # Periods.
-_RESOLVED = 3.0  # Columns of nodes.
+_RESOLVED = 8.0  # Columns of nodes.
 _NO_MEAN = 30.0  # A delay's mean costs as much as one that is this many times as large.
 _ENOUGH_PATHS = 10
 

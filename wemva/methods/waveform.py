@@ -1,9 +1,13 @@
-"""Acoustic full-waveform inversion, one band after another from the lowest that has signal."""
+"""Acoustic full-waveform inversion, one band after another from the lowest that has signal.
+
+Density is fitted beside velocity, so that a reflection's strength is not all forced into velocity.
+"""
 
 import logging
 import math
 from dataclasses import replace
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,27 +33,43 @@ from wemva.wave.two_way.density import GARDNER_POWER, gardner
 
 _log = logging.getLogger(__name__)
 
-_NARROWEST = 1.7  # The first band's top over the data's lowest frequency.
+_NARROWEST = 1.55  # The first band's top over the data's lowest frequency.
 _LEAST_PERIODS = 14  # Of a band's top, in the record. With fewer, its events all run together.
 _MOST_PERIODS = 62  # More cost much, and add little that is not in the image.
 _HIGHEST_TOP = 1.3  # Of the dominant frequency.
-_LOWEST = 0.13  # Of the last band's top. Longer waves cross the borders.
+_LOWEST = 0.1  # Of the last band's top. Longer waves cross the borders.
+_BELOW_SIGNAL = 0.7  # Of the data's lowest frequency: where the bands' tapers begin.
 _WIDENING = 1.35  # At most, from one band's top to the next.
 _HELD_OUT = 8  # One shot in this many is never fitted.
 _SHOT_SPACING = 2.0  # Shortest wavelengths of the last band, between the shots that one band fits.
-_FIRST_EVALUATIONS = 8  # Gradients in the first band.
+_FIRST_EVALUATIONS = 8  # Gradients in the first stage.
 _EVALUATIONS = 13  # And in the last. Lower bands are cheap, and get more.
-_NODES = 0.2, 0.4  # Shortest wavelengths, down and across.
-_TV_WEIGHT = 0.1  # Total variation supplies the low wavenumbers of blocky formations.
+_NODES_DOWN = 0.2  # Shortest wavelengths.
+_NODES_ACROSS = 0.4
+_TV_WEIGHT = 0.3  # Total variation supplies the low wavenumbers of blocky formations.
 _TV_ACROSS = 2.0  # How much more a change sideways costs.
 _TV_CORNER = 0.02  # The change in a wavelength below which it only smooths.
 _DEPTH_POWER = 0.75  # Waves weaken with depth, and a solver would come to the deep parts last.
 _MISFIT_A_WAVELENGTH = 80.0  # For a shift, squared. It lets guides pull as they do on picks.
 _EPSILON_FROM = 1  # The first stage only makes reflectors, and finds the wavelet.
-_DENSITY = 1.0
-_DENSITY_COST = 1.0
-_FIRST = 0.0
-_REPEAT = 1
+_DENSITY_COST = 1.0  # Of the mean square departure from its rule.
+_SIGNIFICANT = 3.0  # Standard errors, over the held-out shots.
+
+
+class _Density(NamedTuple):
+    """A rule that density starts from, and how freely it may leave that."""
+
+    name: str
+    gardner: float  # The power to which Gardner's density is raised.
+    freedom: float  # Its changes, beside those of slowness.
+    handicap: float = 1.0  # On its misfit. More freedom always fits a little better.
+
+
+_DENSITIES = (
+    _Density("Gardner's density", gardner=1, freedom=0.3),
+    _Density("constant density", gardner=0, freedom=0.3),
+    _Density("reflectors in density alone", gardner=0, freedom=5, handicap=1.15),
+)
 
 
 class Waveform(Method):
@@ -63,46 +83,79 @@ class Waveform(Method):
     def __init__(self, job: Job) -> None:
         super().__init__(job)
         engine, self._shots = job.engine, lru_cache(2)(self._waveforms)
-        record = min(engine.survey.time.end, 1e9)
-        self._lowest = max(lowest_signal(engine.survey), 0)
-        last = min(_HIGHEST_TOP * engine.frequency, engine.band.high, _MOST_PERIODS / record)
-        first = _FIRST or max(_NARROWEST * self._lowest, _LEAST_PERIODS / record)
+        if len(engine.survey.shots) < _HELD_OUT:
+            raise Unsuited(f"waveforms need {_HELD_OUT} shots or more, to check the fit on some")
+        record, self._lowest = engine.survey.time.end, max(lowest_signal(engine.survey), job.fmin)
+        first = max(_NARROWEST * self._lowest, _LEAST_PERIODS / record)
         if first > engine.frequency:
             raise Unsuited(
                 f"the data hold nothing below {self._lowest:.3g} Hz, which is too near their "
                 f"dominant {engine.frequency:.0f} Hz to fit waveforms without skipping cycles"
             )
-        if len(engine.survey.shots) < _HELD_OUT:
-            raise Unsuited(f"waveforms need {_HELD_OUT} shots or more, to check the fit on some")
+        last = min(_HIGHEST_TOP * engine.frequency, engine.band.high, _MOST_PERIODS / record)
         count = 1 + max(0, math.ceil(math.log(last / first) / math.log(_WIDENING)))
         # The first band comes twice: its first wavelet is from a model that has no reflectors.
-        self._tops = np.append(
-            first, np.repeat(np.geomspace(first, max(first, last), count), _REPEAT)
-        )
+        self._tops = np.append(first, np.geomspace(first, max(first, last), count))
         self.schedule = (1,) * len(self._tops)
-        self.state["density"] = np.zeros(job.start.grid.shape)
-        _log.info("%s %s %s", self._lowest, self._tops.round(1), job.surface())
 
     def measure(self, model: Model, stage: int) -> Measurement:
+        if "density" not in self.state:
+            self.state["density_rule"] = np.array(self._best_density(model))
+            self.state["density"] = np.zeros(model.grid.shape)
+        rule, departure = _DENSITIES[int(self.state["density_rule"])], self.state["density"]
         unseen = self._shots(stage, True)
-        match = unseen.match(model, self._density(model, self.state["density"]))
-        _log.debug("corr %.2f", match.correlations.mean())
-        return Measurement(match.misfit, lambda: self._pose(model, stage), _panels(unseen, match))
+        match = unseen.match(model, self._density(model, rule, departure))
 
-    def _density(self, model: Model, departure: NDArray) -> NDArray:
-        regions = self.job.engine.regions
-        return gardner(model, regions.water, regions.frozen) * np.exp(departure)
+        def pose() -> Solved:
+            update = self._fitted(model, stage, rule, departure)
+            self.state["density"] = departure + update.pop("density")
+            return Solved(update)
 
-    def _pose(self, model: Model, stage: int) -> Solved:
-        shots, limits, departure = (
-            self._shots(stage, False),
-            self.job.inversion,
-            self.state["density"],
+        # Even the start must explain something: a direct wave, a sea floor or diving waves. Without
+        # those, nothing fixes the wavelet's size, nor therefore that of any contrast.
+        significance = _significance(unseen.shot_misfits(match))
+        warning = (
+            f"acoustic waves below {self._tops[stage]:.3g} Hz do not explain the shots that were "
+            "held out, so waveforms are fitted no further"
         )
-        match = shots.match(model, self._density(model, departure))
-        if (reach := shots.unskipped_reach(match)) < math.inf:
+        return Measurement(
+            match.misfit,
+            pose,
+            _panels(unseen, match),
+            warning=warning if significance < 1 else "",
+            significance=significance,
+        )
+
+    def _best_density(self, model: Model) -> int:
+        """Whichever explains the held-out shots best, once the first band has been fitted."""
+        misfits = []
+        for rule in _DENSITIES:
+            update = self._fitted(model, 0, rule, np.zeros(model.grid.shape))
+            fitted = replace(model, slowness=model.slowness * np.exp(update["slowness"]))
+            density = self._density(fitted, rule, update["density"])
+            misfits.append(self._shots(0, True).match(fitted, density).misfit * rule.handicap)
+            _log.debug("With %s, the misfit is %.3f", rule.name, misfits[-1])
+        best = int(np.argmin(misfits))
+        _log.info(
+            "Waveforms are fitted from %.3g Hz, with %s",
+            self._lowest,
+            _DENSITIES[best].name,
+        )
+        return best
+
+    def _density(self, model: Model, rule: _Density, departure: NDArray) -> NDArray:
+        regions = self.job.engine.regions
+        return gardner(model, regions.water, regions.frozen) ** rule.gardner * np.exp(departure)
+
+    def _fitted(
+        self, model: Model, stage: int, rule: _Density, departure: NDArray
+    ) -> dict[str, NDArray]:
+        """The update of each field, and of the density's departure from its rule."""
+        shots, limits = self._shots(stage, False), self.job.inversion
+        match = shots.match(model, self._density(model, rule, departure))
+        if (reach := shots.unskipped_reach(match)) < math.inf and "density" in self.state:
             _log.info("Cycles are skipped beyond %.0f m of offset; this band stops there", reach)
-        misfit, bases = shots.objective(match, reach), self._bases(model, stage)
+        misfit, bases = shots.objective(match, reach), self._bases(model, stage, rule)
         assert limits.vmin and limits.vmax
         bounds = (1 / limits.vmax, 1 / limits.vmin)
         if self._is_vti:
@@ -116,21 +169,18 @@ class Waveform(Method):
                 epsilon = (model.epsilon + update["epsilon"]).clip(*FIELDS["epsilon"].bounds)
                 tried = replace(tried, epsilon=epsilon)
             away = departure + update["density"]
-            value, gradients = misfit(tried, self._density(tried, away))
+            value, gradients = misfit(tried, self._density(tried, rule, away))
             penalty, pull = self._penalty(tried.slowness)
-            in_slowness = gradients["slowness"] - GARDNER_POWER * gradients["density"] + pull
-            gradients["slowness"] = np.where(tried.slowness == wanted, in_slowness, 0)
-            gradients["density"] = gradients["density"] + 2 * _DENSITY_COST * away / away.size
+            pull += gradients["slowness"] - rule.gardner * GARDNER_POWER * gradients["density"]
+            gradients["slowness"] = np.where(tried.slowness == wanted, pull, 0)
+            gradients["density"] += 2 * _DENSITY_COST * away / away.size
             value += penalty + _DENSITY_COST * np.mean(away**2)
             return value, np.array([gradients[name] for name in bases])
 
-        top = self._tops[stage]
-        evaluations = round(_EVALUATIONS * math.sqrt(self._tops[-1] / top))
-        evaluations = _FIRST_EVALUATIONS if stage == 0 else evaluations
+        evaluations = round(_EVALUATIONS * math.sqrt(self._tops[-1] / self._tops[stage]))
+        evaluations = evaluations if stage else _FIRST_EVALUATIONS
         found = Descent(objective, field_by_field(*bases.values()), evaluations).solve()
-        update = dict(zip(bases, found, strict=True))
-        self.state["density"] = departure + update.pop("density")
-        return Solved(update)
+        return dict(zip(bases, found, strict=True))
 
     def _penalty(self, slowness: NDArray) -> tuple[float, NDArray]:
         """Total variation, and the distance from the guides; and their gradient."""
@@ -141,16 +191,16 @@ class Waveform(Method):
         pull = _MISFIT_A_WAVELENGTH * weights**2 * away
         return weight * variation + np.vdot(pull, away), weight * slope + 2 * pull
 
-    def _bases(self, model: Model, stage: int) -> dict[str, Operator]:
+    def _bases(self, model: Model, stage: int, rule: _Density) -> dict[str, Operator]:
         """From unknowns to the update of each field."""
         job = self.job
         length = job.options.smoothness * np.median(model.velocity) / self._tops[stage]
-        across = max(_NODES[1] * length, job.inversion.node_spacing or 0)
+        across = max(_NODES_ACROSS * length, job.inversion.node_spacing or 0)
         scale = job.free * (model.grid.depths + job.engine.wavelength) ** _DEPTH_POWER
-        nodes = splines(model.grid, _NODES[0] * length, across)
+        nodes = splines(model.grid, _NODES_DOWN * length, across)
         bases = {
             "slowness": Weighting(scale) @ nodes,
-            "density": Weighting(_DENSITY * scale) @ nodes,
+            "density": Weighting(rule.freedom * scale) @ nodes,
         }
         if self._is_vti and stage >= _EPSILON_FROM:
             # A bed's epsilon and a node's slowness should change the traces by about as much.
@@ -173,8 +223,14 @@ class Waveform(Method):
         wavelength = np.median(engine.start.velocity) / self._tops[-1]
         every = max(1, round(_SHOT_SPACING * wavelength / gap))
         chosen = numbers[held] if unseen else numbers[~held][stage % every :: every]
-        band = Band(max(0.7 * self._lowest, _LOWEST * self._tops[-1] / 1.3), self._tops[stage])
-        return Waveforms(engine, chosen, band, self.job.surface())
+        low = max(_BELOW_SIGNAL * self._lowest, _LOWEST * self._tops[-1], self.job.fmin)
+        return Waveforms(engine, chosen, Band(low, self._tops[stage]), self.job.surface())
+
+
+def _significance(misfits: NDArray) -> float:
+    """Of the part of some shots that is explained."""
+    error = misfits.std(ddof=1) / math.sqrt(len(misfits)) if len(misfits) > 1 else 0
+    return float((1 - misfits.mean()) / (_SIGNIFICANT * max(error, 0.01)))
 
 
 def _panels(shots: Waveforms, match: Match) -> tuple[Panel, ...]:
@@ -184,15 +240,10 @@ def _panels(shots: Waveforms, match: Match) -> tuple[Panel, ...]:
     step = time.step * (len(match.wavelet) - 1) / (4 * len(match.wavelet))
     reach, middle = round(-2 * time.origin / step), len(wavelet) // 2
     shown = wavelet[None, max(middle - reach, 1) :][:, : 2 * min(reach, middle - 1) + 1]
+    recorded, modelled = match.evened
     return (
-        Panel.seismic("A recorded shot", match.evened[0][rows].T, time, traces, labels),
-        Panel.seismic(
-            "The same, modelled",
-            match.evened[1][rows].T,
-            time,
-            traces,
-            labels,
-        ),
+        Panel.seismic("A recorded shot", recorded[rows].T, time, traces, labels),
+        Panel.seismic("The same, modelled", modelled[rows].T, time, traces, labels),
         Panel(
             "Wavelet",
             shown / (np.abs(shown).max() or 1),

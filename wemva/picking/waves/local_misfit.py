@@ -15,8 +15,8 @@ from scipy.ndimage import uniform_filter1d
 
 # The part of the recorded power that is added to the modelled. Without it, an event that the model
 # still lacks would be raised from nothing; with much, amplitudes would count in full.
-_ANCHOR = 1.0
-_NOISE = 20.0
+_ANCHOR = 3.0
+_NOISE = 20.0  # Times the power of noise. Weaker events count less.
 _FLOOR = 0.3  # Of a trace's mean power. Quieter parts count less.
 
 
@@ -27,7 +27,7 @@ class LocalMisfit:
     recorded: NDArray
     weights: NDArray
     window: int
-    noise: float = 0.0
+    noise: NDArray | float = 0.0  # Its power at each time.
     usual: float = 1.0
 
     @cached_property

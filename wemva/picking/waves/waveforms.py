@@ -8,43 +8,26 @@ from functools import cached_property, partial
 import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
-from scipy.ndimage import convolve1d, gaussian_filter1d, uniform_filter1d
+from scipy.ndimage import uniform_filter1d
 from scipy.sparse import csr_array
 
-from wemva.core.axes import Axis
 from wemva.core.sections import Model
-from wemva.core.survey import Survey
 from wemva.imaging.engine import Engine
 from wemva.inversion.method import Surface
+from wemva.picking.waves.band_data import SAMPLES, BandData, unit
 from wemva.picking.waves.local_misfit import LocalMisfit
-from wemva.signal.conditioning import conditioned
 from wemva.signal.matching import matching_filter
-from wemva.signal.statics import tow_of
-from wemva.signal.tapers import Band, ramp
+from wemva.signal.tapers import Band
 from wemva.wave.two_way.clock import frequencies
 from wemva.wave.two_way.engine import Sea, TwoWayEngine, cell_for
 
-_SAMPLES = 2.5  # In the shortest period.
-_LEAD = 3.0  # Shortest periods that are kept before time zero.
-_END = 3.0  # Shortest periods that are tapered at the end.
-_WINDOW = 2.0  # Shortest periods: half the length over which strength is evened.
+_WINDOW = round(2 * SAMPLES)  # Half the length over which strength is evened.
 _NEAR = 0.3  # Of the spread. Nearer traces depend least on the model.
 _WAVELET_REACH = 0.08  # Of the record, to either side.
-_GRAZING = 2.0  # Offset over water depth.
-_NOTCH = 1.8  # Shortest periods to either side of the wave that grazes the sea floor.
-_NOTCH_DEPTH = 0.8
 _OFFSET_CLASSES = 24
+_QUIET_PERCENTILE = 15  # Of a far trace's power: that before its first arrival.
 _ALIKE = 0.6  # A trace that correlates less at every lag lacks events, and has not skipped.
 _SKIPPED_SHARE = 0.35  # A class of offsets with more skipped traces is not fitted.
-_WHITEN = 0.0
-_RESCALE = 0
-_WIDE = 1
-_A = 0.25
-_B = 0.9
-_MIX = 1 / 6
-_Q = 1e9
-_LAND_CUT = 1.0
-_LAND_NEAR = 1.0
 
 Gradients = tuple[float, dict[str, NDArray]]
 
@@ -65,100 +48,50 @@ class Match:
 
     @property
     def misfit(self) -> float:
-        """The residuals' absolute sum, over the data's."""
+        """The residuals' absolute sum, over the data's. Silence would give 1."""
         recorded, modelled = self.evened
-        return float(
-            np.abs(modelled - recorded).sum(dtype=float) / (np.abs(recorded).sum() + 1e-30)
-        )
-
-    @property
-    def correlations(self) -> NDArray:
-        """Of each live trace."""
-        recorded, modelled = map(unit, self.evened)
-        return np.sum(recorded * modelled, axis=1)[recorded.any(axis=1)]
+        residual = np.abs(modelled - recorded).sum(dtype=float)
+        return float(residual / (np.abs(recorded).sum(dtype=float) + 1e-30))
 
 
 class Waveforms:
     """Some shots of a survey, in a band."""
 
     def __init__(self, engine: Engine, shots: NDArray, band: Band, surface: Surface) -> None:
-        self._engine, self._surface, self._fmax = engine, surface, band.high
-        survey = engine.survey.select(np.concatenate([engine.survey.shots[n] for n in shots]))
-        plain = replace(engine.conditioning, mute_velocity=math.inf, gain=0, balance=False)
-        if surface.reflects:  # Ghosts are modelled, so nothing is shifted to sea level.
-            tow, level = tow_of(survey), np.zeros(len(survey.source_x))
-            survey = replace(survey, source_elevation=None, receiver_elevation=None)
-            survey = replace(
-                conditioned(survey, plain, tapered=False)[0],
-                source_elevation=level - tow.source,
-                receiver_elevation=level - tow.cable,
-            )
-        else:
-            survey = conditioned(survey, plain, tapered=False, buried=True)[0]
-        step = 1 / (_SAMPLES * band.high)
-        time = self.time = Axis.covering(-_LEAD / band.high, survey.time.end, step)
-        self._flat = band.response(frequencies(time))
-        if _WHITEN:
-            f = np.fft.rfftfreq(survey.time.count, survey.time.step)
-            p = gaussian_filter1d(
-                (
-                    np.abs(
-                        np.fft.rfft(
-                            unit(survey.traces[survey.shots[len(shots) // 2]])
-                            * np.hanning(survey.time.count) ** 0.3
-                        )
-                    )
-                    ** 2
-                ).mean(0),
-                1.5,
-            )
-            p = np.interp(frequencies(time), f, p)
-            p /= (p * self._flat).max()
-            self._flat = self._flat * (p + 0.02) ** (-_WHITEN / 2)
-        spreading = _spreading(engine, survey.time, band.high)
-        filtering = _filtering(survey.time, time, self._flat) * spreading[:, None]
-        self._gain = (
-            np.interp(time.values, survey.time.values, spreading)
-            .clip(spreading.max() / 100)
-            .astype(np.float32)
-        )
-        recorded = np.zeros((len(survey.source_x), time.count), np.float32)
-        onsets = np.zeros(len(recorded))
-        for own in survey.shots:
-            traces = survey.traces[own]
-            recorded[own], onsets[own] = traces @ filtering, (traces != 0).argmax(axis=1)
-        width = _MIX * engine.start.velocity.min() / band.high
-        live = recorded.any(axis=1)
-        self._mixes = [_mixing(survey.receiver_x[own], live[own], width) for own in survey.shots]
-        self._recorded = self._mixed(recorded / (np.abs(recorded).max() or 1), survey)
-        self.survey = replace(survey, traces=self._recorded, time=time)
-        distance = np.abs(survey.offset)
+        self._engine, self._surface = engine, surface
+        self._data = data = BandData.of(engine, shots, band, surface)
+        self.survey, self.time = data.survey, data.survey.time
+        distance = np.abs(self.survey.offset)
         share = (distance - distance.min()) / (np.ptp(distance) + 1e-9)
         self._near, self._classes = share <= _NEAR, (share * _OFFSET_CLASSES).astype(int)
-        self._weights = self._weighting(survey.time.origin + onsets * survey.time.step)
-        cell, sea = cell_for(engine.start, band.high), Sea(0) if surface.reflects else None
         self._waves = TwoWayEngine(
-            self.survey, engine.start.grid, cell, band.high, engine.workers, sea, reference_frequency=engine.reference_frequency
+            self.survey,
+            engine.start.grid,
+            cell_for(engine.start, band.high),
+            band.high,
+            engine.workers,
+            Sea(tow=0) if surface.reflects else None,
+            reference_frequency=engine.reference_frequency,
         )
 
     def match(self, model: Model, density: NDArray) -> Match:
         """The comparison, with the wavelet that best turns modelled traces into recorded ones."""
-        absent = 0 * self._recorded if self._surface.has_direct_wave else self._direct
-        responses = self._mixed(
-            self._waves.traces(model, density, self._flat) - absent, self.survey
-        )
-        shaping, length = self._shaping(responses), 2 * len(self._flat) - 2
+        data = self._data
+        absent = np.zeros_like(data.recorded) if self._surface.has_direct_wave else self._direct
+        responses = data.mixed(self._waves.traces(model, density, data.response) - absent)
+        shaping, length = self._shaping(responses), 2 * len(data.response) - 2
         modelled, absent = (
             scipy.fft.irfft(scipy.fft.rfft(each, length) * shaping)[:, : self.time.count]
             for each in (responses, absent)
         )
-        recorded = self._recorded / self._gains(modelled)[:, None]
-        window, far = round(_WINDOW * _SAMPLES), ~self._near & self._recorded.any(axis=1)
-        after = self.time.values > 0
-        quiet = uniform_filter1d((recorded[far] / self._gain)[:, after] ** 2, 2 * window)
-        noise = float(np.median(np.percentile(quiet, 15, axis=1))) * self._gain**2
-        comparison = LocalMisfit(recorded, self._weights, window, noise)
-        return Match(shaping * self._flat, modelled, absent, comparison)
+        recorded = data.recorded / self._gains(modelled)[:, None]
+        comparison = LocalMisfit(recorded, data.weights, _WINDOW, self._noise(recorded))
+        return Match(shaping * data.response, modelled, absent, comparison)
+
+    def shot_misfits(self, match: Match) -> NDArray:
+        recorded, modelled = match.evened
+        residuals, sizes = (np.abs(each).sum(axis=1) for each in (modelled - recorded, recorded))
+        return np.array([residuals[r].sum() / (sizes[r].sum() + 1e-30) for r in self.survey.shots])
 
     def unskipped_reach(self, match: Match) -> float:
         """The offset out to which most modelled traces lie within half a cycle of the recorded."""
@@ -174,39 +107,33 @@ class Waveforms:
         return float(np.abs(self.survey.offset[beyond]).min(initial=math.inf))
 
     def objective(self, match: Match, reach: float) -> Callable[[Model, NDArray], Gradients]:
-        """Of a model and a density: the misfit for this wavelet, over that of silence; and its
-        gradients by field.
-        """
+        """Of a model and a density: the misfit for this wavelet, and its gradients by field."""
         inside = (np.abs(self.survey.offset) < reach)[:, None]
-        recorded, modelled = (each * inside for each in match.evened)
+        recorded, modelled = (np.where(inside, each, 0) for each in match.evened)
         usual = float(np.sqrt(np.mean((modelled - recorded)[recorded != 0] ** 2))) + 1e-12
-        whole, scale = match.comparison, 1 / np.sum(recorded**2, dtype=float)
-        whole = replace(whole, weights=whole.weights * inside, usual=usual)
+        scale = 1 / np.sum(recorded**2, dtype=float)
+        whole = replace(
+            match.comparison, weights=np.where(inside, self._data.weights, 0), usual=usual
+        )
         residuals = [
             partial(_of_shot, whole.part(rows), mix, match.absent[rows])
-            for rows, mix in zip(self.survey.shots, self._mixes, strict=True)
+            for rows, mix in zip(self.survey.shots, self._data.mixes, strict=True)
         ]
 
         def misfit(model: Model, density: NDArray) -> Gradients:
-            value, gradients = self._waves.gradient(
+            value, found = self._waves.gradient(
                 model, density, match.wavelet, residuals.__getitem__
             )
-            return scale * value, {name: scale * each for name, each in gradients.items()}
+            return scale * value, {name: scale * each for name, each in found.items()}
 
         return misfit
-
-    def _mixed(self, traces: NDArray, survey: Survey) -> NDArray:
-        mixed = np.empty_like(traces)
-        for rows, mix in zip(survey.shots, self._mixes, strict=True):
-            mixed[rows] = mix @ traces[rows]
-        return mixed
 
     @cached_property
     def _direct(self) -> NDArray:
         """In what lies at depth zero, continued down."""
         start = self._engine.start
         top = Model(np.repeat(start.slowness[:1], start.z.count, axis=0), start.z, start.x)
-        return self._waves.traces(top, np.ones(start.grid.shape), self._flat)
+        return self._waves.traces(top, np.ones(start.grid.shape), self._data.response)
 
     def _shaping(self, responses: NDArray) -> NDArray:
         """The spectrum of a short filter from these traces to the recorded ones.
@@ -214,73 +141,38 @@ class Waveforms:
         Its scale sets that of every contrast. The direct wave fixes it, and so does a sea floor;
         both show best on near traces. Failing these, refractions must.
         """
-        reach = round(_WAVELET_REACH * self.time.count) + 2
+        data, reach = self._data, round(_WAVELET_REACH * self.time.count) + 2
         at_sea = self._engine.regions.water.any()
         anchored = not self._surface.is_land and (self._surface.has_direct_wave or at_sea)
-        used = self._weights.any(axis=1) & (self._near if anchored else True)
-        real, model = self._recorded[used], responses[used]
-        weights = np.ones_like(real) if anchored else self._weights[used]
-        sizes = [
+        used = data.weights.any(axis=1) & (self._near if anchored else True)
+        real, model = data.recorded[used], responses[used]
+        weights = np.ones_like(real) if anchored else data.weights[used]
+        real_size, model_size = (
             np.linalg.norm(each * weights, axis=1, keepdims=True) + 1e-30 for each in (real, model)
-        ]
-        taps = matching_filter(model / sizes[1], real / sizes[0], weights, reach)
-        taps *= np.median(sizes[0]) / np.median(sizes[1])
-        if _RESCALE:
-            fitted = convolve1d(model, taps, mode="constant") * weights
-            taps *= np.median(sizes[0][:, 0] / (np.linalg.norm(fitted, axis=1) + 1e-30))
+        )
+        taps = matching_filter(model / model_size, real / real_size, weights, reach)
+        taps *= np.median(real_size) / np.median(model_size)
         delays = np.arange(-reach, reach + 1) * self.time.step
         shifts = np.exp(-2j * np.pi * np.outer(frequencies(self.time), delays))
         return (shifts @ taps).astype(np.complex64)
 
     def _gains(self, modelled: NDArray) -> NDArray:
         """How much too strong each recorded trace is, beside the others at its offset."""
-        weights = self._weights if self._surface.is_land else 1
-        real, model = (
-            np.linalg.norm(each * weights, axis=1) for each in (self._recorded, modelled)
-        )
+        weights = self._data.weights if self._surface.is_land else 1
+        real, model = (np.linalg.norm(e * weights, axis=1) for e in (self._data.recorded, modelled))
         gains = real / (model + 1e-30)
         live = gains > 0
         for number in np.unique(self._classes[live]):
             own = live & (self._classes == number)
-            gains[own] /= 1 if self._surface.is_land else np.median(gains[own])
+            gains[own] /= np.median(gains[own])
         return np.where(live, gains, 1).astype(np.float32)
 
-    def _weighting(self, onsets: NDArray) -> NDArray:
-        """[trace, time]. They grow with time, and spare mutes."""
-        time = self.time.values
-        periods = time * self._fmax
-        weights = time.clip(0) * ramp((periods[-1] - periods) / _END)
-        weights = weights * ramp(periods - self._fmax * onsets[:, None])
-        weights *= self._before_surface_waves() if self._surface.is_land else self._off_the_floor()
-        if _WIDE < 1:
-            x, t = np.abs(self.survey.offset)[:, None], time.clip(0.05)
-            sine = x / (self._engine.scales.rms_velocity(t) * t)
-            weights *= 1 - (1 - _WIDE) * ramp((sine - _A) / 0.15) * ramp((_B - sine) / 0.1)
-        return (weights * self._recorded.any(axis=1, keepdims=True)).astype(np.float32)
-
-    def _before_surface_waves(self) -> NDArray:
-        distance, scales = np.abs(self.survey.offset)[:, None], self._engine.scales
-        ahead = (distance / scales.surface_waves * _LAND_CUT - self.time.values) * self._fmax
-        return ramp(ahead / 2 + 0.5) * ramp(
-            distance * self._fmax / scales.velocity / _LAND_NEAR - 1
-        )
-
-    def _off_the_floor(self) -> NDArray:
-        """The wave that grazes the sea floor is the strongest of all, and says more about the top
-        of the water than about rock.
-        """
-        start, distance = self._engine.start, np.abs(self.survey.offset)
-        floors = (self._engine.regions.water * start.grid.depths).max(axis=0)
-        floor = np.interp(self.survey.source_x + self.survey.offset / 2, start.x.values, floors)
-        arrival = np.hypot(distance, 2 * floor) * np.median(start.slowness[0])
-        grazing = np.where(floor > 0, ramp(distance / (_GRAZING * floor + 1e-9) - 1), 0)
-        lag = np.abs(self.time.values - arrival[:, None]) * self._fmax
-        return 1 - _NOTCH_DEPTH * grazing[:, None] * ramp(2 - lag / _NOTCH)
-
-
-def unit(traces: NDArray) -> NDArray:
-    traces = traces / (np.abs(traces).max() or 1)
-    return traces / (np.linalg.norm(traces, axis=1, keepdims=True) + 1e-12)
+    def _noise(self, recorded: NDArray) -> NDArray:
+        """Its power at each time."""
+        far, spreading = ~self._near & recorded.any(axis=1), self._data.spreading
+        steady = (recorded[far] / spreading)[:, self.time.values > 0]
+        quiet = np.percentile(uniform_filter1d(steady**2, 2 * _WINDOW), _QUIET_PERCENTILE, axis=1)
+        return (float(np.median(quiet)) if far.any() else 0) * spreading**2
 
 
 def _of_shot(
@@ -288,26 +180,3 @@ def _of_shot(
 ) -> tuple[float, NDArray]:
     value, gradient = misfit(mix @ (traces - absent))
     return value, mix.T @ gradient
-
-
-def _mixing(x: NDArray, live: NDArray, width: float) -> csr_array:
-    """[trace, trace]: Gaussian means. Long waves pass them, and noise does not."""
-    distance = np.abs(x[:, None] - x) / width
-    near = np.exp(-0.5 * distance**2) * (distance < 3) * np.outer(live, live)
-    return csr_array((near / (near.sum(axis=1, keepdims=True) + 1e-9)).astype(np.float32))
-
-
-def _spreading(engine: Engine, time: Axis, fmax: float) -> NDArray:
-    """What makes a point source's traces a line source's, but for a half integral."""
-    q = np.exp(np.pi * 0.65 * fmax * time.values.clip(0) / _Q)
-    if engine.imaging.source != "point":
-        return np.ones(time.count, np.float32)
-    velocity = engine.start.velocity.mean(axis=1)
-    at_times = np.interp(time.values, np.cumsum(2 * engine.start.z.step / velocity), velocity)
-    return (q * np.sqrt(np.cumsum(at_times**2 * (time.values > 0)))).astype(np.float32)
-
-
-def _filtering(old: Axis, new: Axis, response: NDArray) -> NDArray:
-    """[old, new]: it resamples and filters traces."""
-    spectra = response * np.exp(-2j * np.pi * np.outer(old.values - new.origin, frequencies(new)))
-    return np.fft.irfft(spectra)[:, : new.count].astype(np.float32)

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 from scipy import sparse
 from scipy.ndimage import uniform_filter1d
+from scipy.signal import savgol_filter
 from scipy.sparse.linalg import lsqr, splu
 
 from wemva.core.regions import WATER_VELOCITY
@@ -20,7 +22,7 @@ from wemva.signal.analysis import balanced
 from wemva.signal.editing import edited
 from wemva.signal.first_breaks import SURE, Picks, period_of, refractor_velocity
 from wemva.signal.scales import Scales
-from wemva.signal.statics import is_above_sea
+from wemva.signal.statics import delayed, is_above_sea
 from wemva.signal.stations import Stations, indicator, shifted
 from wemva.signal.tapers import Band, ramp
 
@@ -32,6 +34,7 @@ _LEAST_NOISE_RECORD = 0.25  # Of the record. A shorter end does not show the noi
 _SPECTRAL_SMOOTHING = 0.15  # Of the dominant frequency.
 _FAINTEST = 2e-3  # Of the peak power.
 _WIDENING = 1.15  # A band's edges are tapered.
+_JITTER_TRACES = 21  # Over so many, first breaks would lie on a parabola but for statics.
 _OFFSET_CLASSES = 12
 _DAMPING = 1.0  # Traces: a station with few has little say.
 _SLOWER_THAN_WATER = 1200.0  # m/s
@@ -139,7 +142,30 @@ class LandLine:
         offsets = survey.receiver_x[rows] - survey.source_x[rows]
         sampling = offsets, survey.time, self.period
         traces = without_slow_waves(traces, *sampling, self.scales.surface_waves)
-        return without_slow_dips(traces, *sampling, self.scales)
+        jitter = self._jitter(rows) / survey.time.step
+        steady = delayed(traces, -jitter)
+        slow = steady - without_slow_dips(steady, *sampling, self.scales)
+        return (traces - delayed(slow, jitter)).astype(np.float32)
+
+    def _jitter(self, rows: NDArray[np.intp]) -> NDArray:
+        """Seconds by which each trace's receiver is late beside its neighbours.
+
+        Left in, these would give every reflection some steep dips.
+        """
+        return self._receiver_jitter[self.stations.of_traces[1, rows]]
+
+    @cached_property
+    def _receiver_jitter(self) -> NDArray:
+        sums, counts = np.zeros((2, len(self.stations.x)))
+        for rows in self.survey.shots if self.picks else ():
+            assert self.picks
+            sure = rows[self.picks.confidence[rows] > SURE]
+            if len(sure) > _JITTER_TRACES:
+                times, receivers = self.picks.times[sure], self.stations.of_traces[1, sure]
+                late = times - savgol_filter(times, _JITTER_TRACES, 2)
+                np.add.at(sums, receivers, late.clip(-self.period / 3, self.period / 3))
+                np.add.at(counts, receivers, 1)
+        return sums / (counts + 1)
 
     def cepstra(self, traces: NDArray, shot: int) -> NDArray:
         """[trace, lag], of the reflections. Dead traces have NaN."""

@@ -121,7 +121,10 @@ def _default(facts: Facts) -> list[Step]:
     else:
         steps += tomography
     if facts.shot_images.value:
-        steps.append(Step(WAVEFORM, why="to add the formations that moveout cannot resolve"))
+        # On land it has only early arrivals, whose fit may well cost the reflections their flatness.
+        acceptance = "flatness" if facts.setting.value == "land" else None
+        why = "to add the formations that moveout cannot resolve"
+        steps.append(Step(WAVEFORM, acceptance=acceptance, why=why))
     return steps
 
 

@@ -157,6 +157,7 @@ def recipe_for(
         data=None,
         command=shlex.join([Path(sys.argv[0]).name.replace("__main__.py", "wemva"), *sys.argv[1:]]),
         doubt=_MULTIPLES_REMAIN if steps and diagnosis.has_multiples_after(survey) else "",
+        given_fmin=request.conditioning.fmin or 0,
         was_prepared=diagnosis.is_raw,
         air=np.where(air, given, 0) if air.any() else None,
     )
@@ -179,6 +180,7 @@ def job_for(recipe: Recipe, survey: Survey, compute: Compute | None) -> Job:
         recipe.inversion,
         recipe.options,
         recipe.guides,
+        fmin=recipe.given_fmin,
         surface=cache(partial(surface_of, survey)),
     )
 

@@ -1,0 +1,151 @@
+"""Recorded shots in one band, made fit to be compared with those of a line source."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import gaussian_filter1d
+from scipy.sparse import csr_array
+
+from wemva.core.axes import Axis
+from wemva.core.survey import Survey
+from wemva.imaging.engine import Engine
+from wemva.inversion.method import Surface
+from wemva.signal.conditioning import conditioned
+from wemva.signal.editing import edited
+from wemva.signal.statics import tow_of
+from wemva.signal.tapers import Band, ramp
+from wemva.wave.two_way.clock import frequencies
+
+SAMPLES = 2.5  # In the shortest period.
+_LEAD = 3.0  # Shortest periods that are kept before time zero.
+_END = 3.0  # Shortest periods that are tapered at the end.
+_FAINT = 0.02  # Of the band's peak power. Ghosts leave less at the lowest frequencies.
+_MIXING = 1 / 6  # Of the shortest wavelength: the standard deviation of a mean over receivers.
+_GRAZING = 2.0  # Offset over water depth.
+_NOTCH = 1.8  # Shortest periods to either side of the wave that grazes the sea floor.
+_NOTCH_DEPTH = 0.8
+_WHITEN = 1
+
+
+@dataclass(frozen=True, eq=False)
+class BandData:
+    """Arrays are [trace, time]. Modelled traces must get the same `response` and `mixes`."""
+
+    survey: Survey  # Its traces are `recorded`.
+    recorded: NDArray
+    response: NDArray  # The pass band, whitened.
+    spreading: NDArray  # [time]: the gain that the traces have had.
+    mixes: list[csr_array]  # For each shot, [trace, trace]. Long waves pass them; noise does not.
+    weights: NDArray
+
+    @classmethod
+    def of(cls, engine: Engine, shots: NDArray, band: Band, surface: Surface) -> "BandData":
+        survey = _placed(engine, shots, surface)
+        time = Axis.covering(-_LEAD / band.high, survey.time.end, 1 / (SAMPLES * band.high))
+        response = _whitened(engine.survey, band, frequencies(time))
+        filtering = (
+            _filtering(survey.time, time, response) * _spreading(engine, survey.time)[:, None]
+        )
+        recorded = np.zeros((len(survey.source_x), time.count), np.float32)
+        onsets, mixes = np.zeros(len(recorded)), []
+        width = _MIXING * engine.start.velocity.min() / band.high
+        for rows in survey.shots:
+            traces = survey.traces[rows]
+            mixes.append(_mix(survey.offset[rows], np.asarray(traces.any(axis=1)), width))
+            recorded[rows] = mixes[-1] @ (traces @ filtering)
+            onsets[rows] = survey.time.values[(traces != 0).argmax(axis=1)]
+        recorded /= np.abs(recorded).max() or 1
+        survey = replace(survey, traces=recorded, time=time)
+        periods = time.values * band.high
+        weights = time.values.clip(0) * ramp((periods[-1] - periods) / _END)
+        weights = weights * ramp(periods - band.high * onsets[:, None])  # They spare mutes.
+        window = _before_surface_waves if surface.is_land else _off_the_floor
+        weights = np.where(
+            recorded.any(axis=1, keepdims=True), weights * window(engine, survey, band), 0
+        )
+        spreading = _spreading(engine, time)
+        spreading = spreading.clip(spreading.max() / 100)
+        return cls(survey, recorded, response, spreading, mixes, weights.astype(np.float32))
+
+    def mixed(self, traces: NDArray) -> NDArray:
+        found = np.empty_like(traces)
+        for rows, mix in zip(self.survey.shots, self.mixes, strict=True):
+            found[rows] = mix @ traces[rows]
+        return found
+
+
+def unit(traces: NDArray) -> NDArray:
+    traces = traces / (np.abs(traces).max() or 1)
+    return traces / (np.linalg.norm(traces, axis=1, keepdims=True) + 1e-12)
+
+
+def _placed(engine: Engine, shots: NDArray, surface: Surface) -> Survey:
+    """With no mute or gain. Under a sea surface, the traces stay at the depths of their tow."""
+    survey = engine.survey.select(np.concatenate([engine.survey.shots[n] for n in shots]))
+    plain = replace(engine.conditioning, mute_velocity=math.inf, gain=0, balance=False)
+    if not surface.reflects:
+        return conditioned(survey, plain, tapered=False, buried=True)[0]
+    tow, level = tow_of(survey), np.zeros(len(survey.source_x))
+    survey = replace(survey, source_elevation=None, receiver_elevation=None)
+    return replace(
+        conditioned(survey, plain, tapered=False)[0],
+        source_elevation=level - tow.source,
+        receiver_elevation=level - tow.cable,
+    )
+
+
+def _whitened(survey: Survey, band: Band, frequency: NDArray) -> NDArray:
+    """Without this, a band that rises steeply would be only its top, and would skip cycles."""
+    traces = unit(edited(survey.traces[survey.shots[len(survey.shots) // 2]]))
+    power = np.mean(np.abs(np.fft.rfft(traces * np.hanning(survey.time.count) ** 0.3)) ** 2, axis=0)
+    own = np.fft.rfftfreq(survey.time.count, survey.time.step)
+    power, passed = (
+        np.interp(frequency, own, gaussian_filter1d(power, 1.5)),
+        band.response(frequency),
+    )
+    return passed / (power / ((power * passed).max() or 1) + _FAINT) ** (_WHITEN / 2)
+
+
+def _spreading(engine: Engine, time: Axis) -> NDArray:
+    """What makes a point source's traces a line source's, but for a half integral that the
+    wavelet takes up. It is a reflection's spreading across the line, in the start's mean v(z).
+    """
+    if engine.imaging.source != "point":
+        return np.ones(time.count, np.float32)
+    velocity = engine.start.velocity.mean(axis=1)
+    at_times = np.interp(time.values, np.cumsum(2 * engine.start.z.step / velocity), velocity)
+    return np.sqrt(np.cumsum(np.where(time.values > 0, at_times**2, 0))).astype(np.float32)
+
+
+def _filtering(old: Axis, new: Axis, response: NDArray) -> NDArray:
+    """[old, new]: it resamples and filters traces."""
+    spectra = response * np.exp(-2j * np.pi * np.outer(old.values - new.origin, frequencies(new)))
+    return np.fft.irfft(spectra)[:, : new.count].astype(np.float32)
+
+
+def _mix(offsets: NDArray, live: NDArray, width: float) -> csr_array:
+    distance = np.abs(offsets[:, None] - offsets) / width
+    near = np.where((distance < 3) & live & live[:, None], np.exp(-0.5 * distance**2), 0)
+    return csr_array((near / (near.sum(axis=1, keepdims=True) + 1e-9)).astype(np.float32))
+
+
+def _before_surface_waves(engine: Engine, survey: Survey, band: Band) -> NDArray:
+    """On land, only early arrivals are acoustic; and not those right by the source."""
+    distance, scales = np.abs(survey.offset)[:, None], engine.scales
+    ahead = (distance / scales.surface_waves - survey.time.values) * band.high
+    return ramp((ahead + 1) / 2) * ramp(distance * band.high / scales.velocity - 1)
+
+
+def _off_the_floor(engine: Engine, survey: Survey, band: Band) -> NDArray:
+    """The wave that grazes the sea floor is the strongest of all, and says more about the top of
+    the water than about rock.
+    """
+    start, distance = engine.start, np.abs(survey.offset)
+    floors = (engine.regions.water * start.grid.depths).max(axis=0)
+    floor = np.interp(survey.source_x + survey.offset / 2, start.x.values, floors)
+    arrival = np.hypot(distance, 2 * floor) * np.median(start.slowness[0])
+    grazing = np.where(floor > 0, ramp(distance / (_GRAZING * floor + 1e-9) - 1), 0)
+    lag = np.abs(survey.time.values - arrival[:, None]) * band.high
+    return 1 - _NOTCH_DEPTH * grazing[:, None] * ramp(2 - lag / _NOTCH)
