@@ -208,6 +208,11 @@ class Engine:
         survey, band = conditioned(self.survey, self.conditioning, buried=True)
         return self._one_way(survey, self.start, band, self.imaging, largest_lag, reused)
 
+    def balanced_band(self) -> OneWayEngine:
+        """The same, with the wavelet's spectrum made flat: for an image that is to be read."""
+        survey, band = self._up_to(self.band.high, self.survey, whitened=True)
+        return self._one_way(survey, self.start, band, self.imaging, 0, reused=False)
+
     def low_band(
         self,
         top: float,

@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 from wemva.core.anisotropy import with_thomsen
 from wemva.core.axes import Axis
 from wemva.core.errors import Unsuited
-from wemva.core.fields import FIELDS
+from wemva.core.fields import FIELDS, LOSSLESS_Q
 from wemva.core.operator import Operator, Weighting, field_by_field, largest_gain
-from wemva.core.panels import Panel
+from wemva.core.panels import Panel, Table
 from wemva.core.sections import Model
 from wemva.inversion.method import Job, Measurement, Method
 from wemva.inversion.problems import Solved
@@ -26,9 +26,11 @@ from wemva.inversion.solvers.bounded import Descent
 from wemva.inversion.splines import splines
 from wemva.inversion.update_grid import known_slowness
 from wemva.picking.layering import Layering
+from wemva.picking.spectral_decay import estimate_q
 from wemva.picking.waves.waveforms import Match, Waveforms
 from wemva.signal.analysis import lowest_signal
 from wemva.signal.tapers import Band
+from wemva.wave.two_way.clock import frequencies
 from wemva.wave.two_way.density import GARDNER_POWER, gardner
 
 _log = logging.getLogger(__name__)
@@ -78,7 +80,7 @@ class Waveform(Method):
     linearised, cross_validated = False, True
     measures = "waveforms"
     guides = ("prior", "wells")
-    adds = ("epsilon",)
+    adds = ("epsilon", "q")
 
     def __init__(self, job: Job) -> None:
         super().__init__(job)
@@ -99,6 +101,11 @@ class Waveform(Method):
         self.schedule = (1,) * len(self._tops)
 
     def measure(self, model: Model, stage: int) -> Measurement:
+        change = (
+            {} if model.q is not None or self._q is None else {"q": np.log(self._q / LOSSLESS_Q)}
+        )
+        if change:
+            model = replace(model, q=self._q)
         if "density" not in self.state:
             self.state["density_rule"] = np.array(self._best_density(model))
             self.state["density"] = np.zeros(model.grid.shape)
@@ -109,7 +116,7 @@ class Waveform(Method):
         def pose() -> Solved:
             update = self._fitted(model, stage, rule, departure)
             self.state["density"] = departure + update.pop("density")
-            return Solved(update)
+            return Solved(update | change)
 
         # Even the start must explain something: a direct wave, a sea floor or diving waves. Without
         # those, nothing fixes the wavelet's size, nor therefore that of any contrast.
@@ -122,9 +129,19 @@ class Waveform(Method):
             match.misfit,
             pose,
             _panels(unseen, match),
+            (_wavelet_table(unseen, match),),
             warning=warning if significance < 1 else "",
             significance=significance,
         )
+
+    @cached_property
+    def _q(self) -> NDArray | None:
+        """For a start that has none, if the data show any attenuation."""
+        job = self.job
+        found = estimate_q(job.survey, job.start, job.conditioning, job.engine.regions.frozen)
+        if found is not None:
+            _log.info("The reflections lose their high frequencies as for Q = %.0f", found.min())
+        return found
 
     def _best_density(self, model: Model) -> int:
         """Whichever explains the held-out shots best, once the first band has been fitted."""
@@ -231,6 +248,13 @@ def _significance(misfits: NDArray) -> float:
     """Of the part of some shots that is explained."""
     error = misfits.std(ddof=1) / math.sqrt(len(misfits)) if len(misfits) > 1 else 0
     return float((1 - misfits.mean()) / (_SIGNIFICANT * max(error, 0.01)))
+
+
+def _wavelet_table(shots: Waveforms, match: Match) -> Table:
+    rows = np.column_stack(
+        [frequencies(shots.time), np.abs(match.wavelet), np.angle(match.wavelet)]
+    )
+    return Table("wavelet", ("frequency_hz", "amplitude", "phase_rad"), rows[rows[:, 1] > 0])
 
 
 def _panels(shots: Waveforms, match: Match) -> tuple[Panel, ...]:

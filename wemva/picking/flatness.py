@@ -1,7 +1,7 @@
 """How alike the images of single shots are: the measure by which models are accepted."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import median
 
 import numpy as np
@@ -39,7 +39,7 @@ def flatness_of(engine: Engine, everywhere: bool = False) -> Callable[[Model], f
     shots = Shots(engine, everywhere)
 
     def flatness(model: Model) -> float:
-        found = shots.agreement(model)
+        found = shots.agreement(replace(model, q=None))  # Compensation would raise noise too.
         return found.flatness if found.is_significant else 0.0
 
     return flatness

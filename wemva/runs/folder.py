@@ -24,7 +24,14 @@ REPORT = "report.html"
 VIEWS = "views.h5"
 PREPARED = "prepared.sgy"
 DENOISED = "denoised.sgy"
-_TABLES = ("rms-velocity.csv", "layers.csv", "first-breaks.csv", "statics.csv", "ground.csv")
+_TABLES = (
+    "rms-velocity.csv",
+    "layers.csv",
+    "first-breaks.csv",
+    "statics.csv",
+    "ground.csv",
+    "wavelet.csv",
+)
 _SECTIONS = (*(field.file for field in FIELDS.values()), IMAGE, COVERAGE, UNCERTAINTY)
 _OUTPUTS = (*_SECTIONS, VIEWS, SUMMARY, REPORT, *_TABLES)
 _JOURNALS = tuple(f"{name}.unfinished.h5" for name in (IMAGE, VIEWS))

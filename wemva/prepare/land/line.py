@@ -17,11 +17,11 @@ from wemva.core.survey import Survey
 from wemva.prepare.land.fan import without_slow_dips
 from wemva.prepare.land.slow_waves import is_ground_roll, strongest_slowness, without_slow_waves
 from wemva.prepare.land.triggers import trigger_errors
-from wemva.prepare.shaping import cepstra_of, lifter, shaping_filter
 from wemva.signal.analysis import balanced
 from wemva.signal.editing import edited
 from wemva.signal.first_breaks import SURE, Picks, period_of, refractor_velocity
 from wemva.signal.scales import Scales
+from wemva.signal.shaping import cepstra_of, lifter, shaping_filter
 from wemva.signal.statics import delayed, is_above_sea
 from wemva.signal.stations import Stations, indicator, shifted
 from wemva.signal.tapers import Band, ramp

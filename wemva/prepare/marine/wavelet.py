@@ -6,8 +6,8 @@ from numpy.typing import NDArray
 
 from wemva.core.survey import Survey
 from wemva.prepare.marine.sea import NearTraces
-from wemva.prepare.shaping import cepstra_of, lifter, shaping_filter
 from wemva.signal.analysis import Sample, balanced
+from wemva.signal.shaping import cepstra_of, lifter, shaping_filter
 from wemva.signal.tapers import ramp
 
 _LONGEST, _OF_WATER_PERIOD = 0.3, 0.9  # The wavelet's length: seconds, but short of the multiples.

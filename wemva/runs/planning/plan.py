@@ -121,7 +121,7 @@ def _default(facts: Facts) -> list[Step]:
     else:
         steps += tomography
     if facts.shot_images.value:
-        # On land it has only early arrivals, whose fit may well cost the reflections their flatness.
+        # On land it has only early arrivals, whose fit may cost the reflections their flatness.
         acceptance = "flatness" if facts.setting.value == "land" else None
         why = "to add the formations that moveout cannot resolve"
         steps.append(Step(WAVEFORM, acceptance=acceptance, why=why))
@@ -176,7 +176,7 @@ def _spelt_out(step: Step, steps: Sequence[Step], anisotropy: str) -> Step:
     method, names = METHODS[step.method], step.fields
     if names is None and step.method in BUILT_IN:
         estimated = anisotropy == "vti" or any(each.when == "anisotropic" for each in steps)
-        names = ("slowness", *method.adds) if estimated else ("slowness",)
+        names = ("slowness", *(name for name in method.adds if estimated or name == "q"))
         names = () if step.method == STATICS else names
     return replace(step, fields=names, acceptance=step.acceptance or usual_acceptance(method))
 

@@ -47,9 +47,10 @@ from wemva.runs.journal import FileJournal
 from wemva.runs.results.coverage import Reflections, coverage, taper
 from wemva.runs.results.faults import faults_of
 from wemva.runs.results.status import Verdict, judge, measured_kinds
-from wemva.runs.results.uncertainty import depth_uncertainty, has_formations
+from wemva.runs.results.uncertainty import depth_uncertainty
 from wemva.signal.first_breaks import SURE, direct_wave
 from wemva.signal.ground import FASTEST_AIR
+from wemva.signal.phase import at_zero_phase
 
 _log = logging.getLogger(__name__)
 
@@ -76,19 +77,20 @@ def finish(state: State, job: Job, folder: RunFolder | None) -> Result:
     for message in _warnings(state, model, covered.values):
         warnings.warn(message, WemvaWarning, stacklevel=2)
     returned, verdict = _with_air(model, state), judge(state, faults)
+    imaging = _without_wavelet(state, engine)
     if not folder:
-        image = extended_image(engine.full_band(), model, "offset", Axis(0, 1, 1)).image
+        image = extended_image(imaging.balanced_band(), model, "offset", Axis(0, 1, 1)).image
         return Result(returned, image, covered, verdict)
     _write_fields(returned, folder.path)
     covered.write(folder.path / COVERAGE)
-    deviation = depth_uncertainty(model, job, seen, has_formations(state))
+    deviation = depth_uncertainty(model, job, seen)
     deviation.write(folder.path / UNCERTAINTY)
     for table in state.tables.values():
         write_table(table, folder.path / f"{table.name}.csv")
 
     places = _places(engine, model)
-    reach, waves = _OFFSET_REACH * engine.wavelength, engine.full_band()
-    identity = repr((state.recipe.fingerprint, engine.conditioning, engine.imaging))
+    reach, waves = _OFFSET_REACH * engine.wavelength, imaging.balanced_band()
+    identity = repr((state.recipe.fingerprint, engine.conditioning, engine.imaging, "balanced"))
     identity += "" if state.delays is None else state.delays.tobytes().hex()
     journals = [
         FileJournal(folder.path / name, m, identity) for name, m in ((IMAGE, model), (VIEWS, start))
@@ -97,7 +99,11 @@ def finish(state: State, job: Job, folder: RunFolder | None) -> Result:
     after[0].write(folder.path / IMAGE)
     if not np.array_equal(stacked(model), stacked(start)):
         # It is only for a picture: the same shots and band, on the coarsest grid that holds them.
-        waves = min(waves, engine.low_band(math.inf, reused=False), key=lambda each: each.grid.size)
+        waves = min(
+            waves,
+            imaging.low_band(math.inf, whitened=True, reused=False),
+            key=lambda each: each.grid.size,
+        )
         before = image_and_angles(waves, start, places, reach, journals[1])
     views = Views.of(
         len(state.history),
@@ -117,6 +123,22 @@ def finish(state: State, job: Job, folder: RunFolder | None) -> Result:
     for journal in journals:
         journal.discard()
     return Result(returned, after[0], covered, verdict)
+
+
+def _without_wavelet(state: State, engine: Engine) -> Engine:
+    """The engine of traces at zero phase, if waveforms have shown the phase that they have."""
+    was_fitted = any(
+        record.step
+        for record in state.history
+        if "wavelet" in state.tables and METHODS[record.method].measures == "waveforms"
+    )
+    if state.recipe.was_prepared or not was_fitted:
+        return engine
+    frequencies, amplitude, phase = state.tables["wavelet"].values.T
+    if engine.imaging.source == "point":  # Its half derivative is not the wavelet's.
+        phase = phase - np.pi / 4
+    wavelet = amplitude * np.exp(1j * phase)
+    return engine.of_part(at_zero_phase(engine.survey, frequencies, wavelet, 1 / engine.frequency))
 
 
 def _write_fields(model: Model, folder: Path) -> None:

@@ -8,9 +8,7 @@ from wemva.core.operator import Centring, Operator, Weighting
 from wemva.core.sections import Image, Model, on_grid
 from wemva.inversion.method import Job
 from wemva.inversion.solvers.posterior import errors, random_fields
-from wemva.inversion.state import State
 from wemva.inversion.update_grid import UpdateGrid
-from wemva.methods import METHODS
 from wemva.picking.reflectors import Structure
 from wemva.picking.waves.angle_rays import angle_depths
 from wemva.picking.waves.offset_gathers import ANGLES
@@ -22,20 +20,11 @@ _SAMPLES = 48  # They give a standard deviation to a tenth.
 _WINDOW = 1.0, 1.5  # Wavelengths down and across, within which picks share their errors.
 _SCALES = (0.5, 2), (2, 6)  # Wavelengths down and across: formations and trends.
 _USUAL_ERROR = 0.03  # Of slowness, at each of those scales, where there are no data.
-# These two are fitted to lines whose true model is known. The first is the part of the shots'
-# scatter in depth that a window's pick still has; the second is by how much more a model errs
-# if no waveforms have found the layers that moveout cannot see.
-_NOISE, _WITHOUT_WAVEFORMS = 0.3, 2.2
+_NOISE = 0.3  # The part of the shots' scatter in depth that a window's pick still has.
 _LEAST_TRUST = 0.01  # Windows with less would only cost rays.
 
 
-def has_formations(state: State) -> bool:
-    """Whether waveforms were fitted in every band. Other models lack what moveout cannot see."""
-    ended = zip(state.recipe.steps, state.endings, strict=False)
-    return any(METHODS[s.method].measures == "waveforms" and e.complete for s, e in ended)
-
-
-def depth_uncertainty(model: Model, job: Job, seen: Reflections, formations: bool) -> Image:
+def depth_uncertainty(model: Model, job: Job, seen: Reflections) -> Image:
     """A standard deviation of the depth that goes with each point's vertical time.
 
     It is in metres, but only relative: it ranks the parts of a model.
@@ -51,7 +40,7 @@ def depth_uncertainty(model: Model, job: Job, seen: Reflections, formations: boo
     ):
         late = change.forward(error) * grid.z.step
         total += ((late.cumsum(axis=0) - late / 2) / slowness) ** 2
-    deviation = np.sqrt(total / _SAMPLES) * (1 if formations else _WITHOUT_WAVEFORMS)
+    deviation = np.sqrt(total / _SAMPLES)
     values = resampling(grid, model.grid).forward(deviation)
     return Image(values, model.z, model.x, model.line, y=model.y)
 
