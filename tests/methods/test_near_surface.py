@@ -32,6 +32,22 @@ def test_first_breaks_give_the_slow_layer_and_its_refractor(tmp_path, no_outputs
     assert model.vertical_time[12, 20:60].mean() == pytest.approx(down, rel=0.1)
 
 
+def test_statics_leave_a_level_slow_layer_to_the_model(tmp_path, no_outputs):
+    survey = land.survey_of(land.causal(FIRST) + land.noise(0.002))
+    refracted(tmp_path, survey)
+    delays = RunFolder(tmp_path).latest().tables["statics"].values[:, 2]
+    assert delays.std() < 0.0005
+    assert 0 < 2 * delays.mean() < 0.5 / land.PEAK  # Only the wavelet's own delay.
+
+
+def test_statics_are_not_made_from_noise(no_outputs):
+    sources, receivers = rolling(200, 700)
+    noise = np.random.default_rng(0).normal(size=(len(sources), TIME.count))
+    with pytest.raises(wemva.InputError, match="no coherent reflector"):
+        survey = Survey(noise, TIME, sources, receivers)
+        wemva.estimate(survey, constant(), "residual-statics", conditioning=PLAIN)
+
+
 def test_given_picks_replace_the_automatic_ones(tmp_path, no_outputs):
     rows = np.column_stack([SOURCES, RECEIVERS, FIRST * 1.25])[::2]
     heading = "source_x_m,receiver_x_m,time_s"

@@ -1,22 +1,27 @@
 """Waveform inversion of two-way data that were made on a finer grid."""
 
-import logging
 from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter1d
 
 import wemva
-from analytic import spread
+from analytic import correlation, spread
+from layered_sea import towed
 from wemva import Axis, Model
 from wemva.compute.workers import Workers
+from wemva.inversion.method import Surface
 from wemva.inversion.regularisers import total_variation
-from wemva.methods import METHODS
-from wemva.picking.waves.waveforms import Physics, Waveforms
+from wemva.picking.waves.local_misfit import LocalMisfit
+from wemva.picking.waves.waveforms import Waveforms
+from wemva.runs.planning.facts import surface_of
 from wemva.runs.planning.recipes import set_up
+from wemva.signal.phase import at_zero_phase
+from wemva.signal.tapers import Band
 from wemva.wave.two_way.clock import frequencies
-from wemva.wave.two_way.engine import Sea, TwoWayEngine
+from wemva.wave.two_way.engine import TwoWayEngine
 
 Z, X, TIME = Axis(0, 12.5, 65), Axis(0, 25, 97), Axis(0, 0.008, 190)
 DEPTH = Z.values[:, None] + 0 * X.values
@@ -60,34 +65,67 @@ def test_bed_is_found_and_a_resumed_run_agrees(tmp_path, no_outputs):
 
 
 @pytest.mark.parametrize(
-    ("sea", "said"),
-    [(None, "no sea surface, a line source, a direct wave"), (Sea(10), "with a sea surface")],
+    ("survey", "surface"),
+    [
+        (recorded, Surface()),
+        (lambda: recorded(direct_wave=True), Surface(has_direct_wave=True)),
+        (lambda: towed(ghosts=True), Surface(reflects=True, has_direct_wave=True)),
+    ],
 )
-def test_sea_surface_and_direct_wave_are_found_in_the_data(sea, said, caplog):
-    job = set_up(recorded(sea, direct_wave=True), START, ("waveform",), **SETTINGS)[1]
-    with caplog.at_level(logging.INFO, "wemva"):
-        METHODS["waveform"](job).measure(START, 0)
-    assert said in caplog.text
+def test_sea_surface_and_direct_wave_are_found_in_the_data(survey, surface):
+    assert surface_of(survey()) == surface
 
 
-def test_point_source_is_told_from_a_line_source(caplog):
-    spread_out = replace(recorded(), traces=recorded().traces / np.sqrt(TIME.values.clip(0.05)))
-    for survey, said in ((recorded(), "a line source"), (spread_out, "a point source")):
-        job = set_up(survey, START, ("waveform",), inversion=SETTINGS["inversion"])[1]
-        caplog.clear()
-        with caplog.at_level(logging.INFO, "wemva"):
-            METHODS["waveform"](job).measure(START, 0)
-        assert said in caplog.text
+def test_raw_shots_from_reflectivity_modelling_are_fitted_under_the_sea_surface(no_outputs):
+    """Their bed's contrast is half in density, and not by Gardner's rule."""
+    z, x = Axis(0, 15, 61), Axis(0, 30, 51)
+    truth = np.select([z.values < 210, z.values < 600], [1490, 1750], 2050)
+    start = np.where(z.values < 210, 1490, np.interp(z.values, (400, 800), (1750, 2050)))
+    run = wemva.estimate(
+        towed(ghosts=True, air_gun=True),
+        Model.from_velocity(start, z, x),
+        "waveform",
+        imaging=SETTINGS["imaging"],
+        inversion=wemva.Inversion(iterations=3),
+        preparation=wemva.Preparation(prepare=False),
+    )
+    around = np.abs(z.values - 600) < 150
+    errors = [np.std((v - truth)[around]) for v in (run.model.velocity[:, 28:38].mean(1), start)]
+    assert errors[0] < 0.8 * errors[1]
+    assert run.history[-1].misfit < 0.5 * run.history[0].misfit_before
+
+
+def test_local_misfit_has_its_gradient_and_forgives_a_slow_change_of_strength():
+    random, time = np.random.default_rng(0), np.arange(200)
+    real, change = gaussian_filter1d(random.standard_normal((2, 3, 200)), 1.5)
+    misfit = LocalMisfit(real, np.ones_like(real) * np.sqrt(time), window=11, usual=0.3)
+    traces = np.roll(real, 1, axis=1)
+    ahead, behind = (misfit(traces + e * change)[0] for e in (1e-6, -1e-6))
+    assert np.vdot(misfit(traces)[1], change) == pytest.approx((ahead - behind) / 2e-6, rel=1e-5)
+    assert misfit(real * (1 + time / 200))[0] < 0.3 * misfit(np.roll(real, 3, axis=1))[0]
 
 
 def test_offsets_at_which_cycles_are_skipped_are_left_out():
     engine = set_up(recorded(), START, ("waveform",), **SETTINGS)[1].engine
-    shots = Waveforms(engine, np.arange(4), 20, Physics(False, False, False, True))
-    match = shots.match(TRUTH)
+    shots = Waveforms(engine, np.arange(4), Band(2, 20), Surface())
+    match = shots.match(TRUTH, np.where(WATER, 1000, 310 * TRUTH.velocity**0.25))
     assert shots.unskipped_reach(match) == np.inf
     far = np.abs(shots.survey.offset)[:, None] >= 900
     late = np.where(far, np.roll(match.modelled, 5, axis=1), match.modelled)
     assert shots.unskipped_reach(replace(match, modelled=late)) == 900
+
+
+def test_wavelet_known_in_a_low_band_is_taken_out_of_the_whole():
+    time, frequency = Axis(0, 0.004, 500), np.fft.rfftfreq(1000, 0.004)
+    s = 1j * frequency / 25
+    wavelet = (s / (s + 0.2)) ** 2 / ((1 + 0.8 * s + s**2) * (1 + 1.8 * s + s**2))
+    spikes = np.random.default_rng(0).laplace(size=(60, 500)) ** 3
+    traces, wanted = (
+        np.fft.irfft(np.fft.rfft(spikes, 1000) * each)[:, :500] for each in (wavelet, abs(wavelet))
+    )
+    survey, low = wemva.Survey(traces, time, np.zeros(60), np.arange(60)), frequency < 15
+    found = at_zero_phase(survey, frequency[low], wavelet[low], 0.05).traces[np.arange(60)]
+    assert correlation(traces, wanted) < 0.5 < 0.9 < correlation(found, wanted)
 
 
 def test_well_and_bounds_hold_against_the_data(no_outputs):
@@ -118,11 +156,10 @@ def test_data_without_low_frequencies_are_refused():
         wemva.estimate(recorded(), START, "waveform", conditioning=high, **SETTINGS)
 
 
-def test_noise_keeps_the_model_and_the_verdict_says_why(no_outputs):
+def test_noise_is_refused_and_the_error_says_why():
     noise = np.random.default_rng(0).standard_normal(recorded().traces.shape)
     band = wemva.Conditioning(fmin=2, fmax=25, mute_velocity=np.inf)
-    run = wemva.estimate(
-        replace(recorded(), traces=noise), START, "waveform", conditioning=band, **SETTINGS
-    )
-    np.testing.assert_array_equal(run.model.slowness, START.slowness)
-    assert "do not explain the shots that were held out" in run.verdicts[0]
+    with pytest.raises(wemva.InputError, match=r"do not explain the shots|hold nothing below"):
+        wemva.estimate(
+            replace(recorded(), traces=noise), START, "waveform", conditioning=band, **SETTINGS
+        )

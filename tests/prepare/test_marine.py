@@ -81,6 +81,12 @@ def test_raw_line_comes_out_at_zero_phase_with_its_headers_and_pictures(tmp_path
     assert len(list(tmp_path.glob("out-*.png"))) == 5
 
 
+def test_raw_line_that_has_zero_phase_already_is_not_moved(tmp_path):
+    found = wemva.prepare(towed(ghosts=True), tmp_path / "a.sgy", imaging=LINE)
+    wanted = peak_of(gather(multiples=False)[0], TIME)[0]
+    assert peak_of(middle_shot(found)[0], TIME)[0] == pytest.approx(wanted, abs=0.005)
+
+
 @pytest.mark.parametrize(("forced", "again"), [(None, False), (True, True)])
 def test_prepared_file_is_not_prepared_again_though_it_looks_raw(tmp_path, forced, again):
     towed(**RAW).write(tmp_path / "shots.sgy")

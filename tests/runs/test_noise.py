@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import wemva
@@ -66,7 +66,7 @@ def scaled(length, time):
     return Survey(SURVEY.traces, axis, SURVEY.source_x * length, SURVEY.receiver_x * length)
 
 
-@settings(max_examples=3, derandomize=True, deadline=None)
+@settings(max_examples=3, phases=[Phase.generate], derandomize=True, deadline=None)
 @given(velocity=st.floats(np.log(120), np.log(6800)), spread=st.floats(np.log(8), np.log(1e4)))
 def test_scaled_line_gives_the_scaled_model(velocity, spread):
     length = np.exp(spread) / 800

@@ -48,13 +48,14 @@ _FIRST_EVALUATIONS = 8  # Gradients in the first stage.
 _EVALUATIONS = 13  # And in the last. Lower bands are cheap, and get more.
 _NODES_DOWN = 0.2  # Shortest wavelengths.
 _NODES_ACROSS = 0.4
-_TV_WEIGHT = 0.3  # Total variation supplies the low wavenumbers of blocky formations.
+_TV_WEIGHT = 0.1  # Total variation supplies the low wavenumbers of blocky formations.
+_TV_NOISE = 3.0  # More of it, times the share of noise in the band.
 _TV_ACROSS = 2.0  # How much more a change sideways costs.
 _TV_CORNER = 0.02  # The change in a wavelength below which it only smooths.
 _DEPTH_POWER = 0.75  # Waves weaken with depth, and a solver would come to the deep parts last.
 _MISFIT_A_WAVELENGTH = 80.0  # For a shift, squared. It lets guides pull as they do on picks.
 _EPSILON_FROM = 1  # The first stage only makes reflectors, and finds the wavelet.
-_DENSITY_COST = 1.0  # Of the mean square departure from its rule.
+_DENSITY_COST = 10.0  # Of the mean square departure from its rule.
 _SIGNIFICANT = 3.0  # Standard errors, over the held-out shots.
 
 
@@ -173,6 +174,8 @@ class Waveform(Method):
         if (reach := shots.unskipped_reach(match)) < math.inf and "density" in self.state:
             _log.info("Cycles are skipped beyond %.0f m of offset; this band stops there", reach)
         misfit, bases = shots.objective(match, reach), self._bases(model, stage, rule)
+        noise = match.comparison.noise_share
+        _log.debug("Noise is %.1f %% of this band", 100 * noise)
         assert limits.vmin and limits.vmax
         bounds = (1 / limits.vmax, 1 / limits.vmin)
         if self._is_vti:
@@ -187,7 +190,7 @@ class Waveform(Method):
                 tried = replace(tried, epsilon=epsilon)
             away = departure + update["density"]
             value, gradients = misfit(tried, self._density(tried, rule, away))
-            penalty, pull = self._penalty(tried.slowness)
+            penalty, pull = self._penalty(tried.slowness, noise)
             pull += gradients["slowness"] - rule.gardner * GARDNER_POWER * gradients["density"]
             gradients["slowness"] = np.where(tried.slowness == wanted, pull, 0)
             gradients["density"] += 2 * _DENSITY_COST * away / away.size
@@ -199,12 +202,15 @@ class Waveform(Method):
         found = Descent(objective, field_by_field(*bases.values()), evaluations).solve()
         return dict(zip(bases, found, strict=True))
 
-    def _penalty(self, slowness: NDArray) -> tuple[float, NDArray]:
+    def _penalty(self, slowness: NDArray, noise: float) -> tuple[float, NDArray]:
         """Total variation, and the distance from the guides; and their gradient."""
         job, (weights, known) = self.job, known_slowness(self.job)
         steps = job.start.grid.steps / job.engine.wavelength / (1, _TV_ACROSS)
         variation, slope = total_variation(np.log(slowness / job.start.slowness), steps, _TV_CORNER)
-        away, weight = np.log(slowness) - known, _TV_WEIGHT * job.options.smoothness
+        away, weight = (
+            np.log(slowness) - known,
+            (_TV_WEIGHT + _TV_NOISE * noise) * job.options.smoothness,
+        )
         pull = _MISFIT_A_WAVELENGTH * weights**2 * away
         return weight * variation + np.vdot(pull, away), weight * slope + 2 * pull
 

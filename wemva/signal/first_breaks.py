@@ -36,6 +36,7 @@ _LOBE = 0.45  # Periods within which that lobe peaks.
 SURE = 0.5  # The least confidence of a usable pick.
 _SLOWEST_SOIL = 0.1  # Of the line's velocity.
 _FEWEST = 10
+_DIRECT_GROUPS = 8
 _SAME_PLACE = 0.4  # Of the receivers' spacing.
 _SHOTS, _WAVELET_REACH = 12, 3.0  # Enough to show what a line's shots share; and periods.
 COLUMNS = ("source_x_m", "receiver_x_m", "time_s", "confidence")
@@ -133,17 +134,21 @@ def refractor_velocity(table: NDArray) -> float:
 
 
 def direct_wave(distances: NDArray, times: NDArray, spacing: float) -> tuple[float, float]:
-    """The intercept and the slowness of the two nearest groups of picks.
+    """The intercept and the slowness of the nearest picks, as far as they lie on one line.
 
     A trace at the source itself is clipped or shaken, and does not count.
     """
     groups = np.rint(distances / (spacing or 1))
-    nearest = [groups == number for number in np.unique(groups[groups > 0])[:2]]
+    nearest = [groups == number for number in np.unique(groups[groups > 0])[:_DIRECT_GROUPS]]
     if len(nearest) < 2:
         return 0.0, 0.0
-    x, t = ([np.median(values[own]) for own in nearest] for values in (distances, times))
-    slowness = (t[1] - t[0]) / (x[1] - x[0])
-    return float(t[0] - slowness * x[0]), float(slowness)
+    x, t = (np.array([np.median(v[own]) for own in nearest]) for v in (distances, times))
+    for count in range(2, len(x) + 1):
+        slowness, intercept = np.polyfit(x[:count], t[:count], 1)
+        # A refraction overtakes it if the next group gains half of the time between groups.
+        if count < len(x) and t[count] < intercept + slowness * (x[count - 1] + x[count]) / 2:
+            break
+    return float(intercept), float(slowness)
 
 
 def soil_velocity(table: NDArray) -> float:

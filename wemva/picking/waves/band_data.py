@@ -26,7 +26,6 @@ _MIXING = 1 / 6  # Of the shortest wavelength: the standard deviation of a mean 
 _GRAZING = 2.0  # Offset over water depth.
 _NOTCH = 1.8  # Shortest periods to either side of the wave that grazes the sea floor.
 _NOTCH_DEPTH = 0.8
-_WHITEN = 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +104,7 @@ def _whitened(survey: Survey, band: Band, frequency: NDArray) -> NDArray:
         np.interp(frequency, own, gaussian_filter1d(power, 1.5)),
         band.response(frequency),
     )
-    return passed / (power / ((power * passed).max() or 1) + _FAINT) ** (_WHITEN / 2)
+    return passed / np.sqrt(power / ((power * passed).max() or 1) + _FAINT)
 
 
 def _spreading(engine: Engine, time: Axis) -> NDArray:

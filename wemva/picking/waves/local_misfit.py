@@ -44,6 +44,12 @@ class LocalMisfit:
     def target(self) -> NDArray:
         return self._evened(self.recorded)[0]
 
+    @property
+    def noise_share(self) -> float:
+        """Of the recorded traces' power, as they are compared."""
+        gain = self._evened(self.recorded)[1]
+        return float(np.sum(self.noise * (self.weights * gain) ** 2) / np.sum(self.target**2))
+
     def part(self, rows: NDArray) -> "LocalMisfit":
         return replace(self, recorded=self.recorded[rows], weights=self.weights[rows])
 

@@ -20,7 +20,7 @@ _FINER = 4
 _MOST_SHOTS, _CANDIDATES = 400, 3  # The quietest of so many near traces stands for its shot.
 _FIRST_STRONG = 0.4  # Of a trace's strongest reflection: the sea floor's is the first to reach it.
 _DIRECT = 2.0  # Periods that the direct wave lasts.
-_DELAYS = np.arange(-0.02, 0.08, 0.001)  # Seconds by which a raw wavelet's centre may be late.
+_DELAYS = np.arange(-0.08, 0.08, 0.001)  # Seconds by which a wavelet's centre may be late or early.
 _ECHO, _LEAST_ECHO = 0.6, 0.1  # A multiple's least correlation with its primary, and strength.
 _DIRECT_SEMBLANCE = 0.6
 
