@@ -77,7 +77,7 @@ def test_python_on_the_reports_page_works_on_the_tutorials_run(printed, folder):
 
 
 def test_api_reference_has_each_public_name_once():
-    names = re.findall(r"^::: wemva\.(\w+)$", (DOCS / "api.md").read_text(), re.M)
+    names = re.findall(r"^::: wemva\.([\w.]+)$", (DOCS / "api.md").read_text(), re.M)
     # The folder wemva/prepare hides the function of that name from the manual's tool.
     names = [name.rsplit(".", 1)[-1] for name in names]
     assert sorted(names) == sorted(wemva.__all__)

@@ -35,12 +35,11 @@ from wemva.wave.two_way.density import GARDNER_POWER, gardner
 
 _log = logging.getLogger(__name__)
 
-_NARROWEST = 1.55  # The first band's top over the data's lowest frequency.
+_NARROWEST = 1.9  # The first band's top over the data's lowest frequency.
 _LEAST_PERIODS = 14  # Of a band's top, in the record. With fewer, its events all run together.
 _MOST_PERIODS = 62  # More cost much, and add little that is not in the image.
 _HIGHEST_TOP = 1.3  # Of the dominant frequency.
 _LOWEST = 0.1  # Of the last band's top. Longer waves cross the borders.
-_BELOW_SIGNAL = 0.7  # Of the data's lowest frequency: where the bands' tapers begin.
 _WIDENING = 1.35  # At most, from one band's top to the next.
 _HELD_OUT = 8  # One shot in this many is never fitted.
 _SHOT_SPACING = 2.0  # Shortest wavelengths of the last band, between the shots that one band fits.
@@ -246,7 +245,7 @@ class Waveform(Method):
         wavelength = np.median(engine.start.velocity) / self._tops[-1]
         every = max(1, round(_SHOT_SPACING * wavelength / gap))
         chosen = numbers[held] if unseen else numbers[~held][stage % every :: every]
-        low = max(_BELOW_SIGNAL * self._lowest, _LOWEST * self._tops[-1], self.job.fmin)
+        low = max(self._lowest, _LOWEST * self._tops[-1], self.job.fmin)
         return Waveforms(engine, chosen, Band(low, self._tops[stage]), self.job.surface())
 
 
