@@ -49,10 +49,10 @@ def test_depths_are_least_sure_below_the_reflectors_and_beyond_the_shots(tmp_pat
     assert deviation[30, 45] < 0.5 * min(deviation[30, 110], deviation[85, 45])
     error = np.abs(2000 * run.model.vertical_time - run.model.grid.depths)
     assert np.mean((error < 2 * deviation)[10:50, 30:60]) == pytest.approx(1, abs=0.2)
-    # The start's depths are 5 % out. Reflections narrow that; where there are none, it stays.
+    # The start's depths are 5 % out. Reflections narrow that; where there are none, the
+    # prior's smooth errors of 3 % remain, and partly cancel down a column.
     start_error = 0.05 * run.model.z.values
-    assert deviation[30, 45] < start_error[30]
+    assert deviation[30, 45] < 0.3 * start_error[30]
     for level, column in ((30, 110), (85, 45)):
-        assert 0.5 < deviation[level, column] / start_error[level] < 2
-    # No waveforms were fitted.
+        assert 0.25 < deviation[level, column] / start_error[level] < 0.8
     assert not json.loads((tmp_path / "summary.json").read_text())["uncertainty_is_calibrated"]

@@ -32,8 +32,8 @@ def random_gather(seed):
     return wemva.Survey(traces / t.clip(0.2), TIME, -offsets / 2, offsets / 2), t0, speeds
 
 
-def last_state(survey, **settings):
-    recipe, job = set_up(survey, None, ("differential-semblance",), **settings)
+def last_state(survey, start=None):
+    recipe, job = set_up(survey, start, ("differential-semblance",))
     *_, state = iterated(State(recipe, recipe.start, recipe.start), {"prepared": job})
     return state
 
@@ -54,4 +54,4 @@ def test_rms_velocities_of_random_gathers_are_found():
 def test_an_end_far_from_the_scan_is_warned_of(monkeypatch):
     monkeypatch.setattr("wemva.methods.differential_semblance._ENVELOPE", 1.05)
     with pytest.warns(wemva.WemvaWarning, match="from the maxima of a semblance scan"):
-        assert "semblance scan" in last_state(random_gather(0)[0]).verdicts[0]
+        assert "semblance scan" in last_state(random_gather(0)[0], 3000).verdicts[0]

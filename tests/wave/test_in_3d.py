@@ -100,7 +100,7 @@ def test_wavefields_that_do_not_fit_are_recomputed_to_the_same_gradient(monkeypa
         WemvaOperator(
             BEDS, deep, conditioning=replace(PLAIN, fmax=9), compute=Compute(threads=1, memory=room)
         )
-        for room in ("450M", "4G")
+        for room in ("300M", "4G")
     )
     image = large.background()
     expected = large.adjoint(image)

@@ -13,6 +13,7 @@ _FASTEST_WATER = 1600.0
 _FASTEST_SURFACE_WATER = 1550.0
 # Per second. Pressure raises the sea's velocity by 0.016; compaction raises sediment's by over 0.3.
 _STEEPEST_WATER_GRADIENT = 0.1
+_STEEPEST_THERMOCLINE = -1.0
 _LEAST_WATER_SAMPLES = 3
 
 
@@ -52,7 +53,8 @@ def water_in(model: Model, frozen: NDArray | None = None) -> NDArray:
     if frozen is not None:
         return np.logical_and.accumulate(watery & frozen)
     gradient = np.diff(velocity, axis=0, prepend=velocity[:1]) / model.z.step
-    water = np.logical_and.accumulate(watery & (gradient < _STEEPEST_WATER_GRADIENT))
+    gentle = (gradient > _STEEPEST_THERMOCLINE) & (gradient < _STEEPEST_WATER_GRADIENT)
+    water = np.logical_and.accumulate(watery & gentle)
     samples, surface = water.sum(axis=0), np.median(velocity[0])
     is_sea = (
         surface <= _FASTEST_SURFACE_WATER

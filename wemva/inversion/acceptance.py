@@ -3,6 +3,7 @@
 An update must lower its method's misfit, and that measurement must stand above the data's noise.
 The model must then pass its step's acceptance:
 
+    flatter    its gathers are flatter than those of the model that it would replace
     flatness   its gathers are flatter than the start's, and not clearly less flat than any since
     held-out   its misfit is of data that were not fitted, so only a gross loss of flatness counts
     always     reflections hardly show what it changes; later models are compared with this one
@@ -46,6 +47,7 @@ def least_flatness(state: State, method: Method) -> float:
         if not record.guarded:
             start = peak = record.flatness or 0
     return {
+        "flatter": (state.best.flatness or 0) if state.best else start,
         "flatness": max(start + _REAL_GAIN * abs(start), (1 - _REAL_LOSS) * peak),
         "held-out": peak - _GROSS_LOSS * abs(peak),
         "always": -math.inf,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from wemva.core.checks import require_choice
 from wemva.core.fields import FIELDS
 
-ACCEPTANCES = ("flatness", "held-out", "always")
+ACCEPTANCES = ("flatter", "flatness", "held-out", "always")
 
 
 @dataclass(frozen=True)

@@ -35,9 +35,10 @@ _HELD_OUT = 7  # One pick in this many is never fitted.
 _OUTLIER = 3.0  # Residuals this many times the median count half.
 _FINEST_PICK = 0.04  # Periods. However clean the picks, the grid's own times err by this much.
 _USUAL_DELAY = 0.1  # Periods.
-# Expected changes in the logarithm of slowness: from one level to the next, beyond which a jump
-# costs less; from one column to the next; and in one step.
+# Expected changes in the logarithm of slowness: from one level to the next, from one column to the
+# next, and in one step.
 _DOWN, _ACROSS, _STEP = 0.1, 0.03, 0.3
+_CORNER = 0.1  # Of those. A larger change costs in proportion, so a jump is as cheap as a slope.
 _PICKS_A_STATION = 8  # The errors of more are not independent.
 _RETREAT = 1.0, 0.5, 0.2
 _BINS = 24
@@ -194,7 +195,8 @@ class FirstBreaks(Method):
         now = self.state.get("nodes", np.zeros((levels, columns))).ravel()
         down, across = neighbour_differences((levels, columns))
         eased = [
-            sparse.diags_array(smoothness / np.sqrt(size * np.hypot(size, slope @ now))) @ slope
+            sparse.diags_array(smoothness / np.sqrt(size * np.hypot(_CORNER * size, slope @ now)))
+            @ slope
             for slope, size in ((down, _DOWN), (across, _ACROSS))
         ]
         rough, count = sparse.vstack(eased, "csr"), (levels - 1) * columns

@@ -35,11 +35,11 @@ from wemva.wave.two_way.density import GARDNER_POWER, gardner
 
 _log = logging.getLogger(__name__)
 
-_NARROWEST = 1.9  # The first band's top over the data's lowest frequency.
+_NARROWEST = 1.7  # The first band's top over the data's lowest frequency.
 _LEAST_PERIODS = 14  # Of a band's top, in the record. With fewer, its events all run together.
-_MOST_PERIODS = 62  # More cost much, and add little that is not in the image.
+_MOST_PERIODS = 80  # More cost much, and add little that is not in the image.
 _HIGHEST_TOP = 1.3  # Of the dominant frequency.
-_LOWEST = 0.1  # Of the last band's top. Longer waves cross the borders.
+_LOWEST = 0.08  # Of the last band's top. Longer waves cross the borders.
 _WIDENING = 1.35  # At most, from one band's top to the next.
 _HELD_OUT = 8  # One shot in this many is never fitted.
 _SHOT_SPACING = 2.0  # Shortest wavelengths of the last band, between the shots that one band fits.
@@ -49,13 +49,14 @@ _NODES_DOWN = 0.2  # Shortest wavelengths.
 _NODES_ACROSS = 0.4
 _TV_WEIGHT = 0.1  # Total variation supplies the low wavenumbers of blocky formations.
 _TV_NOISE = 3.0  # More of it, times the share of noise in the band.
+_MOST_TV = 0.3  # More would flatten thin formations.
 _TV_ACROSS = 2.0  # How much more a change sideways costs.
 _TV_CORNER = 0.02  # The change in a wavelength below which it only smooths.
 _DEPTH_POWER = 0.75  # Waves weaken with depth, and a solver would come to the deep parts last.
 _MISFIT_A_WAVELENGTH = 80.0  # For a shift, squared. It lets guides pull as they do on picks.
 _EPSILON_FROM = 1  # The first stage only makes reflectors, and finds the wavelet.
 _DENSITY_COST = 10.0  # Of the mean square departure from its rule.
-_SIGNIFICANT = 3.0  # Standard errors, over the held-out shots.
+_SIGNIFICANT = 2.0  # Standard errors, over the held-out shots.
 
 
 class _Density(NamedTuple):
@@ -121,6 +122,7 @@ class Waveform(Method):
         # Even the start must explain something: a direct wave, a sea floor or diving waves. Without
         # those, nothing fixes the wavelet's size, nor therefore that of any contrast.
         significance = _significance(unseen.shot_misfits(match))
+        _log.debug("Held-out misfit %.3f, of significance %.2f", match.misfit, significance)
         warning = (
             f"acoustic waves below {self._tops[stage]:.3g} Hz do not explain the shots that were "
             "held out, so waveforms are fitted no further"
@@ -206,10 +208,8 @@ class Waveform(Method):
         job, (weights, known) = self.job, known_slowness(self.job)
         steps = job.start.grid.steps / job.engine.wavelength / (1, _TV_ACROSS)
         variation, slope = total_variation(np.log(slowness / job.start.slowness), steps, _TV_CORNER)
-        away, weight = (
-            np.log(slowness) - known,
-            (_TV_WEIGHT + _TV_NOISE * noise) * job.options.smoothness,
-        )
+        weight = min(_TV_WEIGHT + _TV_NOISE * noise, _MOST_TV) * job.options.smoothness
+        away = np.log(slowness) - known
         pull = _MISFIT_A_WAVELENGTH * weights**2 * away
         return weight * variation + np.vdot(pull, away), weight * slope + 2 * pull
 

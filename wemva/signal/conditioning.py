@@ -23,7 +23,7 @@ _log = logging.getLogger(__name__)
 
 MUTE_PERIODS = 1.0  # After the first arrival, the mute stays shut and then opens for this long.
 END_PERIODS = 3.0  # The length of the taper at the end of the record.
-_GROUND_ROLL = 0.5  # Of the line's velocity: the edge of the cone that holds it.
+_GROUND_ROLL = 0.4  # Of the line's velocity: the edge of the cone that holds it.
 _FASTEST_ARRIVAL = 2.5  # Times the line's velocity.
 _SHALLOW = 0.5  # Shortest wavelengths. From less deep, a vertical shift is right at every angle.
 _SPREAD_FRACTION = 0.1  # How much of a spread is tapered at each end.
@@ -78,8 +78,8 @@ def complete(
     """The settings with every choice made. A model, or a velocity, serves only for the datum.
 
     `noisy` traces are those of a prepared land line. Their ground roll is gone, but they are
-    always balanced and muted: bursts of noise and the
-    remains of first arrivals outlast any preparation.
+    always balanced and muted: bursts of noise and the remains of first arrivals outlast any
+    preparation.
     """
     settings = _with_band(settings, survey, noisy)
     if statics.usual_datum(survey) is None or (

@@ -138,7 +138,7 @@ def direct_wave(distances: NDArray, times: NDArray, spacing: float) -> tuple[flo
 
     A trace at the source itself is clipped or shaken, and does not count.
     """
-    groups = np.rint(distances / (spacing or 1))
+    groups = np.floor(distances / (spacing or 1) + 0.6)  # A source may lie halfway.
     nearest = [groups == number for number in np.unique(groups[groups > 0])[:_DIRECT_GROUPS]]
     if len(nearest) < 2:
         return 0.0, 0.0

@@ -168,11 +168,15 @@ class Waveforms:
         return np.where(live, gains, 1).astype(np.float32)
 
     def _noise(self, recorded: NDArray) -> NDArray:
-        """Its power at each time."""
-        far, spreading = ~self._near & recorded.any(axis=1), self._data.spreading
-        steady = (recorded[far] / spreading)[:, self.time.values > 0]
+        """Its power at each time. Far traces are quiet before their first arrival, but for what
+        the band's filter spreads from it; where that is all, near traces are quieter.
+        """
+        spreading = self._data.spreading
+        steady = (recorded / spreading)[:, self.time.values > 0]
         quiet = np.percentile(uniform_filter1d(steady**2, 2 * _WINDOW), _QUIET_PERCENTILE, axis=1)
-        return (float(np.median(quiet)) if far.any() else 0) * spreading**2
+        groups = (part & recorded.any(axis=1) for part in (self._near, ~self._near))
+        levels = [float(np.median(quiet[group])) for group in groups if group.any()]
+        return min(levels, default=0) * spreading**2
 
 
 def _of_shot(

@@ -19,6 +19,9 @@ _MOST_WAVES = 4
 _MOST_EIGENIMAGES = 3
 _TRACES = 8  # That share their eigenimages.
 _STRONG = 3.0  # Times the usual amplitude of a trace.
+_APART = 3  # Traces.
+_GENTLE = 0.3  # Of a wave's slope.
+_FAR_MORE_ALIKE = 0.6
 _REACH, _DISPERSION = 2.5, 0.12  # To either side: periods, and a part of the wave's time.
 _LOUDEST = 2.0  # What is then left of it is dimmed to this many times the usual amplitude.
 _LEAST_TRACES = 5
@@ -35,7 +38,8 @@ def strongest_slowness(
     samples = (distances * slownesses[:, None] + period / 2 - time.origin) / time.step
     inside = (samples < time.count) & (distances * slownesses[:, None] > 2 * period)
     rows = np.broadcast_to(np.arange(len(traces)), samples.shape)
-    along = map_coordinates(_loudness(traces, time, period), [rows, samples], order=1)
+    loudness = _loudness(traces, time, period)
+    along = map_coordinates(loudness, [rows, samples], order=1)
     strength = np.array(
         [
             np.mean(np.log(each[own] + 1e-9)) if own.sum() >= _LEAST_TRACES else 0.0
@@ -44,12 +48,26 @@ def strongest_slowness(
     )
     strength[0] = 0 if strength[0] < strength[1] else np.inf  # There lie the first arrivals.
     peaks = (strength[1:-1] > strength[:-2]) & (strength[1:-1] >= strength[2:])
-    best = (strength[1:-1] * peaks).argmax()
-    return (
-        float(slownesses[best + 1])
-        if peaks[best] and strength[best + 1] > np.log(_STRONG)
-        else None
-    )
+    best = 1 + (strength[1:-1] * peaks).argmax()
+    if not peaks[best - 1] or strength[best] <= np.log(_STRONG):
+        return None
+    own = inside[best]
+    return None if _crosses_events(loudness[own], samples[best, own]) else float(slownesses[best])
+
+
+def _crosses_events(loudness: NDArray, samples: NDArray) -> bool:
+    """Whether the traces are far more alike at a gentle slope than along these samples.
+
+    On quiet traces, a line that only crosses reflections is loud too.
+    """
+    rows, logs = np.arange(len(samples) - _APART), np.log(loudness + 1e-9)
+    here = map_coordinates(logs, [rows, samples[rows]], order=1)
+
+    def unlikeness(slope: float) -> float:
+        there = samples[rows] + slope * (samples[rows + _APART] - samples[rows])
+        return np.median(np.abs(map_coordinates(logs, [rows + _APART, there], order=1) - here))
+
+    return unlikeness(_GENTLE) < _FAR_MORE_ALIKE * unlikeness(1)
 
 
 def is_ground_roll(

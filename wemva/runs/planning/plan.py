@@ -112,6 +112,8 @@ def _default(facts: Facts) -> list[Step]:
     if facts.first_breaks.value and not facts.moveout.value:
         return [Step(FIRST_BREAKS, why="only refractions show velocity on so short a spread")]
     steps = [] if facts.start.value else [Step(NMO, why="no start was given")]
+    if steps and not (facts.first_breaks.value or facts.scales.value.has_reflections):
+        return steps  # The start is a blind guess, on which anything would seem to improve.
     tomography = _tomography(facts)
     if facts.first_breaks.value:
         steps.append(Step(FIRST_BREAKS, why="the near surface delays every reflection"))
@@ -122,7 +124,7 @@ def _default(facts: Facts) -> list[Step]:
         steps += tomography
     if facts.shot_images.value:
         # On land it has only early arrivals, whose fit may cost the reflections their flatness.
-        acceptance = "flatness" if facts.setting.value == "land" else None
+        acceptance = "flatter" if facts.setting.value == "land" else None
         why = "to add the formations that moveout cannot resolve"
         steps.append(Step(WAVEFORM, acceptance=acceptance, why=why))
     return steps

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from wemva.core.grid import DepthGrid
+from wemva.core.grid import DepthGrid, resampling
 from wemva.core.sections import Model
 from wemva.imaging.engine import Engine
 from wemva.picking.flatness import Agreement, Shots, has_shot_images
@@ -40,7 +40,8 @@ def _poor_zones(model: Model, engine: Engine, agreement: Agreement) -> str:
     zones = LocalWindows(grid.axes, engine.wavelength * grid.samples(*_ZONE) * grid.steps)
     weight = zones.average(agreement.weight)
     semblance = zones.average(agreement.weight * agreement.semblance) / (weight + 1e-30)
-    inside = zones.grid.depths <= model.z.end
+    rock = resampling(model.grid, zones.grid).forward(1.0 * ~engine.regions.water) > 0.99
+    inside = rock & (zones.grid.depths <= model.z.end)
     weight = weight * inside * (engine.fold(*zones.grid.lateral) > _FULL_FOLD)
     if not weight.any():
         return ""
