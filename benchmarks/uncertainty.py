@@ -5,7 +5,6 @@
 Errors are the cases' scorer's: in its window, after its smoothing, at equal vertical time.
 """
 
-import json
 import sys
 from pathlib import Path
 
@@ -38,5 +37,5 @@ if __name__ == "__main__":
         wemva.read_model(run / "velocity.sgy"),
         wemva.read_image(run / "uncertainty.sgy"),
     )
-    calibrated = json.loads((run / "summary.json").read_text())["uncertainty_is_calibrated"]
-    print(f"{share_within(case, model, deviation):.0%}", "" if calibrated else "(relative)")
+
+    print(f"{share_within(case, model, deviation):.0%}")
