@@ -5,6 +5,7 @@
 Errors are the cases' scorer's: in its window, after its smoothing, at equal vertical time.
 """
 
+import json
 import sys
 from pathlib import Path
 

@@ -148,6 +148,10 @@ def direct_wave(distances: NDArray, times: NDArray, spacing: float) -> tuple[flo
         # A refraction overtakes it if the next group gains half of the time between groups.
         if count < len(x) and t[count] < intercept + slowness * (x[count - 1] + x[count]) / 2:
             break
+    if count == 2:
+        # Any two lie on a line. The second may be refracted, so the intercept is only a bound.
+        intercept /= 2
+        slowness = (t[0] - intercept) / x[0]
     return float(intercept), float(slowness)
 
 
