@@ -160,7 +160,7 @@ def test_data_without_low_frequencies_are_refused():
 def test_noise_is_refused_and_the_error_says_why():
     noise = np.random.default_rng(0).standard_normal(recorded().traces.shape)
     band = wemva.Conditioning(fmin=2, fmax=25, mute_velocity=np.inf)
-    with pytest.raises(wemva.InputError, match=r"do not explain the shots|hold nothing below"):
+    with pytest.raises(wemva.InputError, match=r"do not explain the shots|lack low frequencies"):
         wemva.estimate(
             replace(recorded(), traces=noise), START, "waveform", conditioning=band, **SETTINGS
         )

@@ -234,14 +234,18 @@ class FirstBreaks(Method):
         """Below the deepest paths, the change above goes on, ever smoother sideways.
 
         A start that is too slow for the refractions is seldom right just beneath them; and a return
-        to it would leave a false layer that reflections cannot see.
+        to it would leave a false layer that reflections cannot see. But if the start suits the
+        reflections better as it is, the change fades.
         """
-        values, seen = values.copy(), self._seen(fit)
+        carried, seen = values.copy(), self._seen(fit)
         width = _CARRIED * self.job.engine.spread / self._nodes.x.step
         for level in range(1, len(values)):
-            above = gaussian_filter1d(values[level - 1], width, mode="nearest")
-            values[level] = seen[level] * values[level] + (1 - seen[level]) * above
-        return values
+            above = gaussian_filter1d(carried[level - 1], width, mode="nearest")
+            carried[level] = seen[level] * values[level] + (1 - seen[level]) * above
+        faded = carried.copy()
+        faded[-1] = 0
+        scales = self.job.engine.scales
+        return min(carried, faded, key=lambda each: scales.misfit(self._model_of(each)))
 
     def _seen(self, fit: _Fit) -> NDArray:
         """From 0 to 1 at each node, by the number of paths that pass it."""

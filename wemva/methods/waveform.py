@@ -92,7 +92,7 @@ class Waveform(Method):
         first = max(_NARROWEST * self._lowest, _LEAST_PERIODS / record)
         if first > engine.frequency:
             raise Unsuited(
-                f"the data hold nothing below {self._lowest:.3g} Hz, which is too near their "
+                f"the data lack low frequencies: their traces are not alike far enough below their "
                 f"dominant {engine.frequency:.0f} Hz to fit waveforms without skipping cycles"
             )
         last = min(_HIGHEST_TOP * engine.frequency, engine.band.high, _MOST_PERIODS / record)
