@@ -22,6 +22,7 @@ from wemva.core.sections import Model
 from wemva.inversion.method import Job, Measurement, Method
 from wemva.inversion.problems import Solved
 from wemva.inversion.regularisers import neighbour_differences
+from wemva.picking.flatness import flatness_of
 from wemva.ray.refraction import Nodes, first_arrivals, layers_of
 from wemva.signal.conditioning import entries
 from wemva.signal.editing import edited
@@ -43,6 +44,7 @@ _PICKS_A_STATION = 8  # The errors of more are not independent.
 _RETREAT = 1.0, 0.5, 0.2
 _BINS = 24
 _CARRIED = 0.5  # Spreads.
+_CLEARLY = 1.2  # A ratio of flatnesses.
 _LONGEST_LAG = 0.3  # Periods.
 _RESOLVED = 8.0  # Columns of nodes.
 _NO_MEAN = 30.0  # A delay's mean costs as much as one that is this many times as large.
@@ -234,8 +236,8 @@ class FirstBreaks(Method):
         """Below the deepest paths, the change above goes on, ever smoother sideways.
 
         A start that is too slow for the refractions is seldom right just beneath them; and a return
-        to it would leave a false layer that reflections cannot see. But if the start suits the
-        reflections better as it is, the change fades.
+        to it would leave a false layer that reflections cannot see. But if the gathers are
+        clearly flatter with the start's deep part as it is, the change fades.
         """
         carried, seen = values.copy(), self._seen(fit)
         width = _CARRIED * self.job.engine.spread / self._nodes.x.step
@@ -244,8 +246,14 @@ class FirstBreaks(Method):
             carried[level] = seen[level] * values[level] + (1 - seen[level]) * above
         faded = carried.copy()
         faded[-1] = 0
-        scales = self.job.engine.scales
-        return min(carried, faded, key=lambda each: scales.misfit(self._model_of(each)))
+        if "fades" not in self.state:
+            self.state["fades"] = np.array(self._is_flatter(faded, than=carried))
+        return faded if self.state["fades"] else carried
+
+    def _is_flatter(self, values: NDArray, than: NDArray) -> bool:
+        flatness = flatness_of(self.job.engine)
+        one, other = (flatness(self._model_of(each)) or 0 for each in (values, than))
+        return one > _CLEARLY * other
 
     def _seen(self, fit: _Fit) -> NDArray:
         """From 0 to 1 at each node, by the number of paths that pass it."""

@@ -12,7 +12,6 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
-from wemva.core.sections import Model
 from wemva.core.survey import Survey, Traces
 from wemva.signal.analysis import Sample, balanced
 from wemva.signal.cmp import CmpGathers
@@ -73,14 +72,6 @@ class Scales:
         if not self.has_reflections:
             return np.full(times.shape, self.velocity)
         return np.interp(times, self.times, self.velocities)
-
-    def misfit(self, model: Model) -> float:
-        """How far a line's mean RMS velocities lie from those of the reflections."""
-        slowness = model.slowness.mean(axis=1)
-        times = np.cumsum(2 * model.z.step * slowness)
-        rms = np.sqrt(np.cumsum(2 * model.z.step / slowness) / times)
-        errors = np.log(np.interp(self.times, times, rms) / self.velocities)
-        return float(self.weights @ np.abs(errors))
 
     def contradict(self, refractor: float) -> bool:
         """Whether the reflections are too slow to be the same kind of wave as these refractions."""

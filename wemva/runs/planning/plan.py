@@ -194,8 +194,13 @@ def _step_from(given: str | Mapping[str, Any]) -> Step:
     for key in entries:
         if key not in known:
             raise InputError(f"a step has no {key!r}; expected {', '.join(known)}")
-    name = str(entries.get("method", "")).strip().lower()
-    return Step(**{"why": "it was asked for"} | entries | {"method": name})
+    for key in ("method", "traces", "acceptance", "when"):
+        if key in entries:
+            entries[key] = str(entries[key]).strip().lower()
+    try:
+        return Step(**{"method": "", "why": "it was asked for"} | entries)
+    except InputError as error:
+        raise InputError(f"a step's {str(error).removeprefix('--')}") from error
 
 
 def _assignments(values: Mapping[str, Any]) -> list[str]:
