@@ -14,6 +14,7 @@ from shortcuts import unfinished
 from wemva import Axis, Inversion, Survey
 from wemva.signal.scales import Scales
 from wemva.signal.symptoms import wrong_unit
+from wemva_cli.main import main
 
 pytestmark = pytest.mark.filterwarnings("ignore::wemva.WemvaWarning")
 
@@ -87,9 +88,13 @@ def test_record_that_ends_in_noise_is_cut_to_its_reflections():
     assert scales.velocity == pytest.approx(2000, rel=0.05)
 
 
-def test_positions_in_centimetres_are_named():
+def test_positions_in_centimetres_are_named(tmp_path, capsys):
     direct = ricker_traces(np.abs(SURVEY.offset).clip(40), velocity=1800)
     survey = replace(scaled(8, 1), traces=SURVEY.traces + direct)
     assert "centimetres, with receivers 1.6 m apart" in wrong_unit(survey)
     assert "--coordinate-scalar -100" in wrong_unit(survey)
     assert not wrong_unit(replace(SURVEY, traces=survey.traces))
+    survey.write(tmp_path / "shots.sgy")
+    with warnings.catch_warnings(action="always"), pytest.raises(SystemExit, match="0"):
+        main(["plan", str(tmp_path / "shots.sgy")])
+    assert "--coordinate-scalar -100" in capsys.readouterr().err

@@ -4,6 +4,7 @@ import logging
 import os
 import shlex
 import sys
+import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
@@ -18,7 +19,7 @@ import numpy as np
 from wemva.compute import progress
 from wemva.compute.cluster import workers_for
 from wemva.compute.settings import Compute
-from wemva.core.errors import InputError
+from wemva.core.errors import InputError, WemvaWarning
 from wemva.core.sections import Image, Model
 from wemva.core.survey import Survey, fingerprint
 from wemva.imaging.engine import Engine, under_datum
@@ -45,6 +46,7 @@ from wemva.signal.conditioning import complete, ground_of
 from wemva.signal.first_breaks import Picks
 from wemva.signal.ground import air_of, filled
 from wemva.signal.scales import Scales
+from wemva.signal.symptoms import wrong_unit
 from wemva.wave.settings import require_one_way
 
 _log = logging.getLogger(__name__)
@@ -71,6 +73,8 @@ class Examination:
             require_volume_methods(steps, request.guides, request.inversion.anisotropy)
         diagnosis = diagnose(survey, request.preparation, request.imaging.source)
         workers_for(request.compute, survey.is_3d)  # It says, once, which device is used.
+        if message := wrong_unit(survey):  # Preparation would remove the waves that show it.
+            warnings.warn(f"{survey.name}: {message}", WemvaWarning, stacklevel=2)
         with progress.unsaid():  # All is said again of the traces that the run works on.
             recipe = recipe_for(diagnosis, survey, request, ())
             engine = job_for(recipe, survey, request.compute).engine
