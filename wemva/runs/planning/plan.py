@@ -116,10 +116,14 @@ def _default(facts: Facts) -> list[Step]:
         return steps  # The start is a blind guess, on which anything would seem to improve.
     tomography = _tomography(facts)
     if facts.first_breaks.value:
-        steps.append(Step(FIRST_BREAKS, why="the near surface delays every reflection"))
+        on_land = [Step(FIRST_BREAKS, why="the near surface delays every reflection")]
         for step in tomography:
             if step.when == "always":
-                steps += [step, Step(STATICS, why="what is left at each station blurs the next")]
+                on_land += [step, Step(STATICS, why="what is left at each station blurs the next")]
+        steps += on_land
+        if not facts.start.value:
+            # NMO is blind to relief and weathering, and each step stays near its own start.
+            steps += [replace(step, why="again, from a nearer start") for step in on_land]
     else:
         steps += tomography
     if facts.shot_images.value:
