@@ -153,8 +153,8 @@ def test_total_variation_has_its_gradient():
 
 def test_data_without_low_frequencies_are_refused():
     high = wemva.Conditioning(fmin=14, fmax=28)
-    with pytest.raises(wemva.InputError, match="nothing below 14 Hz"):
-        wemva.estimate(recorded(), START, "waveform", conditioning=high, **SETTINGS)
+    with pytest.raises(wemva.InputError, match="lack low frequencies"):
+        wemva.estimate(recorded(), START, "waveform", **SETTINGS | {"conditioning": high})
 
 
 def test_noise_is_refused_and_the_error_says_why():
@@ -162,5 +162,8 @@ def test_noise_is_refused_and_the_error_says_why():
     band = wemva.Conditioning(fmin=2, fmax=25, mute_velocity=np.inf)
     with pytest.raises(wemva.InputError, match=r"do not explain the shots|lack low frequencies"):
         wemva.estimate(
-            replace(recorded(), traces=noise), START, "waveform", conditioning=band, **SETTINGS
+            replace(recorded(), traces=noise),
+            START,
+            "waveform",
+            **SETTINGS | {"conditioning": band},
         )
