@@ -107,7 +107,7 @@ class TestLine:
     def test_uncertainty_is_a_section(self, reader):
         reader.press("Uncertainty")
         read = reader.cursor(".section", 2000, 800)
-        assert read["Relative depth uncertainty (m)"] == pytest.approx(8, abs=0.02)
+        assert read["Relative depth uncertainty"] == pytest.approx(8, abs=0.02)
         reader.press("Velocity")
 
     def test_names_stay_text(self, reader):

@@ -104,3 +104,14 @@ def test_first_breaks_alone_cover_only_the_near_surface():
     )
     assert result.coverage.values[:3, 10:30].min() > 0.9
     assert result.coverage.values[30:].max() < 0.1
+
+
+@pytest.mark.parametrize(("acceptance", "kept"), [("flatness", 1985), ("flatter", 2000)])
+def test_slightly_less_flat_model_is_kept_or_not_as_the_step_says(
+    acceptance, kept, monkeypatch, no_outputs
+):
+    monkeypatch.setitem(METHODS, "right", going_to(2000, linearised=False))
+    monkeypatch.setitem(METHODS, "slow", going_to(1985))
+    steps = [{"method": "right"}, {"method": "slow", "acceptance": acceptance}]
+    model = wemva.estimate(SURVEY, constant(1750), steps, conditioning=PLAIN).model
+    assert model.velocity[25, 60] == pytest.approx(kept)
