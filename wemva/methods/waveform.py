@@ -40,6 +40,9 @@ _LEAST_PERIODS = 14  # Of a band's top, in the record. With fewer, its events al
 _MOST_PERIODS = 80  # More cost much, and add little that is not in the image.
 _HIGHEST_TOP = 1.3  # Of the dominant frequency.
 _LOWEST = 0.08  # Of the last band's top. Longer waves cross the borders.
+# With anisotropy, fitting the longest waves leads the model astray.
+_LEAST_PERIODS_VTI = 18
+_LOWEST_VTI = 0.15
 _WIDENING = 1.35  # At most, from one band's top to the next.
 _HELD_OUT = 8  # One shot in this many is never fitted.
 _SHOT_SPACING = 2.0  # Shortest wavelengths of the last band, between the shots that one band fits.
@@ -89,7 +92,8 @@ class Waveform(Method):
         if len(engine.survey.shots) < _HELD_OUT:
             raise Unsuited(f"waveforms need {_HELD_OUT} shots or more, to check the fit on some")
         record, self._lowest = engine.survey.time.end, max(lowest_signal(engine.survey), job.fmin)
-        first = max(_NARROWEST * self._lowest, _LEAST_PERIODS / record)
+        periods = _LEAST_PERIODS_VTI if self._is_vti else _LEAST_PERIODS
+        first = max(_NARROWEST * self._lowest, periods / record)
         if first > engine.frequency:
             raise Unsuited(
                 f"the data lack low frequencies: their traces are not alike far enough below their "
@@ -122,6 +126,8 @@ class Waveform(Method):
         # Even the start must explain something: a direct wave, a sea floor or diving waves. Without
         # those, nothing fixes the wavelet's size, nor therefore that of any contrast.
         significance = _significance(unseen.shot_misfits(match))
+        if stage == 0 and self.job.surface().reflects:
+            significance = math.inf  # Its sea floor does, though the start may lack all else.
         _log.debug("Held-out misfit %.3f, of significance %.2f", match.misfit, significance)
         warning = (
             f"acoustic waves below {self._tops[stage]:.3g} Hz do not explain the shots that were "
@@ -245,7 +251,8 @@ class Waveform(Method):
         wavelength = np.median(engine.start.velocity) / self._tops[-1]
         every = max(1, round(_SHOT_SPACING * wavelength / gap))
         chosen = numbers[held] if unseen else numbers[~held][stage % every :: every]
-        low = max(self._lowest, _LOWEST * self._tops[-1], self.job.fmin)
+        longest = (_LOWEST_VTI if self._is_vti else _LOWEST) * self._tops[-1]
+        low = max(self._lowest, longest, self.job.fmin)
         return Waveforms(engine, chosen, Band(low, self._tops[stage]), self.job.surface())
 
 
