@@ -31,6 +31,17 @@ class Traces(Protocol):
         ...
 
 
+@dataclass(frozen=True)
+class ProcessedTraces:
+    """The base of `Traces` that are worked out from `raw` as they are read, and keep its shape."""
+
+    raw: Traces
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.raw.shape
+
+
 class Files(NamedTuple):
     """How to read a survey again: absolute paths, and the reader's settings as plain values."""
 

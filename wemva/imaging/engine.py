@@ -1,11 +1,10 @@
 """The imaging engine: a survey, its settings, and all that follows from them and not the model."""
 
-import logging
 import math
 import warnings
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal, TypeVar
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,15 +19,16 @@ from wemva.core.errors import InputError, WemvaWarning
 from wemva.core.grid import DepthGrid, resampling
 from wemva.core.operator import Separable
 from wemva.core.regions import Regions
-from wemva.core.sections import Image, Model, has_sharp_edges, on_grid
+from wemva.core.sections import Model, has_sharp_edges, on_grid
 from wemva.core.survey import Survey
+from wemva.imaging.shots import in_full_gathers, thinned_shots
 from wemva.ray.engine import RayEngine
 from wemva.signal.analysis import Sample
 from wemva.signal.cmp import CmpGathers
 from wemva.signal.conditioning import Conditioning, band_of, complete, conditioned, ground_of
 from wemva.signal.ground import Ground, air_of, filled
 from wemva.signal.scales import Scales
-from wemva.signal.statics import depths, is_above_sea
+from wemva.signal.statics import depths
 from wemva.signal.stations import Stations, shifted
 from wemva.signal.symptoms import has_line_source
 from wemva.signal.tapers import Band, ramp
@@ -38,11 +38,6 @@ from wemva.wave.settings import Imaging
 from wemva.wave.two_way.reflections import reflections
 from wemva.wave.windows import over_model
 
-_log = logging.getLogger(__name__)
-
-Placed = TypeVar("Placed", Model, Image)
-
-_FULLER = 4  # Receiver gathers with this many times the traces of a shot take the shots' place.
 _SLOW_PERCENTILE = 15  # Grids must suit the slow parts of a model, but not its slowest sample.
 # Samples in the shortest wavelength. An image's wavelengths are half as long in depth, and the top
 # of a band is weak enough to alias a little.
@@ -92,7 +87,7 @@ class Engine:
         survey, workers = survey.along(start.line), workers_for(compute, survey.is_3d)
         room = _WAVEFIELD_SHARE * workers.budget * workers.share_memory
         stores = Stores(Store(_SPECTRA_SHARE * workers.budget), Store(room))
-        survey = _in_full_gathers(survey.select(over_model(survey, start)))
+        survey = in_full_gathers(survey.select(over_model(survey, start)))
         ground, imaging = ground_of(survey, conditioning), imaging or Imaging()
         start = filled(start, air_of(ground, start.grid))
         engine = cls(
@@ -231,7 +226,7 @@ class Engine:
         every, fmax = max(1, every * (shots != "all")), min(self.band.high, top * self.frequency)
         key = fmax, self._grid(fmax), every, shots, largest_lag, whitened, reused
         if key not in self._made:
-            some = _thinned(self.survey, every, every // 2 * (shots == "fitted"))
+            some = thinned_shots(self.survey, every, every // 2 * (shots == "fitted"))
             survey, band = self._up_to(fmax, self.survey.select(np.concatenate(some)), whitened)
             imaging = replace(self.imaging, encoding="shots") if whitened else self.imaging
             if shots == "held out":
@@ -356,61 +351,3 @@ class Engine:
         return self.start.grid.with_steps(
             shortest / _SAMPLES_DOWN, shortest / _SAMPLES_ACROSS, bottom
         )
-
-
-def _thinned(survey: Survey, every: int, first: int) -> list[NDArray[np.intp]]:
-    """One shot in `every`, from the `first`; in 3-D, that along each axis."""
-    if every == 1 or not survey.is_3d:
-        return survey.shots[first::every]
-    places = survey.sources[:, [rows[0] for rows in survey.shots]].T
-    tiles = ((places - places.min(axis=0)) / survey.shot_spacing - first) / every
-    order = np.argsort(np.hypot(*(tiles - tiles.round()).T), kind="stable")
-    nearest = order[np.unique(tiles.round()[order] @ [1j, 1], return_index=True)[1]]
-    return [survey.shots[n] for n in np.sort(nearest)]
-
-
-def _in_full_gathers(survey: Survey) -> Survey:
-    """By reciprocity, a few receivers that heard many shots are as many shots, and far cheaper."""
-    if len(survey.shots) < _FULLER * len(
-        np.unique([1j, 1][-len(survey.receivers) :] @ survey.receivers)
-    ):
-        return survey
-    _log.info("Receivers are far fewer than shots, so the two change places")
-    return replace(
-        survey,
-        source_x=survey.receiver_x,
-        receiver_x=survey.source_x,
-        source_y=survey.receiver_y,
-        receiver_y=survey.source_y,
-        source_elevation=survey.receiver_elevation,
-        receiver_elevation=survey.source_elevation,
-    )
-
-
-def across_survey(model: Model, survey: Survey) -> Model:
-    """Under a 3-D survey, a section is continued unchanged to either side."""
-    if model.y or not survey.is_3d:
-        return model
-    placed, step = survey.along(model.line), model.x.step
-    across = np.append(placed.sources[0], placed.receivers[0])
-    y = Axis.covering(np.floor(across.min() / step) * step, across.max(), step)
-    return model.resampled(model.z, model.x, y)
-
-
-def under_datum(section: Placed, survey: Survey, conditioning: Conditioning) -> Placed:
-    """One that begins above depth zero, under land, has its depths from sea level.
-
-    `conditioning` is complete.
-    """
-    datum = conditioning.datum
-    if datum is not None and is_above_sea(survey):
-        section = replace(section, line=replace(section.line, datum=datum))
-    if section.z.origin >= 0 or not datum or datum < 0:
-        return section
-    warnings.warn(
-        f"depths that begin at {section.z.origin:g} m are taken as from sea level; those of "
-        f"results, wells and reflectors are from the datum, {datum:g} m above it",
-        WemvaWarning,
-        stacklevel=2,
-    )
-    return replace(section, z=replace(section.z, origin=section.z.origin + datum))

@@ -17,7 +17,8 @@ from wemva.core.checks import require_choice
 from wemva.core.errors import InputError, WemvaWarning
 from wemva.core.sections import GatherKind, Gathers, Image, Model, on_grid
 from wemva.core.survey import Survey
-from wemva.imaging.engine import Engine, across_survey, under_datum
+from wemva.imaging.engine import Engine
+from wemva.imaging.placement import across_survey, under_datum
 from wemva.signal.conditioning import Conditioning, complete
 from wemva.signal.tapers import Band
 from wemva.wave.angles import ANGLES, angle_gathers

@@ -91,13 +91,11 @@ def announced_together() -> Iterator[None]:
         _HELD.reset(token)
         for messages in _alike(held):
             (name, message), *others = messages.items()
-            if not others:
-                announce(name, message)
-            elif len(set(messages.values())) == 1:
-                announce(f"{len(messages)} files ({first_few(list(messages))})", message)
-            else:
-                files = f"{len(messages)} files ({first_few(list(messages))})"
-                announce(files, f"{message} (the figures are the first file's)")
+            if others:
+                name = f"{len(messages)} files ({first_few(list(messages))})"
+            if len(set(messages.values())) > 1:
+                message += " (the figures are the first file's)"
+            announce(name, message)
 
 
 def _alike(held: list[tuple[str, str]]) -> list[dict[str, str]]:

@@ -35,9 +35,8 @@ _NEAR_SHARE = 0.35  # Of the traces: those whose moveout depends least on the mo
 _MOST_BINS = 400  # More would add time, but no new beds.
 _MOST_TRACES = 32  # In a bin.
 _LEAST_BINS = 6  # Fewer give no measure of the noise.
-_LEAST_COSINE = (
-    0.8  # Of a reflection's angle. Wider ones meet refractions, and beds tune them lower.
-)
+# Of a reflection's angle. Wider ones meet refractions, and beds tune them lower.
+_LEAST_COSINE = 0.8
 _STRETCH_DIFFERENCE = 0.02  # In a pair. A window's ends then disagree by 0.04 of a period.
 _LEAST_SEPARATION = 0.05  # Wavelengths, in offset. At one offset, ground roll too is shared.
 _LOWEST = 0.5  # Of the dominant frequency. A window cannot tell lower ones from zero.

@@ -110,7 +110,7 @@ def clean(diagnosis: Diagnosis, out: Output, for_a_run: bool) -> tuple[Survey, d
 
 
 def denoise(diagnosis: Diagnosis, out: Output) -> Survey:
-    """The traces less only their spikes and, at sea, their swell noise and reversed channels."""
+    """Raw land traces at their true times; others less spikes, swell and reversed channels."""
     survey, spacing = out.survey, spacing_of(out.survey)
     wanted = "noise" in steps_of(diagnosis.settings, MARINE)
     if diagnosis.is_raw and isinstance(diagnosis.line, LandLine):

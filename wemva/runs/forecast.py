@@ -9,7 +9,7 @@ import scipy.fft
 from wemva.compute.settings import INTERPRETER, Compute, thread_count
 from wemva.core.axes import Axis
 from wemva.core.survey import Survey
-from wemva.imaging.engine import across_survey
+from wemva.imaging.placement import across_survey
 from wemva.runs.planning.guesses import guessed_model
 from wemva.signal.conditioning import Conditioning, band_of, complete
 from wemva.wave.imaging_conditions import Offsets

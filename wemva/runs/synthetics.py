@@ -16,8 +16,8 @@ from wemva.core.grid import round_step
 from wemva.core.memory import require_memory
 from wemva.core.sections import Image, Model
 from wemva.core.survey import Survey
-from wemva.imaging.engine import across_survey
 from wemva.imaging.modelling import model_shots
+from wemva.imaging.placement import across_survey
 from wemva.io.surveys import check_survey_output
 from wemva.runs.planning.given_q import with_q
 from wemva.runs.planning.placing import values_on

@@ -12,7 +12,7 @@ from wemva.core.axes import Axis
 from wemva.core.checks import require_number, require_order
 from wemva.core.errors import InputError
 from wemva.core.sections import Model
-from wemva.core.survey import Survey, Traces
+from wemva.core.survey import ProcessedTraces, Survey
 from wemva.signal import analysis, editing, statics
 from wemva.signal.ground import FASTEST_AIR, Ground
 from wemva.signal.scales import Scales
@@ -189,17 +189,12 @@ def conditioned(
 
 
 @dataclass(frozen=True)
-class _ConditionedTraces:
-    raw: Traces
+class _ConditionedTraces(ProcessedTraces):
     time: Axis
     distance: NDArray
     spread_taper: NDArray
     delays: NDArray
     settings: Conditioning
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return self.raw.shape
 
     def __getitem__(self, rows: NDArray[np.intp], /) -> NDArray:
         settings, t = self.settings, self.time.values.astype(np.float32)

@@ -65,9 +65,7 @@ class Picks:
         picks = cls(found[0], found[1], period)
         if not picks._are_refractions(np.abs(offsets), velocity):
             return None
-        if (
-            survey.zero_phase
-        ):  # Its wave arrives with the middle of the wavelet, not the first lobe.
+        if survey.zero_phase:  # Its wave arrives with the wavelet's middle, not its first lobe.
             return replace(picks, times=picks.times + picks.lateness(survey))
         return picks
 

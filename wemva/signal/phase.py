@@ -6,7 +6,7 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from wemva.core.survey import Survey, Traces
+from wemva.core.survey import ProcessedTraces, Survey
 from wemva.signal.analysis import Sample, balanced
 from wemva.signal.editing import edited
 from wemva.signal.shaping import cepstra_of, lifter, shaping_filter
@@ -39,13 +39,8 @@ def at_zero_phase(survey: Survey, frequencies: NDArray, wavelet: NDArray, period
 
 
 @dataclass(frozen=True)
-class _Filtered:
-    raw: Traces
+class _Filtered(ProcessedTraces):
     response: NDArray  # For traces padded to twice their length.
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return self.raw.shape
 
     def __getitem__(self, rows: NDArray[np.intp], /) -> NDArray:
         count = self.shape[1]

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
-from wemva.core.survey import Survey, Traces
+from wemva.core.survey import ProcessedTraces, Survey
 from wemva.signal.analysis import Sample, balanced
 from wemva.signal.cmp import CmpGathers
 from wemva.signal.editing import edited
@@ -137,15 +137,10 @@ def _fading_time(sample: Sample, period: float) -> float:
 
 
 @dataclass(frozen=True)
-class _Even:
+class _Even(ProcessedTraces):
     """Traces under a short gain control."""
 
-    raw: Traces
     periods_per_sample: float
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return self.raw.shape
 
     def __getitem__(self, rows: NDArray[np.intp], /) -> NDArray:
         even = balanced(edited(self.raw[rows]), self.periods_per_sample, 1e-5, _GAIN_WINDOW)

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from wemva.core.axes import station_spacing
 from wemva.core.panels import Panel, Table
-from wemva.core.survey import Survey, Traces
+from wemva.core.survey import ProcessedTraces, Survey
 from wemva.signal.editing import edited
 from wemva.signal.statics import delayed
 
@@ -73,13 +73,8 @@ def _grouped(x: NDArray) -> tuple[NDArray, NDArray]:
 
 
 @dataclass(frozen=True)
-class _Shifted:
-    raw: Traces
+class _Shifted(ProcessedTraces):
     samples: NDArray
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return self.raw.shape
 
     def __getitem__(self, rows: NDArray[np.intp], /) -> NDArray:
         traces = edited(self.raw[rows])

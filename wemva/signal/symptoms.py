@@ -79,8 +79,7 @@ class _Gather:
 
 def announce_symptoms(survey: Survey, frequency: float) -> None:
     """Warn of what all the shots that are looked at agree on. `frequency` is the dominant one."""
-    if message := wrong_unit(survey):
-        warnings.warn(f"{survey.name}: {message}", WemvaWarning, stacklevel=2)
+    if announce_wrong_unit(survey):
         return
     gathers, period = _gathers(survey), 1 / frequency
     if not gathers:
@@ -97,6 +96,13 @@ def announce_symptoms(survey: Survey, frequency: float) -> None:
         }
     if len(found) == 1 and (message := found.pop()):
         warnings.warn(f"{survey.name}: {message}", WemvaWarning, stacklevel=2)
+
+
+def announce_wrong_unit(survey: Survey) -> bool:
+    """Warn if the positions seem to be in another unit, and say whether they do."""
+    if message := wrong_unit(survey):
+        warnings.warn(f"{survey.name}: {message}", WemvaWarning, stacklevel=2)
+    return bool(message)
 
 
 def wrong_unit(survey: Survey) -> str:

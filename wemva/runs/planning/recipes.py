@@ -4,7 +4,6 @@ import logging
 import os
 import shlex
 import sys
-import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
@@ -19,10 +18,11 @@ import numpy as np
 from wemva.compute import progress
 from wemva.compute.cluster import workers_for
 from wemva.compute.settings import Compute
-from wemva.core.errors import InputError, WemvaWarning
+from wemva.core.errors import InputError
 from wemva.core.sections import Image, Model
 from wemva.core.survey import Survey, fingerprint
-from wemva.imaging.engine import Engine, under_datum
+from wemva.imaging.engine import Engine
+from wemva.imaging.placement import under_datum
 from wemva.inversion.method import Job
 from wemva.inversion.state import DataFiles, Recipe
 from wemva.inversion.steps import Step
@@ -46,7 +46,7 @@ from wemva.signal.conditioning import complete, ground_of
 from wemva.signal.first_breaks import Picks
 from wemva.signal.ground import air_of, filled
 from wemva.signal.scales import Scales
-from wemva.signal.symptoms import wrong_unit
+from wemva.signal.symptoms import announce_wrong_unit
 from wemva.wave.settings import require_one_way
 
 _log = logging.getLogger(__name__)
@@ -73,8 +73,7 @@ class Examination:
             require_volume_methods(steps, request.guides, request.inversion.anisotropy)
         diagnosis = diagnose(survey, request.preparation, request.imaging.source)
         workers_for(request.compute, survey.is_3d)  # It says, once, which device is used.
-        if message := wrong_unit(survey):  # Preparation would remove the waves that show it.
-            warnings.warn(f"{survey.name}: {message}", WemvaWarning, stacklevel=2)
+        announce_wrong_unit(survey)  # Preparation would remove the waves that show it.
         with progress.unsaid():  # All is said again of the traces that the run works on.
             recipe = recipe_for(diagnosis, survey, request, ())
             engine = job_for(recipe, survey, request.compute).engine

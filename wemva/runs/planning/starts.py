@@ -11,7 +11,7 @@ from wemva.core.errors import InputError
 from wemva.core.regions import water_in
 from wemva.core.sections import Image, Model
 from wemva.core.survey import Survey
-from wemva.imaging.engine import across_survey, under_datum
+from wemva.imaging.placement import across_survey, under_datum
 from wemva.inversion.settings import Inversion
 from wemva.prepare.marine.sea import SeaFloor
 from wemva.runs.planning.guesses import grid_under, guessed_model

@@ -127,12 +127,11 @@ def finish(state: State, job: Job, folder: RunFolder | None) -> Result:
 
 def _without_wavelet(state: State, engine: Engine) -> Engine:
     """The engine of traces at zero phase, if waveforms have shown the phase that they have."""
-    was_fitted = any(
-        record.step
-        for record in state.history
-        if "wavelet" in state.tables and METHODS[record.method].measures == "waveforms"
-    )
-    if state.recipe.was_prepared or not was_fitted:
+    if state.recipe.was_prepared or "wavelet" not in state.tables:
+        return engine
+    if not any(
+        each.step and METHODS[each.method].measures == "waveforms" for each in state.history
+    ):
         return engine
     frequencies, amplitude, phase = state.tables["wavelet"].values.T
     if engine.imaging.source == "point":  # Its half derivative is not the wavelet's.
@@ -143,12 +142,13 @@ def _without_wavelet(state: State, engine: Engine) -> Engine:
 
 def _write_fields(model: Model, folder: Path) -> None:
     with_fields(model, dict.fromkeys(OPTIONAL_FIELDS)).write(folder / VELOCITY)
+    sections = {}
     if is_anisotropic(model):
-        for name, values in zip(("epsilon", "delta"), thomsen(model), strict=True):
-            section = Image(values, model.z, model.x, model.line, y=model.y)
-            section.write(folder / FIELDS[name].file)
+        sections["epsilon"], sections["delta"] = thomsen(model)
     if model.q is not None:
-        Image(model.q, model.z, model.x, model.line, y=model.y).write(folder / FIELDS["q"].file)
+        sections["q"] = model.q
+    for name, values in sections.items():
+        Image(values, model.z, model.x, model.line, y=model.y).write(folder / FIELDS[name].file)
 
 
 def _places(engine: Engine, model: Model) -> NDArray:
