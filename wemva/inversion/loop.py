@@ -47,7 +47,7 @@ def iterate(state: State, build: Build, flatness_of: Flatness) -> Iterator[State
         yield state
     refusals: list[NoReflectors] = []
     while True:
-        if state.step.when == "nothing-gained" and _is_past_the_start(state):
+        if state.step.when == "nothing-gained" and state.is_past_the_start:
             ending = Ending("", complete=False)
         else:
             state, ending = yield from _through_step(state, build, flatness_of, refusals)
@@ -63,11 +63,6 @@ def iterate(state: State, build: Build, flatness_of: Flatness) -> Iterator[State
     yield state
 
 
-def _is_past_the_start(state: State) -> bool:
-    """As it was when this step began."""
-    return not np.array_equal(state.method_start.slowness, state.recipe.start.slowness)
-
-
 def _through_step(
     state: State, build: Build, flatness_of: Flatness, refusals: list[NoReflectors]
 ) -> Generator[State, None, tuple[State, Ending]]:
@@ -75,7 +70,7 @@ def _through_step(
     try:
         method = build(state)
         method.state.update(state.method_state)
-        most = state.recipe.inversion.iterations or sum(method.schedule)
+        most = state.iterations_asked or sum(method.schedule)
         with progress.bar(name, most - len(state.own_history)) as advance:
             while (reason := acceptance.reason_to_stop(state, method)) is None:
                 state, measurement = _iteration(state, method, measurement, flatness_of)

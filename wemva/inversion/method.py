@@ -34,6 +34,7 @@ class Job:
     options: MethodOptions
     guides: Guides  # A prior is on the model's grid.
     drawn_to_wells: bool = True  # Not while delta is in doubt: theirs is the vertical velocity.
+    has_trend: bool = False  # Whether earlier steps have fitted the start to the data.
     fmin: float = 0.0  # The user's, if any. The pass band's own may be higher.
     surface: Callable[[], Surface] = Surface  # It is measured only if a method asks.
 

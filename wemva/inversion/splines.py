@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.interpolate import BSpline
+from scipy.ndimage import gaussian_filter1d
 
 from wemva.core.axes import Axis
 from wemva.core.grid import DepthGrid
-from wemva.core.operator import Operator, Separable, Weighting
+from wemva.core.operator import Linear, Operator, Separable, Weighting
 from wemva.core.sections import Model
 from wemva.inversion.method import Job
 
@@ -51,6 +53,23 @@ class SplinePyramid(Operator):
 
     def _adjoint(self, values: NDArray) -> NDArray:
         return np.concatenate([w * level.adjoint(values).ravel() for level, w in self._levels])
+
+
+def keeping_vertical_times(model: Model, weights: NDArray, length: float) -> Operator:
+    """Takes from a relative change of slowness what would delay a wave over this `length` of depth.
+
+    The change is made only where `weights` are not zero.
+    """
+    smoothed = partial(gaussian_filter1d, sigma=length / model.z.step, axis=0, mode="constant")
+    cover, slowness = smoothed(weights * 1.0) + 1e-6, model.slowness
+
+    def forward(change: NDArray) -> NDArray:
+        return weights * (change - smoothed(weights * slowness * change / cover) / slowness)
+
+    def adjoint(pull: NDArray) -> NDArray:
+        return weights * (pull - slowness * smoothed(weights * pull / slowness) / cover)
+
+    return Linear(forward, adjoint, model.grid.shape, model.grid.shape)
 
 
 def smooth_changes(job: Job, model: Model, levels: int) -> Operator:

@@ -109,6 +109,17 @@ class State:
         return self.recipe.inversion.anisotropy == "vti" or not np.array_equal(before, now)
 
     @property
+    def is_past_the_start(self) -> bool:
+        """As it was when this step began."""
+        return not np.array_equal(self.method_start.slowness, self.recipe.start.slowness)
+
+    @property
+    def iterations_asked(self) -> int | None:
+        """Of this step, in place of its stopping rule. Of two numbers, the lower counts."""
+        asked = (self.recipe.inversion.iterations, self.step.iterations)
+        return min((each for each in asked if each is not None), default=None)
+
+    @property
     def has_gained(self) -> bool:
         """Whether any update has been kept."""
         kept = self.history[: self.best.iteration] if self.best else self.history

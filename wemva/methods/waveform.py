@@ -23,27 +23,19 @@ from wemva.inversion.method import Job, Measurement, Method
 from wemva.inversion.problems import Solved
 from wemva.inversion.regularisers import total_variation
 from wemva.inversion.solvers.bounded import Descent
-from wemva.inversion.splines import splines
+from wemva.inversion.splines import keeping_vertical_times, splines
 from wemva.inversion.update_grid import known_slowness
 from wemva.picking.layering import Layering
 from wemva.picking.spectral_decay import estimate_q
+from wemva.picking.waves.bands import IN_VTI, ON_LAND, USUAL, Bands
 from wemva.picking.waves.waveforms import Match, Waveforms
-from wemva.signal.analysis import lowest_signal
-from wemva.signal.tapers import Band
+from wemva.signal.ground import below
+from wemva.signal.tapers import ramp
 from wemva.wave.two_way.clock import frequencies
 from wemva.wave.two_way.density import GARDNER_POWER, gardner
 
 _log = logging.getLogger(__name__)
 
-_NARROWEST = 1.7  # The first band's top over the data's lowest frequency.
-_LEAST_PERIODS = 14  # Of a band's top, in the record. With fewer, its events all run together.
-_MOST_PERIODS = 80  # More cost much, and add little that is not in the image.
-_HIGHEST_TOP = 1.3  # Of the dominant frequency.
-_LOWEST = 0.08  # Of the last band's top. Longer waves cross the borders.
-# With anisotropy, fitting the longest waves leads the model astray.
-_LEAST_PERIODS_VTI = 18
-_LOWEST_VTI = 0.15
-_WIDENING = 1.35  # At most, from one band's top to the next.
 _HELD_OUT = 8  # One shot in this many is never fitted.
 _SHOT_SPACING = 2.0  # Shortest wavelengths of the last band, between the shots that one band fits.
 _FIRST_EVALUATIONS = 8  # Gradients in the first stage.
@@ -59,6 +51,9 @@ _DEPTH_POWER = 0.75  # Waves weaken with depth, and a solver would come to the d
 _MISFIT_A_WAVELENGTH = 80.0  # For a shift, squared. It lets guides pull as they do on picks.
 _EPSILON_FROM = 1  # The first stage only makes reflectors, and finds the wavelet.
 _DENSITY_COST = 10.0  # Of the mean square departure from its rule.
+_HELD_LENGTH = 1.0  # Wavelengths of depth over which vertical times are kept, if they are.
+_HELD_LENGTH_ON_LAND = 0.5
+_NEAR_SURFACE = 0.25  # Wavelengths. On land, waves there are elastic; first breaks have set it.
 _SIGNIFICANT = 2.0  # Standard errors, over the held-out shots.
 
 
@@ -72,7 +67,7 @@ class _Density(NamedTuple):
 
 
 _DENSITIES = (
-    _Density("Gardner's density", gardner=1, freedom=0.3),
+    _Density("Gardner's density", gardner=1, freedom=0.1),
     _Density("constant density", gardner=0, freedom=0.3),
     _Density("reflectors in density alone", gardner=0, freedom=5, handicap=1.15),
 )
@@ -88,22 +83,13 @@ class Waveform(Method):
 
     def __init__(self, job: Job) -> None:
         super().__init__(job)
-        engine, self._shots = job.engine, lru_cache(2)(self._waveforms)
-        if len(engine.survey.shots) < _HELD_OUT:
+        self._shots = lru_cache(2)(self._waveforms)
+        if len(job.survey.shots) < _HELD_OUT:
             raise Unsuited(f"waveforms need {_HELD_OUT} shots or more, to check the fit on some")
-        record, self._lowest = engine.survey.time.end, max(lowest_signal(engine.survey), job.fmin)
-        periods = _LEAST_PERIODS_VTI if self._is_vti else _LEAST_PERIODS
-        first = max(_NARROWEST * self._lowest, periods / record)
-        if first > engine.frequency:
-            raise Unsuited(
-                f"the data lack low frequencies: their traces are not alike far enough below their "
-                f"dominant {engine.frequency:.0f} Hz to fit waveforms without skipping cycles"
-            )
-        last = min(_HIGHEST_TOP * engine.frequency, engine.band.high, _MOST_PERIODS / record)
-        count = 1 + max(0, math.ceil(math.log(last / first) / math.log(_WIDENING)))
-        # The first band comes twice: its first wavelet is from a model that has no reflectors.
-        self._tops = np.append(first, np.geomspace(first, max(first, last), count))
-        self.schedule = (1,) * len(self._tops)
+        limits = ON_LAND if job.surface().is_land else IN_VTI if self._is_vti else USUAL
+        self._bands = Bands.of(job.engine, job.fmin, limits)
+        self._tops = self._bands.tops
+        self.schedule = (1,) * len(self._bands)
 
     def measure(self, model: Model, stage: int) -> Measurement:
         change = (
@@ -163,7 +149,7 @@ class Waveform(Method):
         best = int(np.argmin(misfits))
         _log.info(
             "Waveforms are fitted from %.3g Hz, with %s",
-            self._lowest,
+            self._bands.low,
             _DENSITIES[best].name,
         )
         return best
@@ -230,11 +216,24 @@ class Waveform(Method):
             "slowness": Weighting(scale) @ nodes,
             "density": Weighting(rule.freedom * scale) @ nodes,
         }
+        if holding := self._holding(model, stage):
+            bases["slowness"] = holding @ bases["slowness"]
         if self._is_vti and stage >= _EPSILON_FROM:
             # A bed's epsilon and a node's slowness should change the traces by about as much.
             gain = largest_gain(bases["slowness"]) / largest_gain(self._beds)
             bases["epsilon"] = Weighting(np.full(scale.shape, gain)) @ self._beds
         return bases
+
+    def _holding(self, model: Model, stage: int) -> Operator | None:
+        """What keeps the trend, where moveout has measured it better than this band can."""
+        job, wavelength = self.job, self.job.engine.wavelength
+        if job.surface().is_land:
+            depths = below(job.engine.ground, model.grid) / wavelength
+            rock = job.free * ramp(depths / _NEAR_SURFACE - 1)
+            return keeping_vertical_times(model, rock, _HELD_LENGTH_ON_LAND * wavelength)
+        if job.has_trend and self._bands.is_narrow(stage):
+            return keeping_vertical_times(model, job.free, _HELD_LENGTH * wavelength)
+        return None
 
     @property
     def _is_vti(self) -> bool:
@@ -251,9 +250,7 @@ class Waveform(Method):
         wavelength = np.median(engine.start.velocity) / self._tops[-1]
         every = max(1, round(_SHOT_SPACING * wavelength / gap))
         chosen = numbers[held] if unseen else numbers[~held][stage % every :: every]
-        longest = (_LOWEST_VTI if self._is_vti else _LOWEST) * self._tops[-1]
-        low = max(self._lowest, longest, self.job.fmin)
-        return Waveforms(engine, chosen, Band(low, self._tops[stage]), self.job.surface())
+        return Waveforms(engine, chosen, self._bands[stage], self.job.surface())
 
 
 def _significance(misfits: NDArray) -> float:

@@ -249,6 +249,7 @@ def _method_at(state: State, jobs: Jobs) -> Method:
     job = replace(
         jobs.get(step.traces, jobs["prepared"]),
         inversion=inversion,
+        has_trend=state.is_past_the_start,
         drawn_to_wells=not (ties_later and may_be_anisotropic),
     )
     return METHODS[step.method](job.starting_from(state.method_start, state.delays))

@@ -26,6 +26,7 @@ _MIXING = 1 / 6  # Of the shortest wavelength: the standard deviation of a mean 
 _GRAZING = 2.0  # Offset over water depth.
 _NOTCH = 1.8  # Shortest periods to either side of the wave that grazes the sea floor.
 _NOTCH_DEPTH = 0.8
+_REFRACTIONS = 6.0  # Shortest periods for which they last.
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +39,7 @@ class BandData:
     spreading: NDArray  # [time]: the gain that the traces have had.
     mixes: list[csr_array]  # For each shot, [trace, trace]. Long waves pass them; noise does not.
     weights: NDArray
+    explicable: NDArray  # From 0 to 1: what even a smooth model should explain.
 
     @classmethod
     def of(cls, engine: Engine, shots: NDArray, band: Band, surface: Surface) -> "BandData":
@@ -60,13 +62,15 @@ class BandData:
         periods = time.values * band.high
         weights = time.values.clip(0) * ramp((periods[-1] - periods) / _END)
         weights = weights * ramp(periods - band.high * onsets[:, None])  # They spare mutes.
-        window = _before_surface_waves if surface.is_land else _off_the_floor
+        window = _off_the_ground if surface.is_land else _off_the_floor
         weights = np.where(
             recorded.any(axis=1, keepdims=True), weights * window(engine, survey, band), 0
         )
         spreading = _spreading(engine, time)
         spreading = spreading.clip(spreading.max() / 100)
-        return cls(survey, recorded, response, spreading, mixes, weights.astype(np.float32))
+        explicable = _refractions(engine, survey, band) if surface.is_land else np.ones((1, 1))
+        weights, explicable = (each.astype(np.float32) for each in (weights, explicable))
+        return cls(survey, recorded, response, spreading, mixes, weights, explicable)
 
     def mixed(self, traces: NDArray) -> NDArray:
         found = np.empty_like(traces)
@@ -130,11 +134,22 @@ def _mix(offsets: NDArray, live: NDArray, width: float) -> csr_array:
     return csr_array((near / (near.sum(axis=1, keepdims=True) + 1e-9)).astype(np.float32))
 
 
-def _before_surface_waves(engine: Engine, survey: Survey, band: Band) -> NDArray:
-    """On land, only early arrivals are acoustic; and not those right by the source."""
-    distance, scales = np.abs(survey.offset)[:, None], engine.scales
-    ahead = (distance / scales.surface_waves - survey.time.values) * band.high
-    return ramp((ahead + 1) / 2) * ramp(distance * band.high / scales.velocity - 1)
+def _off_the_ground(engine: Engine, survey: Survey, band: Band) -> NDArray:
+    """Waves that stay in the weathered layer are not acoustic, nor are those by the source."""
+    beyond = np.abs(survey.offset)[:, None] * band.high / engine.scales.velocity
+    return ramp(beyond - 1) * ramp(np.abs(_ahead_of_ground_wave(engine, survey, band)) / 2 - 1)
+
+
+def _refractions(engine: Engine, survey: Survey, band: Band) -> NDArray:
+    arrivals = np.abs(survey.offset)[:, None] / engine.scales.velocity
+    early = ramp((_REFRACTIONS + (arrivals - survey.time.values) * band.high) / 2)
+    return early * ramp(_ahead_of_ground_wave(engine, survey, band) / 2 - 1)
+
+
+def _ahead_of_ground_wave(engine: Engine, survey: Survey, band: Band) -> NDArray:
+    """In shortest periods."""
+    arrivals = np.abs(survey.offset)[:, None] * np.median(engine.start.slowness[0])
+    return (arrivals - survey.time.values) * band.high
 
 
 def _off_the_floor(engine: Engine, survey: Survey, band: Band) -> NDArray:

@@ -24,6 +24,7 @@ from wemva.wave.two_way.engine import Sea, TwoWayEngine, cell_for
 _WINDOW = round(2 * SAMPLES)  # Half the length over which strength is evened.
 _NEAR = 0.3  # Of the spread. Nearer traces depend least on the model.
 _WAVELET_REACH = 0.08  # Of the record, to either side.
+_LEAST_WEIGHT = 0.3  # Of the usual. Traces with less do not help to find the wavelet.
 _OFFSET_CLASSES = 24
 _QUIET_PERCENTILE = 15  # Of a far trace's power: that before its first arrival.
 _ALIKE = 0.6  # A trace that correlates less at every lag lacks events, and has not skipped.
@@ -89,7 +90,8 @@ class Waveforms:
         return Match(shaping * data.response, modelled, absent, comparison)
 
     def shot_misfits(self, match: Match) -> NDArray:
-        recorded, modelled = match.evened
+        """Of what even a smooth model should explain."""
+        recorded, modelled = (each * self._data.explicable for each in match.evened)
         residuals, sizes = (np.abs(each).sum(axis=1) for each in (modelled - recorded, recorded))
         return np.array([residuals[r].sum() / (sizes[r].sum() + 1e-30) for r in self.survey.shots])
 
@@ -144,9 +146,11 @@ class Waveforms:
         data, reach = self._data, round(_WAVELET_REACH * self.time.count) + 2
         at_sea = self._engine.regions.water.any()
         anchored = not self._surface.is_land and (self._surface.has_direct_wave or at_sea)
-        used = data.weights.any(axis=1) & (self._near if anchored else True)
+        weights = data.weights * data.explicable
+        heaviest = weights.max(axis=1)
+        used = (heaviest > _LEAST_WEIGHT * np.median(heaviest)) & (self._near if anchored else True)
         real, model = data.recorded[used], responses[used]
-        weights = np.ones_like(real) if anchored else data.weights[used]
+        weights = np.ones_like(real) if anchored else weights[used]
         real_size, model_size = (
             np.linalg.norm(each * weights, axis=1, keepdims=True) + 1e-30 for each in (real, model)
         )

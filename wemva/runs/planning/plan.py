@@ -52,7 +52,7 @@ def make_plan(facts: Facts, methods: Methods, anisotropy: str) -> Plan:
         steps = checked_steps(methods)
     else:
         steps = _completed_for_anisotropy(checked_steps(methods), facts, anisotropy)
-    if facts.raw.value and not _are_steps(methods):
+    if facts.raw.value and facts.setting.value != "land" and not _are_steps(methods):
         # Preparation loses the lowest frequencies, and two-way waves have the multiples too.
         steps = [replace(s, traces="raw") if s.method == WAVEFORM else s for s in steps]
     if any(step.method in (ETA, WELL_TIE) and step.when == "always" for step in steps):
@@ -127,10 +127,13 @@ def _default(facts: Facts) -> list[Step]:
     else:
         steps += tomography
     if facts.shot_images.value:
-        # On land it has only early arrivals, whose fit may cost the reflections their flatness.
-        acceptance = "flatter" if facts.setting.value == "land" else None
+        is_land = facts.setting.value == "land"
+        # On land it keeps the vertical times, so a loss of flatness shows a false contrast.
         why = "to add the formations that moveout cannot resolve"
-        steps.append(Step(WAVEFORM, acceptance=acceptance, why=why))
+        steps.append(Step(WAVEFORM, acceptance="flatness" if is_land else None, why=why))
+        if not is_land:
+            why = "to mend the trend below the reach of diving waves; more would fit false picks"
+            steps.append(Step(WAVE_MOVEOUT, acceptance="flatter", iterations=1, why=why))
     return steps
 
 

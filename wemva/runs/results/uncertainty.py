@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import gaussian_filter
 
 from wemva.core.grid import resampling
 from wemva.core.operator import Centring, Operator, Weighting
@@ -18,8 +19,9 @@ from wemva.signal.tapers import ramp
 
 _SAMPLES = 48  # They give a standard deviation to a tenth.
 _WINDOW = 1.0, 1.5  # Wavelengths down and across, within which picks share their errors.
-_SCALES = (0.5, 2), (2, 6)  # Wavelengths down and across: formations and trends.
-_USUAL_ERROR = 0.03  # Of slowness, at each of those scales, where there are no data.
+_FORMATIONS = 0.5, 2  # Wavelengths down and across.
+_TRENDS = 2, 6
+_LEAST_ERROR = 0.02  # Of slowness, at each of those scales, where there are no data.
 _NOISE = 0.3  # The part of the shots' scatter in depth that a window's pick still has.
 _LEAST_TRUST = 0.01  # Windows with less would only cost rays.
 
@@ -29,11 +31,9 @@ def depth_uncertainty(model: Model, job: Job, seen: Reflections) -> Image:
 
     It is in metres, but only relative: it ranks the parts of a model.
     """
-    updates, wavelength = UpdateGrid(job), job.engine.wavelength
+    updates = UpdateGrid(job)
     grid, slowness = updates.grid, on_grid(model, updates.grid).slowness
-    prior = random_fields(
-        grid, [(_USUAL_ERROR, a * wavelength, b * wavelength) for a, b in _SCALES]
-    )
+    prior = random_fields(grid, _errors_of_the_start(model, job, updates))
     change, total = updates.relative(model), np.zeros(grid.shape)
     for error in errors(
         _moveout(model, job, updates, seen.structure, seen.semblance), prior, _SAMPLES
@@ -43,6 +43,24 @@ def depth_uncertainty(model: Model, job: Job, seen: Reflections) -> Image:
     deviation = np.sqrt(total / _SAMPLES)
     values = resampling(grid, model.grid).forward(deviation)
     return Image(values, model.z, model.x, model.line, y=model.y)
+
+
+def _errors_of_the_start(
+    model: Model, job: Job, updates: UpdateGrid
+) -> list[tuple[float, float, float]]:
+    """Each scale's size, and its lengths. Where the data cannot show it, a start is taken to be
+    as wrong as the run has found it to be elsewhere.
+    """
+    wavelength, departure = job.engine.wavelength, updates.departure(model)
+    trends = gaussian_filter(departure, wavelength * updates.grid.samples(*_TRENDS) / 2)
+    return [
+        (
+            max(np.sqrt(np.mean(part[updates.free] ** 2)), _LEAST_ERROR),
+            wavelength * down,
+            wavelength * across,
+        )
+        for part, (down, across) in ((departure - trends, _FORMATIONS), (trends, _TRENDS))
+    ]
 
 
 def _moveout(
