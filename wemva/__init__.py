@@ -17,7 +17,7 @@ from wemva.inversion.guides import Guides
 from wemva.inversion.method import Measurement, Method
 from wemva.inversion.settings import Inversion, MethodOptions
 from wemva.io.in_time import write_in_time
-from wemva.io.sections.files import read_image, read_model
+from wemva.io.sections.files import read_image, read_model, read_salt
 from wemva.io.surveys import read_survey
 from wemva.io.tables.files import read_first_breaks, read_horizons, read_reflectors
 from wemva.io.traces.reading import Grid, Reading
@@ -70,6 +70,7 @@ __all__ = [
     "read_image",
     "read_model",
     "read_reflectors",
+    "read_salt",
     "read_survey",
     "read_wells",
     "register_method",

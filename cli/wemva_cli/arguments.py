@@ -65,6 +65,11 @@ class Inputs:
 
         return read_image(path, self._layout) if path else None
 
+    def salt(self, path: Path | None) -> Any:
+        from wemva import read_salt
+
+        return read_salt(path, self._layout) if path else None
+
     def guides(
         self, prior: Path | None, wells: list[Path] | None, *tables: Path | None
     ) -> "Guides":

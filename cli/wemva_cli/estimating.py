@@ -36,7 +36,8 @@ ESTIMATE_GROUPS = (
 )
 METHOD_NAMES = (
     "time-lag, wave-focusing, wave-moveout, waveform, stolt-tomography, semblance-tomography, "
-    "differential-semblance, coherency, first-breaks, residual-statics, eta-tomography, well-tie"
+    "differential-semblance, coherency, first-breaks, residual-statics, eta-tomography, well-tie, "
+    "salt"
 )
 
 Start = Annotated[
@@ -55,6 +56,12 @@ MethodNames = Annotated[
 Freeze = Annotated[
     Path | None,
     typer.Option(metavar="MASK", help="A depth file; where it is not 0, the model is kept."),
+]
+Salt = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="FILE", help="A mask, or a table of x, top and base: salt to put in and keep."
+    ),
 ]
 Prior = Annotated[
     Path | None,
@@ -87,6 +94,7 @@ def estimate(
     start: Start = None,
     method: MethodNames = None,
     freeze: Freeze = None,
+    salt: Salt = None,
     prior: Prior = None,
     wells: Wells = None,
     reflectors: Reflectors = None,
@@ -103,7 +111,7 @@ def estimate(
     with working(output):
         import wemva
 
-        _check_inputs_survive([output], *data, start, freeze, prior, first_breaks)
+        _check_inputs_survive([output], *data, start, freeze, salt, prior, first_breaks)
         read = Inputs(settings)
         run = wemva.estimate(
             read.survey(data),
@@ -111,6 +119,7 @@ def estimate(
             read.steps if method is None else method,
             output,
             freeze=read.image(freeze),
+            salt=read.salt(salt),
             guides=read.guides(prior, wells, reflectors, horizons, first_breaks),
             overwrite=overwrite,
             **settings,
@@ -128,6 +137,7 @@ def plan(
     start: Start = None,
     method: MethodNames = None,
     freeze: Freeze = None,
+    salt: Salt = None,
     prior: Prior = None,
     wells: Wells = None,
     reflectors: Reflectors = None,
@@ -152,6 +162,7 @@ def plan(
         request = Request.of(
             start=None if start is None else read.model_or_velocity(start),
             freeze=read.image(freeze),
+            salt=read.salt(salt),
             guides=read.guides(prior, wells, reflectors, horizons, first_breaks),
             **settings,
         )
@@ -216,6 +227,7 @@ def compare(
         Path | None, typer.Option(metavar="MODEL", help="To measure errors against.")
     ] = None,
     freeze: Freeze = None,
+    salt: Salt = None,
     prior: Prior = None,
     wells: Wells = None,
     reflectors: Reflectors = None,
@@ -232,7 +244,9 @@ def compare(
     with working(continues=True):
         import wemva
 
-        _check_inputs_survive(output.glob("*/"), *data, start, truth, freeze, prior, first_breaks)
+        _check_inputs_survive(
+            output.glob("*/"), *data, start, truth, freeze, salt, prior, first_breaks
+        )
         read = Inputs(settings)
         rows = wemva.compare(
             read.survey(data),
@@ -242,6 +256,7 @@ def compare(
             truth=read.model(truth) if truth else None,
             overwrite=overwrite,
             freeze=read.image(freeze),
+            salt=read.salt(salt),
             guides=read.guides(prior, wells, reflectors, horizons, first_breaks),
             plan=read.steps,
             **settings,

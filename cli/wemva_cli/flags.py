@@ -68,6 +68,7 @@ GROUPS: dict[str, dict[str, tuple[type, str | None, str]]] = {
         "vmax": (float, "M/S", "Highest velocity. Default: from the starting model."),
         "max_step": (float, "FRACTION", "Largest change in one iteration. Default: 0.2."),
         "node_spacing": (float, "METRES", "Finest lateral detail of updates."),
+        "salt_velocity": (float, "M/S", "Of salt that is built or given. Default: measured."),
         "anisotropy": (
             str,
             "KIND",

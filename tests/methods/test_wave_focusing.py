@@ -121,3 +121,14 @@ def test_default_turns_to_waves_when_rays_gain_nothing(monkeypatch, tmp_path, no
     assert [record.method for record in run.history] == ["wave-focusing"]
     assert run.model.velocity[10:70, 50:90].mean() > 1880
     assert wemva.resume(tmp_path, survey=SURVEY).verdicts == run.verdicts
+
+
+def test_wemva_derivative_of_the_picks_follows_the_moveout_of_a_level_reflector():
+    _, analysis, picks = picked(2000)
+    depth = analysis.windows.centres[0].values[:, None] + np.zeros(picks.shift.shape)
+    expected = -0.02 * depth / np.cos(ANGLES)[:, None, None] ** 2 / analysis.wavelength
+    found = picks.derivative.forward(np.full(constant().grid.shape, 0.02))
+    found, expected = (np.sqrt(picks.weight) * picks.centring.forward(e) for e in (found, expected))
+    assert correlation(found, expected) > 0.9
+    assert 0.7 < np.linalg.norm(found) / np.linalg.norm(expected) < 1.3
+    assert dot_test(picks.derivative) < 1e-3

@@ -12,8 +12,10 @@ from analytic import correlation, spread
 from layered_sea import towed
 from wemva import Axis, Model
 from wemva.compute.workers import Workers
+from wemva.core.operator import dot_test
 from wemva.inversion.method import Surface
 from wemva.inversion.regularisers import total_variation
+from wemva.inversion.splines import keeping_vertical_times
 from wemva.picking.waves.local_misfit import LocalMisfit
 from wemva.picking.waves.waveforms import Waveforms
 from wemva.runs.planning.facts import surface_of
@@ -167,3 +169,11 @@ def test_noise_is_refused_and_the_error_says_why():
             "waveform",
             **SETTINGS | {"conditioning": band},
         )
+
+
+def test_held_update_adds_a_bed_and_no_delay_beneath_it():
+    held = keeping_vertical_times(START, ~WATER, 100)
+    bed = held.forward(0.1 * (np.abs(DEPTH - 400) < 30))
+    assert bed[32, 0] > 0.07
+    assert np.abs((bed * START.slowness).sum(axis=0)).max() < 1e-4 * START.slowness.max()
+    assert dot_test(held) < 1e-10

@@ -6,6 +6,7 @@ import pytest
 import wemva
 import yang_sava_perturbation
 from analytic import PLAIN, constant, correlation, reflections, spread
+from lines import lens_line
 from wemva import Axis
 from wemva.core.operator import dot_test
 from wemva.picking.waves.focusing import FocusShift, pick_focusing
@@ -58,3 +59,11 @@ def test_perturbation_from_picks_matches_the_operators_under_salt():
     images, projections = yang_sava_perturbation.experiment()
     assert correlation(*images) > 0.8
     assert correlation(*projections) > 0.8
+
+
+def test_lens_is_found(no_outputs):
+    survey, truth, start = lens_line()
+    found = wemva.estimate(survey, start, "time-lag").model
+    assert (
+        np.sqrt(np.mean((found.velocity / truth.velocity - 1)[20:76, 40:105] ** 2)) < 0.016
+    )  # From 0.08.

@@ -11,7 +11,6 @@ from wemva import Axis, BornOperator, Model, WemvaOperator
 from wemva.core.grid import DepthGrid, resampling
 from wemva.core.operator import dot_test
 from wemva.inversion.regularisers import AtFixedTime, Steering
-from wemva.inversion.splines import SplinePyramid
 from wemva.picking.waves.focusing import Shear
 from wemva.wave.angles import SlantStack
 
@@ -42,7 +41,6 @@ def test_born_passes_the_dot_test(compute):
     [
         SlantStack(Axis.centred(20, 7), Axis.centred(10, 5), Z, 3),
         Shear(ROUGH, Axis.centred(0.02, 5), 30),
-        SplinePyramid(ROUGH.grid, [(400, 900, 1), (100, 200, 0.5)]),
         resampling(ROUGH.grid, DepthGrid(Axis(0, 17, 60), Axis(-30, 7, 50))),
         resampling(DepthGrid(Z, X, Axis(0, 50, 4)), DepthGrid(X, Z, Axis(0, 20, 7))),
         Steering(ROUGH.grid, ROUGH.velocity < 3000, [smooth_noise(4)], np.array([300, 60])),

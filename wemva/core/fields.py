@@ -44,5 +44,6 @@ FIELDS = {
         file="q.sgy",
         harmonic=True,
     ),
+    "salt": Field(unit="1", bounds=(0, 1), relative=False, default=0, file="salt.sgy"),
 }
 OPTIONAL_FIELDS = tuple(name for name, field in FIELDS.items() if not np.isnan(field.default))

@@ -51,6 +51,16 @@ class Operator(ABC):
             self.output_shape,
         )
 
+    def __add__(self, other: "Operator") -> "Operator":
+        if not isinstance(other, Operator):
+            return NotImplemented
+        return Linear(
+            lambda values: self.forward(values) + other.forward(values),
+            lambda values: self.adjoint(values) + other.adjoint(values),
+            self.input_shape,
+            self.output_shape,
+        )
+
     @abstractmethod
     def _forward(self, values: NDArray) -> NDArray: ...
 

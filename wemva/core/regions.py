@@ -41,6 +41,13 @@ class Regions:
         """Rock that stays as it is."""
         return self.frozen & ~self.water
 
+    @property
+    def beneath(self) -> NDArray:
+        """What lies under a body, or deeper than all of them."""
+        rows = self.bodies.reshape(len(self.free), -1).any(axis=1)
+        deeper = rows.any() & ~np.logical_or.accumulate(rows[::-1])[::-1]
+        return (np.logical_or.accumulate(self.bodies).T | deeper).T & self.free
+
 
 def water_in(model: Model, frozen: NDArray | None = None) -> NDArray:
     """True from the surface down, for as long as the velocity is that of water.

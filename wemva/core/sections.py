@@ -61,7 +61,8 @@ class Model(Section):
 
     Thomsen's `epsilon` and `delta` are arrays like it, or numbers. With them the slowness is the
     vertical one. So is the quality factor `q`, of which a million or more means no attenuation.
-    With it, the slowness holds at the dominant frequency of the survey.
+    With it, the slowness holds at the dominant frequency of the survey. `salt` is the share of each
+    cell that is salt, which the slowness already holds.
     """
 
     slowness: NDArray = field(repr=False)
@@ -72,6 +73,7 @@ class Model(Section):
     epsilon: NDArray | None = field(default=None, repr=False, kw_only=True)
     delta: NDArray | None = field(default=None, repr=False, kw_only=True)
     q: NDArray | None = field(default=None, repr=False, kw_only=True)
+    salt: NDArray | None = field(default=None, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
         if self.q is not None:

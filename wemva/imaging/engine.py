@@ -184,7 +184,9 @@ class Engine:
         The sea floor and salt reflect most strongly of all, and beyond their critical angles. Those
         reflections never focus, and would drown the ones that say something about the free rock.
         """
-        avoided = self.regions.frozen if of_water else self.regions.bodies
+        return self.clear_of(self.regions.frozen if of_water else self.regions.bodies)
+
+    def clear_of(self, avoided: NDArray) -> NDArray:
         if not avoided.any():
             return np.ones(avoided.shape)
         distance = distance_transform_edt(~avoided, self.start.grid.steps)
@@ -235,7 +237,9 @@ class Engine:
             self._made[key] = self._one_way(survey, start, band, imaging, largest_lag, reused)
         return self._made[key]
 
-    def remigrating(self, waves: OneWayEngine, model: Model, image: NDArray) -> OneWayEngine:
+    def remigrating(
+        self, waves: OneWayEngine, model: Model, image: NDArray, largest_lag: float = 0
+    ) -> OneWayEngine:
         """An engine like a whitened one, for traces that are modelled from this image of it.
 
         One-way waves err by milliseconds at the flanks of salt. Two-way traces are migrated with
@@ -262,6 +266,7 @@ class Engine:
             band,
             imaging,
             self.workers,
+            largest_lag,
             reference_frequency=self.reference_frequency,
         )
 

@@ -63,17 +63,13 @@ def stage_is_over(state: State, method: Method) -> bool:
 
 def reason_to_stop(state: State, method: Method) -> str | None:
     """None if the step goes on."""
-    records, asked = state.own_history, state.iterations_asked
+    records, asked = state.own_history, state.recipe.inversion.iterations
     count = f"{len(records)} iteration{'' if len(records) == 1 else 's'}"
     at_last_stage = bool(records) and state.stage + 1 == len(method.schedule)
     if at_last_stage and records[-1].step == 0:
         return f"stopped after {count}: no step lowers its misfit"
     if asked is not None:
-        return (
-            f"ran {count}, as {'asked' if state.step.iterations is None else 'planned'}"
-            if len(records) >= asked
-            else None
-        )
+        return f"ran {count}, as asked" if len(records) >= asked else None
     if max(method.schedule) == 1 and _dropped(state) >= _PATIENCE:
         return f"stopped after {count}"
     if not at_last_stage:

@@ -70,7 +70,7 @@ def _through_step(
     try:
         method = build(state)
         method.state.update(state.method_state)
-        most = state.iterations_asked or sum(method.schedule)
+        most = state.recipe.inversion.iterations or sum(method.schedule)
         with progress.bar(name, most - len(state.own_history)) as advance:
             while (reason := acceptance.reason_to_stop(state, method)) is None:
                 state, measurement = _iteration(state, method, measurement, flatness_of)
@@ -164,7 +164,8 @@ def _update(
         raise WemvaError(f"{state.step.method} updates {missing.pop()}, which the model lacks")
     update = {name: change for name, change in update.items() if state.step.may_update(name)}
     update = update or {"slowness": np.zeros(recipe.free.shape)}
-    changes = np.array([change * recipe.free for change in update.values()])
+    free = recipe.free if "salt" in method.adds else method.job.free
+    changes = np.array([change * free for change in update.values()])
     if not np.isfinite(changes).all():
         raise WemvaError(f"{state.step.method} gave an update that is not finite")
     limit, scale, parts = np.inf, np.ones(()), [1.0]

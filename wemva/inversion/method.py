@@ -9,6 +9,7 @@ from typing import NamedTuple
 from numpy.typing import NDArray
 
 from wemva.core.panels import Panel, Table
+from wemva.core.salt import salt_in
 from wemva.core.sections import Model
 from wemva.imaging.engine import Engine
 from wemva.inversion.guides import Guides
@@ -34,6 +35,7 @@ class Job:
     options: MethodOptions
     guides: Guides  # A prior is on the model's grid.
     drawn_to_wells: bool = True  # Not while delta is in doubt: theirs is the vertical velocity.
+    moves_salt: bool = True  # Whether the boundary of the start's salt may change.
     has_trend: bool = False  # Whether earlier steps have fitted the start to the data.
     fmin: float = 0.0  # The user's, if any. The pass band's own may be higher.
     surface: Callable[[], Surface] = Surface  # It is measured only if a method asks.
@@ -46,7 +48,14 @@ class Job:
 
     def starting_from(self, model: Model, delays: NDArray | None = None) -> "Job":
         engine = self.engine if model is self.start else replace(self.engine, start=model)
-        return replace(self, engine=engine.with_statics(delays))
+        return replace(self, engine=engine.with_statics(delays)).keeping(salt_in(model))
+
+    def keeping(self, body: NDArray) -> "Job":
+        """The job in which these points are frozen too."""
+        if not (self.free & body).any():
+            return self
+        free = self.free & ~body
+        return replace(self, engine=replace(self.engine, free=free), free=free)
 
 
 @dataclass(frozen=True, eq=False)

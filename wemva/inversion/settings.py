@@ -17,6 +17,7 @@ class Inversion:
     node_spacing: the finest lateral spacing of the updates' B-spline nodes, in metres.
     anisotropy: "vti" estimates epsilon and, with wells, delta; "none" keeps them as given. With
         "auto" the default chain estimates them if there are wells, and signs of anisotropy.
+    salt_velocity: in m/s, of the salt that is built or given. By default it is measured.
     """
 
     iterations: int | None = None
@@ -26,11 +27,12 @@ class Inversion:
     max_step: float = 0.2
     node_spacing: float | None = None
     anisotropy: Literal["auto", "vti", "none"] = "auto"
+    salt_velocity: float | None = None
 
     def __post_init__(self) -> None:
         require_number(self, "iterations", zero=True, whole=True)
         require_number(self, "water_depth", zero=True)
-        require_number(self, "vmin", "vmax", "max_step", "node_spacing")
+        require_number(self, "vmin", "vmax", "max_step", "node_spacing", "salt_velocity")
         require_order(self, "vmin", "vmax")
         require_choice("anisotropy", self.anisotropy, ("auto", "vti", "none"))
 

@@ -114,12 +114,6 @@ class State:
         return not np.array_equal(self.method_start.slowness, self.recipe.start.slowness)
 
     @property
-    def iterations_asked(self) -> int | None:
-        """Of this step, in place of its stopping rule. Of two numbers, the lower counts."""
-        asked = (self.recipe.inversion.iterations, self.step.iterations)
-        return min((each for each in asked if each is not None), default=None)
-
-    @property
     def has_gained(self) -> bool:
         """Whether any update has been kept."""
         kept = self.history[: self.best.iteration] if self.best else self.history

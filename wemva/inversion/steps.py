@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from wemva.core.checks import require_choice, require_number
+from wemva.core.checks import require_choice
 from wemva.core.fields import FIELDS
 
 ACCEPTANCES = ("flatter", "flatness", "held-out", "always")
@@ -16,7 +16,6 @@ class Step:
     acceptance: what its models must pass; see `inversion.acceptance`. None for its method's usual.
     when: "always"; "nothing-gained", if the model is still the start; or "anisotropic", if the
         data show signs of that.
-    iterations: how many to run, in place of the method's stopping rule.
     why: the plan's reason for it.
     """
 
@@ -25,7 +24,6 @@ class Step:
     traces: str = "prepared"
     acceptance: str | None = None
     when: str = "always"
-    iterations: int | None = None
     why: str = ""
 
     def __post_init__(self) -> None:
@@ -36,7 +34,6 @@ class Step:
                 require_choice("fields", name, FIELDS)
         require_choice("traces", self.traces, ("prepared", "raw"))
         require_choice("when", self.when, ("always", "nothing-gained", "anisotropic"))
-        require_number(self, "iterations", whole=True)
         if self.acceptance is not None:
             require_choice("acceptance", self.acceptance, ACCEPTANCES)
 

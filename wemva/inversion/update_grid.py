@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import gaussian_filter
 
 from wemva.core.errors import InputError
 from wemva.core.grid import resampling
@@ -39,6 +40,23 @@ class UpdateGrid:
     def relative(self, model: Model) -> Operator:
         """From an update to the change of slowness that it makes, where that is free."""
         return Weighting(self._average(model.slowness * self._job.free))
+
+    @property
+    def output(self) -> Operator:
+        """From an update to the model's grid, where that is free."""
+        return Weighting(self._job.free) @ self.to_model
+
+    def by_waves(self, waves: Operator, rays: Operator) -> Operator:
+        """A measurement's derivative in an update, from the WEMVA one on the model's grid.
+
+        Where there are bodies, that serves beneath them, and the one of `rays` above. A slight
+        change over a rugose top scatters the waves that cross it, and would seem to explain noise.
+        """
+        regions = self._job.engine.regions
+        if not regions.bodies.any():
+            return waves @ self.output
+        beneath = gaussian_filter(self.where_free(regions.beneath), 1)
+        return waves @ self.output @ Weighting(beneath) + rays @ Weighting(1 - beneath)
 
     def where_free(self, values: NDArray) -> NDArray:
         """Values on the model's grid, averaged onto this one over the free points alone."""

@@ -9,6 +9,7 @@ from wemva.methods.differential_semblance import DifferentialSemblance
 from wemva.methods.eta_tomography import EtaTomography
 from wemva.methods.first_breaks import FirstBreaks
 from wemva.methods.residual_statics import ResidualStatics
+from wemva.methods.salt import SaltBuilding
 from wemva.methods.semblance_tomography import SemblanceTomography
 from wemva.methods.stolt_tomography import StoltTomography
 from wemva.methods.time_lag import TimeLag
@@ -30,6 +31,7 @@ METHODS: dict[str, type[Method]] = {
     "residual-statics": ResidualStatics,
     "eta-tomography": EtaTomography,
     "well-tie": WellTie,
+    "salt": SaltBuilding,
 }
 BUILT_IN = frozenset(METHODS)
 

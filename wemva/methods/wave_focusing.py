@@ -6,6 +6,7 @@ and migrated alike, which have that blur and no velocity error.
 
 The first stage lowers the excess blur at low frequencies, by L-BFGS on its exact gradient; that
 needs no picks and skips no cycle. The last measures phase alone, which brightness cannot improve.
+Under salt, rays bring that stage near, and steps through the WEMVA operator then end it.
 """
 
 from functools import cache, partial
@@ -19,8 +20,10 @@ from wemva.core.sections import Image, Model
 from wemva.imaging.operators import require_differentiable
 from wemva.inversion.method import Job, Measurement, Method
 from wemva.inversion.prior import FOR_FOCUSING, FOR_WAVES, Prior, Smoothness
+from wemva.inversion.problems import Problem
 from wemva.inversion.solvers.quasi_newton import QuasiNewton
 from wemva.inversion.solvers.robust import RobustFit, weighted_median
+from wemva.inversion.solvers.subspace import PreconditionedFit
 from wemva.inversion.update_grid import PICK_NOISE, UpdateGrid
 from wemva.picking.reflectors import Structure, require_reflectors
 from wemva.picking.waves.angle_rays import angle_depths
@@ -36,6 +39,12 @@ _DEPTH_VARIANCE = 0.035
 # A remigration holds some of the very error that is measured against it, so picks show only this
 # part of a shift: 0.65 to 0.9, by finite differences.
 _PICKED_SHARE = 0.8
+# Under salt most of the misfit is noise, so the model still gains when that has nearly stopped.
+_TOLERANCE_UNDER_SALT = 0.005
+_WEMVA_STEPS = 3
+_DIRECTIONS = (
+    2  # In each of those. Each costs the operator once, and all but the first its adjoint.
+)
 
 
 class WaveFocusing(Method):
@@ -51,11 +60,15 @@ class WaveFocusing(Method):
         super().__init__(job)
         self._updates, self._clearance = UpdateGrid(job), job.engine.clearance()
         self._analysis = cache(partial(OffsetGathers, job.engine))
+        self._wemva_stage = len(self.schedule)
+        if job.engine.regions.bodies.any():
+            self.schedule = (*self.schedule, _WEMVA_STEPS)
+            self.early_tolerance = self.tolerance = _TOLERANCE_UNDER_SALT
         room = job.start.z.end / (_LEAST_DEPTH * job.engine.wavelength)
         self._coarseness = min(max(room, 1), _COARSENESS)
 
     def measure(self, model: Model, stage: int) -> Measurement:
-        return self.moveout(model) if stage else self.focusing(model)
+        return self.moveout(model, stage) if stage else self.focusing(model)
 
     def focusing(self, model: Model) -> Measurement:
         analysis, updates, state = self._analysis(self._coarseness), self._updates, self.state
@@ -70,7 +83,7 @@ class WaveFocusing(Method):
         focusing, ideal = (Focusing(analysis, each, weight) for each in (gathers, remigrated))
 
         def pose() -> QuasiNewton:
-            output = Weighting(self.job.free) @ updates.to_model
+            output = updates.output
             pull = analysis.derivative(model).adjoint(focusing.gradient())
             pull -= twin.derivative(model).adjoint(ideal.gradient())
             gradient = _DEPTH_VARIANCE / 2 * output.adjoint(pull)
@@ -92,19 +105,25 @@ class WaveFocusing(Method):
             wavelength * max(focusing.value - ideal.value, 1e-4) ** 0.5, pose, (panel,)
         )
 
-    def moveout(self, model: Model) -> Measurement:
+    def moveout(self, model: Model, stage: int) -> Measurement:
         """A Gauss-Newton step, with picks and weights held fixed."""
         analysis = self._analysis(1)
         picks, lengths = self._picks(analysis, model)
         require_reflectors(picks.weight.any())
         weights, size = picks.weight / picks.weight.sum(), np.abs(picks.shift)
 
-        def pose() -> RobustFit:
+        def pose() -> Problem:
             noise = weighted_median(size, weights)
             depths, prior = self._linearised(analysis, model, picks.stack, weights, noise, lengths)
-            seen = Weighting(np.full(size.shape, _PICKED_SHARE)) @ picks.centring @ depths
-            output = self._updates.to_model
-            return RobustFit(seen, -picks.shift, weights, PICK_NOISE, prior, output, reweightings=1)
+            seen = Weighting(np.full(size.shape, _PICKED_SHARE)) @ picks.centring
+            output = self._updates.output
+            by_rays = RobustFit(
+                seen @ depths, -picks.shift, weights, PICK_NOISE, prior, output, reweightings=1
+            )
+            if stage < self._wemva_stage:
+                return by_rays
+            waves = self._updates.by_waves(picks.derivative, depths)
+            return PreconditionedFit(seen @ waves, by_rays, _DIRECTIONS)
 
         total, grid = weights.sum(axis=0), analysis.windows.grid
         spread = analysis.wavelength * (weights * size).sum(axis=0) / (total + 1e-30)

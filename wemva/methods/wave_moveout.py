@@ -13,7 +13,8 @@ class WaveMoveout(WaveFocusing):
     tolerance = 0.02  # From a start that is near, smaller gains come from fitting false picks.
 
     def measure(self, model: Model, stage: int) -> Measurement:
-        return self.focusing(model) if self.job.options.objective == "dso" else self.moveout(model)
+        is_dso = self.job.options.objective == "dso"
+        return self.focusing(model) if is_dso else self.moveout(model, stage)
 
     def _picks(self, analysis: OffsetGathers, model: Model) -> tuple[AngleShifts, Smoothness]:
         """In a volume, picks are biased alike everywhere by as much as a near start is wrong. So

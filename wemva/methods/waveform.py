@@ -15,9 +15,10 @@ from numpy.typing import NDArray
 from wemva.core.anisotropy import with_thomsen
 from wemva.core.axes import Axis
 from wemva.core.errors import Unsuited
-from wemva.core.fields import FIELDS, LOSSLESS_Q
-from wemva.core.operator import Operator, Weighting, field_by_field, largest_gain
+from wemva.core.fields import FIELDS
+from wemva.core.operator import Operator, Separable, Weighting, field_by_field, largest_gain
 from wemva.core.panels import Panel, Table
+from wemva.core.salt import Salt, salt_in
 from wemva.core.sections import Model
 from wemva.inversion.method import Job, Measurement, Method
 from wemva.inversion.problems import Solved
@@ -28,11 +29,11 @@ from wemva.inversion.update_grid import known_slowness
 from wemva.picking.layering import Layering
 from wemva.picking.spectral_decay import estimate_q
 from wemva.picking.waves.bands import IN_VTI, ON_LAND, USUAL, Bands
+from wemva.picking.waves.unknowns import Unknowns
 from wemva.picking.waves.waveforms import Match, Waveforms
 from wemva.signal.ground import below
 from wemva.signal.tapers import ramp
 from wemva.wave.two_way.clock import frequencies
-from wemva.wave.two_way.density import GARDNER_POWER, gardner
 
 _log = logging.getLogger(__name__)
 
@@ -54,6 +55,9 @@ _DENSITY_COST = 10.0  # Of the mean square departure from its rule.
 _HELD_LENGTH = 1.0  # Wavelengths of depth over which vertical times are kept, if they are.
 _HELD_LENGTH_ON_LAND = 0.5
 _NEAR_SURFACE = 0.25  # Wavelengths. On land, waves there are elastic; first breaks have set it.
+_BOUNDARY_NODES = 0.2  # Shortest wavelengths.
+_BOUNDARY_FREEDOM = 0.7  # Its movement in those, beside the relative change of slowness.
+_SALT_FREEDOM = 0.1  # Likewise. One number stands for so many cells that it needs little.
 _SIGNIFICANT = 2.0  # Standard errors, over the held-out shots.
 
 
@@ -79,7 +83,7 @@ class Waveform(Method):
     linearised, cross_validated = False, True
     measures = "waveforms"
     guides = ("prior", "wells")
-    adds = ("epsilon", "q")
+    adds: tuple[str, ...] = ("epsilon", "q", "salt")
 
     def __init__(self, job: Job) -> None:
         super().__init__(job)
@@ -88,26 +92,30 @@ class Waveform(Method):
             raise Unsuited(f"waveforms need {_HELD_OUT} shots or more, to check the fit on some")
         limits = ON_LAND if job.surface().is_land else IN_VTI if self._is_vti else USUAL
         self._bands = Bands.of(job.engine, job.fmin, limits)
+        self._first_salt = Salt.of(job.start)
         self._tops = self._bands.tops
         self.schedule = (1,) * len(self._bands)
 
     def measure(self, model: Model, stage: int) -> Measurement:
-        change = (
-            {} if model.q is not None or self._q is None else {"q": np.log(self._q / LOSSLESS_Q)}
-        )
-        if change:
-            model = replace(model, q=self._q)
         if "density" not in self.state:
-            self.state["density_rule"] = np.array(self._best_density(model))
+            self.state["density_rule"] = np.array(self._best_density(self._with_q(model)))
             self.state["density"] = np.zeros(model.grid.shape)
-        rule, departure = _DENSITIES[int(self.state["density_rule"])], self.state["density"]
-        unseen = self._shots(stage, True)
-        match = unseen.match(model, self._density(model, rule, departure))
+        return self.judged(model, stage)
+
+    def judged(self, model: Model, stage: int) -> Measurement:
+        """With the first rule for density, until one has been chosen."""
+        rule = _DENSITIES[int(self.state.get("density_rule", 0))]
+        departure = self.state.get("density", np.zeros(model.grid.shape))
+        now, unseen = (
+            self._unknowns(self._with_q(model), stage, rule, departure),
+            self._shots(stage, True),
+        )
+        match = unseen.match(now.model, now.density)
 
         def pose() -> Solved:
-            update = self._fitted(model, stage, rule, departure)
-            self.state["density"] = departure + update.pop("density")
-            return Solved(update | change)
+            fitted = self._fitted(now, stage, rule)
+            self.state["density"] = fitted.departure
+            return Solved(self.update_to(fitted.model, model))
 
         # Even the start must explain something: a direct wave, a sea floor or diving waves. Without
         # those, nothing fixes the wavelet's size, nor therefore that of any contrast.
@@ -128,6 +136,22 @@ class Waveform(Method):
             significance=significance,
         )
 
+    @staticmethod
+    def update_to(new: Model, old: Model) -> dict[str, NDArray]:
+        changes = {
+            name: FIELDS[name].change(old.fields.get(name, FIELDS[name].default), values)
+            for name, values in new.fields.items()
+        }
+        return {name: each for name, each in changes.items() if name == "slowness" or each.any()}
+
+    def _with_q(self, model: Model) -> Model:
+        return model if model.q is not None else replace(model, q=self._q)
+
+    def _unknowns(self, model: Model, stage: int, rule: _Density, departure: NDArray) -> Unknowns:
+        model = with_thomsen(model) if self._is_vti else model
+        length = np.median(self.job.start.velocity) / self._tops[stage]
+        return Unknowns.of(model, departure, rule.gardner, self.job.engine.regions, length)
+
     @cached_property
     def _q(self) -> NDArray | None:
         """For a start that has none, if the data show any attenuation."""
@@ -141,10 +165,10 @@ class Waveform(Method):
         """Whichever explains the held-out shots best, once the first band has been fitted."""
         misfits = []
         for rule in _DENSITIES:
-            update = self._fitted(model, 0, rule, np.zeros(model.grid.shape))
-            fitted = replace(model, slowness=model.slowness * np.exp(update["slowness"]))
-            density = self._density(fitted, rule, update["density"])
-            misfits.append(self._shots(0, True).match(fitted, density).misfit * rule.handicap)
+            first = self._unknowns(model, 0, rule, np.zeros(model.grid.shape))
+            fitted = self._fitted(first, 0, rule)
+            match = self._shots(0, True).match(fitted.model, fitted.density)
+            misfits.append(match.misfit * rule.handicap)
             _log.debug("With %s, the misfit is %.3f", rule.name, misfits[-1])
         best = int(np.argmin(misfits))
         _log.info(
@@ -154,52 +178,40 @@ class Waveform(Method):
         )
         return best
 
-    def _density(self, model: Model, rule: _Density, departure: NDArray) -> NDArray:
-        regions = self.job.engine.regions
-        return gardner(model, regions.water, regions.frozen) ** rule.gardner * np.exp(departure)
-
-    def _fitted(
-        self, model: Model, stage: int, rule: _Density, departure: NDArray
-    ) -> dict[str, NDArray]:
-        """The update of each field, and of the density's departure from its rule."""
+    def _fitted(self, now: Unknowns, stage: int, rule: _Density) -> Unknowns:
         shots, limits = self._shots(stage, False), self.job.inversion
-        match = shots.match(model, self._density(model, rule, departure))
+        match = shots.match(now.model, now.density)
         if (reach := shots.unskipped_reach(match)) < math.inf and "density" in self.state:
             _log.info("Cycles are skipped beyond %.0f m of offset; this band stops there", reach)
-        misfit, bases = shots.objective(match, reach), self._bases(model, stage, rule)
+        misfit, bases = shots.objective(match, reach), self._bases(now.model, stage, rule)
         noise = match.comparison.noise_share
         _log.debug("Noise is %.1f %% of this band", 100 * noise)
         assert limits.vmin and limits.vmax
         bounds = (1 / limits.vmax, 1 / limits.vmin)
-        if self._is_vti:
-            model = with_thomsen(model)
+
+        def changed(stacked: NDArray) -> Unknowns:
+            return now.changed(dict(zip(bases, stacked, strict=True)), bounds)
 
         def objective(stacked: NDArray) -> tuple[float, NDArray]:
-            update = dict(zip(bases, stacked, strict=True))
-            wanted = model.slowness * np.exp(update["slowness"])
-            tried = replace(model, slowness=np.where(self.job.free, wanted.clip(*bounds), wanted))
-            if "epsilon" in update:
-                epsilon = (model.epsilon + update["epsilon"]).clip(*FIELDS["epsilon"].bounds)
-                tried = replace(tried, epsilon=epsilon)
-            away = departure + update["density"]
-            value, gradients = misfit(tried, self._density(tried, rule, away))
-            penalty, pull = self._penalty(tried.slowness, noise)
-            pull += gradients["slowness"] - rule.gardner * GARDNER_POWER * gradients["density"]
-            gradients["slowness"] = np.where(tried.slowness == wanted, pull, 0)
-            gradients["density"] += 2 * _DENSITY_COST * away / away.size
+            tried = changed(stacked)
+            value, found = misfit(tried.model, tried.density)
+            penalty, pull = self._penalty(tried.salt.sediments, noise)
+            gradients, away = tried.gradients(found, pull), tried.departure
+            gradients["density"] = gradients["density"] + 2 * _DENSITY_COST * away / away.size
             value += penalty + _DENSITY_COST * np.mean(away**2)
             return value, np.array([gradients[name] for name in bases])
 
         evaluations = round(_EVALUATIONS * math.sqrt(self._tops[-1] / self._tops[stage]))
         evaluations = evaluations if stage else _FIRST_EVALUATIONS
-        found = Descent(objective, field_by_field(*bases.values()), evaluations).solve()
-        return dict(zip(bases, found, strict=True))
+        return changed(Descent(objective, field_by_field(*bases.values()), evaluations).solve())
 
     def _penalty(self, slowness: NDArray, noise: float) -> tuple[float, NDArray]:
         """Total variation, and the distance from the guides; and their gradient."""
         job, (weights, known) = self.job, known_slowness(self.job)
         steps = job.start.grid.steps / job.engine.wavelength / (1, _TV_ACROSS)
-        variation, slope = total_variation(np.log(slowness / job.start.slowness), steps, _TV_CORNER)
+        variation, slope = total_variation(
+            np.log(slowness / self._first_sediments), steps, _TV_CORNER
+        )
         weight = min(_TV_WEIGHT + _TV_NOISE * noise, _MOST_TV) * job.options.smoothness
         away = np.log(slowness) - known
         pull = _MISFIT_A_WAVELENGTH * weights**2 * away
@@ -210,18 +222,27 @@ class Waveform(Method):
         job = self.job
         length = job.options.smoothness * np.median(model.velocity) / self._tops[stage]
         across = max(_NODES_ACROSS * length, job.inversion.node_spacing or 0)
-        scale = job.free * (model.grid.depths + job.engine.wavelength) ** _DEPTH_POWER
+        gain = (model.grid.depths + job.engine.wavelength) ** _DEPTH_POWER
+        scale = self._free * gain
         nodes = splines(model.grid, _NODES_DOWN * length, across)
         bases = {
             "slowness": Weighting(scale) @ nodes,
-            "density": Weighting(rule.freedom * scale) @ nodes,
+            "density": Weighting(rule.freedom * scale * ~salt_in(model)) @ nodes,
         }
+        if salt_in(model).any() and job.moves_salt:
+            spacing = _BOUNDARY_NODES * length
+            bases["level"] = Weighting(_BOUNDARY_FREEDOM * scale) @ splines(
+                model.grid, spacing, spacing
+            )
+        if salt_in(model).any() and self._fits_salt_velocity:
+            size = _SALT_FREEDOM * gain.mean()
+            bases["salt slowness"] = Separable(*(np.full((n, 1), size**0.5) for n in gain.shape))
         if holding := self._holding(model, stage):
             bases["slowness"] = holding @ bases["slowness"]
         if self._is_vti and stage >= _EPSILON_FROM:
             # A bed's epsilon and a node's slowness should change the traces by about as much.
-            gain = largest_gain(bases["slowness"]) / largest_gain(self._beds)
-            bases["epsilon"] = Weighting(np.full(scale.shape, gain)) @ self._beds
+            ratio = largest_gain(bases["slowness"]) / largest_gain(self._beds)
+            bases["epsilon"] = Weighting(np.full(scale.shape, ratio)) @ self._beds
         return bases
 
     def _holding(self, model: Model, stage: int) -> Operator | None:
@@ -229,11 +250,27 @@ class Waveform(Method):
         job, wavelength = self.job, self.job.engine.wavelength
         if job.surface().is_land:
             depths = below(job.engine.ground, model.grid) / wavelength
-            rock = job.free * ramp(depths / _NEAR_SURFACE - 1)
+            rock = self._free * ramp(depths / _NEAR_SURFACE - 1)
             return keeping_vertical_times(model, rock, _HELD_LENGTH_ON_LAND * wavelength)
         if job.has_trend and self._bands.is_narrow(stage):
-            return keeping_vertical_times(model, job.free, _HELD_LENGTH * wavelength)
+            return keeping_vertical_times(model, self._free, _HELD_LENGTH * wavelength)
+        if job.has_trend and (beneath := job.engine.regions.beneath).any():
+            held = keeping_vertical_times(model, beneath, _HELD_LENGTH * wavelength)
+            return held + Weighting(1.0 * ~beneath)
         return None
+
+    @cached_property
+    def _free(self) -> NDArray:
+        """Other methods must leave the salt as it is. This one may move it."""
+        return self.job.free | (salt_in(self.job.start) & self.job.moves_salt)
+
+    @property
+    def _first_sediments(self) -> NDArray:
+        return self._first_salt.sediments
+
+    @property
+    def _fits_salt_velocity(self) -> bool:
+        return False
 
     @property
     def _is_vti(self) -> bool:

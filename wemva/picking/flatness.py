@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wemva.core.grid import DepthGrid, resampling
+from wemva.core.salt import salt_in
 from wemva.core.sections import Image, Model, on_grid
 from wemva.core.survey import Survey
 from wemva.imaging.balance import balancing
@@ -76,10 +77,7 @@ class Shots:
         self.grid = self.waves.grid
         self.condition = ShotImages.of(self.waves.windows, self.waves.survey)
         self.windows = event_windows(self.grid, engine.wavelength)
-        self._trust = engine.fold(*self.windows.grid.lateral) ** 2
-        if not everywhere:
-            clear = resampling(engine.start.grid, self.grid).forward(engine.clearance(False))
-            self._trust = self._trust * self.windows.average(clear) ** 4
+        self._fold, self._everywhere = engine.fold(*self.windows.grid.lateral), everywhere
 
     def images(self, model: Model) -> NDArray:
         return self.waves.gathers(model, self.condition)
@@ -93,13 +91,21 @@ class Shots:
         most = np.sqrt(own).sum(axis=0) ** 2 - energy
         most += 1e-3 * most.mean() + 1e-30
         semblance = (average(images.sum(axis=0) ** 2) - energy) / most
-        weight = energy * average(on_grid(model, self.grid).slowness) * self._trust
+        weight = energy * average(on_grid(model, self.grid).slowness) * self._trust(model)
         # Flatness is a sum over pairs of shots and over points, with these weights.
         spread = self.windows.scatter(weight / most / (weight.sum() + 1e-30))
         noise = _scatter_of_pairs(
             images * np.sqrt(spread), self._engine.wavelength / self.grid.x.step
         )
         return Agreement(stack, self.windows.grid, semblance, weight, noise)
+
+    def _trust(self, model: Model) -> NDArray:
+        if self._everywhere:
+            return self._fold**2
+        engine = self._engine
+        clear = engine.clear_of(engine.regions.bodies | salt_in(on_grid(model, engine.start.grid)))
+        clear = resampling(engine.start.grid, self.grid).forward(clear)
+        return self._fold**2 * self.windows.average(clear) ** 4
 
     def _balanced(self, images: NDArray) -> NDArray:
         wavelength = self._engine.wavelength

@@ -1,11 +1,13 @@
 """Gathers resampled from depth to vertical time, where wavelets have one length at all depths."""
 
 import numpy as np
+import scipy.fft
 from numpy.typing import NDArray
 from scipy.sparse import sparray
 
 from wemva.core.axes import Axis
-from wemva.core.operator import Operator
+from wemva.core.grid import DepthGrid, resampling
+from wemva.core.operator import Linear, Operator
 from wemva.core.sections import Model
 from wemva.signal.interpolation import sinc_matrix
 
@@ -43,3 +45,29 @@ class ToVerticalTime(Operator):
 def _by_column(matrix: sparray, values: NDArray, shape: tuple[int, ...]) -> NDArray:
     flat = matrix @ values.reshape(*values.shape[:2], -1).T.reshape(-1, len(values))
     return np.ascontiguousarray(flat.reshape(-1, shape[1], shape[0]).T).reshape(shape)
+
+
+def at_fixed_times(
+    derivative: Operator, gathers: NDArray, grid: DepthGrid, model: Model
+) -> Operator:
+    """A `derivative` of gathers on `grid`, in the logarithm of the model's slowness, less what is
+    only the movement in depth of events that keep their vertical times.
+
+    That movement is most of the derivative, and says nothing of velocity.
+    """
+    length, regrid = scipy.fft.next_fast_len(grid.z.count + 16, True), resampling(model.grid, grid)
+    rate = 2j * np.pi * np.fft.rfftfreq(length).reshape(-1, *[1] * len(grid.lateral))
+    slope = scipy.fft.irfft(scipy.fft.rfft(gathers, length, 1) * rate, length, 1)[:, : grid.z.count]
+    slope = (slope / regrid.forward(model.slowness)).astype(np.float32)
+
+    def forward(change: NDArray) -> NDArray:
+        delays = regrid.forward(model.slowness * change)
+        late = (delays.cumsum(axis=0) - delays / 2).astype(np.float32)
+        return derivative.forward(change) - slope * late
+
+    def adjoint(values: NDArray) -> NDArray:
+        pull = (slope * values).sum(axis=0, dtype=float)
+        beneath = pull[::-1].cumsum(axis=0)[::-1] - pull / 2
+        return derivative.adjoint(values) - model.slowness * regrid.adjoint(beneath)
+
+    return Linear(forward, adjoint, derivative.input_shape, derivative.output_shape)

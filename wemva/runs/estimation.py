@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from wemva.compute.settings import Compute
 from wemva.core.errors import InputError, NoReflectors
@@ -95,6 +95,7 @@ def estimate(
     preparation: Preparation | None = None,
     thomsen: Thomsen | None = None,
     q: float | Image | None = None,
+    salt: Image | NDArray | None = None,
 ) -> Run:
     """Improve a velocity model, and image the survey with it.
 
@@ -107,6 +108,8 @@ def estimate(
     preparation: raw traces are first cleaned, as `prepare` does, unless this says otherwise.
     thomsen: the start's anisotropy, where that is not in `start` itself.
     q: likewise its quality factor: a section, or a number for all but the water.
+    salt: a body to put in the start and keep, as `read_salt` gives it: a mask, or rows of part
+        number, x, top and base.
     """
     run_folder = None if folder is None else RunFolder(folder)
     if run_folder and not overwrite:
@@ -123,6 +126,7 @@ def estimate(
         preparation=preparation,
         thomsen=thomsen,
         q=q,
+        salt=salt,
     )
     examined = recipes.Examination.of(survey, request, method)
     plan = examined.plan(method)
@@ -249,6 +253,7 @@ def _method_at(state: State, jobs: Jobs) -> Method:
     job = replace(
         jobs.get(step.traces, jobs["prepared"]),
         inversion=inversion,
+        moves_salt=step.may_update("salt"),
         has_trend=state.is_past_the_start,
         drawn_to_wells=not (ties_later and may_be_anisotropic),
     )

@@ -31,6 +31,7 @@ _TABLES = (
     "statics.csv",
     "ground.csv",
     "wavelet.csv",
+    "salt.csv",
 )
 _SECTIONS = (*(field.file for field in FIELDS.values()), IMAGE, COVERAGE, UNCERTAINTY)
 _OUTPUTS = (*_SECTIONS, VIEWS, SUMMARY, REPORT, *_TABLES)

@@ -34,13 +34,14 @@ class RobustFit:
         u = np.zeros(self.operator.input_shape)
         with progress.bar("Fitting", self.reweightings) as advance:
             for _ in range(self.reweightings):
-                weights = self._trust(self.data - self.operator.forward(u))
+                weights = self.trust(self.data - self.operator.forward(u))
                 right = self.operator.adjoint(weights * self.data) - self.prior.slope
                 u = solve_normal_equations(self.operator, weights, self.prior, right, u)
                 advance()
         return self.output.forward(u)
 
-    def _trust(self, residual: NDArray) -> NDArray:
+    def trust(self, residual: NDArray) -> NDArray:
+        """The weights, less for data that are left with these residuals."""
         usual = max(self.noise, weighted_median(np.abs(residual), self.weights))
         weights = self.weights / (1 + (residual / (_OUTLIER * usual)) ** 2)
         return weights / weights.sum()

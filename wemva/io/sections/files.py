@@ -20,6 +20,8 @@ from wemva.io.sections.formats import read_section, read_stored
 from wemva.io.sections.hdf5 import write_hdf5
 from wemva.io.sections.rsf import write_rsf
 from wemva.io.stored import StoredSection
+from wemva.io.tables.files import read_salt_table
+from wemva.io.tables.text import is_table
 from wemva.io.traces.reading import Grid
 from wemva.io.velocities.models import as_model
 from wemva.io.velocities.profiles import write_profile
@@ -64,6 +66,14 @@ def read_image(path: FilePath, layout: Grid | None = None) -> Image:
         if section.in_time:
             raise InputError("found a section in time; expected one in depth")
         return Image(section.values, section.z, section.x, section.line, y=section.y)
+
+
+def read_salt(path: FilePath, layout: Grid | None = None) -> Image | NDArray:
+    """Salt for `estimate`: a mask, or a table as rows of part number, x, top and base in metres."""
+    with reading(path) as source:
+        if source.suffix.lower() != ".rsf" and is_table(source):
+            return read_salt_table(source)
+    return read_image(path, layout)
 
 
 @write.register(Model)
@@ -121,7 +131,7 @@ def write_section(section: StoredSection, path: FilePath) -> None:
     dropped = set() if writer is write_hdf5 else _telling_fields(section)
     if "q" in dropped:
         announce(destination, "this holds the velocity alone; only .h5 keeps q")
-    if dropped - {"q"}:
+    if dropped & {"epsilon", "delta"}:
         announce(destination, "this holds the vertical velocity; only .h5 keeps epsilon and delta")
     if writer in (write_numpy, write_raw):
         lost = "axes" if section.line == Line() else "axes or place on the map"

@@ -24,6 +24,15 @@ _FIRST_BREAK = [
     ),
     replace(TIME, label="time", names="t|time|pick( time)?|first break( time)?", limits=(-1, 30)),
 ]
+_TOP = replace(
+    DEPTH, label="the top", names="(z |depth )?(top|tos)( of)?( salt)?( depth| z)?|salt top"
+)
+_BASE = replace(
+    DEPTH,
+    label="the base",
+    names="(z |depth )?(base|bottom|bos)( of)?( salt)?( depth| z)?|salt base",
+)
+_PART = replace(LABEL, label="the part", names="(salt )?(part|body)( (name|number|nr|no|id))?")
 _CONFIDENCE = Quantity("confidence", "confidence|weight|quality", {}, (0, 1))
 
 
@@ -61,6 +70,23 @@ def read_first_breaks(path: FilePath) -> NDArray:
         return np.column_stack([*columns, confidence])[rows]
 
 
+def read_salt_table(source: Path) -> NDArray:
+    """Rows of part number, x, top and base in metres."""
+    sheet = read_sheet(source, [POSITION, _TOP, _BASE], "x_m,top_m,base_m", "part,x_m,top_m,base_m")
+    x, top, base = columns = [column_of(sheet, each) for each in (POSITION, _TOP, _BASE)]
+    rows = complete_rows(sheet, columns)
+    if (inverted := base < top).any():
+        raise sheet.error(int(inverted.argmax()), sheet.column(_BASE), "lies above the top")
+    parts = _labels(sheet, rows, _PART) if sheet.find(_PART) else np.ones(len(rows))
+    table = np.column_stack([parts, x[rows], top[rows], base[rows]])
+    seen: dict[tuple[float, float], NDArray] = {}
+    for row, values in zip(rows, table, strict=True):
+        if (seen.setdefault((values[0], values[1]), values) != values).any():
+            problem = "comes twice; salt above other salt needs its own number in a column 'part'"
+            raise sheet.error(row, sheet.column(POSITION), problem)
+    return np.array(list(seen.values()))
+
+
 def write_table(table: Table, path: Path) -> None:
     with writing(path) as scratch:
         np.savetxt(scratch, table.values, "%.9g", ",", header=",".join(table.columns), comments="")
@@ -82,9 +108,9 @@ def _curves(sheet: Sheet, quantity: Quantity) -> NDArray:
     return np.array([(*point, columns[1][row]) for point, row in points.items()])
 
 
-def _labels(sheet: Sheet, rows: NDArray[np.intp]) -> NDArray:
+def _labels(sheet: Sheet, rows: NDArray[np.intp], label: Quantity = LABEL) -> NDArray:
     """Whole numbers as they are; names by the order in which they first appear."""
-    found = sheet.find(LABEL)
+    found = sheet.find(label)
     # Of "id" and "horizon", the first may well number the rows.
     column = min(found, key=lambda each: len(set(sheet.cells(each))))
     names = [" ".join(sheet.rows[row].cells[column].casefold().split()) for row in rows]

@@ -27,13 +27,18 @@ def angle_depths(
     structure: Structure,
     windows: LocalWindows,
     wanted: NDArray,
+    depths: NDArray | None = None,
 ) -> Operator:
     """From an update to the change of depth, in wavelengths: [angle, *window].
 
     In a volume, the rays of the angles along x stay in inlines, and those along y in crosslines.
+    Windows that are in time need their `depths`.
     """
     live, smooth = wanted.any(axis=0), _path_model(job, updates, model)
-    z, *lateral = points = [each[live] for each in windows.grid.points]
+    vertical, *others = windows.grid.points
+    z, *lateral = points = [
+        each[live] for each in (vertical if depths is None else depths, *others)
+    ]
     by_axis = []
     for axis, own in zip(
         reversed(range(len(lateral))), np.split(wanted, len(lateral)), strict=True

@@ -12,8 +12,9 @@ import scipy.fft
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
-from wemva.core.operator import Centring, Operator
+from wemva.core.operator import Centring, Linear, Operator
 from wemva.core.sections import Model
+from wemva.picking.vertical_time import at_fixed_times
 from wemva.picking.waves.offset_gathers import OffsetGathers
 
 _LEAST_LIKENESS = 0.5  # Of an angle's image to its remigration. Unrelated windows have less.
@@ -33,6 +34,7 @@ class AngleShifts:
     weight: NDArray
     centring: Operator  # Takes that mean out.
     stack: NDArray  # [z, x]
+    derivative: Operator  # From a relative change of slowness, to that of each image's depth.
 
     @classmethod
     def of(cls, analysis: OffsetGathers, model: Model, trust: NDArray) -> "AngleShifts":
@@ -40,7 +42,8 @@ class AngleShifts:
         real = analysis.by_angle(analysis.of(model))
         analysis.require_reflectors(real)
         stack = real.real.sum(axis=0)
-        remigrated = analysis.by_angle(analysis.remigrating(model, stack).of(model))
+        twin = analysis.remigrating(model, stack)
+        remigrated, gain = analysis.with_gain(gathers := twin.of(model))
         ideal, slope = _with_spectrum_of(real, remigrated, analysis.grid.z.step)
         energy, ideal_energy = (average(np.abs(each) ** 2) + 1e-12 for each in (real, ideal))
         match = average(real * ideal.conj()) / np.sqrt(energy * ideal_energy)
@@ -55,12 +58,32 @@ class AngleShifts:
         weight = without_faint(weight * np.exp(-((phase / _WIDEST_PHASE) ** 4)))
         centring = Centring(weight, axis=0)
         weight = weight * (1 - weight / (weight.sum(axis=0) + 1e-9))  # One angle shows no moveout.
-        return cls(centring.forward(-phase / wavenumber), weight, centring, stack)
+        waves = at_fixed_times(twin.derivative(model), gathers, analysis.grid, model)
+        own_energy = average(np.abs(remigrated) ** 2) + 1e-12
+        derivative = (
+            _depth_change(analysis, remigrated * gain, 1 / (own_energy * wavenumber)) @ waves
+        )
+        return cls(centring.forward(-phase / wavenumber), weight, centring, stack, derivative)
 
     def less_their_level(self) -> "AngleShifts":
         """Less the mean, over all positions, of each angle and depth."""
         level = Centring(self.weight, axis=tuple(range(2, self.weight.ndim)))
         return replace(self, shift=level.forward(self.shift), centring=level @ self.centring)
+
+
+def _depth_change(analysis: OffsetGathers, signal: NDArray, scale: NDArray) -> Operator:
+    """An image that moves down is changed by a part that lags it by a quarter of a cycle."""
+    lagging, windows = -1j * signal, analysis.windows
+
+    def forward(change: NDArray) -> NDArray:
+        return (scale * windows.average(analysis.slanted(change) * lagging.conj())).real
+
+    def adjoint(shifts: NDArray) -> NDArray:
+        return analysis.unslanted(
+            lagging * windows.scatter((scale.conj() * shifts).astype(np.complex64))
+        )
+
+    return Linear(forward, adjoint, (len(analysis.half_offsets), *analysis.grid.shape), scale.shape)
 
 
 def _with_spectrum_of(real: NDArray, ideal: NDArray, step: float) -> tuple[NDArray, NDArray]:

@@ -4,7 +4,7 @@ An event is a streak along which vertical time plus lag is constant. Shearing th
 makes streaks level; the focus is then where their energy peaks.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -50,6 +50,11 @@ class FocusingPicks:
     confidence: NDArray
     shear: Shear
     windows: LocalWindows
+
+    def less(self, bias: "FocusingPicks") -> "FocusingPicks":
+        """Less the picks of gathers that hold no velocity error."""
+        confidence = np.sqrt(self.confidence * bias.confidence)
+        return replace(self, lag=self.lag - bias.lag, confidence=confidence)
 
     def in_depth(self, values: NDArray) -> NDArray:
         """Values of the windows, such as `lag`, placed where the events lie at zero lag: [z, x]."""

@@ -92,16 +92,39 @@ class OffsetGathers:
 
     def by_angle(self, gathers: NDArray) -> NDArray:
         """Balanced analytic gathers [angle, z, x]."""
-        spectra = self._spectra(gathers / np.abs(gathers).max())
+        return self.with_gain(gathers)[0]
+
+    def with_gain(self, gathers: NDArray) -> tuple[NDArray, NDArray]:
+        """Those, and the gain that has balanced them."""
+        scale = np.abs(gathers).max()
+        signal = self.slanted(gathers / scale)
+        power = (np.abs(signal) ** 2).sum(axis=0, keepdims=True)
+        gain = balancing(power, self.grid, self.wavelength, *_BALANCE)
+        gain = gain * deep_enough(self._engine, self.grid, self.wavelength)
+        return signal * gain, gain / scale
+
+    def slanted(self, gathers: NDArray) -> NDArray:
+        """Analytic gathers [angle, z, x]."""
+        spectra = self._spectra(gathers)
         by_axis = spectra.reshape(len(self._slants), self.offsets.count, spectra.shape[1], -1)
         stacks = [
             slant @ own.swapaxes(0, 1) for slant, own in zip(self._slants, by_axis, strict=True)
         ]
         signal = scipy.fft.ifft(np.hstack(stacks).swapaxes(0, 1), self._lengths[0], axis=1)
-        signal = signal[:, : self.grid.z.count].reshape(-1, *self.grid.shape)
-        power = (np.abs(signal) ** 2).sum(axis=0, keepdims=True)
-        gain = balancing(power, self.grid, self.wavelength, *_BALANCE)
-        return signal * (gain * deep_enough(self._engine, self.grid, self.wavelength))
+        return signal[:, : self.grid.z.count].reshape(-1, *self.grid.shape)
+
+    def unslanted(self, signal: NDArray) -> NDArray:
+        """The adjoint of `slanted`."""
+        length, count = self._lengths[0], self.grid.z.count
+        spectra = scipy.fft.fft(signal.reshape(len(signal), count, -1), length, axis=1)
+        by_axis = np.split(spectra[:, : length // 2 + 1], len(self._slants))
+        spread = [
+            slant.conj().swapaxes(1, 2) @ own.swapaxes(0, 1)
+            for slant, own in zip(self._slants, by_axis, strict=True)
+        ]
+        analytic = scipy.fft.ifft(np.hstack(spread).swapaxes(0, 1), length, axis=1)
+        whole = analytic.real.reshape(len(analytic), length, *self.grid.shape[1:])
+        return self.reflections(whole)
 
     def require_reflectors(self, angles: NDArray) -> None:
         """Whatever its moveout, a reflection looks alike at nearby angles. Noise never does."""

@@ -5,9 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from wemva.core.salt import USUAL_VELOCITY, Salt
+from wemva.core.sections import Model
 from wemva.core.survey import Survey
 from wemva.imaging.engine import Engine
-from wemva.inversion.method import Surface
+from wemva.inversion.method import Job, Surface
 from wemva.io.traces.copies import is_prepared
 from wemva.picking.flatness import has_shot_images
 from wemva.prepare.driver import Diagnosis
@@ -15,6 +17,7 @@ from wemva.prepare.land.line import is_on_land
 from wemva.prepare.marine.sea import Sea
 from wemva.ray.pairs import Fate
 from wemva.runs.planning.request import Request
+from wemva.runs.planning.salt import top_of_unknown_salt
 from wemva.signal.scales import Scales
 from wemva.signal.statics import tow_of
 from wemva.signal.symptoms import has_direct_wave
@@ -46,6 +49,8 @@ class Facts:
     buried: Fact  # Whether most sources or receivers lie more than a wavelength down.
     start: Fact  # Whether one was given.
     multipathing: Fact  # The share of the start from which rays cross or turn back, as under salt.
+    salt: Fact  # "given"; "seen", if the data show a body that the start lacks; or None.
+    salt_velocity: Fact  # Whether it is known.
     wells: Fact
     reflectors: Fact | None = None
 
@@ -54,9 +59,9 @@ class Facts:
         return [f"{fact.text} ({fact.source})" for fact in facts if fact and fact.text]
 
 
-def measure_facts(diagnosis: Diagnosis, request: Request, engine: Engine) -> Facts:
-    """`engine` is of the traces as they were recorded, and of the start."""
-    survey, guides = diagnosis.survey, request.guides
+def measure_facts(diagnosis: Diagnosis, request: Request, job: Job) -> Facts:
+    """`job` is of the traces as they were recorded, and of the start."""
+    survey, guides, engine = diagnosis.survey, request.guides, job.engine
     has_start, has_images = request.start is not None, has_shot_images(survey)
     has_wells = guides.wells is not None or guides.check_shots is not None
     buried = max(engine.burial) > engine.wavelength
@@ -85,6 +90,8 @@ def measure_facts(diagnosis: Diagnosis, request: Request, engine: Engine) -> Fac
         buried=Fact(buried, f"They lie {max(engine.burial):.0f} m down" if buried else "", HEADERS),
         start=Fact(has_start, "A starting model" if has_start else "", GIVEN),
         multipathing=_multipathing(engine) if has_start else Fact(0.0, "", ASSUMED),
+        salt=_salt(request, job, has_images),
+        salt_velocity=_salt_velocity(request, job.start),
         wells=Fact(has_wells, "Wells" if has_wells else "", GIVEN),
         reflectors=None if guides.reflectors is None else Fact(True, "Reflectors", GIVEN),
     )
@@ -138,6 +145,26 @@ def _first_breaks(diagnosis: Diagnosis, request: Request) -> Fact:
         return Fact(True, "First breaks", GIVEN)
     found = diagnosis.first_breaks is not None
     return Fact(found, "First breaks can be picked" if found else "", MEASURED)
+
+
+def _salt(request: Request, job: Job, has_images: bool) -> Fact:
+    if request.salt is not None:
+        return Fact("given", "Salt", GIVEN)
+    is_sought = has_images and not job.survey.is_3d and not job.engine.regions.bodies.any()
+    if not is_sought or job.start.salt is not None or (top := top_of_unknown_salt(job)) is None:
+        return Fact(None, "", MEASURED)
+    x = job.start.x.values[np.isfinite(top)]
+    text = (
+        f"Salt, which the start lacks, lies from x = {x[0]:.0f} to {x[-1]:.0f} m, below about "
+        f"{np.nanmin(top):.0f} m"
+    )
+    return Fact("seen", text, MEASURED)
+
+
+def _salt_velocity(request: Request, start: Model) -> Fact:
+    velocity = request.inversion.salt_velocity or 1 / Salt.of(start).slowness
+    is_known = bool(request.inversion.salt_velocity) or not np.isclose(velocity, USUAL_VELOCITY)
+    return Fact(is_known, f"Salt has {velocity:.0f} m/s" if is_known else "", GIVEN)
 
 
 def _multipathing(engine: Engine) -> Fact:

@@ -25,6 +25,7 @@ WAVE_MOVEOUT = "wave-moveout"
 WAVEFORM = "waveform"
 ETA = "eta-tomography"
 WELL_TIE = "well-tie"
+SALT = "salt"
 
 _MOST_MULTIPATHING = 0.1  # Of the start. With more, rays are not to be trusted.
 
@@ -54,7 +55,7 @@ def make_plan(facts: Facts, methods: Methods, anisotropy: str) -> Plan:
         steps = _completed_for_anisotropy(checked_steps(methods), facts, anisotropy)
     if facts.raw.value and facts.setting.value != "land" and not _are_steps(methods):
         # Preparation loses the lowest frequencies, and two-way waves have the multiples too.
-        steps = [replace(s, traces="raw") if s.method == WAVEFORM else s for s in steps]
+        steps = [replace(s, traces="raw") if s.method in (WAVEFORM, SALT) else s for s in steps]
     if any(step.method in (ETA, WELL_TIE) and step.when == "always" for step in steps):
         anisotropy = "vti"
     if not facts.start.value and steps[0].method == NMO and not steps[0].acceptance:
@@ -76,7 +77,7 @@ def checked_steps(methods: Methods) -> list[Step]:
 def methods_to_compare(is_3d: bool) -> list[str]:
     """Those that can find velocity alone."""
     suited = [name for name, method in METHODS.items() if method.volumes or not is_3d]
-    return [name for name in suited if name not in (FIRST_BREAKS, STATICS, ETA, WELL_TIE)]
+    return [name for name in suited if name not in (FIRST_BREAKS, STATICS, ETA, WELL_TIE, SALT)]
 
 
 def require_volume_methods(steps: Sequence[Step], guides: Guides, anisotropy: str) -> None:
@@ -131,9 +132,6 @@ def _default(facts: Facts) -> list[Step]:
         # On land it keeps the vertical times, so a loss of flatness shows a false contrast.
         why = "to add the formations that moveout cannot resolve"
         steps.append(Step(WAVEFORM, acceptance="flatness" if is_land else None, why=why))
-        if not is_land:
-            why = "to mend the trend below the reach of diving waves; more would fit false picks"
-            steps.append(Step(WAVE_MOVEOUT, acceptance="flatter", iterations=1, why=why))
     return steps
 
 
@@ -142,8 +140,17 @@ def _tomography(facts: Facts) -> list[Step]:
         return [Step(RAYS, why="the shots are too few or too short for wave-equation gathers")]
     if facts.buried.value:
         return [Step(WAVES, why="waves alone start from sources and receivers at depth")]
-    if facts.multipathing.value > _MOST_MULTIPATHING and not facts.reflectors:
+    if facts.salt.value == "seen":
         return [
+            Step(RAYS, why="to settle the sediments around the salt"),
+            Step(SALT, why="to build the body from its top and its base"),
+            Step(WAVES, why="rays cross or are turned back under salt"),
+        ]
+    has_salt = facts.salt.value == "given"
+    if (has_salt or facts.multipathing.value > _MOST_MULTIPATHING) and not facts.reflectors:
+        measuring = [Step(SALT, fields=("slowness",), why="to measure the given salt's velocity")]
+        return [
+            *(measuring if has_salt and not facts.salt_velocity.value else []),
             Step(WAVES, why="rays cross or are turned back in the start, as under salt"),
             Step(RAYS, when="nothing-gained", why="only if waves gain nothing"),
         ]
@@ -185,7 +192,10 @@ def _spelt_out(step: Step, steps: Sequence[Step], anisotropy: str) -> Step:
     method, names = METHODS[step.method], step.fields
     if names is None and step.method in BUILT_IN:
         estimated = anisotropy == "vti" or any(each.when == "anisotropic" for each in steps)
-        names = ("slowness", *(name for name in method.adds if estimated or name == "q"))
+        # The interpreter has the last word on salt.
+        is_built = any(each.method == SALT and each.fields is None for each in steps)
+        wanted = {"epsilon": estimated, "delta": estimated, "q": True, "salt": is_built}
+        names = ("slowness", *(name for name in method.adds if wanted[name]))
         names = () if step.method == STATICS else names
     return replace(step, fields=names, acceptance=step.acceptance or usual_acceptance(method))
 

@@ -41,6 +41,7 @@ from wemva.runs.planning.plan import (
     require_volume_methods,
 )
 from wemva.runs.planning.request import Request
+from wemva.runs.planning.salt import with_given_salt
 from wemva.runs.planning.thomsen import with_given
 from wemva.signal.conditioning import complete, ground_of
 from wemva.signal.first_breaks import Picks
@@ -76,8 +77,8 @@ class Examination:
         announce_wrong_unit(survey)  # Preparation would remove the waves that show it.
         with progress.unsaid():  # All is said again of the traces that the run works on.
             recipe = recipe_for(diagnosis, survey, request, ())
-            engine = job_for(recipe, survey, request.compute).engine
-            return cls(request, diagnosis, measure_facts(diagnosis, request, engine))
+            job = job_for(recipe, survey, request.compute)
+            return cls(request, diagnosis, measure_facts(diagnosis, request, job))
 
     def plan(self, methods: Methods) -> Plan:
         return make_plan(self.facts, methods, self.request.inversion.anisotropy)
@@ -138,6 +139,9 @@ def recipe_for(
     start = starts.first_model(survey, request.start, conditioning, picks, floor, inversion)
     start = with_given(start, request.thomsen, inversion.water_depth)
     start = with_q(start, request.q, inversion.water_depth)
+    salt = request.salt
+    salt = under_datum(salt, survey, conditioning) if isinstance(salt, Image) else salt
+    start = with_given_salt(start, salt, inversion.salt_velocity)
     if guides.first_breaks is None and picks is not None:
         guides = replace(guides, first_breaks=placing.picks_along(picks, survey, start.line))
     if isinstance(freeze, Image):

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from wemva.compute.settings import Compute
 from wemva.core.sections import Image, Model
@@ -30,6 +30,7 @@ class Request:
     compute: Compute | None = None
     thomsen: Thomsen | None = None
     q: float | Image | None = None
+    salt: Image | NDArray | None = None
 
     @classmethod
     def of(cls, **given: Any) -> "Request":

@@ -10,8 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wemva.core.grid import DepthGrid, resampling
+from wemva.core.salt import salt_in
 from wemva.core.sections import Model
 from wemva.imaging.engine import Engine
+from wemva.picking.boundaries import SaltImage, resampled
 from wemva.picking.flatness import Agreement, Shots, has_shot_images
 from wemva.picking.windows import LocalWindows
 
@@ -29,10 +31,31 @@ def faults_of(model: Model, engine: Engine, agreement: Agreement) -> tuple[str, 
     """Clauses that name them."""
     if not has_shot_images(engine.survey):
         return ("the shots are too thin for their images to be compared",)
-    if not agreement.is_significant:
-        return ("the shots' images agree no better than noise would",)
-    found = _poor_zones(model, engine, agreement), _bias(model, engine, agreement.flatness)
+    found = [_unseen_base(model, engine)]
+    if agreement.is_significant:
+        found += _poor_zones(model, engine, agreement), _bias(model, engine, agreement.flatness)
+    else:
+        found.append("the shots' images agree no better than noise would")
     return tuple(fault for fault in found if fault)
+
+
+def _unseen_base(model: Model, engine: Engine) -> str:
+    if model.y or not salt_in(model).any():
+        return ""
+    inside, depths = salt_in(model), model.grid.depths
+    top = np.where(inside.any(axis=0), np.where(inside, depths, np.inf).min(axis=0), np.nan)
+    base = np.where(inside, depths, 0).max(axis=0) + 0 * top
+    image = SaltImage.of(engine, model)
+    seen = image.is_seen(*(resampled(each, model.x, image.grid.x) for each in (top, base)))
+    unseen = np.isfinite(top) & ((resampled(1.0 * seen, image.grid.x, model.x) < 0.5) | inside[-1])
+    if unseen.sum() < _MOST_POOR_SHARE * np.isfinite(top).sum():
+        return ""
+    share = unseen.sum() / np.isfinite(top).sum()
+    first, last = model.x.values[unseen][[0, -1]]
+    return (
+        f"the base of the salt is not seen under {share:.0%} of it, "
+        f"between x = {first:.0f} and {last:.0f} m, so the model is not to be trusted beneath"
+    )
 
 
 def _poor_zones(model: Model, engine: Engine, agreement: Agreement) -> str:

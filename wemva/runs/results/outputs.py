@@ -18,7 +18,8 @@ from wemva.core.anisotropy import is_anisotropic, stacked, thomsen
 from wemva.core.axes import Axis, station_spacing
 from wemva.core.errors import WemvaWarning
 from wemva.core.fields import FIELDS, OPTIONAL_FIELDS
-from wemva.core.panels import Panel
+from wemva.core.panels import Panel, Table
+from wemva.core.salt import Salt, outline, salt_in
 from wemva.core.sections import Image, Model, with_fields
 from wemva.imaging.engine import Engine
 from wemva.imaging.migration import extended_image, image_and_angles
@@ -69,7 +70,8 @@ class Result(NamedTuple):
 
 def finish(state: State, job: Job, folder: RunFolder | None) -> Result:
     """Judge the run and image its model. If there is a folder, fill it."""
-    engine, start = job.engine, state.recipe.start
+    job, start = job.keeping(salt_in(state.result)), state.recipe.start
+    engine = job.engine
     seen = Reflections.of(state.result, engine)
     covered = coverage(state.result, job, seen, measured_kinds(state))
     model = _tapered(state, job, covered)
@@ -145,8 +147,13 @@ def _write_fields(model: Model, folder: Path) -> None:
     sections = {}
     if is_anisotropic(model):
         sections["epsilon"], sections["delta"] = thomsen(model)
-    if model.q is not None:
-        sections["q"] = model.q
+    sections |= {name: model.fields[name] for name in ("q", "salt") if name in model.fields}
+    if model.salt is not None and not model.y:
+        parts = [np.insert(part, 0, n, axis=1) for n, part in enumerate(outline(model), start=1)]
+        columns = ("part", "x_m", "top_m", "base_m")
+        write_table(
+            Table("salt", columns, np.vstack([np.empty((0, 4)), *parts])), folder / "salt.csv"
+        )
     for name, values in sections.items():
         Image(values, model.z, model.x, model.line, y=model.y).write(folder / FIELDS[name].file)
 
@@ -190,7 +197,7 @@ def _tapered(state: State, job: Job, covered: Image) -> Model:
         return model
     heeded = {guide for record in state.history for guide in METHODS[record.method].guides}
     known = (known_slowness(job)[0] > 0) & bool({"prior", "wells"} & heeded)
-    lost = taper(covered, known, job.engine.wavelength)
+    lost = taper(covered, known, job.engine.wavelength) * ~salt_in(model)
     if (share := np.mean(lost[recipe.free] > 0.5)) > 0.01:
         kept = "the start" if state.background is None else "the model before tomography"
         _log.info("No data reach %.0f %% of the model; there %s is kept", 100 * share, kept)
@@ -268,6 +275,7 @@ def _summary(state: State, views: Views | None) -> dict[str, Any]:
         "flatness": state.best and state.best.flatness,
         "constrained_fraction": views and _constrained(state, views.coverage.values),
         "uncertainty_is_calibrated": False,
+        "salt_velocity": 1 / Salt.of(model).slowness if salt_in(model).any() else None,
         "velocity_range": [float(model.velocity.min()), float(model.velocity.max())],
         "wells": [
             {"x_m": well.x, "mistie_rms_m": float(np.sqrt(np.mean(well.mistie(model) ** 2)))}
