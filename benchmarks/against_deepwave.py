@@ -23,6 +23,7 @@ from wemva.compute.workers import Workers
 from wemva.signal.conditioning import conditioned
 from wemva.wave.two_way.clock import frequencies
 from wemva.wave.two_way.engine import TwoWayEngine, cell_for
+from wemva.wave.two_way.time_loops import Residual
 
 CONDITIONING = wemva.Conditioning(fmin=3, fmax=35)
 PEAK, DELAY_SAMPLES = 14.0, 12
@@ -82,9 +83,7 @@ def gradients(survey, model, fmax=12.0):
     waves = TwoWayEngine(survey, model.grid, cell, fmax, Workers(wemva.Compute(device="cpu")))
 
     def ours():
-        def energy(traces):
-            return float(np.sum(traces**2)), 2 * traces
-
+        energy = Residual(lambda _, traces: ((traces**2).sum(axis=1), 2 * traces))
         _, gradients = waves.gradient(model, ones, ratio**2 * np.exp(-(ratio**2)), lambda _: energy)
         return -gradients["slowness"]
 

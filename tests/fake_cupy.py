@@ -8,7 +8,6 @@ import operator
 import threading
 import weakref
 from collections import Counter
-from contextlib import contextmanager
 from types import SimpleNamespace
 
 import numpy as np
@@ -20,25 +19,29 @@ GUARD = 64  # Elements of NaN around each array, to show a kernel that reads or 
 
 
 class Machine:
-    def __init__(self, devices=1, memory=2**30, claimed=None, largest_plan=2**31):
-        """`claimed` is the free memory reported, as when another program is about to take some."""
+    def __init__(
+        self, devices=1, memory=2**30, claimed=None, largest_plan=2**31, full=(), powers=None
+    ):
+        """`claimed` is the free memory reported, as when another program is about to take some.
+
+        The devices that are `full` cannot be opened. `powers` are their counts of multiprocessors.
+        """
         self.devices, self.memory, self.claimed = devices, memory, claimed
-        self.largest_plan = largest_plan
+        self.largest_plan, self.full, self.powers = largest_plan, full, powers or [80] * devices
         self.counts, self.used = Counter(), Counter()
+        self.opened, self.threads = set(), set()  # The latter each have a handle of cuBLAS.
         self._thread = threading.local()
         self.cupy = _module(self)
 
     @property
     def device(self):
-        return self._thread.device  # An error outside `with Device(...)`.
+        return self._thread.device  # An error if this thread has chosen none.
 
-    @contextmanager
-    def using(self, device):
-        before = vars(self._thread).copy()
+    def use(self, device):
+        if device in self.full:
+            raise RuntimeError("cudaErrorMemoryAllocation")
+        self.opened.add(device)
         self._thread.device = device
-        yield
-        self._thread.__dict__.pop("device")
-        self._thread.__dict__.update(before)
 
     def allocate(self, values):
         if values.dtype in (np.float64, np.complex128):
@@ -65,7 +68,10 @@ class Machine:
     def elementwise(self, function):
         def apply(*operands, out=None):
             result = function(*map(self.unwrap, operands))
+            self.counts["arithmetic"] += 1
             self.counts["cuBLAS"] += function is operator.matmul and result.size > 1
+            if function is operator.matmul:
+                self.threads.add(threading.current_thread())
             if out is None:
                 return self.allocate(np.asarray(result))
             self.unwrap(out)[...] = result
@@ -96,16 +102,33 @@ class ndarray:
         assert places.min() >= 0, "CuPy would wrap this index"
         return self._machine.allocate(self._values.take(places, axis))
 
+    def sum(self, axis):
+        return self._machine.elementwise(lambda values: values.sum(axis))(self)
+
+    def max(self):
+        return self._machine.elementwise(np.max)(self)
+
+    def __neg__(self):
+        return self._machine.elementwise(np.negative)(self)
+
+    def __eq__(self, other):
+        raise TypeError("the stand-in has no comparison")
+
     def fill(self, value):
+        self._machine.counts["arithmetic"] += 1
         self._values.fill(value)
 
     def __len__(self):
         return len(self._values)
 
+    def __iter__(self):
+        return (self[n] for n in range(len(self)))
+
     def __getitem__(self, index):
         return self._view(self._values[_basic(index)])
 
     def __setitem__(self, index, value):
+        self._machine.counts["arithmetic"] += 1
         self._values[_basic(index)] = self._machine.unwrap(value)
 
     def __array__(self, *_, **__):
@@ -130,6 +153,8 @@ def _define(name):
     setattr(ndarray, f"__{name}__", lambda a, b: a._machine.elementwise(apply)(a, b))
     if name != "gt":
         setattr(ndarray, f"__r{name}__", lambda a, b: a._machine.elementwise(apply)(b, a))
+        # Python would otherwise make a new array, and leave the old one as it was.
+        setattr(ndarray, f"__i{name}__", lambda a, b: a._machine.elementwise(apply)(a, b, out=a))
 
 
 for _name in ("add", "sub", "mul", "truediv", "pow", "matmul", "gt"):
@@ -143,8 +168,15 @@ def _module(machine):
         return machine.allocate(values)
 
     def asnumpy(array):
-        machine.counts["downloads"] += 1
+        machine.counts.update({"downloads": 1, "bytes downloaded": array.nbytes})
         return machine.unwrap(array).copy()
+
+    class Device:
+        def __init__(self, number):
+            self._number = number
+
+        def use(self):
+            machine.use(self._number)
 
     class RawModule:
         def __init__(self, *, code):
@@ -196,7 +228,10 @@ def _module(machine):
     )
     runtime = SimpleNamespace(
         getDeviceCount=lambda: machine.devices,
-        getDeviceProperties=lambda device: {"name": b"Stand-in"},
+        getDeviceProperties=lambda device: {
+            "name": b"Stand-in",
+            "multiProcessorCount": machine.powers[device],
+        },
         memGetInfo=lambda: (
             machine.claimed or machine.memory - machine.used[machine.device],
             machine.memory,
@@ -205,14 +240,24 @@ def _module(machine):
 
     def transform(name):
         function = getattr(scipy.fft, name)
-        return lambda a, n, axis: machine.allocate(function(machine.unwrap(a), n, axis))
+
+        def transformed(a, n, axis):
+            values = machine.unwrap(a)
+            if name == "irfft":
+                ends = values.take([0] if n % 2 else [0, -1], axis)
+                assert not ends.imag.any(), "cuFFT's result is undefined"
+            return machine.allocate(function(values, n, axis))
+
+        return transformed
 
     pool = SimpleNamespace(free_bytes=lambda: 0, free_all_blocks=lambda: None)
+    pinned = SimpleNamespace(free_all_blocks=lambda: machine.counts.update(["pinned freed"]))
     functions = (
         "abs",
         "conjugate",
         "cos",
         "exp",
+        "log1p",
         "matmul",
         "maximum",
         "minimum",
@@ -230,5 +275,6 @@ def _module(machine):
         empty=lambda shape, dtype: machine.allocate(np.full(shape, np.nan, dtype)),
         RawModule=RawModule,
         get_default_memory_pool=lambda: pool,
-        cuda=SimpleNamespace(Device=machine.using, cufft=cufft, runtime=runtime),
+        get_default_pinned_memory_pool=lambda: pinned,
+        cuda=SimpleNamespace(Device=Device, cufft=cufft, runtime=runtime),
     )

@@ -15,16 +15,18 @@ PRELUDE = """
 #include <math.h>
 #define __global__
 #define __device__
+#define __launch_bounds__(threads)
+#define __syncthreads()
 struct float2 { float x, y; };
 static float2 make_float2(float x, float y) { return {x, y}; }
 static void atomicAdd(float* sum, float value) { *sum += value; }
 static __thread struct { unsigned x; } blockIdx, blockDim, threadIdx;
 """
 LAUNCHER = """
-extern "C" void launch_{name}(unsigned blocks, unsigned threads, {parameters}) {{
-    blockDim.x = threads;
-    for (blockIdx.x = 0; blockIdx.x < blocks; blockIdx.x++)
-        for (threadIdx.x = 0; threadIdx.x < threads; threadIdx.x++) {name}({names});
+extern "C" void launch_{name}(unsigned grid_size, unsigned block_size, {parameters}) {{
+    blockDim.x = block_size;
+    for (blockIdx.x = 0; blockIdx.x < grid_size; blockIdx.x++)
+        for (threadIdx.x = 0; threadIdx.x < block_size; threadIdx.x++) {name}({names});
 }}
 """
 DTYPES = {"float2": np.complex64, "float": np.float32, "int": np.int32}
@@ -40,6 +42,13 @@ def signatures(source):
         ]
         for name, body in re.findall(r"^KERNEL (\w+)\((.*?)\)", source, re.M | re.S)
     }
+
+
+@cache
+def with_barriers(source):
+    """These kernels share their work among however many threads a block has, so one will do."""
+    bodies = re.findall(r"^KERNEL (\w+)(.*?)^}", source, re.M | re.S)
+    return {name for name, body in bodies if "__syncthreads" in body}
 
 
 @cache
@@ -65,7 +74,7 @@ def launch(source, name, grid, block, arguments):
     library, declared = compiled(source)
     (blocks,), (threads,) = grid, block
     assert 0 < blocks < 2**31 and 0 < threads <= 1024
-    values = []
+    values, threads = [], 1 if name in with_barriers(source) else threads
     for (text, dtype, is_pointer, _), value in zip(declared[name], arguments, strict=True):
         if is_pointer:
             fits = (

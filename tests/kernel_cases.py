@@ -2,9 +2,15 @@
 
 import numpy as np
 
+from analytic import PLAIN
+from wemva.imaging.engine import Engine
+from wemva.ray.kernels import kernel
 from wemva.wave.two_way.medium import STENCIL
+from wemva.wave.two_way.time_loops import Residual
 from wemva_kernels.backend import Medium
 from wemva_kernels.time_steps import Spread, TwoWayMedium
+
+ENERGY = Residual(lambda _, traces: ((traces * traces).sum(axis=1) / 2, traces))
 
 
 def run_kernels(backend, width, frequencies=16, shots=5):
@@ -57,7 +63,7 @@ def run_kernels(backend, width, frequencies=16, shots=5):
     backend.spread(spectra[0], 1, field[0], origins, out["spread"][0])
     backend.spread_offsets(reals(4, columns), field[1], origins, offsets, out["spread"][1])
     backend.spread_offsets(reals(1, columns), field, origins, zero, out["scattered"])
-    images = {"gathers": reals(4, columns), "some": reals(4, columns), "both": reals(1, columns)}
+    images = {"gathers": reals(4, columns), "some": reals(4, 4), "both": reals(1, columns)}
     backend.correlate(field[0], field[1], origins, spectra[0], 1)
     backend.correlate_offsets(field[0], field[1], origins, offsets, images["gathers"])
     backend.correlate_offsets(field, out["up"], origins, zero, images["both"])
@@ -79,9 +85,12 @@ def assert_same_kernels(found, expected):
         )
 
 
-def run_time_steps(backend, free_surface, coupled=False, attenuating=False, shape=(2, 30, 32)):
+def run_time_steps(backend, free_surface, coupled=False, attenuating=False, pitch=0):
     """Two-way kernels, likewise."""
-    random, (shots, rows, width) = np.random.default_rng(2), shape
+    random, (shots, rows, width) = (
+        np.random.default_rng(2),
+        (shape := (2, 30, 144 if pitch else 32)),
+    )
 
     def device(values):
         return backend.to_device(np.asarray(values, np.float32))
@@ -98,7 +107,7 @@ def run_time_steps(backend, free_surface, coupled=False, attenuating=False, shap
         for first, count in ((5, 9), (8, 10))
     )
     arrays = random.uniform(*ranges, (shots, ranges.shape[1], rows, width)), STENCIL
-    medium = TwoWayMedium(*map(device, arrays), *spreads, free_surface)
+    medium = TwoWayMedium(*map(device, arrays), *spreads, free_surface, pitch=pitch)
     if attenuating:
         relaxation = device(random.uniform(0, 0.1, (shots, 2, rows, width)))
         medium = medium._replace(relaxation=relaxation, retention=0.7)
@@ -111,4 +120,22 @@ def run_time_steps(backend, free_surface, coupled=False, attenuating=False, shap
         backend.propagate(
             medium, out["fields"], sources, out["recorded"], stops, out["snapshots"], sums
         )
+    columns = backend.to_device(random.integers(0, 50, (shots, width)).astype(np.int32))
+    out["planes"] = device(random.normal(size=(len(out["sums"]), rows, 50)))
+    out["windows"] = backend.zeros((shots, len(out["sums"]), rows, width), np.float32)
+    backend.cut(out["planes"], columns, out["windows"])
+    backend.paste(out["sums"], columns, out["planes"])
     return {name: backend.to_host(values) for name, values in out.items()}
+
+
+def run_ray_kernels(survey, model, compute):
+    """Images, rays' ends, their paths, and semblance."""
+    rays, random = Engine.of(survey, model, PLAIN, None, compute).rays, np.random.default_rng(3)
+    images = rays.offset_images(model)
+    places = random.uniform([900, 150, -0.2], [1500, 400, 0.2], (20, 3)).T
+    pairs = rays.pairs(rays.smooth(model), *places, np.radians([0, 20, 40]))
+    paths = pairs.times(np.ones((20, 3))).adjoint(np.ones((20, 3)))
+    points, semblance = random.uniform([0, -1, 0.5], [9, 1, 2], (6, 3)), np.empty((6, 4))
+    arrays = random.uniform(0, 30, (6, 4, 5)), random.uniform(0, 1, (6, 2, 5)), np.ones((3, 5))
+    kernel("stack_along", compute)(random.normal(size=(5, 9, 30)), points, *arrays, semblance)
+    return images, pairs.offset, pairs.time, paths, semblance

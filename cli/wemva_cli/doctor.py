@@ -1,5 +1,7 @@
 """The command that checks an installation."""
 
+from typing import Annotated
+
 import typer
 
 from wemva_cli.arguments import Settings
@@ -10,7 +12,14 @@ _MARKS = {None: "", True: "  ok", False: "  FAILED"}
 
 
 @with_settings("Compute")
-def doctor(*, settings: Settings) -> None:
+def doctor(
+    benchmark: Annotated[
+        bool,
+        typer.Option("--benchmark", help="Also run a small estimate on the GPU and on the CPU."),
+    ] = False,
+    *,
+    settings: Settings,
+) -> None:
     """List devices and libraries, compare and time every operator on them; paste it in a report.
 
     Example: wemva doctor
@@ -19,7 +28,7 @@ def doctor(*, settings: Settings) -> None:
     with working():
         from wemva.runs.doctor import examine
 
-        for finding in examine(settings["compute"]):
+        for finding in examine(settings["compute"], benchmark):
             print(f"{finding.subject:44}{finding.text}{_MARKS[finding.passed]}", flush=True)
             failed |= finding.passed is False
     if failed:

@@ -66,6 +66,7 @@ class Backend(TimeSteps):
     xp: ModuleType = np
     transforms: ModuleType = scipy.fft  # For transforms outside the depth loop.
     name = "NumPy"
+    power = 1.0  # Beside that of other devices of its kind.
 
     task_shape = TaskShape(shots=16, frequencies=32, group=2, batch_bytes=_CACHE_BYTES)
 
@@ -87,6 +88,9 @@ class Backend(TimeSteps):
 
     def release_memory(self) -> None:
         """Give back whatever is cached, after an allocation has failed."""
+
+    def release_host_memory(self) -> None:
+        """Give back the buffers that uploads went through."""
 
     def activated(self) -> AbstractContextManager[object]:
         """The context in which a thread uses this device."""
@@ -201,13 +205,13 @@ class Backend(TimeSteps):
     def correlate_at(
         self, a: Array, b: Array, origins: Array, offsets: Array, columns: Array, out: Array
     ) -> None:
-        """`correlate_offsets` of one side each, in these columns only."""
+        """`correlate_offsets` of one side each, in these columns only: out [h, that column]."""
         for shot, places in enumerate(columns - origins[:, None]):
             rows, inside = np.nonzero(
                 np.minimum(places, a.shape[-1] - 1 - places) >= abs(offsets[:, None])
             )
             x, h = places[inside], offsets[rows]
-            out[rows, columns[inside]] += (a[:, shot, x - h] * b[:, shot, x + h]).real.sum(axis=0)
+            out[rows, inside] += (a[:, shot, x - h] * b[:, shot, x + h]).real.sum(axis=0)
 
     def spread_offsets(
         self, image: Array, field: Array, origins: Array, offsets: Array, out: Array

@@ -1,9 +1,11 @@
 """The plain NumPy definition of the two-way kernels, and the medium that they step through."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import block_diag, csr_array
 
 from wemva_kernels import Array
 
@@ -32,6 +34,7 @@ class TwoWayMedium(NamedTuple):
         next = decay * (centre * now + courant * (L now + source) - decay * last).
 
     L reads a field as one flat array, so a wave that leaves one side enters the other's border.
+    In a volume, x runs through a whole plane, whose rows are `pitch` long; Lx is then along both.
 
     In VTI a shot's field is [horizontal or vertical stress, z, x], and the two are coupled:
 
@@ -55,6 +58,7 @@ class TwoWayMedium(NamedTuple):
     free_surface: bool  # Whether the field is odd about row HALO.
     relaxation: Array = None  # float32 [shot, 2, z, x]
     retention: float = 0.0
+    pitch: int = 0  # Zero for a line.
 
     @property
     def coupled(self) -> bool:
@@ -67,6 +71,22 @@ class TimeSteps:
     def shots_at_once(self, nbytes: float) -> int:
         """How many two-way wavefields to step together, if each needs this much memory."""
         return 1
+
+    def cut(self, planes: Array, columns: Array, out: Array) -> None:
+        """Windows [shot, plane, z, x] of `planes` [plane, z, column], at `columns` [shot, x]."""
+        out[...] = np.moveaxis(planes[:, :, columns], 2, 0)
+
+    def paste(self, windows: Array, columns: Array, planes: Array) -> None:
+        """Add `windows` [plane, shot, z, x] to the planes. A column may come several times."""
+        np.add.at(planes.T, columns, windows.transpose(1, 3, 2, 0))
+
+    def joined(self, parts: Sequence[NDArray]) -> Array:
+        """Arrays end to end. They do not change, and may be asked for again."""
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+    def diagonal(self, parts: Sequence[csr_array]) -> Any:
+        """Likewise, their block diagonal: something that multiplies a matrix with `@`."""
+        return parts[0] if len(parts) == 1 else block_diag(parts, "csr")
 
     def propagate(
         self,
@@ -118,7 +138,7 @@ class TimeSteps:
             new = decay * (2 * now + _stresses(medium, x, z) - decay * last)
         else:
             centre, courant, decay = medium.coefficients.swapaxes(0, 1)
-            force = _laplacian(now, medium.stencil)
+            force = _laplacian(medium, now)
             force[:, medium.firing.rows] += medium.firing.weights * source[:, None]
             new = decay * (centre * now + courant * force - decay * last)
         last[..., HALO:stop, :] = new[..., HALO:stop, :]
@@ -143,12 +163,17 @@ class TimeSteps:
             own = (a * _stresses(medium, xb, zb)).swapaxes(0, 1)
             products = np.array([xa * xb, xa * zb + za * xb, za * zb, *own])
         else:
-            products = a * np.array([b, _laplacian(b, medium.stencil)])
+            products = a * np.array([b, _laplacian(medium, b)])
         sums[:, :, HALO:stop] += products[:, :, HALO:stop]
 
 
-def _laplacian(field: NDArray, stencil: NDArray) -> NDArray:
-    return _curvature(field, stencil, 1) + _curvature(field, stencil, field.shape[-1])
+def _laplacian(medium: TwoWayMedium, field: NDArray) -> NDArray:
+    return _across(medium, field) + _curvature(field, medium.stencil, field.shape[-1])
+
+
+def _across(medium: TwoWayMedium, field: NDArray) -> NDArray:
+    along_y = _curvature(field, medium.stencil, medium.pitch) if medium.pitch else 0
+    return _curvature(field, medium.stencil, 1) + along_y
 
 
 def _curvature(field: NDArray, stencil: NDArray, stride: int) -> NDArray:
@@ -162,9 +187,10 @@ def _curvature(field: NDArray, stencil: NDArray, stride: int) -> NDArray:
 
 def _strains(medium: TwoWayMedium, field: NDArray) -> list[NDArray]:
     """X and Z."""
+    c, horizontal, vertical = medium.coefficients, field[:, 0], field[:, 1]
     return [
-        _curvature(field[:, n], medium.stencil, stride) - medium.coefficients[:, n] * field[:, n]
-        for n, stride in ((VX, 1), (VZ, field.shape[-1]))
+        _across(medium, horizontal) - c[:, VX] * horizontal,
+        _curvature(vertical, medium.stencil, field.shape[-1]) - c[:, VZ] * vertical,
     ]
 
 

@@ -2,6 +2,7 @@
 
 import gc
 import logging
+import shutil
 import subprocess
 import sys
 from contextlib import nullcontext
@@ -12,20 +13,25 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from scipy.sparse import csr_array
 
 import fake_cupy
 import host_cuda
+import sanitised
 import volumes
 import wemva
 from analytic import PLAIN, constant, correlation, reflections, spread
-from kernel_cases import assert_same_kernels, run_kernels, run_time_steps
+from kernel_cases import ENERGY, assert_same_kernels, run_kernels, run_ray_kernels, run_time_steps
 from wemva import Axis, Compute
 from wemva.compute import cluster, workers
 from wemva.compute.cluster import workers_for
 from wemva.core.grid import DepthGrid
 from wemva.core.operator import dot_test
 from wemva.imaging.engine import Engine
+from wemva.inversion.method import Surface
+from wemva.picking.waves.waveforms import Waveforms
 from wemva.runs.doctor import examine
+from wemva.signal.tapers import Band
 from wemva.wave.imaging_conditions import ImageAndOffsets, Offsets
 from wemva.wave.stolt import remigrated
 from wemva.wave.two_way.clock import frequencies
@@ -86,11 +92,14 @@ def test_cuda_kernels_match_their_numpy_definitions(install, width, frequencies,
 @pytest.mark.parametrize("free_surface", [False, True])
 @pytest.mark.parametrize("coupled", [False, True])
 @pytest.mark.parametrize("attenuating", [False, True])
-def test_cuda_time_steps_match_their_numpy_definitions(install, free_surface, coupled, attenuating):
+@pytest.mark.parametrize("pitch", [0, 16])
+def test_cuda_time_steps_match_their_numpy_definitions(
+    install, free_surface, coupled, attenuating, pitch
+):
     backend = cuda.CudaBackend(install().cupy, 0)
     with backend.activated():
-        found = run_time_steps(backend, free_surface, coupled, attenuating)
-    assert_same_kernels(found, run_time_steps(Backend(), free_surface, coupled, attenuating))
+        found = run_time_steps(backend, free_surface, coupled, attenuating, pitch)
+    assert_same_kernels(found, run_time_steps(Backend(), free_surface, coupled, attenuating, pitch))
 
 
 def test_two_way_gradient_on_the_gpu_is_the_cpus(install):
@@ -99,7 +108,7 @@ def test_two_way_gradient_on_the_gpu_is_the_cpus(install):
     wavelet = np.sin(np.pi * (frequencies(few.time) / 8).clip(max=1)) ** 2
     (gpu_misfit, gpu), (cpu_misfit, cpu) = (
         TwoWayEngine(few, MODEL.grid, 50, 8, workers_for(compute)).gradient(
-            MODEL, ones, wavelet, lambda _: lambda traces: (np.sum(traces**2) / 2, traces)
+            MODEL, ones, wavelet, lambda _: ENERGY
         )
         for compute in (GPU, CPU)
     )
@@ -126,16 +135,19 @@ def test_launch_with_a_wrong_type_is_caught():
 
 def test_stand_in_refuses_what_cupy_refuses():
     machine = fake_cupy.Machine()
-    with machine.using(0):
-        array = machine.cupy.zeros((3,), np.float32)
-        for misuse in (
-            np.asarray,
-            bool,
-            lambda a: a + np.ones(3, np.float32),
-            lambda a: a * np.float64(2),
-        ):
-            with pytest.raises(TypeError):
-                misuse(array)
+    machine.use(0)
+    array = machine.cupy.zeros((3,), np.float32)
+    for misuse in (
+        np.asarray,
+        bool,
+        lambda a: a + np.ones(3, np.float32),
+        lambda a: a * np.float64(2),
+    ):
+        with pytest.raises(TypeError):
+            misuse(array)
+    view = array[1:]
+    view += 1
+    assert machine.cupy.asnumpy(array).tolist() == [0, 1, 1]
 
 
 def test_stand_in_offers_only_names_that_cupy_has():
@@ -233,7 +245,7 @@ def test_depth_loops_neither_transfer_nor_allocate(install):
 
     assert set(counts(8)) >= {"allocations", "uploads", "downloads"}  # This also makes the plans.
     shallow, deep = counts(8), counts(16)
-    assert set(deep - shallow) == {"launches", "launches on 0", "transforms", "bytes uploaded"}
+    assert not set(deep - shallow) & {"allocations", "uploads", "downloads"}
 
 
 def test_whole_estimate_runs_on_two_gpus(install, monkeypatch):
@@ -268,7 +280,12 @@ def test_cufft_running_out_of_memory_halves_the_task(install):
 
 @pytest.mark.parametrize(
     ("message", "retried"),
-    [("CUBLAS_STATUS_ALLOC_FAILED", True), ("cudaErrorMemoryAllocation", True), ("other", False)],
+    [
+        ("CUBLAS_STATUS_ALLOC_FAILED", True),
+        ("cudaErrorMemoryAllocation", True),
+        ("CUBLAS_STATUS_NOT_INITIALIZED", True),
+        ("other", False),
+    ],
 )
 def test_only_errors_of_memory_are_retried(install, message, retried):
     def fail():
@@ -335,13 +352,16 @@ def test_one_job_is_split_over_all_gpus(install, devices):
 
 
 def test_local_cluster_has_one_worker_on_each_gpu(install, monkeypatch):
-    install(devices=3)
+    machine = install(devices=3)
     compute, names = Compute(scheduler="local", threads=16), []
     assert cluster._local_workers(compute) == 3
     cluster._own_backends.cache_clear()
     for number in range(3):
         monkeypatch.setattr("distributed.get_worker", partial(SimpleNamespace, name=number))
-        names.append(cluster._on_worker(compute, lambda backend: backend.name[:5]))
+        names.append(
+            cluster._on_worker(cluster._Seat(compute, {}), lambda backend: backend.name[:5])
+        )
+        assert machine.opened == set(range(number + 1))
     assert names == ["GPU 0", "GPU 1", "GPU 2"]
 
 
@@ -353,6 +373,119 @@ def test_frozen_overburden_and_chosen_gathers_on_the_gpu_are_the_cpus(install):
         for compute in (GPU, CPU)
     )
     assert_close(gpu.gathers(MODEL, condition), cpu.gathers(MODEL, condition))
+
+
+def test_workers_that_see_the_same_gpus_take_one_each():
+    plain = {f"tcp://a:{n}": ("a", "0,1") for n in range(2)} | {"tcp://b:0": ("b", "0,1")}
+    assert list(cluster._ranks(plain).values()) == [0, 1, 0]
+    assert set(cluster._ranks({"tcp://a:0": ("a", "0,1"), "tcp://a:1": ("a", "1,0")}).values()) == {
+        0
+    }
+
+
+def test_full_or_far_weaker_card_is_left_out_and_the_others_share_by_their_power(install):
+    install(devices=4, full=(0,), powers=[80, 80, 40, 8])
+    working, problem = find_gpus()
+    assert [each.name[:5] for each in working] == ["GPU 1", "GPU 2"]
+    assert "GPU 0 fails" in problem and "GPU 3 (Stand-in) is too weak" in problem
+    assert workers_for(GPU).shares >= 8
+
+
+def test_passes_reuse_one_thread_and_free_their_pinned_buffers(install):
+    machine = install()
+    find_gpus()
+    machine.threads.clear()
+    for _ in range(3):
+        operators(MODEL, GPU)[1].background()
+    assert len(machine.threads) == 1
+    assert machine.counts["pinned freed"] >= 3
+
+
+def test_tasks_that_wait_for_a_gpu_stay_within_the_budget(install):
+    install()
+    gpu = workers_for(replace(GPU, threads=16, memory="1G"))
+    size = gpu.budget / gpu.sharing
+    assert (gpu.room_ahead(size) + 2 * gpu.count) * size <= gpu.budget
+    assert gpu.room_ahead(1000) == 32
+
+
+def test_buried_sources_give_the_cpus_image(install):
+    install()
+    buried = replace(SURVEY, source_elevation=np.full(len(SURVEY.source_x), -60.0))
+    settings = {"conditioning": replace(PLAIN, datum=0)}
+    gpu, cpu = (wemva.migrate(buried, MODEL, compute=c, **settings).values for c in (GPU, CPU))
+    assert cpu.any()
+    assert_close(gpu, cpu)
+
+
+def test_chosen_gathers_take_no_room_at_other_columns(install):
+    machine = install()
+    waves = Engine.of(SURVEY, MODEL, PLAIN, None, GPU).full_band()
+
+    def downloaded(offsets):
+        machine.counts.clear()
+        waves.gathers(MODEL, ImageAndOffsets(Offsets(offsets), (20, 33)))
+        return machine.counts["bytes downloaded"]
+
+    assert downloaded(tuple(range(-10, 11))) < 1.5 * downloaded((0,))
+
+
+def test_waveform_gradient_takes_few_calls_and_its_data_stay_on_the_device(install):
+    machine, found = install(), []
+    for compute in (CPU, GPU):
+        shots = Waveforms(
+            Engine.of(SURVEY, MODEL, PLAIN, None, compute), np.arange(5), Band(3, 9), Surface()
+        )
+        density = np.where(MODEL.grid.depths > 250, 2.0, 1.0)
+        misfit = shots.objective(shots.match(MODEL, density), np.inf)
+        uploads = []
+        for _ in range(2):
+            machine.counts.clear()
+            found.append(misfit(MODEL, density))
+            uploads.append(machine.counts["uploads"])
+    calls = ("launches", "uploads", "downloads", "allocations", "arithmetic")
+    assert sum(machine.counts[name] for name in calls) < 200
+    assert uploads[1] == 6 < uploads[0]  # The earth, the clock's three, and each loop's rows.
+    assert found[-1][0] == pytest.approx(found[0][0], rel=1e-2)
+    assert correlation(found[-1][1]["slowness"], found[0][1]["slowness"]) > 0.999
+
+
+def test_large_window_takes_a_launch_for_each_step(install, monkeypatch):
+    monkeypatch.setattr(cuda, "_MOST_LOOPED_CELLS", 0)
+    backend = cuda.CudaBackend((machine := install()).cupy, 0)
+    found = run_time_steps(backend, True, True, True, 16)
+    assert machine.counts["launches"] == 2 * 13 + 2
+    assert_same_kernels(found, run_time_steps(Backend(), True, True, True, 16))
+
+
+@pytest.mark.parametrize("epsilon", [None, 0.15])
+def test_rays_traveltimes_kirchhoff_and_semblance_on_the_gpu_are_the_cpus(install, epsilon):
+    machine, model = install(), replace(MODEL, epsilon=epsilon)
+    find_gpus()
+    machine.counts.clear()
+    for gpu, cpu in zip(*(run_ray_kernels(SURVEY, model, c) for c in (GPU, CPU)), strict=True):
+        assert np.linalg.norm(gpu - cpu) < 3e-3 * np.linalg.norm(cpu)
+    assert machine.counts["launches"] > 4
+
+
+@pytest.mark.skipif(not shutil.which("c++"), reason="the sanitisers come with a C++ compiler")
+@pytest.mark.parametrize("sanitiser", ["thread", "address,undefined"])
+def test_every_kernel_is_clean_under_the_sanitisers(install, monkeypatch, tmp_path, sanitiser):
+    machine = install()
+    backend = cuda.CudaBackend(machine.cupy, 0)
+    with sanitised.recording(monkeypatch) as launches:
+        run_kernels(backend, 37, 3, 2)
+        for kinds in ((False, False, False, 0), (True, True, True, 16)):
+            run_time_steps(backend, *kinds)
+        backend.diagonal([csr_array(np.eye(3))]) @ backend.zeros((3, 5), np.float32)
+        run_ray_kernels(SURVEY, replace(MODEL, epsilon=0.1), GPU)
+    assert {launch.name for launch in launches} == set(host_cuda.signatures(cuda.SOURCE))
+    assert sanitised.report(cuda.SOURCE, launches, sanitiser, tmp_path) == ""
+    # Without its barrier the time loop races, and without its bound a kernel runs off its array.
+    fault = "__syncthreads();" if sanitiser == "thread" else "if (at.outer >= rows) return;"
+    assert "Sanitizer" in sanitised.report(
+        cuda.SOURCE.replace(fault, ""), launches, sanitiser, tmp_path
+    )
 
 
 def broken(*_, **__):

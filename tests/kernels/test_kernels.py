@@ -39,10 +39,11 @@ def test_fftw_kernels_match_their_numpy_definitions(width):
 @pytest.mark.parametrize("free_surface", [False, True])
 @pytest.mark.parametrize("coupled", [False, True])
 @pytest.mark.parametrize("attenuating", [False, True])
-def test_cpu_time_steps_match_their_numpy_definitions(free_surface, coupled, attenuating):
+@pytest.mark.parametrize("pitch", [0, 16])
+def test_cpu_time_steps_match_their_numpy_definitions(free_surface, coupled, attenuating, pitch):
     assert_same_kernels(
         *(
-            run_time_steps(each, free_surface, coupled, attenuating)
+            run_time_steps(each, free_surface, coupled, attenuating, pitch)
             for each in (CpuBackend(), Backend())
         )
     )

@@ -24,6 +24,7 @@ from wemva.signal.phase import at_zero_phase
 from wemva.signal.tapers import Band
 from wemva.wave.two_way.clock import frequencies
 from wemva.wave.two_way.engine import TwoWayEngine
+from wemva_kernels.backend import Backend
 
 Z, X, TIME = Axis(0, 12.5, 65), Axis(0, 25, 97), Axis(0, 0.008, 190)
 DEPTH = Z.values[:, None] + 0 * X.values
@@ -101,7 +102,13 @@ def test_raw_shots_from_reflectivity_modelling_are_fitted_under_the_sea_surface(
 def test_local_misfit_has_its_gradient_and_forgives_a_slow_change_of_strength():
     random, time = np.random.default_rng(0), np.arange(200)
     real, change = gaussian_filter1d(random.standard_normal((2, 3, 200)), 1.5)
-    misfit = LocalMisfit(real, np.ones_like(real) * np.sqrt(time), window=11, usual=0.3)
+    whole = LocalMisfit(real, np.ones_like(real) * np.sqrt(time), window=11, usual=0.3)
+    compare, arrays = whole.residual(np.arange(3), 0 * real)
+
+    def misfit(traces):
+        each, gradient = compare(Backend(), traces, *arrays)
+        return each.sum(), gradient
+
     traces = np.roll(real, 1, axis=1)
     ahead, behind = (misfit(traces + e * change)[0] for e in (1e-6, -1e-6))
     assert np.vdot(misfit(traces)[1], change) == pytest.approx((ahead - behind) / 2e-6, rel=1e-5)

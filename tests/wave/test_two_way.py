@@ -13,6 +13,7 @@ from wemva.wave.two_way import engine
 from wemva.wave.two_way.clock import frequencies
 from wemva.wave.two_way.engine import Sea, TwoWayEngine
 from wemva.wave.two_way.medium import STENCIL
+from wemva.wave.two_way.time_loops import along
 
 Z, X, TIME = Axis(0, 10, 71), Axis(0, 10, 161), Axis(0, 0.008, 130)
 F = frequencies(TIME)
@@ -69,7 +70,7 @@ def test_source_and_receiver_may_change_places(sea):
 
 def linear(weights):
     shots = np.split(weights, 2)
-    return lambda shot: lambda traces: (np.vdot(shots[shot], traces), shots[shot])
+    return lambda shot: along(shots[shot])
 
 
 @pytest.mark.parametrize("sea", [None, Sea(8)])

@@ -7,12 +7,14 @@ import pytest
 from scipy.special import hankel2
 
 from analytic import constant_q_slowness
+from kernel_cases import ENERGY
 from wemva import Axis, Compute, Model, Survey
 from wemva.compute.workers import Workers
 from wemva.signal.tapers import Band
 from wemva.wave.two_way import engine
 from wemva.wave.two_way.clock import frequencies
 from wemva.wave.two_way.engine import Sea, TwoWayEngine
+from wemva.wave.two_way.time_loops import along
 
 Z, X, TIME = Axis(0, 20, 51), Axis(0, 20, 131), Axis(-0.4, 0.016, 135)
 F, FMAX, REFERENCE = frequencies(TIME), 16, 25
@@ -106,14 +108,14 @@ def test_gradient_is_the_adjoint_of_finite_differences(field, is_vti, compute):
     difference = (traces(change) - traces(-change)) / 2
     noise = np.random.default_rng(0).standard_normal(difference.shape)
     weights = difference / difference.std() + noise
-    gradient = two.gradient(model, LAYERED, WAVELET, lambda _: lambda _: (0, weights))[1][field]
+    gradient = two.gradient(model, LAYERED, WAVELET, lambda _: along(weights))[1][field]
     expected = np.vdot(weights, difference)
     assert np.vdot(gradient, change) == pytest.approx(expected, rel=1e-2 if is_vti else 2e-3)
 
 
 def test_memory_is_restored_with_wavefields_that_are_computed_again(monkeypatch):
     def gradient():
-        return waves().gradient(UNEVEN, LAYERED, WAVELET, lambda _: lambda traces: (0, traces))
+        return waves().gradient(UNEVEN, LAYERED, WAVELET, lambda _: ENERGY)
 
     stored = gradient()
     monkeypatch.setattr(engine, "_SNAPSHOT_SHARE", 0)

@@ -16,6 +16,7 @@ from wemva.ray.pairs import trace_pairs
 from wemva.ray.traveltimes import mean_slowness
 from wemva.wave.two_way.clock import frequencies
 from wemva.wave.two_way.engine import Sea, TwoWayEngine
+from wemva.wave.two_way.time_loops import along
 
 EPSILON, DELTA, SPEED = 0.25, 0.1, 2000
 
@@ -98,7 +99,7 @@ def test_wemva_is_the_derivative_in_each_field(field, compute):
 def test_traveltimes_and_rays_follow_the_wavefront():
     model = even(Axis(0, 20, 61), Axis(0, 20, 201))
     angle = np.arctan2(model.x.values - 2000, 1000)
-    mean = mean_slowness(stacked(model), 20, 20, 100)[50]
+    mean = mean_slowness(stacked(model)[None], 20, 20, np.array([100]), Compute())[0, 50]
     np.testing.assert_allclose(mean * group_velocity(angle), 1, atol=0.005)
     point = np.array([[2000.0], [1000], [0.2]])
     pairs = trace_pairs(model, *point, np.radians([0, 15, 30]), Compute())
@@ -169,7 +170,7 @@ def test_two_way_gradient_is_the_adjoint_of_finite_differences(field, compute):
     blob = np.exp(-(((Z.values[:, None] - 350) / 70) ** 2) - ((X.values - 750) / 200) ** 2)
     difference = (traces(0.01 * blob) - traces(-0.01 * blob)) / 2
     weights = difference / difference.std()
-    _, gradients = waves.gradient(model, DENSITY, WAVELET, lambda _: lambda _: (0, weights))
+    _, gradients = waves.gradient(model, DENSITY, WAVELET, lambda _: along(weights))
     found = np.vdot(gradients[field], 0.01 * blob)
     assert found == pytest.approx(np.vdot(weights, difference), rel=0.01)
 
@@ -186,6 +187,6 @@ def test_two_way_gradient_follows_the_clamp_where_epsilon_is_below_delta(field):
     )
     difference = (more - less) / 2
     weights = difference / difference.std()
-    _, gradients = waves.gradient(model, DENSITY, WAVELET, lambda _: lambda _: (0, weights))
+    _, gradients = waves.gradient(model, DENSITY, WAVELET, lambda _: along(weights))
     found = np.vdot(gradients[field], 0.02 * blob)
     assert found == pytest.approx(np.vdot(weights, difference), rel=0.01)

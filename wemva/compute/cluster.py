@@ -5,26 +5,36 @@ the workers read a volume's themselves.
 import atexit
 import logging
 import math
+import os
+import socket
 import threading
 import warnings
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from functools import cache, partial
 from operator import attrgetter, methodcaller
-from typing import Any
+from typing import Any, NamedTuple
 
 from wemva.compute import progress
 from wemva.compute.settings import Compute, array_budget, thread_count
 from wemva.compute.workers import Result, Submit, Workers, backends_for
 from wemva.core.errors import InputError, WemvaError
 from wemva_kernels.backend import Backend
-from wemva_kernels.cuda.devices import find_gpus
+from wemva_kernels.cuda.devices import gpu_count
 
 _log = logging.getLogger(__name__)
 _CONNECT_SECONDS = 20
 _LOOPBACK = "127.0.0.1"
 _GPU_LOCK = threading.Lock()  # A worker's threads take turns on its GPU.
+
+
+class _Seat(NamedTuple):
+    """What a worker needs to choose its device."""
+
+    compute: Compute
+    ranks: dict[str, int]  # By each worker's address.
 
 
 class ClusterWorkers(Workers):
@@ -35,7 +45,8 @@ class ClusterWorkers(Workers):
             _log.info("Waiting for the first worker to join %s", compute.scheduler)
             self._client.wait_for_workers(1)
         threads = self._client.nthreads().values()
-        self.count = sum(threads)
+        self.count = self.shares = sum(threads)
+        self._seat = _Seat(compute, _ranks(self._client.run(_visible_devices)))
         self.sharing = self.count if compute.scheduler == "local" else max(threads)
         self.budget, self.share_memory = array_budget(compute.memory), False
         self.task_shape = self._submit(attrgetter("task_shape")).result()
@@ -62,7 +73,7 @@ class ClusterWorkers(Workers):
             shared = self._send(pickle.loads, pickle.dumps(work))
             for first in range(0, len(items), step):
                 some = items[first : first + step]
-                level = [self._send(_on_worker, self.compute, shared, item) for item in some]
+                level = [self._send(_on_worker, self._seat, shared, item) for item in some]
                 while len(level) > 1:
                     pairs = zip(level[::2], level[1::2], strict=False)
                     level = [self._send(merge, *pair) for pair in pairs] + level[
@@ -72,7 +83,7 @@ class ClusterWorkers(Workers):
                 advance()
 
     def _submit(self, work: Callable[[Backend], Any]) -> Any:
-        return self._send(partial(_on_worker, self.compute, work))
+        return self._send(partial(_on_worker, self._seat, work))
 
     def _send(self, function: Callable[..., Any], *arguments: Any) -> Any:
         # Dask may run a task twice, but a future has one result, and it is read once.
@@ -142,18 +153,35 @@ def _client(scheduler: str, count: int) -> Any:
 def _local_workers(compute: Compute) -> int:
     """One for each GPU if there are any, and otherwise one for each core."""
     on_gpus = compute.scheduler == "local" and compute.device != "cpu"
-    return (on_gpus and len(find_gpus().working)) or thread_count(compute)
+    return (on_gpus and gpu_count()) or thread_count(compute)
 
 
-def _on_worker(compute: Compute, work: Callable[..., Any], *arguments: Any) -> Any:
+def _visible_devices() -> tuple[str, str]:
+    return socket.gethostname(), os.environ.get("CUDA_VISIBLE_DEVICES", "")
+
+
+def _ranks(devices: dict[str, tuple[str, str]]) -> dict[str, int]:
+    """Workers that see the same GPUs take one each. dask-cuda shows each its own one first."""
+    seen: Counter[tuple[str, str]] = Counter()
+    ranks = {}
+    for address, visible in sorted(devices.items()):
+        ranks[address] = seen[visible]
+        seen[visible] += 1
+    return ranks
+
+
+def _on_worker(seat: _Seat, work: Callable[..., Any], *arguments: Any) -> Any:
     from distributed import get_worker
 
-    # CUDA is first touched here. A local worker's name is its number, which a restart keeps;
-    # dask-cuda shows each of its workers its own GPU first.
-    backends = _own_backends(compute)
-    backend = backends[get_worker().name % len(backends) if compute.scheduler == "local" else 0]
+    # CUDA is first touched here. A local worker's name is its number, which a restart keeps.
+    worker = get_worker()
+    rank = worker.name if seat.compute.scheduler == "local" else seat.ranks.get(worker.address, 0)
+    backend = _own_backends(seat.compute, rank)[0]
     with nullcontext() if backend.name == "CPU" else _GPU_LOCK, backend.activated():
-        return work(backend, *arguments)
+        try:
+            return work(backend, *arguments)
+        finally:
+            backend.release_host_memory()
 
 
 _own_backends = cache(backends_for)

@@ -31,6 +31,14 @@ class Store:
                 self._free -= size
         return value
 
+    @property
+    def used(self) -> float:
+        return self.room - self._free
+
+    def clear(self) -> None:
+        with self._lock:
+            self._kept, self._free = {}, self.room
+
     def holds(self, owner: Hashable, key: Hashable) -> bool:
         return key in self._kept.get(owner, {})
 

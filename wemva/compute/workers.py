@@ -2,14 +2,16 @@
 
 import logging
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from functools import cache, partial
 from itertools import islice
-from queue import SimpleQueue
+from operator import methodcaller
 from typing import Any, TypeVar
+from weakref import WeakSet
 
 from threadpoolctl import ThreadpoolController
 
@@ -19,6 +21,8 @@ from wemva_kernels.backend import Backend
 from wemva_kernels.cuda.devices import find_gpus
 
 _log = logging.getLogger(__name__)
+
+_WAITING_SHARE = 0.25  # Of the memory budget, for tasks that wait their turn.
 
 Result = TypeVar("Result")
 Submit = Callable[[Callable[[Backend], Any]], Any]
@@ -31,14 +35,29 @@ class Workers:
     def __init__(self, compute: Compute) -> None:
         self._backends = backends_for(compute)
         self.count, self.compute = len(self._backends), compute
-        self.sharing = self.count  # How many tasks draw on one budget at once.
         self.share_memory = self._backends[0].name == "CPU"  # With this process, that is.
+        # How many tasks draw on one budget at once. Two wait for each GPU, and one is being made.
+        self.sharing = self.count * (1 if self.share_memory else 3)
+        # Into how many parts a job is cut, at least. Of smaller ones, a faster card takes more.
+        alike = len({backend.power for backend in self._backends}) == 1
+        self.shares = self.count * (1 if alike else 4)
         self.budget = array_budget(compute.memory)
         self.task_shape = self._backends[0].task_shape
 
     def device_memory(self) -> float:
         """The least that any worker's device has free."""
-        return min(backend.free_memory() for backend in self._backends)
+        with ThreadPoolExecutor(1) as thread:  # Asking makes a device its thread's own.
+            return min(thread.map(methodcaller("free_memory"), self._backends))
+
+    def room_ahead(self, nbytes: float) -> int:
+        """How many tasks of this size may be prepared, beyond those that the workers hold."""
+        fitting = int(_WAITING_SHARE * self.budget / max(nbytes, 1)) - 2 * self.count
+        return min(max(fitting, 1), 2 * thread_count(self.compute))
+
+    def run(self, task: Callable[..., Result], *arguments: Any) -> Result:
+        """On whichever worker is idle first."""
+        with self._submitting() as submit:
+            return submit(partial(_call, task, arguments)).result()
 
     def map(self, task: Callable[..., Result], jobs: Iterable[tuple[Any, ...]]) -> Iterator[Result]:
         """Results in the order of `jobs`, so that sums of them round alike in every run.
@@ -51,33 +70,50 @@ class Workers:
 
     @contextmanager
     def _submitting(self) -> Iterator[Submit]:
-        idle: SimpleQueue[Backend] = SimpleQueue()
-        for backend in self._backends:
-            idle.put(backend)
+        pool, futures = (
+            _Pool(self._backends) if self.share_memory else _gpu_pool(self._backends),
+            WeakSet[Future](),
+        )
 
-        def run(work: Callable[[Backend], Any]) -> Any:
-            backend = idle.get()
-            try:
-                return work(backend)
-            finally:
-                idle.put(backend)
+        def submit(work: Callable[[Backend], Any]) -> Future:
+            futures.add(future := pool.submit(lambda: work(pool.own.backend)))
+            return future
 
-        pool = ThreadPoolExecutor(self.count)
         try:
             with one_blas_thread():
-                yield lambda work: pool.submit(run, work)
+                yield submit
         finally:
-            pool.shutdown(cancel_futures=True)
+            wait([future for future in futures if not future.cancel()])
+            if self.share_memory:
+                pool.shutdown()
+
+
+class _Pool(ThreadPoolExecutor):
+    """Each thread has a back end of its `own`."""
+
+    def __init__(self, backends: tuple[Backend, ...]) -> None:
+        own, untaken = threading.local(), list(backends)
+        super().__init__(len(backends), initializer=lambda: setattr(own, "backend", untaken.pop()))
+        self.own = own
+
+
+@cache
+def _gpu_pool(backends: tuple[Backend, ...]) -> _Pool:
+    """It lasts, since cuBLAS's handle and cuFFT's cache of plans belong to a thread."""
+    return _Pool(backends)
 
 
 def on_threads(
-    work: Callable[[Any], Result], items: Iterable[Any], compute: Compute
+    work: Callable[[Any], Result], items: Iterable[Any], compute: Compute, ahead: int = 0
 ) -> Iterator[Result]:
-    """`work(item)` for each item in turn, on this machine's CPU. It should release the GIL."""
+    """`work(item)` for each item in turn, on this machine's CPU. It should release the GIL.
+
+    So many results are made `ahead` of their use; by default, two for each thread.
+    """
     count = thread_count(compute)
     with one_blas_thread():
         pool = _threads(count, os.getpid())
-        yield from _in_order((pool.submit(work, item) for item in items), 2 * count)
+        yield from _in_order((pool.submit(work, item) for item in items), ahead or 2 * count)
 
 
 @contextmanager
@@ -105,9 +141,10 @@ def _threads(count: int, process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(count)
 
 
-def backends_for(compute: Compute) -> tuple[Backend, ...]:
+def backends_for(compute: Compute, only: int | None = None) -> tuple[Backend, ...]:
+    """`only` is the number of the one GPU that a cluster's worker may open."""
     if compute.device != "cpu":
-        working, problem = find_gpus()
+        working, problem = find_gpus() if only is None else find_gpus(only)
         if compute.device == "gpu" and not working:
             raise InputError(f"--device gpu: {problem}; `wemva doctor` says more")
         names = ", ".join(backend.name for backend in working) or "the CPU"
@@ -142,7 +179,10 @@ def within_memory(
 
 def _call(task: Callable[..., Result], arguments: tuple[Any, ...], backend: Backend) -> Result:
     with backend.activated():
-        return task(backend, *arguments)
+        try:
+            return task(backend, *arguments)
+        finally:
+            backend.release_host_memory()
 
 
 @cache

@@ -1,5 +1,6 @@
 """What memory the machine has, so that what cannot fit is refused before it is made."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -8,7 +9,8 @@ import psutil
 
 from wemva.core.errors import InputError
 
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_CGROUPS = Path("/sys/fs/cgroup")
+_MEMBERSHIP = Path("/proc/self/cgroup")
 
 
 def size_text(size: float) -> str:
@@ -18,10 +20,23 @@ def size_text(size: float) -> str:
 @cache
 def machine_memory() -> float:
     sizes = [psutil.virtual_memory().total]
-    for path in _CONTAINER_LIMITS:
+    for path in _limit_files():
         with suppress(OSError, ValueError):
-            sizes.append(int(Path(path).read_text()))
+            sizes.append(int(path.read_text()))
     return min(sizes)
+
+
+def _limit_files() -> Iterator[Path]:
+    """A container sets its limit at the root of the control groups. Slurm sets one on a group
+    above the process's own.
+    """
+    groups = ["/"]
+    with suppress(OSError):
+        groups += [line.split(":", 2)[-1] for line in _MEMBERSHIP.read_text().splitlines()]
+    for group in (Path(each.lstrip("/")) for each in groups):
+        for folder in (group, *group.parents):
+            yield _CGROUPS / folder / "memory.max"
+            yield _CGROUPS / "memory" / folder / "memory.limit_in_bytes"
 
 
 def require_memory(size: float, what: str) -> None:

@@ -43,10 +43,14 @@ class Regions:
 
     @property
     def beneath(self) -> NDArray:
-        """What lies under a body, or deeper than all of them."""
-        rows = self.bodies.reshape(len(self.free), -1).any(axis=1)
-        deeper = rows.any() & ~np.logical_or.accumulate(rows[::-1])[::-1]
-        return (np.logical_or.accumulate(self.bodies).T | deeper).T & self.free
+        return beneath(self.bodies) & self.free
+
+
+def beneath(bodies: NDArray) -> NDArray:
+    """What lies in or under a body, or deeper than all of them."""
+    rows = np.array([row.any() for row in bodies])
+    deeper = rows.any() & ~np.logical_or.accumulate(rows[::-1])[::-1]
+    return (np.logical_or.accumulate(bodies).T | deeper).T
 
 
 def water_in(model: Model, frozen: NDArray | None = None) -> NDArray:

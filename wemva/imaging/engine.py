@@ -17,6 +17,7 @@ from wemva.compute.workers import Workers
 from wemva.core.axes import Axis
 from wemva.core.errors import InputError, WemvaWarning
 from wemva.core.grid import DepthGrid, resampling
+from wemva.core.memory import require_memory, size_text
 from wemva.core.operator import Separable
 from wemva.core.regions import Regions
 from wemva.core.sections import Model, has_sharp_edges, on_grid
@@ -191,6 +192,19 @@ class Engine:
             return np.ones(avoided.shape)
         distance = distance_transform_edt(~avoided, self.start.grid.steps)
         return ramp(distance / (_CLEARANCE * self.wavelength))
+
+    def require_room(self, size: float, what: str) -> None:
+        """For work that cannot be cut into tasks."""
+        require_memory(size, what)
+        if size > self.workers.budget:
+            message = f"{what} needs {size_text(size)}, which is more than --memory allows"
+            warnings.warn(message, WemvaWarning, stacklevel=2)
+
+    def make_room(self, size: float) -> None:
+        """Let go of what was kept to save time, if this much would not fit beside it."""
+        for store in reversed(self._stores):
+            if size + sum(each.used for each in self._stores) > self.workers.budget:
+                store.clear()
 
     def require_offsets(self) -> None:
         distance = np.abs(self.survey.offset)

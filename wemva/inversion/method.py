@@ -112,6 +112,9 @@ class Method(ABC):
         self.job = job
         self.state: dict[str, NDArray] = {}
 
+    def require_room(self) -> None:  # noqa: B027
+        """Refuse, before the run's first step, what would not fit the memory."""
+
     @abstractmethod
     def measure(self, model: Model, stage: int) -> Measurement:
         """What is wrong with this model, as this stage of the `schedule` sees it."""

@@ -75,6 +75,12 @@ FOR_WAVES = Smoothness(
     usual_size=0.007,
     usual_bend=0.012,
 )
+# Under salt an anomaly shows little moveout, so one that does show must be let grow.
+UNDER_KNOWN_SALT = FOR_WAVES._replace(
+    along_dip=6, size=4, usual_anomaly=0.006, usual_size=0.0035, usual_bend=0.006
+)
+# A focus of narrow angles says little of depth, and needs more freedom to move the model as far.
+FOR_LAGS_UNDER_SALT = FOR_WAVES._replace(bend_in_depth=0.6, size=1.5)
 
 
 class Prior:

@@ -12,7 +12,9 @@ from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
 
 from wemva.core.errors import Unsuited
+from wemva.core.operator import Operator, Weighting
 from wemva.core.panels import Panel
+from wemva.core.regions import beneath
 from wemva.core.salt import USUAL_VELOCITY, Salt, between, outline, salt_in
 from wemva.core.sections import Model
 from wemva.imaging.engine import Engine
@@ -58,6 +60,10 @@ class SaltBuilding(Waveform):
     @property
     def _first_sediments(self) -> NDArray:
         return self.state.get("sediments", super()._first_sediments)
+
+    def _holding(self, model: Model, stage: int) -> Operator:
+        """Beneath the salt, the sediments would make up for the errors of its base."""
+        return Weighting(1.0 * ~beneath(salt_in(model)))
 
     def _picked(self, model: Model, stage: int) -> Solved:
         if stage == _TOP:

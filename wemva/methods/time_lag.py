@@ -17,7 +17,7 @@ from wemva.core.panels import Panel
 from wemva.core.sections import Image, Model, on_grid
 from wemva.imaging.operators import require_differentiable
 from wemva.inversion.method import Job, Measurement, Method
-from wemva.inversion.prior import FOR_WAVES
+from wemva.inversion.prior import FOR_LAGS_UNDER_SALT, FOR_WAVES
 from wemva.inversion.solvers.robust import RobustFit, weighted_median
 from wemva.inversion.solvers.subspace import PreconditionedFit
 from wemva.inversion.update_grid import PICK_NOISE, UpdateGrid
@@ -27,6 +27,7 @@ from wemva.picking.waves.angle_rays import angle_depths
 from wemva.picking.waves.focusing import FocusingPicks, FocusShift, pick_focusing
 from wemva.picking.waves.offset_gathers import ANGLES
 from wemva.signal.tapers import ramp
+from wemva.wave.engine import OneWayEngine
 from wemva.wave.imaging_conditions import TimeLags
 
 # Focusing shows the trend of the velocity, which needs neither the top of the band nor every shot.
@@ -36,11 +37,10 @@ _LAG_STEP = 0.22  # Periods.
 _MOST_LAGS = 65
 _LAG_REACH = (0.3, 0.15, 0.1)  # By stage, of vertical time; an error e in slowness focuses at 2 e.
 _DIRECTIONS = 2  # In a step. Each costs the WEMVA operator once, and all but the first its adjoint.
+_COPIES = 14  # Of the gathers, that picking holds at once.
 _BACKSCATTER = 0.13  # Wavelengths. What is smooth in depth over this length is no reflection.
 _WIDEST = np.radians(45)  # Wider angles add little to a focus.
 _TRUSTED = 0.05  # Of the greatest weight. Picks with less would only cost rays.
-_SIGN = -1
-_L = FOR_WAVES
 _LEAST_CONFIDENCE = 0.3  # Of the best picks; noise earns less.
 
 
@@ -94,12 +94,11 @@ class TimeLag(Method):
     def measure(self, model: Model, stage: int) -> Measurement:
         engine, lag = self.job.engine, self._lags(stage)
         require_differentiable(self.job.imaging)
-        waves = engine.low_band(
-            _HIGHEST_FREQUENCY, shots="fitted", largest_lag=lag.end, whitened=True
-        )
+        waves = self._waves(lag)
         coarse = on_grid(model, waves.grid)
         gathers, slope = np.split(waves.gathers(coarse, TimeLags(lag, orders=(0, 1)), keep=True), 2)
         require_reflectors(gathers.any())
+        engine.make_room(_COPIES * gathers.nbytes)
         reflections = _without_backscatter(gathers.shape, engine.wavelength / waves.grid.z.step)
         gathers, slope = map(reflections.forward, (gathers, slope))
         picks = pick_focusing(gathers, lag, coarse, engine.frequency, waves.band.high)
@@ -132,7 +131,10 @@ class TimeLag(Method):
             compare = as_moveout @ FocusShift(gathers, picks)
             wanted = compare.forward(focusing_perturbation(slope, picks))
             prior = updates.prior(
-                model, structure.dips_on(updates.grid), weighted_median(np.abs(wanted), weights), _L
+                model,
+                structure.dips_on(updates.grid),
+                weighted_median(np.abs(wanted), weights),
+                FOR_LAGS_UNDER_SALT if engine.regions.bodies.any() else FOR_WAVES,
             )
             rays = _summing(-slopes) @ moveout
             wemva = reflections @ waves.relative_derivative(model, TimeLags(lag))
@@ -148,6 +150,16 @@ class TimeLag(Method):
             Panel.on(coarse.grid, "Confidence of the picks", picks.in_depth(confidence)),
         )
         return Measurement(100 * misfit, pose, panels)
+
+    def require_room(self) -> None:
+        waves = self._waves(lag := self._lags(0))
+        waves.require_room(TimeLags(lag, orders=(0, 1)), linearised=True)
+        self.job.engine.require_room(_COPIES * 4 * lag.count * waves.grid.size, "picking time lags")
+
+    def _waves(self, lag: Axis) -> OneWayEngine:
+        return self.job.engine.low_band(
+            _HIGHEST_FREQUENCY, shots="fitted", largest_lag=lag.end, whitened=True
+        )
 
     def _lags(self, stage: int) -> Axis:
         period = 1 / self.job.engine.frequency

@@ -19,7 +19,7 @@ from wemva.core.panels import Panel
 from wemva.core.sections import Image, Model
 from wemva.imaging.operators import require_differentiable
 from wemva.inversion.method import Job, Measurement, Method
-from wemva.inversion.prior import FOR_FOCUSING, FOR_WAVES, Prior, Smoothness
+from wemva.inversion.prior import FOR_FOCUSING, FOR_WAVES, UNDER_KNOWN_SALT, Prior, Smoothness
 from wemva.inversion.problems import Problem
 from wemva.inversion.solvers.quasi_newton import QuasiNewton
 from wemva.inversion.solvers.robust import RobustFit, weighted_median
@@ -69,6 +69,9 @@ class WaveFocusing(Method):
 
     def measure(self, model: Model, stage: int) -> Measurement:
         return self.moveout(model, stage) if stage else self.focusing(model)
+
+    def require_room(self) -> None:
+        self._analysis(1).require_room()
 
     def focusing(self, model: Model) -> Measurement:
         analysis, updates, state = self._analysis(self._coarseness), self._updates, self.state
@@ -137,7 +140,10 @@ class WaveFocusing(Method):
 
     def _picks(self, analysis: OffsetGathers, model: Model) -> tuple[AngleShifts, Smoothness]:
         """With the smoothness that they call for."""
-        return AngleShifts.of(analysis, model, self._trust(analysis)), FOR_WAVES
+        # The errors of a boundary that was picked would be taken for anomalies beneath it.
+        is_known = self.job.engine.regions.bodies.any() and model.salt is None
+        lengths = UNDER_KNOWN_SALT if is_known else FOR_WAVES
+        return AngleShifts.of(analysis, model, self._trust(analysis)), lengths
 
     def _linearised(
         self,

@@ -57,7 +57,7 @@ _HELD_LENGTH_ON_LAND = 0.5
 _NEAR_SURFACE = 0.25  # Wavelengths. On land, waves there are elastic; first breaks have set it.
 _BOUNDARY_NODES = 0.2  # Shortest wavelengths.
 _BOUNDARY_FREEDOM = 0.7  # Its movement in those, beside the relative change of slowness.
-_SALT_FREEDOM = 0.1  # Likewise. One number stands for so many cells that it needs little.
+_SALT_FREEDOM = 0.25  # Likewise. One number stands for so many cells that it needs little.
 _SIGNIFICANT = 2.0  # Standard errors, over the held-out shots.
 
 
@@ -101,6 +101,9 @@ class Waveform(Method):
             self.state["density_rule"] = np.array(self._best_density(self._with_q(model)))
             self.state["density"] = np.zeros(model.grid.shape)
         return self.judged(model, stage)
+
+    def require_room(self) -> None:
+        self._waveforms(len(self._bands) - 1, unseen=True).require_room(self.job.start)
 
     def judged(self, model: Model, stage: int) -> Measurement:
         """With the first rule for density, until one has been chosen."""
@@ -270,7 +273,7 @@ class Waveform(Method):
 
     @property
     def _fits_salt_velocity(self) -> bool:
-        return False
+        return self.job.moves_salt and self.job.inversion.salt_velocity is None
 
     @property
     def _is_vti(self) -> bool:

@@ -22,6 +22,7 @@ from wemva.core.operator import Operator
 from wemva.core.sections import Model
 from wemva.imaging.balance import balancing
 from wemva.picking.reflectors import Points, analytic
+from wemva.ray.kernels import kernel
 from wemva.ray.pairs import RayPairs, Recorded, point_blocks, trace_pairs
 
 _FAN_STEP, _FAN_MARGIN = 2.5, 8  # Degrees. From one ray to the next, offset is near enough linear.
@@ -119,8 +120,7 @@ def semblance(
     compute: Compute,
 ) -> NDArray:
     """Semblance [point, trial] of images [class, z, x], along depths [point, trial, class]."""
-    from wemva_kernels.cpu.kirchhoff import stack_along
-
+    stack_along = kernel("stack_along", compute)
     x, points, step = grid.x, moveout.points, grid.z.step / REFINEMENT
     even, reach = (
         images * balancing(images**2, grid, wavelength),

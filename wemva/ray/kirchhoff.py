@@ -16,6 +16,7 @@ from wemva.core.axes import station_spacing
 from wemva.core.memory import require_memory
 from wemva.core.sections import Model
 from wemva.core.survey import Survey
+from wemva.ray.kernels import kernel
 from wemva.ray.traveltimes import SOLVED_EVERY, Tables
 from wemva.signal.ground import Ground, air_of
 from wemva.signal.tapers import Band, ramp
@@ -76,8 +77,9 @@ def migrate_offsets(
 
     `turn` is the phase in radians by which the data lag those of a point source.
     """
-    from wemva_kernels.cpu.kirchhoff import Reach, Sampling, sum_diffractions
+    from wemva_kernels.cpu.kirchhoff import Reach, Sampling
 
+    sum_diffractions = kernel("sum_diffractions", compute)
     z, x, kept = model.z, model.x, store or Store(0)
     aperture, half_spread = (
         _APERTURE_PER_DEPTH * z.span / x.step,

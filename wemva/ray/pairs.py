@@ -16,6 +16,7 @@ from wemva.core.anisotropy import phase_slowness, stacked
 from wemva.core.operator import Linear, Operator
 from wemva.core.sections import Model
 from wemva.core.survey import Survey
+from wemva.ray.kernels import kernel
 from wemva.signal.conditioning import END_PERIODS, MUTE_PERIODS
 from wemva.signal.ground import Ground
 
@@ -181,8 +182,7 @@ class _Tracer:
     def _trace(
         self, starts: NDArray, paths: bool, in_epsilon: bool = False
     ) -> tuple[NDArray, NDArray, NDArray]:
-        from wemva_kernels.cpu.rays import trace
-
+        trace = kernel("trace", self.compute)
         z, x, ends = self.model.z, self.model.x, np.empty((len(starts), 3))
         nodes = np.zeros((len(starts) * paths, z.count, 2), np.int32)
         lengths = np.zeros(nodes.shape, np.float32)

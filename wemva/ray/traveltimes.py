@@ -1,6 +1,6 @@
 """Traveltime tables from the surface positions of a grid."""
 
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,11 +11,13 @@ from wemva.compute.settings import Compute
 from wemva.compute.workers import on_threads
 from wemva.core.anisotropy import stacked
 from wemva.core.sections import Model, has_sharp_edges
+from wemva.ray.kernels import kernel, uses_gpu
 from wemva.signal.ground import Ground
 
 # Time over distance changes so slowly with the source's place that it is solved for every third;
 # but not over a sharp edge, as of salt, where first arrivals jump from one path to another.
 SOLVED_EVERY = 3
+_SOURCES_ON_A_GPU = 128  # In a launch. Each has one thread.
 
 
 class Tables(NamedTuple):
@@ -48,20 +50,28 @@ class Tables(NamedTuple):
 
         fields = stacked(model)
 
-        def solve(n: int) -> NDArray:
-            window = fields[..., firsts[n] : firsts[n] + width]
-            return np.ascontiguousarray(mean_slowness(window, z.step, x.step, own[n]).T, np.float32)
+        def solve(some: NDArray) -> list[NDArray]:
+            windows = np.array([fields[..., firsts[n] : firsts[n] + width] for n in some])
+            means = mean_slowness(windows, z.step, x.step, own[some], compute)
+            return [np.ascontiguousarray(mean.T, np.float32) for mean in means]
 
-        def from_ground(n: int, depth: float) -> None:
+        def from_ground(some: NDArray) -> None:
             """No wave is imaged above its source; there, times mirror those below."""
-            window = fields[..., firsts[n] : firsts[n] + width]
-            lowered = make_interp_spline(z.values, window, 1, axis=1)(
-                (z.values + depth).clip(max=z.end)
-            )
-            mean = mean_slowness(lowered, z.step, x.step, own[n])
-            drop = np.abs(z.values - depth).clip(max=z.end)
-            length = np.hypot((np.arange(width) - own[n]) * x.step, drop[:, None])
-            values[n, 0] = (make_interp_spline(z.values, mean, 1)(drop) * length).T
+            windows = [
+                make_interp_spline(z.values, fields[..., firsts[n] : firsts[n] + width], 1, axis=1)(
+                    (z.values + depths[n]).clip(max=z.end)
+                )
+                for n in some
+            ]
+            means = mean_slowness(np.array(windows), z.step, x.step, own[some], compute)
+            for n, mean in zip(some, means, strict=True):
+                drop = np.abs(z.values - depths[n]).clip(max=z.end)
+                length = np.hypot((np.arange(width) - own[n]) * x.step, drop[:, None])
+                values[n, 0] = (make_interp_spline(z.values, mean, 1)(drop) * length).T
+
+        def batches(numbers: NDArray) -> list[NDArray]:
+            size = _SOURCES_ON_A_GPU if uses_gpu(compute) else 1
+            return np.split(numbers, range(size, len(numbers), size))
 
         def interpolate(pair: tuple[Any, Any]) -> None:
             (first, before), (last, after) = pair
@@ -79,25 +89,31 @@ class Tables(NamedTuple):
 
         if ground:
             depths = ground.at(x.values[sources])
-            list(on_threads(lambda n: from_ground(n, depths[n]), range(len(sources)), compute))
+            list(on_threads(from_ground, batches(np.arange(len(sources))), compute))
         else:
-            means = zip(solved, on_threads(solve, solved, compute), strict=True)
+            means = zip(
+                solved,
+                chain.from_iterable(on_threads(solve, batches(solved), compute)),
+                strict=True,
+            )
             list(on_threads(interpolate, pairwise(means), compute))
         fill_slopes(values, firsts)
         return cls(values, firsts)
 
 
-def mean_slowness(fields: NDArray, dz: float, dx: float, source: int) -> NDArray:
-    """First-arrival time over distance, [z, x], from a source at depth zero in column `source`.
+def mean_slowness(
+    windows: NDArray, dz: float, dx: float, sources: NDArray, compute: Compute
+) -> NDArray:
+    """First-arrival time over distance, [window, z, x], from depth zero in a column of each.
 
-    `fields` are as `core.anisotropy.stacked` gives them.
+    Each of the `windows` holds fields as `core.anisotropy.stacked` gives them.
     """
-    from wemva_kernels.cpu.eikonal import traveltimes
-
     # It is so smooth that levels as far apart as the columns are enough.
-    (levels, columns), every = fields.shape[1:], max(1, round(dx / dz))
+    (levels, columns), every = windows.shape[2:], max(1, round(dx / dz))
     solved = np.minimum(np.arange(0, levels + every - 1, every), levels - 1)
-    mean, scratch = np.empty((2, len(solved), columns))
-    traveltimes(fields.take(solved, axis=1), every * dz, dx, 0, int(source), mean, scratch)
+    means, scratch = np.empty((2, len(windows), len(solved), columns))
+    solve = kernel("surface_traveltimes", compute)
+    solve(windows.take(solved, axis=2), every * dz, dx, sources, means, scratch)
     above, part = np.divmod(np.arange(levels), every)
-    return mean[above] + np.diff(mean, axis=0, append=mean[-1:])[above] * part[:, None] / every
+    rises = np.diff(means, axis=1, append=means[:, -1:])
+    return means[:, above] + rises[:, above] * part[:, None] / every

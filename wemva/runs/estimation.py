@@ -149,12 +149,13 @@ def jobs_for(recipe: Recipe, traces: Mapping[str, Survey], compute: Compute | No
 
 def start_run(recipe: Recipe, jobs: Jobs, folder: RunFolder | None, overwrite: bool) -> Run:
     state = State(recipe, recipe.start, recipe.start)
-    if folder is None:
-        return _run(state, jobs, None)
-    # Let the methods refuse the job before an earlier run is removed.
+    # Let the methods refuse the job before any has run, and before an earlier run is removed.
     for link in range(len(recipe.steps)):
         with suppress(NoReflectors):
-            _method_at(replace(state, link=link), jobs)
+            _method_at(replace(state, link=link), jobs).require_room()
+    outputs.require_room(jobs["prepared"].engine)
+    if folder is None:
+        return _run(state, jobs, None)
     if overwrite and folder.checkpoints():
         next(each for each in iterated(state, jobs, judged=False))
     with folder.locked():

@@ -13,12 +13,16 @@ def is_buried(survey: Survey) -> bool:
 
 
 def entry_depths(survey: Survey, shots: list[NDArray[np.intp]], x: NDArray) -> NDArray:
-    """[source or receiver, shot, x], for columns at `x` [shot, x]. Receivers lie along a curve."""
+    """[source or receiver, shot, x], for columns at `x` [shot, x]. Receivers lie along a curve;
+    in a volume, at their mean depth.
+    """
     found = np.zeros((2, *x.shape))
     for number, rows in enumerate(shots):
         if survey.source_elevation is not None:
             found[0, number] = -survey.source_elevation[rows].mean()
-        if survey.receiver_elevation is not None:
+        if survey.receiver_elevation is not None and survey.is_3d:
+            found[1, number] = -survey.receiver_elevation[rows].mean()
+        elif survey.receiver_elevation is not None:
             curve = survey.receiver_x[rows], -survey.receiver_elevation[rows]
             found[1, number] = np.interp(x[number], *curve)
     return found.clip(0)

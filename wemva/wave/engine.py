@@ -121,7 +121,7 @@ class OneWayEngine:
 
         def run(label: str, loop: Loop, operands: Operands) -> Iterator[tuple[Part, NDArray]]:
             parts, thomsen = (
-                self._parts(loop, condition, references),
+                self._parts(loop, condition, bool(references.absorption)),
                 "" if field == "slowness" else field,
             )
             return self._run(label, loop, references, parts, operands, top, thomsen)
@@ -159,7 +159,7 @@ class OneWayEngine:
         references = self._references(model)[0]
         if absorption := references.absorption:
             references = replace(references, absorption=replace(absorption, restores=False))
-        parts = self._parts(loop, Offsets(), references)
+        parts = self._parts(loop, Offsets(), bool(references.absorption))
         cut = _cutting(Offsets(), reflectivity[None])
         for part, field in self._run("Modelling", loop, references, parts, cut):
             recorded = self._surface.record(
@@ -168,12 +168,21 @@ class OneWayEngine:
             traces[self._surface.rows(part.sources)] += recorded
         return traces
 
+    def require_room(self, condition: Sized, linearised: bool = False) -> None:
+        """Refuse now, if these gathers, or their derivative, would not fit the memory."""
+        loop = depth_loops.backproject if linearised else depth_loops.migrate
+        self._parts(loop, condition, is_attenuating(self._start))
+
     def illumination(self, model: Model) -> NDArray:
         """The sources' energy [z, x], from a few undamped frequencies across the band."""
         loop = depth_loops.illuminate
         references = References.of(on_grid(model, self.grid), self._imaging.extrapolator, _UNDAMPED)
         results = self._run(
-            "Lighting", loop, references, self._parts(loop, Offsets(), references), lambda _: ()
+            "Lighting",
+            loop,
+            references,
+            self._parts(loop, Offsets(), bool(references.absorption)),
+            lambda _: (),
         )
         return self._shaped(self._stack(results, self._blank(1, self.grid.z.count)))[0]
 
@@ -203,7 +212,7 @@ class OneWayEngine:
         top: int = 0,
         journal: Journal | None = None,
     ) -> NDArray:
-        parts = self._parts(loop, condition, references)
+        parts = self._parts(loop, condition, bool(references.absorption))
         tail = condition.tail if isinstance(condition, ImageAndOffsets) else 0
         plan = repr(parts) + repr(tail) * bool(tail)
         # Workers that sum their own results hand in a few, so that these can be saved.
@@ -269,7 +278,8 @@ class OneWayEngine:
             return sweep.job(part, start, kept.get(repr(part)))
 
         # The host prepares the next tasks while the workers run these.
-        jobs = on_threads(job, parts, self._workers.compute)
+        ahead = self._workers.room_ahead(max((part.nbytes for part in parts), default=0))
+        jobs = on_threads(job, parts, self._workers.compute, ahead)
         with progress.bar(label, len(parts)) as advance:
             for result, part in zip(
                 self._workers.map(depth_loops.fitted, jobs), parts, strict=True
@@ -304,7 +314,7 @@ class OneWayEngine:
             )
         return spectrum, self.windows, np.full(len(spectrum), len(self.windows.origins))
 
-    def _parts(self, loop: Loop, condition: Sized, references: References) -> list[Part]:
+    def _parts(self, loop: Loop, condition: Sized, attenuating: bool) -> list[Part]:
         stored = 2 if loop in _LINEARISED else int(loop is depth_loops.demigrate)
         kept = (
             self._store.room
@@ -312,7 +322,7 @@ class OneWayEngine:
             + (self._plane_waves.nbytes if self._plane_waves else 0)
         )
         footprint = Footprint.of_job(self.survey, self.grid, condition, stored, kept)
-        footprint = replace(footprint, attenuating=references.absorption is not None)
+        footprint = replace(footprint, attenuating=attenuating)
         return partition(*self._sources(loop)[1:], footprint, self._workers)
 
     def _choose_plane_waves(self, start: Model) -> PlaneWaves | None:

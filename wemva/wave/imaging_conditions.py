@@ -183,9 +183,12 @@ class _SparseImager:
         self._offsets = backend.to_device(
             np.array(condition.offsets.within(task.windows), np.int32)
         )
-        self._places = task.places[:, None] == condition.at
-        self._columns = backend.to_device(self._places.nonzero()[0].astype(np.int32))
-        self._gathers = backend.zeros((task.levels, len(self._offsets), task.columns), np.float32)
+        (columns,) = np.nonzero(np.isin(task.places, condition.at))
+        self._places = task.places[columns, None] == condition.at
+        self._columns = backend.to_device(columns.astype(np.int32))
+        self._gathers = backend.zeros(
+            (task.levels, len(self._offsets), len(self._columns)), np.float32
+        )
 
     def correlate(self, a: Array, b: Array, depth: int, batch: Batch) -> None:
         self._image.correlate(a, b, depth, batch)
@@ -195,7 +198,7 @@ class _SparseImager:
             )
 
     def gathers(self) -> NDArray:
-        (columns, places), whole = self._places.nonzero(), self._backend.to_host(self._gathers)
+        places, whole = self._places.nonzero()[1], self._backend.to_host(self._gathers)
         tail = np.zeros((*whole.shape[:2], self._places.shape[1]), np.float32)
-        tail[..., places] = whole[..., columns]
+        tail[..., places] = whole
         return np.concatenate([self._image.gathers(), tail.reshape(1, len(tail), -1)], axis=-1)

@@ -12,7 +12,7 @@ from wemva.core.errors import InputError
 from wemva.core.grid import DepthGrid
 from wemva.core.memory import size_text
 from wemva.core.survey import Survey
-from wemva.wave.imaging_conditions import TimeLags
+from wemva.wave.imaging_conditions import ImageAndOffsets, TimeLags
 from wemva.wave.parts import Part
 from wemva.wave.tasks import stride_for
 from wemva.wave.windows import Windows
@@ -31,6 +31,7 @@ class Footprint:
     stored_fields: int  # For each source and depth, as an adjoint keeps them.
     trace_bytes: int  # For each source.
     shared_bytes: float  # Held once for the whole job.
+    tail: int = 0  # Values at each depth that belong to no column.
     attenuating: bool = False  # Whether it holds screens for Q.
 
     @classmethod
@@ -44,8 +45,9 @@ class Footprint:
     ) -> "Footprint":
         lags, spectral = len(condition), isinstance(condition, TimeLags)
         trace_bytes = 4 * max(map(len, survey.shots)) * survey.time.count
-        shared = 4 * grid.size * (2 * lags + 12) + extra
-        return cls(grid.z.count, lags, spectral, stored_fields, trace_bytes, shared)
+        lags, tail = (1, condition.tail) if isinstance(condition, ImageAndOffsets) else (lags, 0)
+        shared = 4 * grid.size * (2 * lags + 12) + 8 * grid.z.count * tail + extra
+        return cls(grid.z.count, lags, spectral, stored_fields, trace_bytes, shared, tail)
 
     def of(self, part: Part, width: int, shape: TaskShape) -> int:
         sources, frequencies = (each.stop - each.start for each in (part.sources, part.frequencies))
@@ -53,6 +55,7 @@ class Footprint:
         plane = 4 * self.levels * part.size
         # Results wait to be summed, operands to be used, and the layers take seven planes.
         gathers = plane * (2 * frequencies * self.spectral + 4 * self.lags + 7)
+        gathers += 16 * self.levels * self.tail
         if self.attenuating:  # Two batches' screens may be alive at once, beside the delays.
             in_batch = max(shape.group, shape.batch_bytes // (8 * sources * width))
             gathers += plane * (4 * min(in_batch, frequencies) + 2)
@@ -84,7 +87,7 @@ def partition(
         largest = max(footprint.of(part, windows.width, shape) for part in parts)
         total = footprint.shared_bytes + min(workers.sharing, len(parts)) * largest
         if total <= workers.budget:
-            return parts
+            return [replace(part, nbytes=largest) for part in parts]
         if groups > 1 and groups * shape.group > sources:
             groups //= 2
         elif sources > 1:
@@ -105,9 +108,11 @@ def _parts(
     """Every worker gets as many tasks. Bands are cut further only where the shots are too few."""
     group = workers.task_shape.group
     count = math.ceil(len(needed) / group)
-    bands = max(math.ceil(count / groups), math.ceil(_LEAST_SOURCES * workers.count / needed.max()))
+    bands = max(
+        math.ceil(count / groups), math.ceil(_LEAST_SOURCES * workers.shares / needed.max())
+    )
     cuts = _split(count, min(bands, count))
-    multiple, parts = workers.count // math.gcd(workers.count, len(cuts)), []
+    multiple, parts = workers.shares // math.gcd(workers.shares, len(cuts)), []
     for cut in cuts:
         band = slice(cut.start * group, min(cut.stop * group, len(needed)))
         shots = int(needed[band].max())

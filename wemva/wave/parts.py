@@ -23,6 +23,7 @@ class Part:
     columns: range
     rows: range | None = field(default=None, repr=False)
     recomputes: bool = field(default=False, repr=False)  # Whether it stores only some depths.
+    nbytes: int = field(default=0, repr=False)  # The most that a task of its job needs.
 
     @classmethod
     def of(cls, windows: Windows, sources: slice, frequencies: slice) -> "Part":

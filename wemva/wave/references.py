@@ -14,7 +14,7 @@ its own, 35 degrees from the vertical.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import reduce
 from types import ModuleType
 
@@ -50,6 +50,9 @@ class References:
     steps: tuple[float, ...]  # Along each lateral axis.
     thomsen: NDArray | None = None  # [epsilon or delta, reference]
     absorption: Absorption | None = None
+    # What `active` has found. Parts of the references share it, each under its own `name`.
+    _active: dict[tuple[str, bool], NDArray] = field(default_factory=dict, compare=False)
+    name: str = ""
 
     @classmethod
     def of(cls, model: Model, extrapolator: Extrapolator, damping: float) -> "References":
@@ -76,15 +79,22 @@ class References:
         )
 
     def __getitem__(self, layers: slice) -> "References":
-        return self.cut(lambda values: values[layers])
+        return self.cut(lambda values: values[layers], repr(layers))
 
-    def cut(self, part_of: Callable[[NDArray], NDArray]) -> "References":
-        """Some of its layers or columns."""
+    def cut(self, part_of: Callable[[NDArray], NDArray], name: str) -> "References":
+        """Some of its layers or columns. The `name` must tell which."""
         absorption = self.absorption and self.absorption.cut(part_of)
-        return replace(self, layers=part_of(self.layers), absorption=absorption)
+        return replace(
+            self, layers=part_of(self.layers), absorption=absorption, name=self.name + name
+        )
 
     def active(self, linearised: bool) -> NDArray[np.bool_]:
         """[depth, reference]: which references a layer needs. A derivative always needs two."""
+        if (key := (self.name, linearised)) not in self._active:
+            self._active[key] = self._find_active(linearised)
+        return self._active[key]
+
+    def _find_active(self, linearised: bool) -> NDArray[np.bool_]:
         place = self.layers[:, PLACE].reshape(len(self.layers), -1)
         below = np.floor(place).astype(np.intp)
         above = below + 1 if linearised else np.ceil(place).astype(np.intp)

@@ -134,5 +134,7 @@ def _migrate_block(
         scale = gamma if transform.stay else 1.0
         backend.remap(spectrum, axes, moved, (gamma, scale, kz[1] * z.span / 2))
         along = fft.ifft(synthesis @ moved, midpoints, 2)[..., margin : columns - margin]
+        for row in (0,) if depths % 2 else (0, -1):  # cuFFT would not ignore these, as SciPy does.
+            along[row].imag.fill(0)
         results.append(backend.to_host(fft.irfft(along, depths, 0)[:levels]).swapaxes(0, 1))
     return results

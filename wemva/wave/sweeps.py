@@ -50,7 +50,7 @@ class Sweep:
             part.sources,
             part.padded(np.arange(np.prod(lateral)).reshape(lateral), -1),
             self.spectrum[part.frequencies],
-            lower.cut(part.continued),
+            lower.cut(part.continued, repr(part.spans)),
             replace(self.windows, corners=self.windows.corners[:, part.sources] - corner),
             start,
             kept,

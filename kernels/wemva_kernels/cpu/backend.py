@@ -27,6 +27,7 @@ class CpuBackend(Backend):
     remap, correlate_at = staticmethod(stolt.remap), staticmethod(imaging.correlate_at)
     correlate, spread = staticmethod(imaging.correlate), staticmethod(imaging.spread)
     propagate = staticmethod(two_way.propagate)
+    cut, paste = staticmethod(two_way.cut), staticmethod(two_way.paste)
 
     def __init__(self, threads: int = 1) -> None:
         self._thread, self._pool = threading.local(), Pool(2 * threads)

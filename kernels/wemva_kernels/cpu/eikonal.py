@@ -13,8 +13,8 @@ from wemva_kernels.cpu.jit import inlined, kernel
 from wemva_kernels.cpu.rays import between, cell
 
 _UNKNOWN = 1e3  # Seconds a metre.
-_SETTLED = 2e-3  # The relative change in one sweep below which no more are needed.
-_MOST_SWEEPS = 8
+SETTLED = 2e-3  # The relative change in one sweep below which no more are needed.
+MOST_SWEEPS = 8
 _ELLIPSES = 3  # Each leaves about a tenth of the error of the last.
 
 
@@ -29,7 +29,7 @@ def traveltimes(
     levels, columns = time.shape
     mean[:], time[:] = _UNKNOWN, 1e9
     mean[row, source], time[row, source] = fields[0, row, source], 0
-    for sweep in range(_MOST_SWEEPS):
+    for sweep in range(MOST_SWEEPS):
         change = 0.0
         for n in range(levels):
             z = levels - 1 - n if sweep % 2 else n
@@ -41,8 +41,17 @@ def traveltimes(
                     depth, offset = (z - row) * dz, (x - source) * dx
                     found = _relax(fields, dz, dx, z, x, depth, offset, mean, time)
                     change = max(change, found)
-        if sweep > 0 and change < _SETTLED:
+        if sweep > 0 and change < SETTLED:
             return
+
+
+@kernel
+def surface_traveltimes(
+    windows: NDArray, dz: float, dx: float, sources: NDArray, means: NDArray, times: NDArray
+) -> None:
+    """`traveltimes` for a source at depth zero in each window. `times` is only scratch."""
+    for n, source in enumerate(sources):
+        traveltimes(windows[n], dz, dx, 0, source, means[n], times[n])
 
 
 @inlined

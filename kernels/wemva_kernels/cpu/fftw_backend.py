@@ -17,6 +17,7 @@ class FftwBackend(Backend):
     name = "CPU"
     task_shape = Backend.task_shape._replace(frequencies=64, batch_bytes=2 * _PLANE_BYTES)
     remap, propagate = staticmethod(stolt.remap), staticmethod(two_way.propagate)
+    cut, paste = staticmethod(two_way.cut), staticmethod(two_way.paste)
 
     def batch_shape(self, shape: tuple[int, ...], busy: int, stored: int) -> tuple[int, int]:
         frequencies, shots = super().batch_shape(shape, busy, stored)

@@ -48,11 +48,11 @@ def correlate_at(
     a: NDArray, b: NDArray, origins: NDArray, offsets: NDArray, columns: NDArray, out: NDArray
 ) -> None:
     for shot, origin in enumerate(origins):
-        for column in columns:
+        for number, column in enumerate(columns):
             x = column - origin
             for row, h in enumerate(offsets):
                 if abs(h) <= x < a.shape[1] - abs(h):
-                    _add_sum(a[shot], x - h, b[shot], x + h, out[row], column)
+                    _add_sum(a[shot], x - h, b[shot], x + h, out[row], number)
 
 
 @kernel

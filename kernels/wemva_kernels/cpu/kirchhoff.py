@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from wemva_kernels.cpu.jit import kernel
 
 f32 = np.float32
-_APERTURE_TAPER, _SLOPE_TAPER = 1 / 4, 1 / 3  # The outer parts of each; a sharp edge would smile.
+APERTURE_TAPER, SLOPE_TAPER = 1 / 4, 1 / 3  # The outer parts of each; a sharp edge would smile.
 
 
 class Sampling(NamedTuple):
@@ -63,7 +63,7 @@ def sum_diffractions(
         high = min(firsts[source] + width, firsts[receiver] + width, int(middle + aperture) + 1)
         for x in range(low, high):
             top = int(abs(x - middle) * cone)
-            edge = f32(min(1.0, (1 - abs(x - middle) / aperture) / _APERTURE_TAPER))
+            edge = f32(min(1.0, (1 - abs(x - middle) / aperture) / APERTURE_TAPER))
             i, j = x - firsts[source], x - firsts[receiver]
             t_down, p_down = tables[source, 0, i, top:], tables[source, 1, i, top:]
             t_up, p_up = tables[receiver, 0, j, top:], tables[receiver, 1, j, top:]
@@ -72,7 +72,7 @@ def sum_diffractions(
             for z in range(len(column)):
                 time = t_down[z] + t_up[z] + off_source * p_down[z] + off_receiver * p_up[z]
                 steepness = min(abs(p_down[z] + p_up[z]) * per_slope, f32(1))
-                taper = min(f32(1 / _SLOPE_TAPER) * (f32(1) - steepness), f32(1))
+                taper = min(f32(1 / SLOPE_TAPER) * (f32(1) - steepness), f32(1))
                 weights[z] = taper * taper * (f32(3) - f32(2) * taper) * edge
                 samples[0, z] = min(max((time - start) * rate + f32(0.5), f32(0)), last)
                 samples[1, z] = steepness * slopes

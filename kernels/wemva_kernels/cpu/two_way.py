@@ -26,7 +26,7 @@ def propagate(
     snapshots: Array = None,
     sums: Array = None,
 ) -> None:
-    coefficients, stencil, firing, hearing, free_surface, relaxation, retention = medium
+    coefficients, stencil, firing, hearing, free_surface, relaxation, retention, pitch = medium
     if not medium.coupled:  # The kernel's fields all have an axis of stresses.
         fields, snapshots = fields[:, :, None], None if snapshots is None else snapshots[:, :, None]
     _propagate(
@@ -35,6 +35,7 @@ def propagate(
         *firing,
         *hearing,
         free_surface,
+        pitch or None,
         _NONE[:, 0] if relaxation is None else relaxation,
         np.array([retention, (1 - retention) / 2], np.float32),
         fields,
@@ -55,6 +56,7 @@ def _propagate(
     hearing: NDArray,
     first_hearing: int,
     free_surface: bool,
+    pitch: int | None,
     relaxation: NDArray,
     shares: NDArray,
     fields: NDArray,
@@ -66,16 +68,17 @@ def _propagate(
 ) -> None:
     _, shots, stresses, levels, width = fields.shape
     steps, size = sources.shape[1], levels * width
+    at_once = _ROWS_AT_ONCE if pitch is None else 1  # A volume's rows are planes.
     for shot in range(shots):
         c = coefficients[shot]
         for block, stop in enumerate(rows):
             if len(snapshots) and not len(sums):
                 _copy(fields[0, shot, 0], snapshots[block, shot, 0], stresses * size)
             recorded[block, :, shot] = 0
-            for top in range(HALO, stop + HALO * steps, _ROWS_AT_ONCE):
+            for top in range(HALO, stop + HALO * steps, at_once):
                 for n in range(steps):
                     first = max(top - HALO * n, HALO)
-                    end = min(top - HALO * n + _ROWS_AT_ONCE, stop)
+                    end = min(top - HALO * n + at_once, stop)
                     if first >= end:
                         continue
                     now, new = fields[n % 2, shot], fields[1 - n % 2, shot]
@@ -92,10 +95,21 @@ def _propagate(
                                 (end - first) * width,
                             )
                     if stresses == 1:
-                        _step(now[0], new[0], c[0], c[1], c[2], stencil, width, first, end - first)
+                        _step(
+                            now[0],
+                            new[0],
+                            c[0],
+                            c[1],
+                            c[2],
+                            stencil,
+                            width,
+                            pitch,
+                            first,
+                            end - first,
+                        )
                     else:
                         _coupled_step(
-                            now[0], new[0], c[0], stencil, width, size, first, end - first
+                            now[0], new[0], c[0], stencil, width, pitch, size, first, end - first
                         )
                     for row in range(first, end):
                         if 0 <= row - first_firing < firing.shape[1]:
@@ -114,10 +128,34 @@ def _propagate(
             if len(sums):
                 a, b = fields[0, shot, 0], snapshots[len(rows) - 1 - block, shot, 0]
                 if stresses == 1:
-                    _correlate(a, b, sums[0, shot], sums[1, shot], stencil, width, stop - HALO)
+                    _correlate(
+                        a, b, sums[0, shot], sums[1, shot], stencil, width, pitch, stop - HALO
+                    )
                 else:
                     out, gap = sums[0, shot], shots * size
-                    _coupled_correlate(a, b, c[0], out, stencil, width, size, gap, stop - HALO)
+                    _coupled_correlate(
+                        a, b, c[0], out, stencil, width, pitch, size, gap, stop - HALO
+                    )
+
+
+@kernel
+def cut(planes: NDArray, columns: NDArray, out: NDArray) -> None:
+    for shot, own in enumerate(columns):
+        for plane in range(len(planes)):
+            for z in range(planes.shape[1]):
+                whole, window = planes[plane, z], out[shot, plane, z]
+                for x, column in enumerate(own):
+                    window[x] = whole[np.uint32(column)]
+
+
+@kernel
+def paste(windows: NDArray, columns: NDArray, planes: NDArray) -> None:
+    for shot, own in enumerate(columns):
+        for plane in range(len(planes)):
+            for z in range(planes.shape[1]):
+                whole, window = planes[plane, z], windows[plane, shot, z]
+                for x, column in enumerate(own):
+                    whole[np.uint32(column)] += window[x]
 
 
 @inlined
@@ -166,13 +204,14 @@ def _step(
     decay: Numbers,
     stencil: Numbers,
     width: Index,
+    pitch: Index | None,
     first: Index,
     rows: Index,
 ) -> None:
     weights = [stencil.each(n) for n in range(HALO + 1)]
     with code.loop(rows * width, LANES) as cell:
         at = first * width + cell
-        fade, force = decay.load(at), _laplacian(now, weights, width, at)
+        fade, force = decay.load(at), _laplacian(now, weights, width, pitch, at)
         undamped = centre.load(at) * now.load(at) + courant.load(at) * force - fade * last.load(at)
         last.store(at, (fade * undamped).flushed())
 
@@ -186,12 +225,16 @@ def _correlate(
     curved: Numbers,
     stencil: Numbers,
     width: Index,
+    pitch: Index | None,
     rows: Index,
 ) -> None:
     weights = [stencil.each(n) for n in range(HALO + 1)]
     with code.loop(rows * width, LANES) as cell:
         at = width * HALO + cell
-        for out, factor in ((plain, b.load(at)), (curved, _laplacian(b, weights, width, at))):
+        for out, factor in (
+            (plain, b.load(at)),
+            (curved, _laplacian(b, weights, width, pitch, at)),
+        ):
             out.store(at, out.load(at) + a.load(at) * factor)
 
 
@@ -203,6 +246,7 @@ def _coupled_step(
     c: Numbers,
     stencil: Numbers,
     width: Index,
+    pitch: Index | None,
     size: Index,
     first: Index,
     rows: Index,
@@ -210,7 +254,7 @@ def _coupled_step(
     weights = [stencil.each(n) for n in range(HALO + 1)]
     with code.loop(rows * width, LANES) as cell:
         at = first * width + cell
-        fade, strains = c.load(at + size * FADE), _strains(now, c, weights, width, size, at)
+        fade, strains = c.load(at + size * FADE), _strains(now, c, weights, width, pitch, size, at)
         for n, change in enumerate(_stresses(c, size, at, *strains)):
             own, value = at + size * n, now.load(at + size * n)
             last.store(own, (fade * (value + value + change - fade * last.load(own))).flushed())
@@ -225,6 +269,7 @@ def _coupled_correlate(
     sums: Numbers,
     stencil: Numbers,
     width: Index,
+    pitch: Index | None,
     size: Index,
     gap: Index,
     rows: Index,
@@ -233,7 +278,7 @@ def _coupled_correlate(
     weights = [stencil.each(n) for n in range(HALO + 1)]
     with code.loop(rows * width, LANES) as cell:
         at = width * HALO + cell
-        (xa, za), (xb, zb) = (_strains(each, c, weights, width, size, at) for each in (a, b))
+        (xa, za), (xb, zb) = (_strains(each, c, weights, width, pitch, size, at) for each in (a, b))
         changes = _stresses(c, size, at, xb, zb)
         own = [a.load(at + size * n) * change for n, change in enumerate(changes)]
         for n, product in enumerate([xa * xb, xa * zb + za * xb, za * zb, *own]):
@@ -246,18 +291,33 @@ def _copy(code: Code, field: Numbers, out: Numbers, count: Index) -> None:
         out.store(at, field.load(at))
 
 
-def _laplacian(field: Numbers, weights: list[Reals], width: Index, at: Index) -> Reals:
+def _laplacian(
+    field: Numbers, weights: list[Reals], width: Index, pitch: Index | None, at: Index
+) -> Reals:
     # Shuffling three aligned vectors is cheaper than eight loads that straddle cache lines.
     left, middle, right = (field.load(at + n * LANES) for n in (-1, 0, 1))
     total = (weights[0] + weights[0]) * middle
     for n in range(1, HALO + 1):
         across = left.followed_by(middle, LANES - n) + middle.followed_by(right, n)
         total += weights[n] * (across + field.load(at + width * n) + field.load(at + width * -n))
+    return total if pitch is None else total + _along_y(field, weights, pitch, at)
+
+
+def _along_y(field: Numbers, weights: list[Reals], pitch: Index, at: Index) -> Reals:
+    total = weights[0] * field.load(at)
+    for n in range(1, HALO + 1):
+        total += weights[n] * (field.load(at + pitch * n) + field.load(at + pitch * -n))
     return total
 
 
 def _strains(
-    field: Numbers, c: Numbers, weights: list[Reals], width: Index, size: Index, at: Index
+    field: Numbers,
+    c: Numbers,
+    weights: list[Reals],
+    width: Index,
+    pitch: Index | None,
+    size: Index,
+    at: Index,
 ) -> tuple[Reals, Reals]:
     left, middle, right = (field.load(at + n * LANES) for n in (-1, 0, 1))
     x = (weights[0] - c.load(at + size * VX)) * middle
@@ -265,7 +325,7 @@ def _strains(
     for n in range(1, HALO + 1):
         x += weights[n] * (left.followed_by(middle, LANES - n) + middle.followed_by(right, n))
         z += weights[n] * (field.load(at + size + width * n) + field.load(at + size + width * -n))
-    return x, z
+    return x if pitch is None else x + _along_y(field, weights, pitch, at), z
 
 
 def _stresses(c: Numbers, size: Index, at: Index, x: Reals, z: Reals) -> list[Reals]:

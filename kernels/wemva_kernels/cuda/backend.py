@@ -1,4 +1,4 @@
-"""The GPU back end: CuPy arrays, batched cuFFT plans and the kernels of kernels.cu.
+"""The GPU back end: CuPy arrays, batched cuFFT plans and the kernels of the .cu files.
 
 Everything is queued on the device's default stream; only `to_host` waits for it.
 """
@@ -6,7 +6,8 @@ Everything is queued on the device's default stream; only `to_host` waits for it
 import math
 import re
 import weakref
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from importlib import import_module
 from importlib.resources import files
 from types import ModuleType
@@ -14,18 +15,24 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import block_diag, csr_array
 
 from wemva_kernels import Array
 from wemva_kernels.backend import Backend, Medium, Place, Stepper, TaskShape, even_share
-from wemva_kernels.time_steps import HALO, TwoWayMedium
+from wemva_kernels.time_steps import TwoWayMedium
 
-SOURCE = files("wemva_kernels.cuda").joinpath("kernels.cu").read_text(encoding="utf-8")
+SOURCE = "\n".join(
+    files("wemva_kernels.cuda").joinpath(name).read_text(encoding="utf-8")
+    for name in ("kernels.cu", "two_way.cu", "rays.cu")
+)
 _KERNELS = re.findall(r"^KERNEL (\w+)", SOURCE, re.MULTILINE)
 _BLOCK = 256
+_TEAM = 1024  # Threads in a block of time steps.
+_MOST_LOOPED_CELLS = 2**18  # Of one shot's window, that one such block steps by itself.
 _MOST_PLANS = 16  # A cuFFT plan may hold a work area as large as its batch.
 _STEPPER_COPIES = 24  # A spectrum, a wavefield for each of some references, and their plans.
 _RESIDENT_SHARE = 0.3  # Of the device's memory, for spectra that the next application needs again.
-_NO_MEMORY = re.compile(r"ALLOC_FAILED|MemoryAllocation|OUT_OF_MEMORY")
+_NO_MEMORY = re.compile(r"ALLOC_FAILED|MemoryAllocation|OUT_OF_MEMORY|CUBLAS_STATUS_NOT_INIT")
 _USABLE_MEMORY = 0.8  # Of what is free. The pool's fragments and cuFFT need the rest.
 
 
@@ -39,15 +46,18 @@ class CudaBackend(Backend):
         # CuPy 14 finds cuFFT only through the attribute, and CuPy 13 has none until it is imported.
         self._cufft = getattr(cupy.cuda, "cufft", None) or import_module("cupy.cuda.cufft")
         self._plans: dict[tuple[int, int, int], Any] = {}
-        self._resident: dict[int, Array] = {}
-        name = cupy.cuda.runtime.getDeviceProperties(device)["name"]
-        self.name = f"GPU {device} ({name.decode()})"
+        self._resident: dict[tuple[int, ...], Any] = {}
+        properties = cupy.cuda.runtime.getDeviceProperties(device)
+        self.name = f"GPU {device} ({properties['name'].decode()})"
+        self.power = properties["multiProcessorCount"]
         with self.activated():
             module = cupy.RawModule(code=SOURCE)
             self._kernels = {kernel: module.get_function(kernel) for kernel in _KERNELS}
 
     def activated(self) -> AbstractContextManager[object]:
-        return self.xp.cuda.Device(self._device)
+        # Leaving `with Device(n)` would go back to device 0, and so open that.
+        self.xp.cuda.Device(self._device).use()
+        return nullcontext()
 
     def free_memory(self) -> float:
         with self.activated():
@@ -62,6 +72,10 @@ class CudaBackend(Backend):
         self._plans.clear()
         self._resident.clear()
         self.xp.get_default_memory_pool().free_all_blocks()
+        self.release_host_memory()
+
+    def release_host_memory(self) -> None:
+        self.xp.get_default_pinned_memory_pool().free_all_blocks()
 
     def batch_shape(self, shape: tuple[int, ...], busy: int, stored: int) -> tuple[int, int]:
         # Half is left for the task's gathers.
@@ -69,12 +83,16 @@ class CudaBackend(Backend):
         return even_share(shape[1], int(self.free_memory() / 2 / each)), shape[2]
 
     def resident(self, array: NDArray) -> Array:
-        """The copy on the device is kept for as long as the host keeps the array, if it fits."""
-        if (copy := self._resident.get(id(array))) is None:
-            copy, kept = self.to_device(array), sum(a.nbytes for a in list(self._resident.values()))
-            if kept + array.nbytes < _RESIDENT_SHARE * (kept + self.free_memory()):
-                self._resident[id(array)] = copy
-                weakref.finalize(array, self._resident.pop, id(array), None)
+        return self._kept([array], lambda: self.to_device(array))
+
+    def _kept(self, parts: Sequence[Any], make: Callable[[], Any]) -> Any:
+        """What is made of them stays on the device while the host keeps them, if it fits."""
+        if (copy := self._resident.get(key := tuple(map(id, parts)))) is None:
+            copy, kept = make(), sum(each.nbytes for each in list(self._resident.values()))
+            if kept + copy.nbytes < _RESIDENT_SHARE * (kept + self.free_memory()):
+                self._resident[key] = copy
+                for part in parts:
+                    weakref.finalize(part, self._resident.pop, key, None)
         return copy
 
     def to_device(self, array: NDArray) -> Array:
@@ -95,7 +113,7 @@ class CudaBackend(Backend):
 
     def shift(self, spectrum: Array, medium: Medium, used: Array, work: Array, back: bool) -> None:
         sizes = (*spectrum.shape, medium.shifts.shape[1], len(used), back)
-        self._launch("shift", spectrum.size, (spectrum, medium.shifts, used, work), sizes)
+        self.launch("shift", spectrum.size, (spectrum, medium.shifts, used, work), sizes)
 
     def blend(
         self, work: Array, medium: Medium, place: Place, out: Array, sensitivity: Array
@@ -103,98 +121,114 @@ class CudaBackend(Backend):
         wanted = sensitivity is not None
         arrays = (work, *_layer(medium, place), out, sensitivity if wanted else out)
         sizes = (*out.shape, medium.layers.shape[-1], len(work), wanted)
-        self._launch("blend", out.size, arrays, sizes, np.float32(medium.damping))
+        self.launch("blend", out.size, arrays, sizes, medium.damping)
 
     def unblend(self, field: Array, medium: Medium, place: Place, work: Array) -> None:
         sizes = (*field.shape, medium.layers.shape[-1], len(work))
-        self._launch("unblend", field.size, (field, *_layer(medium, place), work), sizes)
+        self.launch("unblend", field.size, (field, *_layer(medium, place), work), sizes)
 
     def correlate(self, a: Array, b: Array, origins: Array, out: Array, batch: int) -> None:
         sizes = (*a.shape, out.shape[-1])
-        self._launch("correlate", len(a) * out.shape[-1], (a, b, origins, out[batch]), sizes)
+        self.launch("correlate", len(a) * out.shape[-1], (a, b, origins, out[batch]), sizes)
 
     def spread(self, image: Array, batch: int, field: Array, origins: Array, out: Array) -> None:
         sizes = (*out.shape, image.shape[-1])
-        self._launch("spread", out.size, (image[batch], field, origins, out), sizes)
+        self.launch("spread", out.size, (image[batch], field, origins, out), sizes)
 
     def correlate_offsets(
         self, a: Array, b: Array, origins: Array, offsets: Array, out: Array
     ) -> None:
         arrays, sizes = (a, b, origins, offsets, out), (*_rows(a), *out.shape[::-1])
-        self._launch("correlate_offsets", sizes[0] * out.size, arrays, sizes)
+        self.launch("correlate_offsets", sizes[0] * out.size, arrays, sizes)
 
     def correlate_at(
         self, a: Array, b: Array, origins: Array, offsets: Array, columns: Array, out: Array
     ) -> None:
         arrays, sizes = (
             (a, b, origins, offsets, columns, out),
-            (*a.shape, *out.shape[::-1], len(columns)),
+            (*a.shape, *out.shape),
         )
-        self._launch("correlate_at", len(a) * len(offsets) * len(columns), arrays, sizes)
+        self.launch("correlate_at", len(a) * len(offsets) * len(columns), arrays, sizes)
 
     def spread_offsets(
         self, image: Array, field: Array, origins: Array, offsets: Array, out: Array
     ) -> None:
         arrays, sizes = (image, field, origins, offsets, out), (*_rows(out), *image.shape[::-1])
-        self._launch("spread_offsets", out.size, arrays, sizes)
+        self.launch("spread_offsets", out.size, arrays, sizes)
 
     def shots_at_once(self, nbytes: float) -> int:
         return max(1, int(self.free_memory() / nbytes))
 
-    def relax(
-        self, medium: TwoWayMedium, now: Array, last: Array, memory: Array, stop: int
-    ) -> None:
-        stresses = 2 if medium.coupled else 1
-        threads = len(now) * stresses * now.shape[-1] * (stop - HALO)
-        arrays, sizes = (medium.relaxation, now, last, memory), (*_mesh(now), stop, stresses)
-        self._launch("relax", threads, arrays, sizes, np.float32(medium.retention))
+    def cut(self, planes: Array, columns: Array, out: Array) -> None:
+        self.launch("cut", out.size, (planes, columns, out), (*planes.shape, *columns.shape))
 
-    def time_step(
-        self, medium: TwoWayMedium, now: Array, last: Array, source: Array, stop: int
+    def paste(self, windows: Array, columns: Array, planes: Array) -> None:
+        sizes = *planes.shape, *columns.shape
+        self.launch("paste", windows.size, (windows, columns, planes), sizes)
+
+    def joined(self, parts: Sequence[NDArray]) -> Array:
+        return self._kept(parts, lambda: self.to_device(np.concatenate(parts)))
+
+    def diagonal(self, parts: Sequence[csr_array]) -> Any:
+        return self._kept(parts, lambda: _Sparse(self, block_diag(parts, "csr")))
+
+    def propagate(
+        self,
+        medium: TwoWayMedium,
+        fields: Array,
+        sources: Array,
+        recorded: Array,
+        rows: NDArray,
+        snapshots: Array = None,
+        sums: Array = None,
     ) -> None:
-        arrays = medium.coefficients, medium.stencil, medium.firing.weights, now, last, source
-        firing = medium.firing.first, medium.firing.rows.stop
-        sizes = *_mesh(now), stop, medium.free_surface, *firing
-        self._launch(
-            "coupled_step" if medium.coupled else "time_step",
-            source.size * (stop - HALO),
-            arrays,
-            sizes,
+        """A small window's whole time loop is one launch, with a block of threads for each shot.
+        A large one fills the device by itself, and takes a launch for each step.
+        """
+        blocks, stride, shots, width = sources.shape
+        levels, steps = fields.shape[-2], blocks * stride
+        optional = medium.relaxation, snapshots, sums
+        arrays = (
+            *(medium.coefficients, medium.stencil, medium.firing.weights, medium.hearing.weights),
+            *(fields, sources, recorded, self.to_device(rows.astype(np.int32))),
+            *(fields if each is None else each for each in optional),
         )
-
-    def record(self, medium: TwoWayMedium, field: Array, out: Array, stop: int) -> None:
-        weights, rows = medium.hearing.weights, medium.hearing.rows
-        sizes = *_mesh(field), stop, rows.start, rows.stop, 1 + medium.coupled
-        self._launch("record", out.size, (weights, field, out), sizes)
-
-    def correlate_fields(
-        self, medium: TwoWayMedium, a: Array, b: Array, sums: Array, stop: int
-    ) -> None:
-        threads = len(a) * a.shape[-1] * (stop - HALO)
-        arrays, sizes = (medium.stencil, a, b, sums), (*_mesh(a), stop)
-        if medium.coupled:
-            self._launch("coupled_correlate", threads, (medium.coefficients, *arrays), sizes)
+        sizes = (
+            *(shots, 1 + medium.coupled, levels, width, medium.pitch, medium.free_surface),
+            *(medium.firing.first, medium.firing.rows.stop),
+            *(medium.hearing.first, medium.hearing.rows.stop),
+            *(each is not None for each in optional),
+            *(blocks, stride),
+        )
+        if levels * width <= _MOST_LOOPED_CELLS:
+            launches, teams = [(0, steps + 1)], 1
         else:
-            self._launch("correlate_fields", threads, arrays, sizes)
+            launches, teams = [(n, n + 1) for n in range(steps + 1)], -(-levels * width // _TEAM)
+        for span in launches:
+            integers, retention = (*sizes, *span, teams), medium.retention
+            self.launch(
+                "propagate", shots * teams * _TEAM, arrays, integers, retention, block=_TEAM
+            )
 
     def remap(
         self, spectrum: Array, axes: tuple[Array, ...], out: Array, factors: tuple[float, ...]
     ) -> None:
         km, kh, table = axes
         sizes = (len(kh), len(out), len(km), len(table) - 1)
-        self._launch("remap", out.size, (spectrum, *axes, out), sizes, *map(np.float32, factors))
+        self.launch("remap", out.size, (spectrum, *axes, out), sizes, *factors)
 
-    def _launch(
+    def launch(
         self,
         kernel: str,
         threads: int,
         arrays: tuple[Array, ...],
         integers: tuple[int, ...],
-        *reals: np.float32,
+        *reals: float,
+        block: int = _BLOCK,
     ) -> None:
         """CuPy checks no argument of a raw kernel; the tests check each against its signature."""
-        arguments = (*arrays, *map(np.int32, integers), *reals)
-        self._kernels[kernel]((-(-threads // _BLOCK),), (_BLOCK,), arguments)
+        arguments = (*arrays, *map(np.int32, integers), *map(np.float32, reals))
+        self._kernels[kernel]((-(-threads // block),), (block,), arguments)
 
     def _plan(self, size: int, batch: int, rows: int) -> Any:
         if (key := (size, batch, rows)) not in self._plans:
@@ -211,6 +245,24 @@ class CudaBackend(Backend):
         return self._plans[key]
 
 
+class _Sparse:
+    """A matrix in compressed rows, on a device."""
+
+    def __init__(self, backend: CudaBackend, matrix: csr_array) -> None:
+        parts = (
+            matrix.indptr.astype(np.int32),
+            matrix.indices.astype(np.int32),
+            matrix.data.astype(np.float32),
+        )
+        self._backend, self._parts = backend, tuple(map(backend.to_device, parts))
+        self.nbytes, self._rows = sum(part.nbytes for part in parts), matrix.shape[0]
+
+    def __matmul__(self, dense: Array) -> Array:
+        out = self._backend.zeros((self._rows, dense.shape[1]), np.float32)
+        self._backend.launch("sparse_product", out.size, (*self._parts, dense, out), out.shape)
+        return out
+
+
 def _layer(medium: Medium, place: Place) -> tuple[Array, ...]:
     return medium.layers[place.depth], medium.omega, medium.taper, place.origins, place.used
 
@@ -218,8 +270,3 @@ def _layer(medium: Medium, place: Place) -> tuple[Array, ...]:
 def _rows(field: Array) -> tuple[int, ...]:
     """The shape in which any sides count as further frequencies."""
     return math.prod(field.shape[:-2]), *field.shape[-2:]
-
-
-def _mesh(field: Array) -> tuple[int, ...]:
-    """The shots, rows and width of two-way wavefields."""
-    return len(field), *field.shape[-2:]

@@ -1,13 +1,17 @@
-"""Finding the GPUs that really work. Nothing touches CUDA before `find_gpus` is called."""
+"""Finding the GPUs that really work. Nothing touches CUDA before one of these is called."""
 
 import importlib
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
+from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
 
 from wemva_kernels.backend import Backend
+
+_WEAKEST = 0.25  # Of the best card's power. One with less would finish its task last.
 
 
 class Gpus(NamedTuple):
@@ -16,32 +20,50 @@ class Gpus(NamedTuple):
 
 
 @cache
-def find_gpus() -> Gpus:
+def find_gpus(only: int | None = None) -> Gpus:
+    """All of them; or `only` the one of this number, counted round them, and no other is opened."""
+    cupy, count, problem = _cupy()
+    if cupy is None or not count:
+        return Gpus((), problem)
+    working, problems = [], []
+    for device in range(count) if only is None else [only % count]:
+        # A thread keeps the device that it has used, and the caller's must keep its own.
+        with ThreadPoolExecutor(1) as thread:
+            try:
+                working.append(thread.submit(_probed, cupy, device).result())
+            except Exception as error:
+                problems.append(f"GPU {device} fails its first kernel ({_one_line(error)})")
+    least = _WEAKEST * max((each.power for each in working), default=0)
+    problems += [f"{each.name} is too weak to help" for each in working if each.power < least]
+    return Gpus(tuple(each for each in working if each.power >= least), "; ".join(problems))
+
+
+def gpu_count() -> int:
+    """How many CUDA shows. None is opened."""
+    return _cupy()[1]
+
+
+def _cupy() -> tuple[ModuleType | None, int, str]:
+    """The module, its count of devices, and the reason if that is zero."""
     # CuPy, the driver, NVRTC and cuFFT each fail with exceptions of their own kinds.
     try:
         with warnings.catch_warnings(action="ignore"):
             cupy = importlib.import_module("cupy")
     except Exception as error:
         if isinstance(error, ModuleNotFoundError) and error.name == "cupy":
-            return Gpus((), "CuPy is not installed")
-        return Gpus((), f"CuPy cannot be imported ({_one_line(error)})")
+            return None, 0, "CuPy is not installed"
+        return None, 0, f"CuPy cannot be imported ({_one_line(error)})"
     try:
-        count = cupy.cuda.runtime.getDeviceCount()
+        return cupy, cupy.cuda.runtime.getDeviceCount(), "CUDA finds no device"
     except Exception as error:
-        return Gpus((), f"CUDA finds no device ({_one_line(error)})")
+        return cupy, 0, f"CUDA finds no device ({_one_line(error)})"
+
+
+def _probed(cupy: ModuleType, device: int) -> Backend:
+    """Use cuFFT, a kernel and cuBLAS once: the energy of a spike's spectrum is its length."""
     from wemva_kernels.cuda.backend import CudaBackend
 
-    working, problems = [], []
-    for device in range(count):
-        try:
-            working.append(_probed(CudaBackend(cupy, device)))
-        except Exception as error:
-            problems.append(f"GPU {device} fails its first kernel ({_one_line(error)})")
-    return Gpus(tuple(working), "; ".join(problems) if count else "CUDA finds no device")
-
-
-def _probed(backend: Backend) -> Backend:
-    """Use cuFFT, a kernel and cuBLAS once: the energy of a spike's spectrum is its length."""
+    backend = CudaBackend(cupy, device)
     with backend.activated():
         spike = backend.to_device(np.eye(1, 32, dtype=np.complex64)[None])
         zero, energy = backend.zeros((1,), np.int32), backend.zeros((1, 32), np.float32)

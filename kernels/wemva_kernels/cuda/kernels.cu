@@ -1,9 +1,9 @@
-// The fused kernels on a GPU. backend.py defines the results and the layout of every array.
+// The one-way kernels on a GPU, and what all kernels share. backend.py defines the results and the layout of every array.
 //
 // Each thread computes one output value, with x running fastest so that memory access coalesces.
-// There are no headers, shared memory or barriers, so a C++ compiler can also run this on the host.
+// There are no headers or shared memory, so a C++ compiler can also run this on the host.
 
-#define KERNEL extern "C" __global__ void
+#define KERNEL extern "C" __global__ void __launch_bounds__(1024)
 
 enum { DELAY, DECAY, PLACE, SLOPE };
 
@@ -134,12 +134,12 @@ KERNEL correlate_offsets(const float2* a, const float2* b, const int* origins, c
 
 KERNEL correlate_at(const float2* a, const float2* b, const int* origins, const int* offsets,
                     const int* places, float* out, int frequencies, int shots, int width,
-                    int columns, int lags, int count) {
+                    int lags, int count) {
     Place at = place(lags, count);
     if (at.outer >= frequencies) return;
     int h = offsets[at.middle], column = places[at.inner];
     float sum = over_shots(a, b, origins, at.outer * shots, shots, width, column, h);
-    atomicAdd(out + (long long)at.middle * columns + column, sum);
+    atomicAdd(out + (long long)at.middle * count + at.inner, sum);
 }
 
 KERNEL spread_offsets(const float* image, const float2* field, const int* origins,
@@ -181,121 +181,4 @@ KERNEL remap(const float2* spectrum, const float* km, const float* kh, const flo
         sum = times(sum, make_float2(cosine, sine));
     }
     out[at.index] = sum;
-}
-
-// Two-way wavefields are [shot, rows, width]. Threads cover the rows from HALO to `stop`.
-enum { HALO = 4 };
-
-__device__ inline float laplacian(const float* u, const float* stencil, int width) {
-    float sum = 2.0f * stencil[0] * u[0];
-    for (int n = 1; n <= HALO; n++) sum += stencil[n] * (u[n] + u[-n] + u[n * width] + u[-n * width]);
-    return sum;
-}
-
-KERNEL time_step(const float* coefficients, const float* stencil, const float* firing,
-                 const float* now, float* last, const float* source, int shots, int rows, int width,
-                 int stop, int free_surface, int first, int end) {
-    Place at = place(stop - HALO, width);
-    if (at.outer >= shots) return;
-    int row = HALO + at.middle;
-    long long size = (long long)rows * width, cell = (long long)row * width + at.inner;
-    long long i = at.outer * size + cell;
-    const float* c = coefficients + 3 * at.outer * size + cell;
-    float force = laplacian(now + i, stencil, width), decay = c[2 * size];
-    if (row >= first && row < end)
-        force += firing[(at.outer * (end - first) + row - first) * width + at.inner] *
-                 source[at.outer * width + at.inner];
-    float next = decay * (c[0] * now[i] + c[size] * force - decay * last[i]);
-    last[i] = next;
-    if (free_surface && at.middle > 0 && at.middle <= HALO) last[i - 2 * at.middle * width] = -next;
-}
-
-KERNEL relax(const float* weights, const float* now, float* last, float* memory, int shots, int rows,
-             int width, int stop, int stresses, float retention) {
-    Place at = place(stop - HALO, width);
-    if (at.outer >= shots * stresses) return;
-    long long size = (long long)rows * width, cell = (long long)(HALO + at.middle) * width + at.inner;
-    long long i = at.outer * size + cell;
-    const float* w = weights + 2 * (at.outer / stresses) * size + cell;
-    memory[i] = retention * memory[i] + 0.5f * (1.0f - retention) * (now[i] + last[i]);
-    last[i] += w[0] * memory[i] - w[size] * now[i];
-}
-
-KERNEL record(const float* hearing, const float* field, float* out, int shots, int rows, int width,
-              int stop, int first, int end, int stresses) {
-    Place at = place(1, width);
-    if (at.outer >= shots) return;
-    float sum = 0.0f;
-    for (int row = first; row < end && row < stop; row++)
-        sum += hearing[(at.outer * (end - first) + row - first) * width + at.inner] *
-               field[(((at.outer + 1) * stresses - 1) * rows + row) * width + at.inner];
-    out[at.index] = sum;
-}
-
-KERNEL correlate_fields(const float* stencil, const float* a, const float* b, float* sums,
-                        int shots, int rows, int width, int stop) {
-    Place at = place(stop - HALO, width);
-    if (at.outer >= shots) return;
-    long long i = (at.outer * rows + HALO + at.middle) * width + at.inner;
-    sums[i] += a[i] * b[i];
-    sums[(long long)shots * rows * width + i] += a[i] * laplacian(b + i, stencil, width);
-}
-
-// In VTI, wavefields are [shot, 2, rows, width]. A float2 holds the two stresses, or X and Z.
-enum { VX, VZ, C11, C13, C33, FADE, COUPLED };
-
-__device__ inline float2 strains(const float* u, const float* c, const float* stencil, int width,
-                                 long long size) {
-    const float* v = u + size;
-    float x = (stencil[0] - c[VX * size]) * u[0], z = (stencil[0] - c[VZ * size]) * v[0];
-    for (int n = 1; n <= HALO; n++) {
-        x += stencil[n] * (u[n] + u[-n]);
-        z += stencil[n] * (v[n * width] + v[-n * width]);
-    }
-    return make_float2(x, z);
-}
-
-__device__ inline float2 stresses(const float* c, long long size, float2 strain) {
-    return make_float2(c[C11 * size] * strain.x + c[C13 * size] * strain.y,
-                       c[C13 * size] * strain.x + c[C33 * size] * strain.y);
-}
-
-KERNEL coupled_step(const float* coefficients, const float* stencil, const float* firing,
-                    const float* now, float* last, const float* source, int shots, int rows,
-                    int width, int stop, int free_surface, int first, int end) {
-    Place at = place(stop - HALO, width);
-    if (at.outer >= shots) return;
-    int row = HALO + at.middle;
-    long long size = (long long)rows * width, cell = (long long)row * width + at.inner;
-    long long i = 2 * at.outer * size + cell;
-    const float* c = coefficients + COUPLED * at.outer * size + cell;
-    float2 strain = strains(now + i, c, stencil, width, size);
-    if (row >= first && row < end)
-        strain.y += firing[(at.outer * (end - first) + row - first) * width + at.inner] *
-                    source[at.outer * width + at.inner];
-    float2 change = stresses(c, size, strain);
-    float decay = c[FADE * size];
-    for (int n = 0; n < 2; n++, i += size) {
-        float next = decay * (2.0f * now[i] + (n ? change.y : change.x) - decay * last[i]);
-        last[i] = next;
-        if (free_surface && at.middle > 0 && at.middle <= HALO)
-            last[i - 2 * at.middle * width] = -next;
-    }
-}
-
-KERNEL coupled_correlate(const float* coefficients, const float* stencil, const float* a,
-                         const float* b, float* sums, int shots, int rows, int width, int stop) {
-    Place at = place(stop - HALO, width);
-    if (at.outer >= shots) return;
-    long long size = (long long)rows * width, cell = (long long)(HALO + at.middle) * width + at.inner;
-    long long i = 2 * at.outer * size + cell, gap = shots * size;
-    const float* c = coefficients + COUPLED * at.outer * size + cell;
-    float2 p = strains(a + i, c, stencil, width, size), q = strains(b + i, c, stencil, width, size);
-    float2 change = stresses(c, size, q);
-    float* out = sums + at.outer * size + cell;
-    out[0] += p.x * q.x;
-    out[gap] += p.x * q.y + p.y * q.x;
-    out[2 * gap] += p.y * q.y;
-    out[3 * gap] += a[i] * change.x;
-    out[4 * gap] += a[i + size] * change.y;
 }

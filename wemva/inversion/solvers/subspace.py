@@ -27,7 +27,8 @@ class PreconditionedFit:
         fit, prior = self.rough, self.rough.prior
         weights = fit.trust(fit.data)
         update, residual = np.zeros(self.operator.input_shape), fit.data
-        directions, responses = [], []
+        directions: list[NDArray] = []
+        responses: list[NDArray] = []
         with progress.bar("Fitting", self.directions) as advance:
             for _ in range(self.directions):
                 adjoint = (self.operator if directions else fit.operator).adjoint

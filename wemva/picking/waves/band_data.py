@@ -72,12 +72,6 @@ class BandData:
         weights, explicable = (each.astype(np.float32) for each in (weights, explicable))
         return cls(survey, recorded, response, spreading, mixes, weights, explicable)
 
-    def mixed(self, traces: NDArray) -> NDArray:
-        found = np.empty_like(traces)
-        for rows, mix in zip(self.survey.shots, self.mixes, strict=True):
-            found[rows] = mix @ traces[rows]
-        return found
-
 
 def unit(traces: NDArray) -> NDArray:
     traces = traces / (np.abs(traces).max() or 1)

@@ -6,12 +6,15 @@ are compared. Cauchy's norm then lets go of whatever still differs much: noise, 
 waves that the model does not have.
 """
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import uniform_filter1d
+
+from wemva.wave.two_way.time_loops import Residual
+from wemva_kernels import Array
+from wemva_kernels.backend import Backend
 
 # The part of the recorded power that is added to the modelled. Without it, an event that the model
 # still lacks would be raised from nothing; with much, amplitudes would count in full.
@@ -32,7 +35,7 @@ class LocalMisfit:
 
     @cached_property
     def _power(self) -> NDArray:
-        power = self._smoothed((self.recorded * self.weights) ** 2)
+        power = (self.recorded * self.weights) ** 2 @ self._triangle
         return (
             power
             + _FLOOR * power.mean(axis=1, keepdims=True)
@@ -50,27 +53,38 @@ class LocalMisfit:
         gain = self._evened(self.recorded)[1]
         return float(np.sum(self.noise * (self.weights * gain) ** 2) / np.sum(self.target**2))
 
-    def part(self, rows: NDArray) -> "LocalMisfit":
-        return replace(self, recorded=self.recorded[rows], weights=self.weights[rows])
-
     def evened(self, traces: NDArray) -> NDArray:
         return self._evened(traces)[0]
 
-    def __call__(self, traces: NDArray) -> tuple[float, NDArray]:
-        """The misfit of these modelled traces, and its gradient in them."""
-        even, gain = self._evened(traces)
-        residual = (even - self.target) / self.usual
-        pull = 2 * self.usual * residual / (1 + residual**2)
-        through_gain = traces * self.weights * self._smoothed(pull * even * gain**2)
-        value = self.usual**2 * np.log1p(residual**2).sum(dtype=float)
-        return float(value), self.weights * (pull * gain - through_gain)
+    def residual(self, rows: NDArray, absent: NDArray) -> Residual:
+        """Of some of the traces. What is `absent` from the data is taken off the modelled ones."""
+        arrays = absent, self.weights, _ANCHOR * self._power, self.target
+        own = tuple(each[rows].astype(self.recorded.dtype) for each in arrays)
+        return Residual(partial(_compare, self._triangle, self.usual), own)
 
     def _evened(self, traces: NDArray) -> tuple[NDArray, NDArray]:
         weighted = traces * self.weights
-        gain = 1 / np.sqrt(self._smoothed(weighted**2).clip(0) + _ANCHOR * self._power)
+        gain = 1 / np.sqrt(weighted**2 @ self._triangle + _ANCHOR * self._power)
         return weighted * gain, gain
 
-    def _smoothed(self, values: NDArray) -> NDArray:
-        """A triangle, which is its own adjoint."""
-        once = uniform_filter1d(values, self.window | 1, mode="constant")
-        return uniform_filter1d(once, self.window | 1, mode="constant")
+    @cached_property
+    def _triangle(self) -> NDArray:
+        """The symmetric matrix that smooths traces."""
+        times, length = np.arange(self.recorded.shape[1]), self.window | 1
+        weights = (length - np.abs(times[:, None] - times)).clip(0) / length**2
+        return weights.astype(self.recorded.dtype)
+
+
+def _compare(
+    triangle: NDArray, usual: float, backend: Backend, traces: Array, *given: Array
+) -> tuple[Array, Array]:
+    """Each trace's misfit, and its gradient in the traces."""
+    (absent, weights, anchor, target), xp, smoothing = given, backend.xp, backend.resident(triangle)
+    weighted = (traces - absent) * weights
+    gain = 1 / xp.sqrt((weighted * weighted) @ smoothing + anchor)
+    even = weighted * gain
+    residual = (even - target) / usual
+    squared = residual * residual
+    pull = 2 * usual * residual / (1 + squared) * gain
+    through_gain = weighted * ((pull * even * gain) @ smoothing)
+    return usual**2 * xp.log1p(squared).sum(axis=1), weights * (pull - through_gain)

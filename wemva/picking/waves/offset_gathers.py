@@ -24,6 +24,7 @@ _ONE_SIDED = 0.1  # A side of the spread with less than this part of the traces 
 _ALIAS_TAPER = 0.3  # Of the offsets' Nyquist wavenumber.
 _UNRELATED = 2  # Angles this many apart share little noise.
 _ALIKE, _LEAST_ALIKE = 0.9, 0.003  # A correlation, and the share of the energy that must have it.
+_COPIES = 20  # Of the gathers, that picking holds at once.
 _BALANCE = 2.0, 1e-3  # Wide and gentle: noise must not count as much as events.
 
 
@@ -71,9 +72,18 @@ class OffsetGathers:
             -1, *[1] * len(self.grid.axes)
         )
 
+    def require_room(self) -> None:
+        self.waves.require_room(self._condition)
+        self._engine.require_room(self._picking_bytes, "picking the angle gathers")
+
+    @property
+    def _picking_bytes(self) -> float:
+        return _COPIES * 4 * len(self._condition) * self.grid.size
+
     def of(self, model: Model, keep: bool = False) -> NDArray:
         gathers = self.waves.gathers(model, self._condition, keep=keep)
         require_reflectors(gathers.any())
+        self._engine.make_room(self._picking_bytes)
         return gathers
 
     def derivative(self, model: Model) -> Operator:

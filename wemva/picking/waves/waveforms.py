@@ -3,13 +3,12 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
-from scipy.sparse import csr_array
 
 from wemva.core.sections import Model
 from wemva.imaging.engine import Engine
@@ -22,6 +21,7 @@ from wemva.wave.two_way.clock import frequencies
 from wemva.wave.two_way.engine import Sea, TwoWayEngine, cell_for
 
 _WINDOW = round(2 * SAMPLES)  # Half the length over which strength is evened.
+_BORDER = 20  # Cells. In low bands the border is most of the mesh, and the misfit forgives echoes.
 _NEAR = 0.3  # Of the spread. Nearer traces depend least on the model.
 _WAVELET_REACH = 0.08  # Of the record, to either side.
 _LEAST_WEIGHT = 0.3  # Of the usual. Traces with less do not help to find the wavelet.
@@ -73,13 +73,18 @@ class Waveforms:
             engine.workers,
             Sea(tow=0) if surface.reflects else None,
             reference_frequency=engine.reference_frequency,
+            border=_BORDER,
+            mixes=data.mixes,
         )
+
+    def require_room(self, model: Model) -> None:
+        self._waves.require_room(model)
 
     def match(self, model: Model, density: NDArray) -> Match:
         """The comparison, with the wavelet that best turns modelled traces into recorded ones."""
         data = self._data
         absent = np.zeros_like(data.recorded) if self._surface.has_direct_wave else self._direct
-        responses = data.mixed(self._waves.traces(model, density, data.response) - absent)
+        responses = self._waves.traces(model, density, data.response) - absent
         shaping, length = self._shaping(responses), 2 * len(data.response) - 2
         modelled, absent = (
             scipy.fft.irfft(scipy.fft.rfft(each, length) * shaping)[:, : self.time.count]
@@ -117,10 +122,7 @@ class Waveforms:
         whole = replace(
             match.comparison, weights=np.where(inside, self._data.weights, 0), usual=usual
         )
-        residuals = [
-            partial(_of_shot, whole.part(rows), mix, match.absent[rows])
-            for rows, mix in zip(self.survey.shots, self._data.mixes, strict=True)
-        ]
+        residuals = [whole.residual(rows, match.absent) for rows in self.survey.shots]
 
         def misfit(model: Model, density: NDArray) -> Gradients:
             value, found = self._waves.gradient(
@@ -181,10 +183,3 @@ class Waveforms:
         groups = (part & recorded.any(axis=1) for part in (self._near, ~self._near))
         levels = [float(np.median(quiet[group])) for group in groups if group.any()]
         return min(levels, default=0) * spreading**2
-
-
-def _of_shot(
-    misfit: LocalMisfit, mix: csr_array, absent: NDArray, traces: NDArray
-) -> tuple[float, NDArray]:
-    value, gradient = misfit(mix @ (traces - absent))
-    return value, mix.T @ gradient

@@ -22,7 +22,7 @@ from wemva.core.panels import Panel, Table
 from wemva.core.salt import Salt, outline, salt_in
 from wemva.core.sections import Image, Model, with_fields
 from wemva.imaging.engine import Engine
-from wemva.imaging.migration import extended_image, image_and_angles
+from wemva.imaging.migration import extended_image, image_and_angles, offset_columns
 from wemva.inversion import checkpoint
 from wemva.inversion.loop import updated
 from wemva.inversion.method import Job
@@ -52,6 +52,7 @@ from wemva.runs.results.uncertainty import depth_uncertainty
 from wemva.signal.first_breaks import SURE, direct_wave
 from wemva.signal.ground import FASTEST_AIR
 from wemva.signal.phase import at_zero_phase
+from wemva.wave.imaging_conditions import ImageAndOffsets
 
 _log = logging.getLogger(__name__)
 
@@ -125,6 +126,14 @@ def finish(state: State, job: Job, folder: RunFolder | None) -> Result:
     for journal in journals:
         journal.discard()
     return Result(returned, after[0], covered, verdict)
+
+
+def require_room(engine: Engine) -> None:
+    """Refuse now, if the final image and its gathers would not fit the memory."""
+    offsets = engine.offsets(engine.start.x, _OFFSET_REACH)
+    places = tuple(range(len(_places(engine, engine.start))))
+    condition = ImageAndOffsets(offset_columns(offsets, engine.start.x), places)
+    engine.balanced_band().require_room(condition)
 
 
 def _without_wavelet(state: State, engine: Engine) -> Engine:

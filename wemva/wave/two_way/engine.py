@@ -1,14 +1,17 @@
 """Two-way modelling of a survey, and the gradient of a misfit of the modelled traces."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
 from wemva.compute import progress
+from wemva.compute.store import Store
 from wemva.compute.workers import Workers
 from wemva.core.anisotropy import thomsen
 from wemva.core.attenuation import inverse_q, is_attenuating
@@ -17,24 +20,23 @@ from wemva.core.grid import DepthGrid
 from wemva.core.memory import size_text
 from wemva.core.sections import Model
 from wemva.core.survey import Survey
-from wemva.signal.interpolation import sinc_matrix
-from wemva.wave.burial import entry_depths
 from wemva.wave.two_way import time_loops
 from wemva.wave.two_way.clock import Clock
-from wemva.wave.two_way.medium import BORDER, COURANT, Earth, Mesh
+from wemva.wave.two_way.layout import Layout
+from wemva.wave.two_way.medium import BORDER, Earth, Mesh
 from wemva.wave.two_way.relaxation import (
     LOWEST_Q,
     Relaxation,
     central_softening,
     greatest_stiffening,
 )
-from wemva.wave.two_way.time_loops import Residual, Shot, Task
+from wemva.wave.two_way.time_loops import Residual, Task
 from wemva_kernels.time_steps import COUPLED_SUMS, HALO
 
 _CELLS = 3.8  # In the shortest wavelength. Fewer would carry the waves, but not reflect them.
-_VECTOR = 16  # Windows are a multiple of this wide.
 _APERTURE_PER_DEPTH = 0.2  # Beyond a shot's spread.
 _PRECURSOR = 10  # Cells that a band-limited wavefront reaches ahead of its time.
+_LAYOUT_SHARE = 0.05  # Of the memory budget, for the shots' windows and receivers.
 _SNAPSHOT_SHARE = 0.4  # Of the memory budget.
 _OVERSHOOT = 0.7  # Filtering must not take the squared slowness below this part of its least.
 
@@ -51,11 +53,13 @@ def cell_for(model: Model, fmax: float) -> float:
 
 
 class TwoWayEngine:
-    """A line source in an acoustic earth, up to `fmax`. Only the survey's geometry is used.
+    """A line source in an acoustic section, or a point source in a volume, up to `fmax`.
 
-    Models and densities are on `grid`. Wavelets are spectra at `clock.frequencies(survey.time)`.
+    Only the survey's geometry is used. Models and densities are on `grid`.
+    Wavelets are spectra at `clock.frequencies(survey.time)`.
     Without a `sea`, waves pass up through depth zero and are absorbed. A model with Q needs the
-    `reference_frequency`, in hertz, at which its velocities hold.
+    `reference_frequency`, in hertz, at which its velocities hold. `mixes` are for each shot a
+    matrix that its traces go through.
     """
 
     def __init__(
@@ -69,23 +73,18 @@ class TwoWayEngine:
         aperture: float | None = None,
         *,
         reference_frequency: float | None = None,
+        border: int = BORDER,
+        mixes: Sequence[csr_array] | None = None,
     ) -> None:
         self._reference_frequency = reference_frequency
         self.survey, self._fmax, self._workers = survey, fmax, workers
-        self.mesh = mesh = Mesh(grid, cell, sea is not None)
-        reach = (_APERTURE_PER_DEPTH * grid.z.end if aperture is None else aperture) / cell
-        self._shots = []
-        for rows in survey.shots:
-            places = np.append(survey.source_x[rows[0]], survey.receiver_x[rows])
-            places = (places - grid.x.origin) / cell
-            first = min(places.min(), max(places.min() - reach, 0))
-            last = max(places.max(), min(places.max() + reach, mesh.grid.x.count - 1))
-            self._shots.append((places, math.floor(first) - HALO - BORDER, last + HALO + BORDER))
-        widest = max(last - first for _, first, last in self._shots)
-        self._damping = mesh.damping(_VECTOR * math.ceil((widest + 1) / _VECTOR))
-        firsts = np.array([first for _, first, _ in self._shots])[:, None]
-        x = grid.x.origin + cell * (firsts + np.arange(self._damping.shape[1]))
-        self._depths = entry_depths(survey, survey.shots, x).clip(sea.tow if sea else 0, grid.z.end)
+        self.mesh = Mesh(grid, cell, sea is not None, border)
+        aperture = _APERTURE_PER_DEPTH * grid.z.end if aperture is None else aperture
+        self._layout = Layout(survey, self.mesh, aperture, sea.tow if sea else 0, mixes)
+        count = len(survey.shots)
+        tasks = workers.shares * math.ceil(count / self._shots_in_a_task / workers.shares)
+        self._groups = np.array_split(np.arange(count), min(count, tasks))
+        self._store = Store(_LAYOUT_SHARE * workers.budget)
 
     def traces(self, model: Model, density: NDArray, wavelet: NDArray) -> NDArray:
         """Pressure [trace, time], for a source that is the same whatever the density at it."""
@@ -107,15 +106,12 @@ class TwoWayEngine:
         1 / Q radians.
         """
         earth, misfit = self._earth(model, density), 0.0
-        sums = np.zeros((2 if earth.thomsen is None else COUPLED_SUMS, *self.mesh.grid.shape))
+        shape = 2 if earth.thomsen is None else COUPLED_SUMS, *self.mesh.grid.shape
+        sums = np.zeros(shape)
         results = self._run("Back-projecting", time_loops.correlate, earth, wavelet, residual)
         for columns, (value, part) in results:
             misfit += value
-            inside = (columns >= 0) & (columns < sums.shape[-1])
-            sums[..., columns[inside]] += part[..., inside]
-            # Beyond its ends the model continues its edge columns, which so receive the rest.
-            sums[..., 0] += part[..., columns < 0].sum(axis=-1)
-            sums[..., -1] += part[..., columns >= sums.shape[-1]].sum(axis=-1)
+            sums.reshape(*shape[:2], -1)[..., columns] += part
         clock = self._clock(earth)
         if earth.thomsen is not None and (relaxation := self._relaxation(earth, clock)):
             # These sums take stress for strain times the model's stiffness, as it is without Q.
@@ -125,6 +121,17 @@ class TwoWayEngine:
         gradients = {name: self.mesh.sampling.adjoint(each) for name, each in on_mesh.items()}
         gradients["slowness"] = 2 * model.slowness**2 * gradients["slowness"]  # From its square.
         return misfit, gradients
+
+    def require_room(self, model: Model) -> None:
+        """Refuse now, if a gradient in a model like this one would not fit the memory."""
+        earth = self._earth(model, np.ones(model.grid.shape))
+        stresses = 1 if earth.thomsen is None else 2
+        self._room(self._clock(earth), True, stresses, earth.attenuation is not None)
+
+    @property
+    def _shots_in_a_task(self) -> int:
+        """In a volume, the windows of several would cover far more than each does."""
+        return 1 if self.survey.is_3d else self._workers.task_shape.shots
 
     def _earth(self, model: Model, density: NDArray) -> Earth:
         onto, squared = self.mesh.sampling.forward, model.slowness**2
@@ -158,7 +165,9 @@ class TwoWayEngine:
     def _clock(self, earth: Earth) -> Clock:
         stiffness = (earth.stiffness[0] + earth.stiffness[-1]) * self._stiffening(earth)
         fastest = np.sqrt(stiffness.max() / 2)
-        return Clock.of(COURANT * self.mesh.cell / fastest, self.survey.time.end, self._fmax)
+        return Clock.of(
+            self.mesh.courant * self.mesh.cell / fastest, self.survey.time.end, self._fmax
+        )
 
     def _run(
         self,
@@ -169,47 +178,39 @@ class TwoWayEngine:
         residual: Callable[[int], Residual] | None = None,
     ) -> Iterator[tuple[NDArray, Any]]:
         """Each task's columns of the mesh, and its result."""
-        mesh, workers, width = self.mesh, self._workers, self._damping.shape[1]
-        least = np.sqrt((earth.squared_slowness / self._stiffening(earth)).min(axis=1))
-        clock = self._clock(earth)
+        mesh, layout, clock = self.mesh, self._layout, self._clock(earth)
+        slowness = earth.squared_slowness / self._stiffening(earth)
         relaxation = self._relaxation(earth, clock)
-        courant = ((clock.step / mesh.cell) ** 2 * earth.stiffness).astype(np.float32)
+        planes = time_loops.coefficients(earth, (clock.step / mesh.cell) ** 2, relaxation)
+        stresses = 1 if earth.thomsen is None else 2
         whole = Task(
             shots=(),
-            courant=courant,
-            potential=earth.potential.astype(np.float32),
-            damping=self._damping,
-            mesh=mesh,
+            residuals=(),
+            planes=planes.reshape(*planes.shape[:2], -1),
+            stresses=stresses,
+            retention=relaxation.retention if relaxation else None,
+            window=layout.window,
             clock=clock,
-            rows=self._rows(least, clock),
+            rows=self._rows(np.sqrt(slowness.reshape(len(slowness), -1).min(axis=1)), clock),
             to_traces=clock.to_traces(self.survey.time, wavelet),
-            room=self._room(clock, residual is not None, min(len(courant), 2), bool(relaxation)),
+            room=self._room(clock, residual is not None, stresses, bool(relaxation)),
         )
-        count = len(self._shots)
-        tasks = workers.count * math.ceil(count / workers.task_shape.shots / workers.count)
-        groups = np.array_split(np.arange(count), min(count, tasks))
-        spans = [
-            np.arange(min(firsts), max(firsts) + width)
-            for firsts in ([self._shots[n][1] for n in group] for group in groups)
-        ]
+        covered: deque[NDArray] = deque()
 
-        def job(group: NDArray, columns: NDArray) -> tuple[Callable, Task]:
-            shots = []
-            for number in group:
-                places, first, _ = self._shots[number]
-                points = sinc_matrix(places - first, width)
-                own = residual(number) if residual else None
-                ends = points[:1].toarray()[0], points[1:], self._depths[:, number]
-                shots.append(Shot(first - columns[0], *ends, own))
-            courant, potential = (
-                each.take(columns, axis=2, mode="clip") for each in (whole.courant, whole.potential)
+        def job(number: int) -> tuple[Callable, Task]:
+            group = self._groups[number]
+            placed = self._store.get(self, number, lambda: layout.of(group))
+            covered.append(placed.columns)
+            return loop, replace(
+                whole,
+                shots=placed.shots,
+                residuals=tuple(map(residual, group)) if residual else (),
+                planes=whole.planes.take(placed.columns, axis=2),
             )
-            task = replace(whole, shots=tuple(shots), courant=courant, potential=potential)
-            return loop, replace(task, relaxation=relaxation and relaxation.of_columns(columns))
 
-        with progress.bar(label, len(groups)) as advance:
-            results = workers.map(time_loops.fitted, map(job, groups, spans))
-            for columns, parts in zip(spans, results, strict=True):
+        with progress.bar(label, len(self._groups)) as advance:
+            for parts in self._workers.map(time_loops.fitted, map(job, range(len(self._groups)))):
+                columns = covered.popleft()
                 yield from ((columns, part) for part in parts)
                 advance()
 
@@ -217,7 +218,7 @@ class TwoWayEngine:
         """For each block, the row that the fastest wave could reach, and also return from."""
         top, times = self.mesh.top, clock.times
         arrival = np.cumsum(least_slowness[top:]) * self.mesh.cell
-        arrival -= arrival[math.ceil(self._depths.max() / self.mesh.cell)]
+        arrival -= arrival[math.ceil(self._layout.deepest / self.mesh.cell)]
         free = np.minimum(times[:, -1] - times[0, 0], times[-1, -1] - times[:, 0])
         rows = top + np.searchsorted(arrival, free) + _PRECURSOR
         return rows.clip(max=len(least_slowness) - HALO)
@@ -227,10 +228,14 @@ class TwoWayEngine:
         room = _SNAPSHOT_SHARE * workers.budget / workers.sharing
         snapshots = (2.5 if attenuating else 2) * math.sqrt(2 * clock.blocks) if stored else 0
         fields = time_loops.working_fields(attenuating) + snapshots
-        needed = stresses * self._damping.nbytes * fields
-        if workers.task_shape.batch_bytes and needed > workers.budget / workers.sharing:
+        window = self._layout.window.damping
+        if workers.task_shape.batch_bytes:
+            needed = stresses * window.nbytes * fields
+        else:  # The host holds a task's planes and their sums, for each that is under way.
+            needed, room = 2 * time_loops.working_fields(attenuating) * window.nbytes, math.inf
+        if needed > workers.budget / workers.sharing:
             raise InputError(
                 f"two-way waves up to {self._fmax:g} Hz need {size_text(needed)} for each thread; "
                 "raise --memory, or use fewer --threads or a lower --fmax"
             )
-        return room if workers.task_shape.batch_bytes else workers.device_memory() / 2
+        return room if room < math.inf else workers.device_memory() / 2

@@ -11,7 +11,7 @@ horizontal and the vertical stress obey it together, each with its own axis's pa
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,56 +27,66 @@ from wemva_kernels.time_steps import HALO
 # A second difference of nine points whose phase velocity is within 0.03 % up to 0.57 of Nyquist,
 # which is 3.5 cells a wavelength. Taylor's weights are 0.8 % slow there.
 STENCIL = np.array([-2.9895918, 1.7181738, -0.2661319, 0.0482442, -0.0054902])
-COURANT = 0.95 * np.sqrt(2 / np.abs(STENCIL @ [1, -2, 2, -2, 2]))  # Density needs the margin.
-BORDER = 32  # Cells of absorption: above, below and at either side.
+BORDER = 32  # Cells of absorption: above, below and at every side.
 _ABSORPTION = 4.0  # A wave that crosses the border and returns is exp(-this) as strong.
 _LOBES = 3  # Of the low-pass filter that takes a model onto the grid.
 
 
 @dataclass(frozen=True)
 class Mesh:
-    """Square cells over a model's grid, with borders. Arrays on it are [row, column]."""
+    """Square or cubic cells over a model's grid, with a border above and below.
+
+    Arrays on it are [row, column], or [row, y, x]. The sides' borders belong to each shot's window.
+    """
 
     model_grid: DepthGrid
     cell: float
     free_surface: bool
+    border: int = BORDER
 
     @property
     def top(self) -> int:
         """The row of depth zero."""
-        return HALO + BORDER * (not self.free_surface)
+        return HALO + self.border * (not self.free_surface)
+
+    @property
+    def courant(self) -> float:
+        """The greatest that is stable. Density needs the margin."""
+        return 0.95 * np.sqrt(4 / len(self.grid.axes) / np.abs(STENCIL @ [1, -2, 2, -2, 2]))
 
     @cached_property
     def grid(self) -> DepthGrid:
-        z, x = self.model_grid.z, self.model_grid.x
-        rows = self.top + math.ceil(z.end / self.cell) + 1 + BORDER + HALO
-        columns = math.ceil(x.span / self.cell) + 1
-        return DepthGrid(
-            Axis(-self.top * self.cell, self.cell, rows), Axis(x.origin, self.cell, columns)
-        )
+        z, lateral = self.model_grid.z, self.model_grid.lateral
+        rows = self.top + math.ceil(z.end / self.cell) + 1 + self.border + HALO
+        sides = (Axis(a.origin, self.cell, math.ceil(a.span / self.cell) + 1) for a in lateral)
+        return DepthGrid.of((Axis(-self.top * self.cell, self.cell, rows), *sides))
 
     @cached_property
     def sampling(self) -> Separable:
         return band_limited(self.model_grid, self.grid)
 
-    def spread(self, depths: NDArray) -> tuple[NDArray, int]:
-        """For points at `depths` [shot, x]: their weights [shot, row, x], and the first row."""
+    def spread(self, depths: NDArray) -> NDArray:
+        """For points at these depths: their weights [row, point]."""
         places, inverse = np.unique(self.top + depths / self.cell, return_inverse=True)
         weights = sinc_matrix(places, self.grid.z.count).toarray()
         if self.free_surface:
             weights[:, HALO : 2 * HALO + 1] -= weights[:, HALO::-1].copy()
             weights[:, :HALO] = 0
-        first, last = np.flatnonzero(np.abs(weights).max(axis=0) > 1e-6)[[0, -1]]
-        band = weights[:, first : last + 1].astype(np.float32)
-        return np.ascontiguousarray(band[inverse.reshape(depths.shape)].swapaxes(1, 2)), int(first)
+        return weights[inverse].T.astype(np.float32)
 
-    def damping(self, width: int) -> NDArray:
-        """For a window of this width: the decay a step, over the Courant number."""
-        rows, columns = np.arange(self.grid.z.count), np.arange(width)
-        down = np.maximum(self.top - rows, rows - (len(rows) - 1 - HALO - BORDER)) / BORDER
-        across = 1 - np.minimum(columns, columns[::-1]) / BORDER
-        depth = down.clip(0)[:, None] ** 2 + across.clip(0) ** 2
-        return (1.5 * _ABSORPTION / BORDER * depth).astype(np.float32)
+    def rows_of(self, depths: NDArray) -> slice:
+        """Those that points at these depths have weight in."""
+        weights = np.abs(self.spread(np.unique(depths))).max(axis=1)
+        first, last = np.flatnonzero(weights > 1e-6)[[0, -1]]
+        return slice(int(first), int(last) + 1)
+
+    def damping(self, shape: tuple[int, ...]) -> NDArray:
+        """For a window of this lateral shape: the decay a step, over the Courant number."""
+        rows, border = np.arange(self.grid.z.count), self.border
+        down = np.maximum(self.top - rows, rows - (len(rows) - 1 - HALO - border))
+        across = (border - np.minimum(np.arange(n), np.arange(n)[::-1]) for n in shape)
+        depth = reduce(np.add.outer, [(each.clip(0) / border) ** 2 for each in (down, *across)])
+        return (1.5 * _ABSORPTION / border * depth).astype(np.float32).reshape(len(rows), -1)
 
 
 @dataclass(frozen=True)
@@ -90,8 +100,12 @@ class Earth:
 
     @cached_property
     def potential(self) -> NDArray:
-        """V, times the square of a cell: [axis, row, column], x first."""
-        return np.array([_curvature(self._root, axis) / self._root for axis in (1, 0)])
+        """V, times the square of a cell: [lateral or vertical, row, column]."""
+        return np.array([_curvature(self._root, axes) / self._root for axes in self._axes])
+
+    @property
+    def _axes(self) -> tuple[tuple[int, ...], ...]:
+        return tuple(range(1, self.log_density.ndim)), (0,)
 
     @cached_property
     def stiffness(self) -> NDArray:
@@ -124,9 +138,9 @@ class Earth:
         }
 
     def _density_gradient(self, *in_potential: NDArray) -> NDArray:
-        parts = zip((1, 0), in_potential, self.potential, strict=True)
+        parts = zip(self._axes, in_potential, self.potential, strict=True)
         root = self._root
-        return np.sum([g * v - root * _curvature(g / root, axis) for axis, g, v in parts], 0) / 2
+        return np.sum([g * v - root * _curvature(g / root, axes) for axes, g, v in parts], 0) / 2
 
     @cached_property
     def _root(self) -> NDArray:
@@ -138,8 +152,9 @@ def band_limited(old: DepthGrid, new: DepthGrid) -> Separable:
     return Separable(*map(_lanczos, old.axes, new.axes))
 
 
-def _curvature(values: NDArray, axis: int) -> NDArray:
-    return correlate1d(values, np.concatenate([STENCIL[:0:-1], STENCIL]), axis=axis)
+def _curvature(values: NDArray, axes: tuple[int, ...]) -> NDArray:
+    weights = np.concatenate([STENCIL[:0:-1], STENCIL])
+    return np.sum([correlate1d(values, weights, axis=axis) for axis in axes], axis=0)
 
 
 def _lanczos(old: Axis, new: Axis) -> csr_array:

@@ -58,14 +58,6 @@ class Relaxation:
         cells = np.array([np.interp(attenuation, table, each) for each in columns], np.float32)
         return cls(cells[0], cells[1], cells[2:], retention)
 
-    def of_columns(self, columns: NDArray) -> "Relaxation":
-        """Beyond its ends, the medium continues its edges."""
-        stiffening, decay, weights = (
-            each.take(columns, axis=-1, mode="clip")
-            for each in (self.stiffening, self.decay, self.weights)
-        )
-        return Relaxation(stiffening, decay, weights, self.retention)
-
 
 def greatest_stiffening(attenuation: NDArray, fmax: float, reference_frequency: float) -> NDArray:
     """A bound on `Relaxation.stiffening`, for choosing the time step that it depends on."""

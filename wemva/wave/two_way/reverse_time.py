@@ -20,6 +20,7 @@ from wemva.signal.tapers import Band
 from wemva.wave.settings import Imaging
 from wemva.wave.two_way.clock import frequencies
 from wemva.wave.two_way.engine import TwoWayEngine, cell_for
+from wemva.wave.two_way.time_loops import Residual, along
 
 _PARTS = 10  # Of a line. The image so far can be saved after each.
 
@@ -32,11 +33,11 @@ def reverse_time(
     workers: Workers,
     journal: Journal | None = None,
 ) -> NDArray:
-    """[z, x], from conditioned traces."""
+    """On the model's grid, from conditioned traces."""
     frequency = frequencies(survey.time)
     # A quarter turn makes a step of density a peak. A point source's traces lack a half integral.
     wavelet = -1j * band.response(frequency)
-    if imaging.source == "point":
+    if imaging.source == "point" and not model.y:
         wavelet *= np.sqrt(1j * band.centre / frequency.clip(frequency[1]))
     size = workers.count * math.ceil(len(survey.shots) / _PARTS / workers.count)
     parts = [survey.shots[n : n + size] for n in range(0, len(survey.shots), size)]
@@ -56,9 +57,5 @@ def reverse_time(
     return image
 
 
-def _recorded(survey: Survey, shot: int) -> partial:
-    return partial(_instead, survey.traces[survey.shots[shot]])
-
-
-def _instead(recorded: NDArray, _: NDArray) -> tuple[float, NDArray]:
-    return 0.0, recorded
+def _recorded(survey: Survey, shot: int) -> Residual:
+    return along(survey.traces[survey.shots[shot]])
