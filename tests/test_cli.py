@@ -231,3 +231,11 @@ def test_long_step_tells_a_log_how_long_it_has_left(cli, monkeypatch):
     monkeypatch.setattr("wemva_cli.terminal._QUIET_SECONDS", 0)
     printed = cli("migrate shots.sgy --velocity start.sgy --threads 2 -o image.sgy").err
     assert re.search(r"Migrating: 1 of \d+, up to 0:00:\d\d left", printed)
+
+
+def test_help_shows_the_usual_flags_until_all_are_asked_for(cli):
+    usual, every = cli("estimate --help").out, cli("estimate --help-all").out
+    assert "3-D" in usual
+    assert usual.count("\n  -") <= 21
+    assert "--node-spacing" in every
+    assert "--node-spacing" not in usual

@@ -17,9 +17,10 @@ from wemva.inversion.guides import Guides
 from wemva.inversion.method import Measurement, Method
 from wemva.inversion.settings import Inversion, MethodOptions
 from wemva.io.in_time import write_in_time
+from wemva.io.placed.first_breaks import read_first_breaks
+from wemva.io.placed.horizons import read_horizons, read_reflectors
 from wemva.io.sections.files import read_image, read_model, read_salt
 from wemva.io.surveys import read_survey
-from wemva.io.tables.files import read_first_breaks, read_horizons, read_reflectors
 from wemva.io.traces.reading import Grid, Reading
 from wemva.io.wells.files import read_check_shots, read_wells
 from wemva.methods import register_method

@@ -68,30 +68,41 @@ class Inputs:
     def salt(self, path: Path | None) -> Any:
         from wemva import read_salt
 
-        return read_salt(path, self._layout) if path else None
+        return read_salt(path, self._layout, survey=self._placed()) if path else None
 
     def guides(
-        self, prior: Path | None, wells: list[Path] | None, *tables: Path | None
+        self, prior: Path | None, wells: list[Path] | None, curve: str | None, *tables: Path | None
     ) -> "Guides":
         """`tables` are the files of reflectors, horizons and first breaks."""
         import wemva
         from wemva.io.wells.files import read_well_files
 
-        readers = {
+        readers: dict[str, Any] = {
             "reflectors": wemva.read_reflectors,
             "horizons": wemva.read_horizons,
             "first_breaks": wemva.read_first_breaks,
         }
         given: dict[str, Any] = {
-            name: readers[name](path) for name, path in zip(readers, tables, strict=True) if path
+            name: readers[name](path, survey=self._placed())
+            for name, path in zip(readers, tables, strict=True)
+            if path
         }
         if wells:
-            assert self._survey
-            survey = self._survey.along(self._model.line) if self._model else self._survey
             given["wells"], given["check_shots"] = read_well_files(
-                wells, survey=survey, datum=self._datum(), horizons=given.get("horizons")
+                wells,
+                survey=self._placed(),
+                datum=self._datum(),
+                horizons=given.get("horizons"),
+                curve=curve,
             )
+        elif curve:
+            raise wemva.InputError("--curve names a curve of a LAS file, and needs --wells")
         return wemva.Guides(prior=self.model(prior) if prior else None, **given)
+
+    def _placed(self) -> "Survey":
+        """The survey, with its positions measured as the model's are."""
+        assert self._survey
+        return self._survey.along(self._model.line) if self._model else self._survey
 
     def _datum(self) -> float:
         from wemva.signal.conditioning import complete

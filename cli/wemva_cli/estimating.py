@@ -74,8 +74,13 @@ Prior = Annotated[
 Wells = Annotated[
     list[Path] | None,
     option(
-        "FILE", "LAS logs, check shots, markers, or x, depth, velocity; once for each.", "Guides"
+        "FILE",
+        "LAS logs, check shots, markers, deviation surveys or velocities; once for each.",
+        "Guides",
     ),
+]
+Curve = Annotated[
+    str | None, option("NAME", "The LAS curve to use. Default: the sonic ones.", "Guides")
 ]
 Reflectors = Annotated[
     Path | None,
@@ -83,7 +88,8 @@ Reflectors = Annotated[
 ]
 Horizons = Annotated[Path | None, option("CSV", "horizon, x, t0; for coherency.", "Guides")]
 FirstBreaks = Annotated[
-    Path | None, option("CSV", "source x, receiver x, time; in place of automatic picks.", "Guides")
+    Path | None,
+    option("CSV", "A table of picks, or an .sgt file, in place of automatic ones.", "Guides"),
 ]
 
 
@@ -97,6 +103,7 @@ def estimate(
     salt: Salt = None,
     prior: Prior = None,
     wells: Wells = None,
+    curve: Curve = None,
     reflectors: Reflectors = None,
     horizons: Horizons = None,
     first_breaks: FirstBreaks = None,
@@ -104,7 +111,7 @@ def estimate(
     *,
     settings: Settings,
 ) -> None:
-    """Estimate a velocity model, and image the line with it.
+    """Estimate a velocity model for a line or a 3-D survey, and image it.
 
     Example: wemva estimate shots.sgy --start start.sgy --water-depth 200 -o run
     """
@@ -120,7 +127,7 @@ def estimate(
             output,
             freeze=read.image(freeze),
             salt=read.salt(salt),
-            guides=read.guides(prior, wells, reflectors, horizons, first_breaks),
+            guides=read.guides(prior, wells, curve, reflectors, horizons, first_breaks),
             overwrite=overwrite,
             **settings,
         )
@@ -140,18 +147,23 @@ def plan(
     salt: Salt = None,
     prior: Prior = None,
     wells: Wells = None,
+    curve: Curve = None,
     reflectors: Reflectors = None,
     horizons: Horizons = None,
     first_breaks: FirstBreaks = None,
+    card: Annotated[
+        str, typer.Option(metavar="NAME", help="The GPU to forecast for, such as h100 or rtx-4090.")
+    ] = "a100",
     *,
     settings: Settings,
 ) -> None:
-    """Say what estimate would run, and why, without running it.
+    """Say what estimate would run, why, and at what cost, without running it.
 
     Example: wemva plan shots.sgy --start start.sgy -o plan.toml
     """
     with working():
         from wemva.io.paths import check_destination, write_text
+        from wemva.runs.planning.costs import forecast
         from wemva.runs.planning.recipes import Examination
         from wemva.runs.planning.request import Request
 
@@ -163,14 +175,16 @@ def plan(
             start=None if start is None else read.model_or_velocity(start),
             freeze=read.image(freeze),
             salt=read.salt(salt),
-            guides=read.guides(prior, wells, reflectors, horizons, first_breaks),
+            guides=read.guides(prior, wells, curve, reflectors, horizons, first_breaks),
             **settings,
         )
         examined = Examination.of(survey, request, methods)
         planned = examined.plan(methods)
         if output:
             write_text(output, planned.as_toml(read.given))
-    print(*map(printable, examined.described(planned)), sep="\n")
+        print(*map(printable, examined.described(planned)), sep="\n", flush=True)
+        costs = forecast(examined.job, planned.steps, card)
+    print("Cost:", *costs, sep="\n  ")
 
 
 @with_settings("Compute")
@@ -230,6 +244,7 @@ def compare(
     salt: Salt = None,
     prior: Prior = None,
     wells: Wells = None,
+    curve: Curve = None,
     reflectors: Reflectors = None,
     horizons: Horizons = None,
     first_breaks: FirstBreaks = None,
@@ -257,7 +272,7 @@ def compare(
             overwrite=overwrite,
             freeze=read.image(freeze),
             salt=read.salt(salt),
-            guides=read.guides(prior, wells, reflectors, horizons, first_breaks),
+            guides=read.guides(prior, wells, curve, reflectors, horizons, first_breaks),
             plan=read.steps,
             **settings,
         )

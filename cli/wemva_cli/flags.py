@@ -110,7 +110,11 @@ GROUPS: dict[str, dict[str, tuple[type, str | None, str]]] = {
             "channels=96,shot_step=25,first_offset=100,receiver_step=12.5.",
         ),
         "trust": (str, "WORDS", "coordinates (the default) or offsets, where the two disagree."),
-        "geometry_file": (str, "FILE", "Positions: a table by record and channel, or an SPS file."),
+        "geometry_file": (
+            list[str],
+            "FILE",
+            "Positions: a table by record and channel, SPS or P1/90. Repeat it for more files.",
+        ),
         "cdp_spacing": (float, "METRES", "For gathers with only CDP numbers and offsets."),
         "receiver_side": (str, "SIDE", "ahead or behind along x, for offsets with no sign."),
         "source_depth": (float, "METRES", "Below the surface. Default: from the headers."),
@@ -129,6 +133,7 @@ GROUPS: dict[str, dict[str, tuple[type, str | None, str]]] = {
         ),
         "velocity_kind": (str, "KIND", "interval, rms or average. Default: as the file says."),
         "velocity_domain": (str, "AXIS", "depth or time. Default: as the file says, or depth."),
+        "model_header_bytes": (str, "WORDS", "As --header-bytes, for a model beside the data."),
     },
     "Compute": {
         "device": (str, "KIND", "auto (the default), cpu or gpu."),

@@ -28,6 +28,10 @@ def prepare(
     source: Annotated[
         str, typer.Option(metavar="KIND", help=GROUPS["Imaging"]["source"][2])
     ] = "point",
+    first_breaks: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Corrected picks, to use in place of the picker's."),
+    ] = None,
     *,
     settings: Settings,
 ) -> None:
@@ -40,7 +44,8 @@ def prepare(
 
         imaging = wemva.Imaging(source=cast("Any", source))
         survey = wemva.read_survey(data, settings.pop("reading"))
-        wemva.prepare(survey, output, imaging=imaging, **settings)
+        picks = wemva.read_first_breaks(first_breaks, survey=survey) if first_breaks else None
+        wemva.prepare(survey, output, imaging=imaging, first_breaks=picks, **settings)
     print(printable(output))
 
 

@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from wemva_cli.flags import CLASSES, GROUPS
+from wemva_cli.help import HELP_ALL
 
 _CONFIG = typer.Option(metavar="TOML", help="A file of the settings below. Flags override it.")
 _VERBOSE = typer.Option("--verbose", help="Say more about each step.")
@@ -31,12 +32,15 @@ def with_settings(*groups: str) -> Callable[[Command], Command]:
         @functools.wraps(command)
         def wrapper(config: Path | None, verbose: bool | None, **arguments: Any) -> None:
             logging.getLogger("wemva").setLevel(logging.DEBUG if verbose else logging.INFO)
+            arguments.pop("help_all", None)
             flags = {name: arguments.pop(name) for group in groups for name in GROUPS[group]}
             command(**arguments, settings=_settings(groups, flags, config))
 
         signature = inspect.signature(command)
         parameters = [p for name, p in signature.parameters.items() if name != "settings"]
         parameters += [_parameter("config", Path, _CONFIG), _parameter("verbose", bool, _VERBOSE)]
+        if "Inversion" in groups:
+            parameters.append(_parameter("help_all", bool, HELP_ALL))
         for group in groups:
             for name, (kind, metavar, text) in GROUPS[group].items():
                 option = typer.Option(
@@ -75,11 +79,11 @@ def _settings(
         if name not in known:
             names = ", ".join(known).replace("_", "-")
             raise wemva.InputError(f"{config}: {name!r} is not a setting; expected one of {names}")
-    values |= {name: value for name, value in flags.items() if value is not None}
+    values |= {name: value for name, value in flags.items() if value not in (None, [])}
     plan = {"steps": steps, "given": dict(values)} if "Inversion" in groups else {}
     for name in (name for group in groups if group in _MODEL_FIELDS for name in GROUPS[group]):
         if name in values:
-            layout = wemva.Grid(model_axes=values.get("model_axes"))
+            layout = wemva.Grid(**{n: values.get(n) for n in ("model_axes", "model_header_bytes")})
             values[name] = _number_or_section(values[name], layout)
     plain = {"q": values.get("q")} if "Attenuation" in groups else {}
     classes = {

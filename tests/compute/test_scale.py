@@ -15,9 +15,13 @@ import wemva
 from analytic import PLAIN, constant, reflections, spread
 from wemva import Axis, Compute
 from wemva.compute import cluster, progress
+from wemva.compute.cluster import workers_for
 from wemva.compute.settings import parse_size
 from wemva.wave.parts import merged
 from wemva.wave.surface import Surface
+from wemva.wave.two_way.clock import frequencies
+from wemva.wave.two_way.engine import TwoWayEngine
+from wemva.wave.two_way.time_loops import along
 
 SURVEY = reflections((300, 600), geometry=spread(range(600, 1801, 30)))
 SHOTS = wemva.Imaging(encoding="shots")
@@ -149,6 +153,26 @@ def test_workers_read_and_sum_a_volume_themselves_though_one_dies(tmp_path, monk
     assert_same(there.background(), image)
     assert not victims
     assert_same(there.adjoint(image), gradient)
+
+
+def test_two_way_gradient_of_a_volume_survives_the_death_of_a_worker():
+    survey = volumes.level_beds([400], *volumes.carpet([(x, 500) for x in range(300, 901, 200)]))
+    model, client = volumes.volume(), cluster.connect("local", 2)
+    client.wait_for_workers(2)
+    victims = list(client.run(os.getpid).values())[:1]
+
+    def gradient(compute, kills):
+        def residual(shot):
+            if shot == len(survey.shots) - 1 and kills and victims:
+                os.kill(victims.pop(), signal.SIGKILL)
+            return along(survey.traces[survey.shots[shot]])
+
+        waves = TwoWayEngine(survey, model.grid, 5, 100, workers_for(compute), None, 1000)
+        wavelet = np.exp(-(((frequencies(survey.time) - 3) / 1.2) ** 2))
+        return waves.gradient(model, np.ones(model.slowness.shape), wavelet, residual)[1]
+
+    assert_same(gradient(LOCAL, kills=True)["slowness"], gradient(Compute(), False)["slowness"])
+    assert not victims
 
 
 def test_absent_scheduler_is_named(monkeypatch):

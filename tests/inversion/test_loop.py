@@ -268,6 +268,7 @@ def test_loop_and_checkpoints_carry_any_field_of_a_volume(tmp_path):
     start = wemva.Model(np.full(shape, 5e-4), Z, X, y=y, epsilon=np.zeros(shape))
     recipe, job = set_up(SURVEY, constant(), (), inversion=Inversion(iterations=1, max_step=0.1))
     recipe = replace(recipe, steps=(Step("epsilon"),), start=start, free=start.grid.depths > 100)
+    job = replace(job, free=recipe.free)
     *_, last = iterate(State(recipe, start, start), lambda *_: Epsilon(job), lambda *_: None)
     save(last, tmp_path / "last.h5")
     model = load(tmp_path / "last.h5").model

@@ -12,10 +12,10 @@ from wemva.core.axes import Axis
 from wemva.core.errors import InputError
 from wemva.core.sections import Model
 from wemva.core.survey import Survey
+from wemva.io.placed.horizons import read_horizons, read_reflectors
 from wemva.io.sections.arrays import axes_text
 from wemva.io.sections.files import read_model
 from wemva.io.surveys import read_survey
-from wemva.io.tables.files import read_horizons, read_reflectors
 from wemva.io.traces.reading import Grid
 from wemva.io.wells.files import read_wells
 

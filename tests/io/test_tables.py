@@ -6,8 +6,8 @@ import pytest
 from segy_files import saved
 from wemva.core.axes import Axis
 from wemva.core.errors import InputError, WemvaWarning
+from wemva.io.placed.horizons import read_horizons, read_reflectors
 from wemva.io.sections.files import read_model
-from wemva.io.tables.files import read_horizons, read_reflectors
 from wemva.io.wells.files import read_wells
 
 pytestmark = pytest.mark.filterwarnings("error")

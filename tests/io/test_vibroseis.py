@@ -184,7 +184,7 @@ def test_literal_and_as_recorded_readings_correlate_nothing(tmp_path):
 
 
 def test_prepared_file_is_never_correlated(tmp_path):
-    mark_prepared(path := stored(tmp_path, records()))
+    mark_prepared(path := stored(tmp_path, records()), "SEG-Y")
     assert read_survey(path).time.count == SAMPLES
 
 

@@ -72,3 +72,19 @@ def test_commands_shoot_a_volume_and_forecast_its_cost(tmp_path, monkeypatch, cl
     assert survey.time.values[survey.traces[middle].argmax()] == pytest.approx(0.2875, abs=0.015)
     plan = json.loads(cli("info shots.sgy --json").out)["on_paper"]
     assert plan["seconds_on_one_gpu"] > plan["seconds_on_eight_gpus"] > 0
+
+
+def test_deviated_well_pulls_the_volume_along_its_hole():
+    depths = np.arange(60.0, 700, 30)
+    log = np.column_stack([200 + depths, np.full(len(depths), 300), depths, 0 * depths + 2000])
+    job = set_up(SURVEY, START, ("well-tie",), conditioning=LOW, guides=wemva.Guides(wells=log))[1]
+    update = METHODS["well-tie"](job).measure(START, 0).pose().solve()
+    along = START.grid.interpolate(update, depths, log[:, 1], log[:, 0])
+    assert np.median(along) < 0.5 * np.log(1860 / 2000)
+
+
+def test_plan_forecasts_time_and_memory(tmp_path, cli):
+    SURVEY.write(tmp_path / "shots.sgy")
+    said = cli(f"plan {tmp_path}/shots.sgy --start 1860 --fmax 10 --card h100")
+    text = said.out + said.err
+    assert all(word in text for word in ("waveform: ", "of memory", "on one h100"))

@@ -16,7 +16,7 @@ from wemva.runs.planning.recipes import set_up
 from wemva.runs.results.coverage import Reflections, coverage
 
 # These need two-way data, first breaks, station delays or wells, and have tests of their own.
-APART = "waveform", "first-breaks", "residual-statics", "well-tie"
+APART = "waveform", "first-breaks", "residual-statics", "well-tie", "salt"
 NAMES = [name for name in METHODS if name not in APART]
 GEOMETRY = spread(range(200, 2201, 80), range(-900, 901, 20))
 GEOMETRY = [each[np.abs(GEOMETRY[1] - 1200) <= 1200] for each in GEOMETRY]

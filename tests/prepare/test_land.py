@@ -119,3 +119,12 @@ def test_interval_of_a_fraction_of_a_microsecond_survives_in_segy(tmp_path):
     survey = replace(survey_of(land.noise(1)), time=wemva.Axis(0, 62.5e-6, TIME.count))
     survey.write(tmp_path / "shots.sgy")
     assert wemva.read_survey(tmp_path / "shots.sgy").time.step == pytest.approx(62.5e-6, rel=1e-9)
+
+
+def test_prepare_uses_corrected_first_breaks(tmp_path, monkeypatch):
+    monkeypatch.setattr("wemva.report.steps.step_picture", lambda *_: b"")
+    survey = survey_of(0.3 * causal(FIRST) + land.reflections() + land.noise(0.001))
+    given = np.column_stack([SOURCES, RECEIVERS, FIRST + 0.007, np.ones(len(FIRST))])
+    wemva.prepare(survey, tmp_path / "shots.sgy", first_breaks=given)
+    used = wemva.read_first_breaks(tmp_path / "shots-first-breaks.csv")
+    np.testing.assert_allclose(np.sort(used[:, 2]), np.sort(given[:, 2]), atol=1e-6)

@@ -90,7 +90,7 @@ def test_raw_line_that_has_zero_phase_already_is_not_moved(tmp_path):
 @pytest.mark.parametrize(("forced", "again"), [(None, False), (True, True)])
 def test_prepared_file_is_not_prepared_again_though_it_looks_raw(tmp_path, forced, again):
     towed(**RAW).write(tmp_path / "shots.sgy")
-    mark_prepared(tmp_path / "shots.sgy")
+    mark_prepared(tmp_path / "shots.sgy", "SEG-Y")
     survey = wemva.read_survey(tmp_path / "shots.sgy")
     assert diagnose(survey, wemva.Preparation(prepare=forced), "line").is_raw == again
 
@@ -124,7 +124,7 @@ def test_swell_and_a_reversed_channel_are_mended():
     clean, noisy = gather(), gather().copy()
     noisy[9] *= -1
     noisy[20] += 20 * clean.std() * np.sin(2 * np.pi * 2.7 * TIME.values)
-    assert decibels(denoised(noisy, TIME.step, 20) - clean, noisy - clean) < -20
+    assert decibels(denoised(noisy, towed(SOURCES[:1]), 0, 20) - clean, noisy - clean) < -20
 
 
 def test_killed_job_goes_on_to_the_same_result(tmp_path, monkeypatch):
@@ -174,7 +174,7 @@ def test_run_on_multiples_claims_no_success(tmp_path, no_report):
 def test_start_with_the_wrong_floor_is_given_the_sloping_one():
     z, x = Axis(0, 10, 60), Axis(0, 100, 11)
     start = Model.from_velocity(np.where(z.values < 200, 1500, 2000), z, x)
-    floor = SeaFloor(np.array([0, 1000]), np.array([105, 405]), 1480)
+    floor = SeaFloor(np.array([[0, 1000]]), np.array([105, 405]), 1480)
     model = flooded(start, floor, start.line)
     np.testing.assert_array_equal(water_in(model).sum(axis=0), 11 + 3 * np.arange(11))
     assert set(model.velocity.round().flat) == {1480, 2000}
@@ -185,3 +185,15 @@ def test_input_is_never_overwritten(tmp_path):
     towed().write(tmp_path / "a.sgy")
     with pytest.raises(wemva.InputError, match="also an input"):
         wemva.prepare(wemva.read_survey(tmp_path / "a.sgy"), tmp_path / "a.sgy")
+
+
+def test_each_cable_of_a_3d_survey_is_cleaned_as_a_line_is(tmp_path):
+    line = towed(SOURCES[:3], **RAW)
+    rows, y = np.tile(np.arange(len(line.source_x)), 2), np.repeat([0.0, 300], len(line.source_x))
+    swaths = replace(line.select(rows), source_y=y, receiver_y=y)
+    settings = Preparation(skip="multiples")
+    expected = wemva.prepare(line, tmp_path / "line.su", preparation=settings, imaging=LINE)
+    with pytest.warns(wemva.WemvaWarning, match="multiples"):
+        found = wemva.prepare(swaths, tmp_path / "swaths.sgy", imaging=LINE)
+    assert correlation(found.traces[found.shots[1]], expected.traces[expected.shots[1]]) > 0.95
+    assert is_prepared(expected)

@@ -12,6 +12,7 @@ import wemva
 from analytic import PLAIN, X, Z, constant, reflections, spread
 from layered_sea import towed
 from wemva import Guides, Inversion
+from wemva.core.regions import Regions
 from wemva.inversion.problems import Solved
 from wemva.runs.planning.recipes import Examination
 from wemva.runs.planning.request import Request
@@ -118,3 +119,11 @@ def test_step_that_asks_for_raw_traces_sees_the_multiples(tmp_path, monkeypatch,
     seen.clear()
     wemva.resume(tmp_path)
     np.testing.assert_array_equal(seen[-1], raw.traces[0])
+
+
+def test_frozen_sea_floor_is_no_body():
+    frozen = np.zeros((9, 3), bool)
+    frozen[:3] = frozen[6, 1] = True
+    water = np.arange(9)[:, None] < np.full(3, 2)
+    regions = Regions(air=np.zeros_like(frozen), water=water, free=~frozen)
+    assert np.argwhere(regions.bodies).tolist() == [[6, 1]]

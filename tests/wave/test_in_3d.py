@@ -138,8 +138,13 @@ def test_offset_gathers_at_a_place_are_the_whole_volumes_along_x_and_its_mirrors
     assert correlation(there[..., 0], there[..., 1]) < 0.99
 
 
+def test_reverse_time_image_of_a_volume_has_its_bed_in_place():
+    imaging = wemva.Imaging(extrapolator="two-way")
+    survey = level_beds([400], *carpet([(600, 500)]))
+    image = wemva.migrate(survey, volume(), imaging=imaging, conditioning=replace(PLAIN, fmax=14))
+    assert image.z.values[image.values[8:, 12, 15].argmax() + 8] == pytest.approx(400, abs=20)
+
+
 def test_what_is_only_for_lines_says_so():
-    with pytest.raises(wemva.InputError, match="for a volume use pspi"):
-        wemva.migrate(BEDS, volume(), imaging=wemva.Imaging(extrapolator="two-way"))
     with pytest.raises(wemva.InputError, match=r"only on 2-D lines.*wave-focusing"):
         wemva.estimate(BEDS, volume(), "semblance-tomography")

@@ -7,6 +7,8 @@ import pytest
 from scipy.special import hankel2
 
 import wemva
+from analytic import constant_q_slowness
+from volumes import survey_of
 from wemva import Axis, Compute, Model
 from wemva.compute.workers import Workers
 from wemva.wave.two_way import engine
@@ -101,3 +103,49 @@ def test_wavefields_that_do_not_fit_are_computed_again(monkeypatch):
     assert misfit == stored_misfit
     assert set(gradients) == {"slowness", "density"}
     np.testing.assert_equal(gradients, stored)
+
+
+CUBE = Model.from_velocity(2000, Axis(0, 20, 21), Axis(0, 20, 41), y=Axis(0, 20, 21))
+SOURCE, STATIONS = 103 + 147j, np.array([407 + 93j, 560 + 211j, 655 + 333j])
+
+
+def waves_in_a_cube(sea):
+    sources = np.full(len(STATIONS), SOURCE)
+    survey = survey_of(
+        np.zeros((3, TIME.count)), *([p.real, p.imag] for p in (sources, STATIONS)), TIME
+    )
+    workers = Workers(Compute())
+    return TwoWayEngine(survey, CUBE.grid, 19, 30, workers, sea, 1000, reference_frequency=10)
+
+
+@pytest.mark.parametrize("q", [None, 30])
+def test_point_source_and_its_ghost_in_a_volume(q):
+    slowness = 1 / 2000 if q is None else constant_q_slowness(F.clip(1e-6), 2000, q, 10)
+
+    def point(distance):
+        phase = np.exp(-2j * np.pi * F * slowness * distance[:, None])
+        return np.fft.irfft(phase * WAVELET / (4 * np.pi * distance[:, None]))[:, : TIME.count]
+
+    ones, offset = np.ones(CUBE.slowness.shape), np.abs(STATIONS - SOURCE)
+    model = CUBE if q is None else replace(CUBE, q=q * ones)
+    found = waves_in_a_cube(Sea(67)).traces(model, ones, WAVELET)
+    assert mismatch(found, point(offset) - point(np.hypot(offset, 134))) < 0.06
+
+
+@pytest.mark.parametrize("field", ["slowness", "density"])
+def test_gradient_in_a_volume_is_the_adjoint_of_finite_differences(field):
+    two, (z, y, x) = waves_in_a_cube(Sea(27)), CUBE.grid.points
+    change = 0.004 * np.exp(-((z - 170) ** 2 + (y - 180) ** 2 + (x - 350) ** 2) / 70**2)
+
+    model = replace(CUBE, slowness=CUBE.slowness * np.exp(-3e-4 * z))
+
+    def traces(change):
+        slowness = model.slowness * np.exp(change * (field == "slowness"))
+        density = np.exp(change * (field == "density"))
+        return two.traces(replace(CUBE, slowness=slowness), density, WAVELET)
+
+    difference = (traces(change) - traces(-change)) / 2
+    weights = difference / difference.std()
+    weights += np.random.default_rng(0).standard_normal(weights.shape)
+    gradient = two.gradient(model, np.ones(change.shape), WAVELET, lambda _: along(weights))[1]
+    assert np.vdot(gradient[field], change) == pytest.approx(np.vdot(weights, difference), rel=5e-3)

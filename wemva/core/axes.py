@@ -1,12 +1,16 @@
 """Regular sampling, and the straight line that positions are measured along."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from wemva.core.errors import InputError
+
+_HALF = 0.51  # Places midway between two numbers all go one way, in spite of rounding.
 
 
 @dataclass(frozen=True)
@@ -52,18 +56,38 @@ class Axis:
         return self.origin + self.span
 
 
+class Numbering(NamedTuple):
+    """A project's numbers over the map: each at `centre`, and per metre to the east and north."""
+
+    centre: Sequence[float]
+    cdp: Sequence[float] | None = None
+    inline: Sequence[float] | None = None
+    crossline: Sequence[float] | None = None
+
+    def at(self, east: NDArray, north: NDArray) -> dict[str, NDArray]:
+        """The nearest of each kind of number that is known."""
+        east, north = east - self.centre[0], north - self.centre[1]
+        return {
+            name: np.floor(plane[0] + plane[1] * east + plane[2] * north + _HALF)
+            for name, plane in zip(self._fields[1:], self[1:], strict=True)
+            if plane is not None
+        }
+
+
 @dataclass(frozen=True)
 class Line:
     """A straight line on the map. Position x lies at `origin + x * direction`, in metres.
 
     The default is the map's X axis, so that x is the X coordinate itself. `datum` is the elevation
     of depth zero, for a section that knows it. A volume's y is the distance to the left of the
-    line, so that by default it is the Y coordinate.
+    line, so that by default it is the Y coordinate. `numbering` gives written traces their CDP,
+    inline and crossline numbers.
     """
 
     origin: tuple[float, float] = (0.0, 0.0)
     direction: tuple[float, float] = (1.0, 0.0)
     datum: float | None = field(default=None, compare=False, repr=False)
+    numbering: Numbering | None = field(default=None, compare=False, repr=False)
 
     def to_map(self, x: NDArray, y: NDArray | float = 0) -> tuple[NDArray, NDArray]:
         """Map coordinates X and Y of positions along the line, and to its left."""

@@ -19,7 +19,7 @@ _LEAST_WATER_SAMPLES = 3
 
 @dataclass(frozen=True, eq=False)
 class Regions:
-    """Masks on a model's grid. Each point is in one of `air`, `water`, `bodies` and `free`."""
+    """Masks on a model's grid. Each point is in one of `air`, `water`, `frozen_rock` and `free`."""
 
     air: NDArray
     water: NDArray
@@ -33,13 +33,17 @@ class Regions:
 
     @property
     def frozen(self) -> NDArray:
-        """Water and bodies."""
+        """Water and rock."""
         return ~self.free & ~self.air
 
     @property
-    def bodies(self) -> NDArray:
-        """Rock that stays as it is."""
+    def frozen_rock(self) -> NDArray:
         return self.frozen & ~self.water
+
+    @property
+    def bodies(self) -> NDArray:
+        """Frozen rock with free rock above it: so not the sea floor's own sample."""
+        return self.frozen_rock & ~np.logical_and.accumulate(~self.free)
 
     @property
     def beneath(self) -> NDArray:

@@ -55,7 +55,7 @@ class Survey(Writable):
 
     Time zero is the centre of the source wavelet. Elevations are in metres, up from sea level, and
     a source's is that of the charge itself. `files` says where the traces came from, and
-    `cdp` holds their CDP numbers, by which velocity picks find their places. `water_depth` is
+    by their `cdp`, `record` and `channel` numbers, tables find their places. `water_depth` is
     the mean of those at source and receiver, and zero where it is not known.
 
     Only a 3-D survey has `source_y` and `receiver_y`, which are measured to the left of `line`.
@@ -72,6 +72,8 @@ class Survey(Writable):
     files: Files | None = field(default=None, kw_only=True)
     water_depth: NDArray | None = field(default=None, repr=False, kw_only=True)
     cdp: NDArray | None = field(default=None, repr=False, kw_only=True)
+    record: NDArray | None = field(default=None, repr=False, kw_only=True)
+    channel: NDArray | None = field(default=None, repr=False, kw_only=True)
     source_y: NDArray | None = field(default=None, repr=False, kw_only=True)
     receiver_y: NDArray | None = field(default=None, repr=False, kw_only=True)
     zero_phase: bool = field(default=False, kw_only=True)
@@ -192,7 +194,7 @@ class Survey(Writable):
 
     def _per_trace(self) -> list[str]:
         names = ["source_x", "receiver_x", "source_elevation", "receiver_elevation"]
-        names += "water_depth", "cdp", "source_y", "receiver_y"
+        names += "water_depth", "cdp", "record", "channel", "source_y", "receiver_y"
         return [name for name in names if getattr(self, name) is not None]
 
 

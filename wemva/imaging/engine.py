@@ -185,7 +185,7 @@ class Engine:
         The sea floor and salt reflect most strongly of all, and beyond their critical angles. Those
         reflections never focus, and would drown the ones that say something about the free rock.
         """
-        return self.clear_of(self.regions.frozen if of_water else self.regions.bodies)
+        return self.clear_of(self.regions.frozen if of_water else self.regions.frozen_rock)
 
     def clear_of(self, avoided: NDArray) -> NDArray:
         if not avoided.any():
@@ -199,6 +199,11 @@ class Engine:
         if size > self.workers.budget:
             message = f"{what} needs {size_text(size)}, which is more than --memory allows"
             warnings.warn(message, WemvaWarning, stacklevel=2)
+
+    @property
+    def kept_bytes(self) -> float:
+        """About what the stores will hold: the traces' spectra, for a few bands."""
+        return min(self._stores.spectra.room, 8 * math.prod(self.survey.traces.shape))
 
     def make_room(self, size: float) -> None:
         """Let go of what was kept to save time, if this much would not fit beside it."""

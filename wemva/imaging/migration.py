@@ -60,7 +60,6 @@ def image_of(engine: Engine, compensate: bool, journal: Journal | None = None) -
     if imaging.extrapolator != "two-way":
         waves = engine.full_band()
         return extended_image(waves, model, "offset", Axis(0, 1, 1), compensate, journal).image
-    require_line(model)
     if is_attenuating(model):
         message = "--extrapolator two-way does not compensate for Q, and ignores it; pspi does"
         warnings.warn(message, WemvaWarning, stacklevel=2)
@@ -196,11 +195,6 @@ def _image_and_offsets(
         Image(image.reshape(grid.shape) * weights, grid.z, grid.x, model.line, y=grid.y),
         Gathers(values, "offset", offsets, grid.z, Axis(0, 1, values.shape[-1])),
     )
-
-
-def require_line(model: Model) -> None:
-    if model.y:
-        raise InputError("--extrapolator two-way is for 2-D lines; for a volume use pspi")
 
 
 def largest_lag(kind: GatherKind | None, lag: Axis | None) -> float:

@@ -13,7 +13,6 @@ from wemva.core.errors import InputError
 from wemva.core.grid import resampling
 from wemva.core.sections import Image, Model
 from wemva.core.survey import Survey
-from wemva.imaging.migration import require_line
 from wemva.imaging.operators import BornOperator
 from wemva.wave.settings import Imaging
 from wemva.wave.two_way.clock import frequencies
@@ -97,9 +96,8 @@ def _two_way(
     imaging: Imaging,
     compute: Compute | None,
 ) -> NDArray:
-    require_line(model)
     steps = np.zeros(model.grid.shape) if reflectivity is None else reflectivity
-    steps = 2 * Image(np.asarray(steps), model.z, model.x).values
+    steps = 2 * Image(np.asarray(steps), model.z, model.x, y=model.y).values
     logarithm = steps.cumsum(axis=0) - steps / 2
     if not np.ptp(logarithm) <= np.log(_WIDEST_DENSITIES):
         raise InputError(
@@ -121,7 +119,7 @@ def _two_way(
         imaging.aperture,
         reference_frequency=peak_frequency,
     )
-    if imaging.source == "line":
+    if imaging.source == "line" or model.y:
         return waves.traces(surface, density, wavelet)
     # A point source's waves are a half derivative sharper, and fade by the root of time.
     spreading = np.sqrt(survey.time.values.clip(1 / peak_frequency), dtype=np.float32)

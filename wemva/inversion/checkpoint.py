@@ -6,7 +6,7 @@ from typing import Any
 
 import h5py
 
-from wemva.core.axes import Axis, Line
+from wemva.core.axes import Axis, Line, Numbering
 from wemva.core.fields import FIELDS
 from wemva.core.panels import Table
 from wemva.core.sections import Model
@@ -101,9 +101,10 @@ def settings_of(recipe: Recipe) -> dict[str, dict[str, Any]]:
 
 
 def _read(described: dict[str, Any], file: h5py.File) -> State:
-    origin, direction, *datum = described["line"]
+    origin, direction, *later = described["line"]
+    datum, numbers = [*later, None, None][:2]
     place: dict[str, Any] = {name: Axis(*described[name]) for name in "zyx" if name in described}
-    place["line"] = Line(tuple(origin), tuple(direction), *datum)
+    place["line"] = Line(tuple(origin), tuple(direction), datum, numbers and Numbering(*numbers))
 
     def model(role: str) -> Model:
         return Model(

@@ -17,7 +17,8 @@ class Guides:
 
     prior: a model that `semblance-tomography`, `wave-focusing`, `wave-moveout` and `waveform`
         stay near.
-    wells: rows of x, depth and velocity in m/s, which they also stay near.
+    wells: rows of x, depth and velocity in m/s, which they also stay near. In a volume, rows of
+        x, y, depth and velocity. The rows of a deviated hole follow each other along it.
     check_shots: rows of x, depth and one-way vertical time in seconds; markers are such rows too.
         With these or with `wells`, `well-tie` estimates delta.
     reflectors: rows of reflector number, x and depth in the starting model;
@@ -39,12 +40,13 @@ class Guides:
             if getattr(self, name) is None:
                 continue
             table = np.asarray(getattr(self, name), dtype=float)
-            if table.shape[1:] != (width,) or not len(table) or not np.isfinite(table).all():
+            widths = [(width,), (4,)] if name == "wells" else [(width,)]
+            if table.shape[1:] not in widths or not len(table) or not np.isfinite(table).all():
                 raise InputError(
                     f"{name} needs rows of {'three' if width == 3 else 'four'} finite numbers, "
                     f"not shape {table.shape}"
                 )
-            if width == 3 and (table[:, 2] <= 0).any():
+            if width == 3 and (table[:, -1] <= 0).any():
                 raise InputError(f"the last column of {name} must be above zero")
             object.__setattr__(self, name, table)
 

@@ -1,6 +1,7 @@
 """What a velocity method must provide, and what it is given."""
 
 import math
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -8,6 +9,7 @@ from typing import NamedTuple
 
 from numpy.typing import NDArray
 
+from wemva.compute.work import Work
 from wemva.core.panels import Panel, Table
 from wemva.core.salt import salt_in
 from wemva.core.sections import Model
@@ -111,6 +113,20 @@ class Method(ABC):
     def __init__(self, job: Job) -> None:
         self.job = job
         self.state: dict[str, NDArray] = {}
+
+    @property
+    def usual_iterations(self) -> int:
+        """For a forecast. Most methods stop well before their limit."""
+        most = sum(self.schedule)
+        return self.job.inversion.iterations or (
+            most if max(self.schedule) == 1 else (most + 1) // 2
+        )
+
+    def work(self) -> Work:
+        """What all of those will cost. By default one measurement and its update are timed."""
+        began = time.perf_counter()
+        self.measure(self.job.start, 0).pose().solve()
+        return Work(time.perf_counter() - began) * self.usual_iterations
 
     def require_room(self) -> None:  # noqa: B027
         """Refuse, before the run's first step, what would not fit the memory."""

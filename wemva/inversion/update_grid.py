@@ -6,14 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
 
-from wemva.core.errors import InputError
 from wemva.core.grid import resampling
 from wemva.core.operator import Operator, Weighting
 from wemva.core.sections import Model
-from wemva.inversion.guides import curves
 from wemva.inversion.method import Job
 from wemva.inversion.prior import FOR_RAYS, Prior, Smoothness
 from wemva.inversion.splines import splines
+from wemva.inversion.wells import logs_in, nearest_columns
 from wemva.signal.ground import below
 
 PICK_NOISE = 0.004  # Wavelengths: the scatter of the cleanest picks.
@@ -85,20 +84,16 @@ class UpdateGrid:
 
 def known_slowness(job: Job) -> tuple[NDArray, NDArray]:
     """The guides' weights, and the logarithm of the slowness that they draw the model toward."""
-    guides, z, line = job.guides, job.start.z, job.start.x
+    guides, z = job.guides, job.start.z
     weights, known = np.zeros((2, *job.free.shape))
     if guides.prior is not None:
         weights += _PRIOR_PULL / np.sqrt(weights.size)
         known += np.log(guides.prior.slowness)
-    wells = np.empty((0, 3)) if guides.wells is None or not job.drawn_to_wells else guides.wells
-    for x in np.unique(wells[:, 0]):
-        ((depths, velocities),) = curves(wells[wells[:, 0] == x])
-        rows = np.abs(z.values - z.values.clip(depths[0], depths[-1])) <= z.step / 2
-        if not (line.origin <= x <= line.end and rows.any()):
-            raise InputError(
-                f"the well at x = {x:g} m, from {depths[0]:g} m down, misses the model"
-            )
-        column = np.abs(line.values - x).argmin()
-        weights[rows, column] = _WELL_PULL / np.sqrt(z.count)
-        known[rows, column] = -np.log(np.interp(z.values[rows], depths, velocities))
+    for hole in logs_in(guides, job.start) if job.drawn_to_wells else ():
+        *places, depths, velocities = hole.T
+        (rows,) = np.nonzero(np.abs(z.values - z.values.clip(depths[0], depths[-1])) <= z.step / 2)
+        path = [np.interp(z.values[rows], depths, each) for each in places]
+        cells = rows, *nearest_columns(path, job.start)
+        weights[cells] = _WELL_PULL / np.sqrt(z.count)
+        known[cells] = -np.log(np.interp(z.values[rows], depths, velocities))
     return job.options.prior_weight * weights, known

@@ -11,7 +11,13 @@ from wemva.io.paths import FilePath
 from wemva.io.rsf_header import values_path
 from wemva.io.sections.depth_traces import announce_depth, holds_prestack, stated_depth
 from wemva.io.sections.files import write_model, write_section
-from wemva.io.sections.formats import TRACES, format_of, holds_only_shots, read_section
+from wemva.io.sections.formats import (
+    TRACES,
+    for_a_section,
+    format_of,
+    holds_only_shots,
+    read_section,
+)
 from wemva.io.surveys import check_survey_output, read_survey, write_survey
 from wemva.io.traces.reading import Grid, Reading
 from wemva.io.traces.recordings import open_traces
@@ -42,7 +48,7 @@ def convert(
             check_survey_output(destination)
             write_survey(read_survey(path, reading), destination)
             return "prestack traces"
-        section = read_section(path, grid)
+        section = read_section(path, for_a_section(grid, reading, path))
         if section.content == "velocity" or (not section.content and _is_model(section.values)):
             write_model(
                 as_model(

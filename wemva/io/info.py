@@ -21,7 +21,13 @@ from wemva.io.paths import FilePath
 from wemva.io.sections.arrays import numpy_values
 from wemva.io.sections.depth_text import stated_content
 from wemva.io.sections.depth_traces import announce_depth, holds_prestack, stated_depth
-from wemva.io.sections.formats import TRACES, format_of, holds_only_shots, read_section
+from wemva.io.sections.formats import (
+    TRACES,
+    for_a_section,
+    format_of,
+    holds_only_shots,
+    read_section,
+)
 from wemva.io.stored import StoredSection
 from wemva.io.surveys import distinct_paths, read_survey
 from wemva.io.traces.files import TraceFile, batches
@@ -105,7 +111,7 @@ def _describe_traces(
     )
     try:
         if in_depth:
-            section = read_section(sources[0], grid)
+            section = read_section(sources[0], for_a_section(grid, reading, sources[0]))
             if not (says_depth or section.in_time):
                 announce_depth(sources[0], section)
             return facts | _grid(section), None

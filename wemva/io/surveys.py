@@ -141,7 +141,7 @@ def _assemble(recordings: Sequence[Recording], reading: Reading, name: str) -> S
     """The survey that open files describe. Warnings call them `name`."""
     files = Files(tuple(each.file.path for each in recordings), reading.given())
     if reading.geometry_file:
-        recordings = with_geometry_from(reading.geometry_file, recordings)
+        recordings = with_geometry_from(reading.geometry_files(), recordings)
     traces = AlignedTraces.of(recordings)
     frame = _stated_frame(recordings, reading)
     sources, receivers, line = locate(recordings, reading, name, traces.__getitem__, frame)
@@ -154,7 +154,10 @@ def _assemble(recordings: Sequence[Recording], reading: Reading, name: str) -> S
         (source_x, source_y), (receiver_x, receiver_y) = sources, receivers
         places = sources[0] + 1j * sources[1], receivers[0] + 1j * receivers[1]
     source_elevation, receiver_elevation = elevations(recordings, places, reading, name)
-    cdp = np.hstack([each.headers["cdp"] for each in recordings])
+    cdp, record, channel = (
+        np.hstack([each.headers[name] for each in recordings])
+        for name in ("cdp", "record", "channel")
+    )
     survey = Survey(
         traces,
         traces.time,
@@ -166,6 +169,8 @@ def _assemble(recordings: Sequence[Recording], reading: Reading, name: str) -> S
         files=files,
         water_depth=water_depths(recordings),
         cdp=cdp if cdp.any() else None,
+        record=record if record.any() else None,
+        channel=channel if channel.any() else None,
         source_y=source_y,
         receiver_y=receiver_y,
         zero_phase=all(each.zero_phase for each in recordings),
@@ -243,13 +248,25 @@ def _cdp_numbers(survey: Survey) -> NDArray:
     return np.rint((midpoint - midpoint.min()) / cmp_step(survey)) + 1
 
 
+def _field_numbers(survey: Survey) -> tuple[NDArray, NDArray]:
+    """Record and channel numbers: the survey's own if they tell its traces and its shots apart."""
+    record, channel = np.empty((2, len(survey.source_x)), np.int32)
+    for number, rows in enumerate(survey.shots, start=1):
+        record[rows], channel[rows] = number, np.arange(1, len(rows) + 1)
+    if survey.record is None or survey.channel is None:
+        return record, channel
+    traces = np.unique(survey.record + 1j * survey.channel)
+    records = np.unique(survey.record + 1j * record)
+    if len(traces) == len(record) and len(records) == len(np.unique(survey.record)):
+        return survey.record, survey.channel
+    return record, channel
+
+
 def _geometry_words(survey: Survey) -> dict[str, NDArray | int]:
     ends = survey.sources, survey.receivers
     points = [survey.line.to_map(*each[::-1]) for each in (*ends, (ends[0] + ends[1]) / 2)]
     coordinates, scalar = with_scalar(points, np.int32, "coordinate in metres")
-    record, channel = np.empty((2, len(survey.source_x)), np.int32)
-    for number, rows in enumerate(survey.shots, start=1):
-        record[rows], channel[rows] = number, np.arange(1, len(rows) + 1)
+    record, channel = _field_numbers(survey)
     names = [f"{point}_{axis}" for point in ("source", "receiver", "cdp") for axis in "xy"]
     return {
         "identification": 1,

@@ -33,6 +33,7 @@ class SaltBuilding(Waveform):
     """The misfit is the part of the waveforms that is not explained, as for `waveform`."""
 
     measures = "salt"
+    volumes = False
     guarded = False  # Flatness is not measured near salt, and under a flood it must fall.
     adds = ("salt", "q")
 

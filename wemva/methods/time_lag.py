@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d
 
+from wemva.compute.work import Work
 from wemva.core.axes import Axis
 from wemva.core.grid import resampling
 from wemva.core.operator import Linear, Operator, Weighting
@@ -155,6 +156,10 @@ class TimeLag(Method):
         waves = self._waves(lag := self._lags(0))
         waves.require_room(TimeLags(lag, orders=(0, 1)), linearised=True)
         self.job.engine.require_room(_COPIES * 4 * lag.count * waves.grid.size, "picking time lags")
+
+    def work(self) -> Work:
+        migration = self._waves(lag := self._lags(1)).work(TimeLags(lag))
+        return migration * ((2 * _DIRECTIONS + 1) * self.usual_iterations)
 
     def _waves(self, lag: Axis) -> OneWayEngine:
         return self.job.engine.low_band(

@@ -14,6 +14,7 @@ from functools import cache, partial
 import numpy as np
 from numpy.typing import NDArray
 
+from wemva.compute.work import Work
 from wemva.core.operator import Centring, Operator, Weighting
 from wemva.core.panels import Panel
 from wemva.core.sections import Image, Model
@@ -41,6 +42,7 @@ _DEPTH_VARIANCE = 0.035
 _PICKED_SHARE = 0.8
 # Under salt most of the misfit is noise, so the model still gains when that has nearly stopped.
 _TOLERANCE_UNDER_SALT = 0.005
+_PASSES = 3.5  # In a measurement: two migrations, one modelling, and the picks.
 _WEMVA_STEPS = 3
 _DIRECTIONS = (
     2  # In each of those. Each costs the operator once, and all but the first its adjoint.
@@ -72,6 +74,9 @@ class WaveFocusing(Method):
 
     def require_room(self) -> None:
         self._analysis(1).require_room()
+
+    def work(self) -> Work:
+        return self._analysis(1).work() * (_PASSES * (self.usual_iterations + 1))
 
     def focusing(self, model: Model) -> Measurement:
         analysis, updates, state = self._analysis(self._coarseness), self._updates, self.state

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from wemva.compute.work import Work
 from wemva.core.anisotropy import with_thomsen
 from wemva.core.axes import Axis
 from wemva.core.errors import Unsuited
@@ -39,6 +40,7 @@ _log = logging.getLogger(__name__)
 
 _HELD_OUT = 8  # One shot in this many is never fitted.
 _SHOT_SPACING = 2.0  # Shortest wavelengths of the last band, between the shots that one band fits.
+_GOLDEN = (math.sqrt(5) - 1) / 2  # Its multiples fall evenly between whole numbers.
 _FIRST_EVALUATIONS = 8  # Gradients in the first stage.
 _EVALUATIONS = 13  # And in the last. Lower bands are cheap, and get more.
 _NODES_DOWN = 0.2  # Shortest wavelengths.
@@ -82,6 +84,7 @@ class Waveform(Method):
 
     linearised, cross_validated = False, True
     measures = "waveforms"
+    volumes = True
     guides = ("prior", "wells")
     adds: tuple[str, ...] = ("epsilon", "q", "salt")
 
@@ -104,6 +107,18 @@ class Waveform(Method):
 
     def require_room(self) -> None:
         self._waveforms(len(self._bands) - 1, unseen=True).require_room(self.job.start)
+
+    def work(self) -> Work:
+        total, engine = Work(), self.job.engine
+        for stage in range(len(self._bands))[: self.usual_iterations]:
+            fitted, held = (self._chosen(stage, unseen) for unseen in (False, True))
+            timed = fitted[len(fitted) // 2 :][: 2 * engine.workers.count]
+            sample = Waveforms(engine, timed, self._bands[stage], self.job.surface())
+            # Modelling, half a gradient, is done once for these shots and twice for the others.
+            gradients = (self._evaluations(stage) + 0.5) * len(fitted) + len(held)
+            trials = 1 + len(_DENSITIES) * (stage == 0)
+            total += sample.work(self.job.start) * (trials * gradients / len(timed))
+        return total
 
     def judged(self, model: Model, stage: int) -> Measurement:
         """With the first rule for density, until one has been chosen."""
@@ -158,7 +173,8 @@ class Waveform(Method):
     @cached_property
     def _q(self) -> NDArray | None:
         """For a start that has none, if the data show any attenuation."""
-        job = self.job
+        if (job := self.job).survey.is_3d:
+            return None
         found = estimate_q(job.survey, job.start, job.conditioning, job.engine.regions.frozen)
         if found is not None:
             _log.info("The reflections lose their high frequencies as for Q = %.0f", found.min())
@@ -204,14 +220,15 @@ class Waveform(Method):
             value += penalty + _DENSITY_COST * np.mean(away**2)
             return value, np.array([gradients[name] for name in bases])
 
-        evaluations = round(_EVALUATIONS * math.sqrt(self._tops[-1] / self._tops[stage]))
-        evaluations = evaluations if stage else _FIRST_EVALUATIONS
+        evaluations = self._evaluations(stage)
         return changed(Descent(objective, field_by_field(*bases.values()), evaluations).solve())
 
     def _penalty(self, slowness: NDArray, noise: float) -> tuple[float, NDArray]:
         """Total variation, and the distance from the guides; and their gradient."""
         job, (weights, known) = self.job, known_slowness(self.job)
-        steps = job.start.grid.steps / job.engine.wavelength / (1, _TV_ACROSS)
+        steps = 1 / job.start.grid.samples(
+            job.engine.wavelength, _TV_ACROSS * job.engine.wavelength
+        )
         variation, slope = total_variation(
             np.log(slowness / self._first_sediments), steps, _TV_CORNER
         )
@@ -284,13 +301,28 @@ class Waveform(Method):
         return Layering(self.job).basis(0, 1)
 
     def _waveforms(self, stage: int, unseen: bool) -> Waveforms:
-        engine = self.job.engine
-        numbers, gap = np.arange(len(engine.survey.shots)), engine.survey.shot_spacing
+        chosen = self._chosen(stage, unseen)
+        return Waveforms(self.job.engine, chosen, self._bands[stage], self.job.surface())
+
+    def _chosen(self, stage: int, unseen: bool) -> NDArray:
+        """The numbers of the held-out shots, or of those that this band fits."""
+        survey = self.job.survey
+        numbers = np.arange(len(survey.shots))
         held = numbers % _HELD_OUT == _HELD_OUT // 2
-        wavelength = np.median(engine.start.velocity) / self._tops[-1]
-        every = max(1, round(_SHOT_SPACING * wavelength / gap))
-        chosen = numbers[held] if unseen else numbers[~held][stage % every :: every]
-        return Waveforms(engine, chosen, self._bands[stage], self.job.surface())
+        if unseen:
+            return numbers[held]
+        spacing = _SHOT_SPACING * np.median(self.job.start.velocity) / self._tops[-1]
+        every, fitted = (
+            max(1, round((spacing / survey.shot_spacing) ** len(survey.sources))),
+            numbers[~held],
+        )
+        if survey.is_3d:  # Every nth shot of a grid might lie on one line.
+            return fitted[(fitted * _GOLDEN + stage / every) % 1 < 1 / every]
+        return fitted[stage % every :: every]
+
+    def _evaluations(self, stage: int) -> int:
+        more = math.sqrt(self._tops[-1] / self._tops[stage])
+        return round(_EVALUATIONS * more) if stage else _FIRST_EVALUATIONS
 
 
 def _significance(misfits: NDArray) -> float:

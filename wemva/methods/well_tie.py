@@ -62,7 +62,7 @@ class WellTie(Method):
         """Generalised least squares for the logarithm of the factor by which beds get thinner."""
         engine, basis, z = self.job.engine, self._basis, model.z.values
         count = basis.input_shape[0]
-        columns = [well.column(model) for well in self._wells]
+        columns = [well.column(model)[0] for well in self._wells]
         modes = np.array([basis.forward(unit)[:, columns] for unit in np.eye(count)])
         normal, right = np.eye(count), np.zeros(count)
         for well, own in zip(self._wells, modes.T, strict=True):

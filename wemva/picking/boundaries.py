@@ -126,7 +126,8 @@ class SaltImage:
         jumps = np.arange(-most, most + 1)
         sources = (np.arange(z.count) + jumps[:, None]).clip(0, z.count - 1)
         costs = _DIP_COST * (jumps[:, None] * z.step / x.step) ** 2
-        gains = np.log1p(strength / np.percentile(strength[strength > 0], 50))
+        usual = np.median(strength[strength > 0]) if (strength > 0).any() else 1
+        gains = np.log1p(strength / usual)
         total, choices = gains[:, 0], []
         for column in gains.T[1:]:
             offers = total[sources] - costs

@@ -103,7 +103,9 @@ class Shots:
         if self._everywhere:
             return self._fold**2
         engine = self._engine
-        clear = engine.clear_of(engine.regions.bodies | salt_in(on_grid(model, engine.start.grid)))
+        clear = engine.clear_of(
+            engine.regions.frozen_rock | salt_in(on_grid(model, engine.start.grid))
+        )
         clear = resampling(engine.start.grid, self.grid).forward(clear)
         return self._fold**2 * self.windows.average(clear) ** 4
 

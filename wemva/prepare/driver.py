@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from hashlib import sha256
 from pathlib import Path
 
+import numpy as np
 from numpy.typing import NDArray
 
 from wemva.compute.cluster import workers_for
@@ -20,6 +22,7 @@ from wemva.prepare.marine.sea import Sea, SeaFloor
 from wemva.prepare.output import Output
 from wemva.prepare.settings import LAND, MARINE, Preparation, steps_of
 from wemva.signal.editing import edited
+from wemva.signal.first_breaks import Picks
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +34,7 @@ class Diagnosis:
     source: str = "point"
     sea: Sea | None = None
     line: MarineLine | LandLine | None = None
+    given: Picks | None = None  # First breaks that replace the picker's.
 
     @cached_property
     def is_raw(self) -> bool:
@@ -68,17 +72,23 @@ class Diagnosis:
 
     def output(self, path: Path, compute: Compute | None, for_a_run: bool = False) -> Output:
         identity = (self.settings, self.source, *(["wary"] if for_a_run else []))
+        if self.given:
+            identity += (
+                sha256(np.array([self.given.times, self.given.confidence]).data).hexdigest(),
+            )
         return Output(self.survey, path, identity, workers_for(compute))
 
 
 @one_blas_thread()
-def diagnose(survey: Survey, settings: Preparation, source: str) -> Diagnosis:
-    if settings.prepare:
-        require_line(survey)
-    sea = None if survey.is_3d else Sea.of(survey)
+def diagnose(
+    survey: Survey, settings: Preparation, source: str, first_breaks: Picks | None = None
+) -> Diagnosis:
+    sea = Sea.of(survey)
     found = Diagnosis(survey, settings, source, sea)
-    if survey.is_3d or settings.prepare is False:
+    if settings.prepare is False:
         return found
+    if survey.is_3d:
+        return _of_volume(found)
     # The surface of a lake may lie above sea level too, so ghosts have the first say.
     if sea and (sea.is_raw or (settings.prepare and not is_on_land(survey))):
         if is_prepared(survey) and not settings.prepare:
@@ -87,9 +97,9 @@ def diagnose(survey: Survey, settings: Preparation, source: str) -> Diagnosis:
         return replace(found, line=MarineLine.of(survey, sea.near, steps, source))
     on_land = is_on_land(survey)
     if settings.prepare or on_land:
-        line = LandLine.of(survey, steps_of(settings, LAND))
+        line = LandLine.of(survey, steps_of(settings, LAND), first_breaks)
         if line.picks or (on_land and line.scales.has_reflections):
-            return replace(found, line=line)
+            return replace(found, line=line, given=first_breaks)
     if settings.prepare:
         raise InputError(
             "--prepare needs a towed marine line with 12 channels or more, or a land line with "
@@ -118,16 +128,22 @@ def denoise(diagnosis: Diagnosis, out: Output) -> Survey:
 
     def work(shot: int) -> NDArray:
         traces = survey.traces[survey.shots[shot]]
-        return denoised(edited(traces), survey.time.step, spacing) if wanted else traces
+        return denoised(edited(traces), survey, shot, spacing) if wanted else traces
 
     traces, rows = out.traces("Cleaning shots", work), survey.shots[out.shown]
     out.draw({"raw": survey.traces[rows], "noise": traces[rows]})
     return out.save(replace(survey, traces=traces), {}, final=False)
 
 
-def require_line(survey: Survey) -> None:
-    if survey.is_3d:
+def _of_volume(found: Diagnosis) -> Diagnosis:
+    """Only the steps that act on one shot or one cable, at sea."""
+    survey, sea, asked = found.survey, found.sea, found.settings.prepare
+    if sea and (asked or (sea.is_raw and not is_prepared(survey))):
+        steps = tuple(step for step in steps_of(found.settings, MARINE) if step != "multiples")
+        return replace(found, line=MarineLine.of(survey, sea.near, steps, found.source))
+    if asked:
         raise InputError(
-            f"{survey.name} is 3-D, and only 2-D lines are prepared; `estimate` and `migrate` "
-            "take 3-D traces from which multiples and ground roll have been removed"
+            f"{survey.name} is 3-D and was not towed, and only towed 3-D surveys are prepared; "
+            "`estimate` and `migrate` take land traces from which ground roll has been removed"
         )
+    return found

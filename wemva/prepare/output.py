@@ -65,8 +65,8 @@ class Output:
                 copy_with_samples(raw, cleaned, scratch, lengths)
         else:
             write_survey(cleaned, path)
-        if final and EXTENSIONS[path.suffix.lower()] == "SEG-Y":
-            mark_prepared(path)
+        if final:
+            mark_prepared(path, EXTENSIONS[path.suffix.lower()])
         self.room.remove()
         with warnings.catch_warnings(action="ignore", category=WemvaWarning):  # Said once already.
             return read_survey(path)

@@ -51,21 +51,16 @@ def beside_well(well: Well, start: Model, result: Model) -> list[Chart]:
         intervals = np.diff(edges) / np.diff(times).clip(1e-9)
         speeds.append(_curve("Check shots", intervals.repeat(2), edges.repeat(2)[1:-1], "black"))
     for model, name, colour in ((start, "Before", COLOURS[1]), (result, "After", COLOURS[0])):
-        column = model.velocity[:, *np.atleast_1d(well.column(model))]
+        column = well.down(model.velocity, model)
         speeds.append(_curve(name, column, model.z.values, colour))
         mode = "lines+markers" if well.from_surface else "lines"
         misties.append(_curve(name, well.mistie(model), well.depths, colour, mode))
     speeds = [curve | {"showlegend": True} for curve in speeds]
     depths, zero = {"range": [result.z.end, 0]}, {"zeroline": True, "rangemode": "tozero"}
     return [
-        _chart(f"Well at {where(place_of(well))}", speeds, ("Velocity (m/s)", DEPTH), {}, depths),
+        _chart(f"Well at {where(well.place)}", speeds, ("Velocity (m/s)", DEPTH), {}, depths),
         _chart("Its mistie", misties, ("Mistie (m)", DEPTH), zero, depths),
     ]
-
-
-def place_of(well: Well) -> dict[str, float]:
-    y = getattr(well, "y", None)
-    return {"x": well.x} if y is None else {"x": well.x, "y": y}
 
 
 def where(place: dict[str, float]) -> str:

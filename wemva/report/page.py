@@ -119,7 +119,7 @@ def _explorer(
         velocities=store.numbers(velocities),
         sections=[{"name": name, "panels": store.numbers([panel])} for name, panel in maps.items()],
         gathers=gathers,
-        wells=[charts.place_of(well) for well in wells],
+        wells=[well.place for well in wells],
     )
 
 

@@ -9,7 +9,7 @@ from wemva.core.anisotropy import is_anisotropic
 from wemva.core.sections import Model
 from wemva.inversion.state import State
 from wemva.inversion.wells import Well, wells_of
-from wemva.report.charts import place_of, where
+from wemva.report.charts import where
 from wemva.report.views import Views
 
 _PURPOSES = {
@@ -87,7 +87,7 @@ def _trust(state: State, result: Model, views: Views | None, wells: Sequence[Wel
     for well in wells:
         before, after = (_mistie(well, model) for model in (state.recipe.start, result))
         sentences.append(
-            f"At the well at {where(place_of(well))}, depths are out by {after:.0f} m RMS; "
+            f"At the well at {where(well.place)}, depths are out by {after:.0f} m RMS; "
             f"they were by {before:.0f} m."
         )
     if wells:

@@ -12,6 +12,7 @@ from wemva.core.survey import Survey
 from wemva.imaging.placement import across_survey
 from wemva.runs.planning.guesses import guessed_model
 from wemva.signal.conditioning import Conditioning, band_of, complete
+from wemva.wave.engine import GPU_BYTES_A_STEP
 from wemva.wave.imaging_conditions import Offsets
 from wemva.wave.partition import Footprint
 from wemva.wave.parts import Part
@@ -21,9 +22,6 @@ from wemva.wave.windows import Windows
 
 _OF_SCIPYS_TIME = 0.5, 1.0  # For rows and planes. SciPy is timed because it needs no compiling.
 _TRANSFORMS_A_STEP = 4.0  # One forward and about three references, in a moderately varied model.
-# A step on a GPU is bound by its memory. For each point, the transforms read and write 8 bytes
-# twice, and the kernels between them move 72 more.
-_GPU_BYTES_A_STEP = 32 * _TRANSFORMS_A_STEP + 72
 _GPU_BANDWIDTH = 0.6e12  # Bytes a second: what a card that is sold as 1 TB/s is taken to give.
 _GPU_WORKING_FIELDS = 12  # Besides those that are stored.
 
@@ -63,7 +61,7 @@ def gpu_plan(steps: int, levels: int, points: int) -> dict[str, float]:
 
     The memory is the least for a gradient: one shot and one frequency, with most depths recomputed.
     """
-    seconds, stride = steps * points * _GPU_BYTES_A_STEP / _GPU_BANDWIDTH, stride_for(levels)
+    seconds, stride = steps * points * GPU_BYTES_A_STEP / _GPU_BANDWIDTH, stride_for(levels)
     fields = levels // stride + 2 * stride + _GPU_WORKING_FIELDS
     # Each depth has a plane of the gathers, of the gradient, and seven that describe its layer.
     least = points * (16 * fields + 4 * 9 * levels)

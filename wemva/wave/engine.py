@@ -14,6 +14,7 @@ from wemva.compute import progress
 from wemva.compute.cluster import ClusterWorkers
 from wemva.compute.journal import Journal
 from wemva.compute.store import Store
+from wemva.compute.work import Work, seconds_of
 from wemva.compute.workers import Workers, on_threads
 from wemva.core.anisotropy import stacked
 from wemva.core.attenuation import inverse_q, is_attenuating
@@ -42,6 +43,10 @@ from wemva.wave.windows import Windows
 _ILLUMINATION_FREQUENCIES, _UNDAMPED = 4, 1e-3
 _MOST_ENCODED_BYTES = 2**28  # Not a share of --memory, which must not change the result.
 _REMOTE_SAVES = 10
+_TIMED = 4  # Sources for each worker, for a forecast.
+# A step on a GPU is bound by its memory. For each point, a transform forward and about three back
+# each read and write 8 bytes twice, and the kernels between them move 72 more.
+GPU_BYTES_A_STEP = 4 * 32 + 72
 _LINEARISED = (depth_loops.migrate_and_keep, depth_loops.perturb, depth_loops.backproject)
 _RECORDED = (depth_loops.descend, depth_loops.migrate, *_LINEARISED)
 
@@ -172,6 +177,33 @@ class OneWayEngine:
         """Refuse now, if these gathers, or their derivative, would not fit the memory."""
         loop = depth_loops.backproject if linearised else depth_loops.migrate
         self._parts(loop, condition, is_attenuating(self._start))
+
+    def work(self, condition: Sized) -> Work:
+        """Of one migration, from the time that a few of its sources take."""
+        references, loop = self._references(self._start)[0], depth_loops.migrate
+        parts = self._parts(loop, condition, bool(references.absorption))
+        some = [
+            replace(
+                part,
+                sources=slice(
+                    part.sources.start, min(part.sources.start + _TIMED, part.sources.stop)
+                ),
+            )
+            for part in parts[len(parts) // 2 :][: self._workers.count]
+        ]
+        seconds = seconds_of(
+            lambda: list(self._run("Timing", loop, references, some, lambda _: (condition,)))
+        )
+        fields, timed = (sum(part.wavefields for part in each) for each in (parts, some))
+        points = 2 * fields * self.grid.z.count * self._sources(loop)[1].width
+        held = (
+            4
+            * self.grid.size
+            * (2 * len(condition) + 12)
+            * (not isinstance(condition, ImageAndOffsets))
+        )
+        memory = held + self._workers.sharing * parts[0].nbytes
+        return Work(seconds * fields / timed, points * GPU_BYTES_A_STEP, memory)
 
     def illumination(self, model: Model) -> NDArray:
         """The sources' energy [z, x], from a few undamped frequencies across the band."""

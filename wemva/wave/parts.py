@@ -43,6 +43,11 @@ class Part:
     def size(self) -> int:
         return math.prod(self.shape)
 
+    @property
+    def wavefields(self) -> int:
+        """On each side."""
+        return math.prod(each.stop - each.start for each in (self.sources, self.frequencies))
+
     def continued(self, values: NDArray) -> NDArray:
         """Its columns of the model's values. Beyond its ends the model continues its edges."""
         for axis, span in enumerate(self.spans, start=-len(self.spans)):

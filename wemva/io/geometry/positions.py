@@ -19,6 +19,7 @@ from wemva.io.traces.words import STANDARD_SCALARS
 
 _LONGEST_OFFSET_METRES = 100_000  # beyond any reflection survey, so a sign of junk
 _SAME_SHOT_METRES = 0.2  # one place, rounded to whole feet in one file and finely in another
+_UNLIKE = 5  # A ratio of lengths.
 _CURE = "say where they are with --header-bytes, or give --geometry-file or --regular-geometry"
 
 Positions = tuple[NDArray, NDArray, Line]
@@ -180,7 +181,7 @@ def _from_midpoints(words: Witnesses, reading: Reading) -> Positions:
     if reading.cdp_spacing:
         midpoint = reading.cdp_spacing * (words.cdp - words.cdp.min())
         assumed = f"placing CDPs {reading.cdp_spacing:g} m apart from x = 0"
-    elif words.midpoints.any():
+    elif words.midpoints.any() and (reading.literal or not _midpoints_are_false(words)):
         line = fit_line(words.midpoints, words.name)
         midpoint, assumed = line.project(*words.midpoints), "using CDP X and Y and the offset words"
     elif np.ptp(words.cdp) == 0 and words.cdp[0] != 0:
@@ -204,6 +205,21 @@ def _from_midpoints(words: Witnesses, reading: Reading) -> Positions:
         offset = -offset
     source_x = words.one_place_per_record(midpoint - offset / 2, slack)
     return source_x, source_x + offset, line
+
+
+def _midpoints_are_false(words: Witnesses) -> bool:
+    """Whether CDP numbers move with the offsets of each record, and bytes 181-188 do not."""
+    try:
+        _cdp_step(words)
+    except InputError:
+        return False
+    moved = np.hypot(*(axis - words.record_means(axis) for axis in words.midpoints)).mean()
+    expected = np.abs(words.offset - words.record_means(words.offset)).mean() / 2
+    if is_false := not expected / _UNLIKE < moved < expected * _UNLIKE:
+        announce(
+            words.name, "bytes 181-188 contradict the records' offsets, so are not CDP X and Y"
+        )
+    return is_false
 
 
 def _cdp_step(words: Witnesses) -> float:

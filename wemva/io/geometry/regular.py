@@ -46,6 +46,8 @@ def regular_positions(
             f"--regular-geometry makes {places[0].max() + 1} shots in file order, but the field "
             f"records (bytes 9-12) make {record.max() + 1} others; check channels, and the sorting",
         )
+    elif not reading.literal and _same_shots(record, places[0]):
+        places = _by_record_numbers(recordings, places[0], name), places[1]
     source_x = geometry.first_shot + geometry.shot_step * places[0]
     receiver_x = geometry.first_receiver + geometry.receiver_step * places[1]
     receiver_x += source_x * geometry.moves
@@ -61,6 +63,26 @@ def regular_positions(
             f"{stated[first]:g} m; if they are right, check its first channel and step",
         )
     return source_x, receiver_x
+
+
+def _by_record_numbers(recordings: Sequence[Recording], shot: NDArray, name: str) -> NDArray:
+    """Each trace's shot, counted in the order of the field records if the files are in none."""
+    numbers = np.hstack([each.headers["record"] for each in recordings]).astype(np.int64)
+    shots, firsts, inverse = np.unique(shot, return_index=True, return_inverse=True)
+    numbers = numbers[firsts]
+    if len(np.unique(numbers)) < max(len(numbers), 3) or np.ptp(shots) >= len(shots):
+        return shot
+    ordered = np.sort(numbers)
+    if (gaps := np.diff(ordered)).max() > gaps.min():
+        announce(
+            name,
+            f"the field records jump from {ordered[gaps.argmax()]} to {ordered[gaps.argmax() + 1]}"
+            ", but --regular-geometry leaves no gap; if shots were lost, give --geometry-file",
+        )
+    if np.ptp(np.sign(np.diff(numbers))) == 0:
+        return shot
+    announce(name, "the field records are out of order; placing the shots by their numbers")
+    return shots[np.searchsorted(ordered, numbers)][inverse]
 
 
 def _same_shots(record: NDArray, shot: NDArray) -> bool:

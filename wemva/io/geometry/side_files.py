@@ -1,4 +1,4 @@
-"""Geometry from a table or from SPS files, put in the place of the headers' own."""
+"""Geometry from tables, SPS or P1/90 files, put in the place of the headers' own."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from wemva.core.errors import InputError
 from wemva.io import paths
 from wemva.io.geometry.geographic import announce_projection, in_degrees, projected
+from wemva.io.geometry.p190 import is_p190, read_p190
 from wemva.io.geometry.sps import is_sps, read_sps
 from wemva.io.paths import announce
 from wemva.io.tables.columns import column_of, complete_rows
@@ -63,9 +64,9 @@ _REPLACED = (
 _HEIGHTS = "source_elevation", "receiver_elevation", "source_depth", "elevation_scalar"
 
 
-def with_geometry_from(name: paths.FilePath, recordings: Sequence[Recording]) -> list[Recording]:
-    with paths.reading(name) as path:
-        words = read_sps(path) if is_sps(path) else _table(path, recordings[0].file.layout.in_feet)
+def with_geometry_from(names: Sequence[str], recordings: Sequence[Recording]) -> list[Recording]:
+    words = _words_in(names, recordings[0].file.layout.in_feet)
+    with paths.reading(names[0]) as path:
         rows = _matching_rows(path, words, recordings)
         if (rows < 0).all():
             raise InputError(
@@ -93,6 +94,24 @@ def with_geometry_from(name: paths.FilePath, recordings: Sequence[Recording]) ->
                 replace(each, headers=headers, rows=each.rows[kept], starts=each.starts[kept])
             )
     return placed
+
+
+def _words_in(names: Sequence[str], in_feet: bool) -> Headers:
+    parts, sps = [], []
+    for name in names:
+        with paths.reading(name) as path:
+            if is_p190(path):
+                parts.append(read_p190(path))
+            elif is_sps(path):
+                sps.append(path)
+            else:
+                parts.append(_table(path, in_feet))
+    if sps:
+        with paths.reading(sps[0]):
+            parts.append(read_sps(sps))
+    if any(part.keys() != parts[0].keys() for part in parts):
+        raise InputError("the geometry files have different columns; expected the same in each")
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
 def _table(path: Path, in_feet: bool) -> Headers:

@@ -1,10 +1,11 @@
 """SPS, revisions 0 and 2.1: source points, receiver points, and the relations between them."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wemva.core.errors import InputError
 from wemva.core.memory import require_memory
@@ -36,7 +37,9 @@ _RELATION = {
     "last receiver": ((72, 79), (70, 79)),
     "receiver index": ((80, 80), (80, 80)),
 }
-_OPTIONAL = {"index": 1, "receiver index": 1, "channel step": 1, "depth": 0, "elevation": 0}
+_OPTIONAL = {"index": 1, "receiver index": 1, "channel step": 1, "depth": 0, "elevation": np.nan}
+_PLACE = "x", "y", "elevation", "depth"
+_NAMED = 3  # faults
 _SUFFIX = r"\.([srx](ps|\d*)|sp[srx]|rel|src|rec)"
 _RECORD = r"(?m)^[SRX][^,;\t\n]{45,}[\d.]{3}[^,;\t\n]{8}"
 _BYTES_A_TRACE = 400
@@ -48,17 +51,11 @@ def is_sps(path: Path) -> bool:
     return is_table(path) and bool(re.search(_RECORD, read_text(path)))
 
 
-def read_sps(path: Path) -> Headers:
-    """The words of each recorded channel, in metres. The other files lie beside this one."""
-    others = [
-        other
-        for other in sorted(path.parent.iterdir())
-        if other.stem.lower() == path.stem.lower()
-        and re.fullmatch(_SUFFIX, other.suffix.lower())
-        and not other.samefile(path)
-    ]
+def read_sps(given: Sequence[Path]) -> Headers:
+    """The words of each recorded channel, in metres. Files of the same name are read as well."""
+    path = given[0]
     lines: dict[str, Lines] = {kind: [] for kind in "HSRX"}
-    for file in (path, *others):
+    for file in _with_namesakes(given):
         for number, text in enumerate(read_text(file).split("\n"), start=1):
             lines.get(text[:1].upper(), []).append(
                 (f"line {number} of {file.name}", text.ljust(80))
@@ -66,58 +63,90 @@ def read_sps(path: Path) -> Headers:
     for kind, name in (("S", "source"), ("R", "receiver"), ("X", "relation")):
         if not lines[kind]:
             raise InputError(
-                f"found no SPS {name} records; expected them in {path.stem}.{kind.lower()}"
+                f"found no SPS {name} records; expected them in {path.stem}.{kind.lower()}, or "
+                "in another --geometry-file"
             )
     header = "\n".join(text.upper() for _, text in lines["H"])
     revisions = (0, 1) if re.search(r"(?m)^H00.*SPS ?0*1\b", header) else (1, 0)
-    try:
-        table = _joined(lines, revisions[0])
-    except InputError as error:
-        try:
-            table = _joined(lines, revisions[1])
-        except InputError:
-            raise error from None
+    rows, faults = max((_joined(lines, each) for each in revisions), key=lambda it: len(it[0]))
+    if not rows:
+        raise InputError(faults[0])
+    if faults:
+        announce(path, "; ".join(faults[:_NAMED]) + "; and more" * (len(faults) > _NAMED))
+    table = np.array(rows, float).T
     if re.search(r"(?m)^H20.*(FEET|FOOT|0\.3048)", header):
         announce(path, "its lengths are in feet")
         table[2:] *= FOOT
-    names = [
-        f"{end}_{n}" for end in ("source", "receiver") for n in ("x", "y", "elevation", "depth")
-    ]
+    names = [f"{end}_{name}" for end in ("source", "receiver") for name in _PLACE]
     words = dict(zip(["record", "channel", *names], table, strict=True))
     words["receiver_elevation"] -= words.pop("receiver_depth")
     return words
 
 
-def _joined(lines: dict[str, Lines], revision: int) -> np.ndarray:
-    sources, receivers = (
-        {
-            (f["line"], f["point"], f["index"]): [f[n] for n in ("x", "y", "elevation", "depth")]
-            for _, f in _fields(lines[kind], _POINT, revision)
-        }
-        for kind in "SR"
-    )
+def _with_namesakes(given: Sequence[Path]) -> list[Path]:
+    beside = [
+        other
+        for path in given
+        for other in sorted(path.parent.iterdir())
+        if other.stem.lower() == path.stem.lower() and re.fullmatch(_SUFFIX, other.suffix.lower())
+    ]
+    return list({file.resolve(): file for file in (*given, *beside)}.values())
+
+
+def _joined(lines: dict[str, Lines], revision: int) -> tuple[list[list], list[str]]:
+    """A row for each channel that can be placed, and what was wrong."""
+    faults: list[str] = []
+    sources, receivers = (_points(lines[kind], revision, faults) for kind in "SR")
     rows: list[list] = []
-    for where, f in _fields(lines["X"], _RELATION, revision):
+    unlisted: dict[tuple, str] = {}
+    for where, f in _fields(lines["X"], _RELATION, revision, faults):
         count = (f["last channel"] - f["first channel"]) // max(f["channel step"], 1) + 1
-        if not 1 <= count <= len(receivers):
-            raise InputError(f"{where} has {count:g} channels for {len(receivers)} receiver points")
+        if not 1 <= count <= 2 * len(receivers):
+            faults.append(f"{where} has {count:g} channels for {len(receivers)} receiver points")
+            continue
         require_memory(_BYTES_A_TRACE * (len(rows) + count), "the SPS relations")
         channels = f["first channel"] + f["channel step"] * np.arange(count)
         stations = np.linspace(f["first receiver"], f["last receiver"], int(count)).round(2)
-        try:
-            source = sources[f["line"], f["point"], f["index"]]
-            for channel, station in zip(channels, stations.tolist(), strict=True):
-                receiver = receivers[f["receiver line"], station, f["receiver index"]]
-                rows.append([f["record"], channel, *source, *receiver])
-        except KeyError as error:
-            line, point, _ = error.args[0]
-            raise InputError(
-                f"{where} uses point {point:g} of line {line}, which is not listed"
-            ) from None
-    return np.array(rows, float).T
+        source = f["line"], f["point"], f["index"]
+        for channel, station in zip(channels, stations.tolist(), strict=True):
+            receiver = f["receiver line"], station, f["receiver index"]
+            if source in sources and receiver in receivers:
+                rows.append([f["record"], channel, *sources[source], *receivers[receiver]])
+            else:
+                unlisted.setdefault(receiver if source in sources else source, where)
+    faults += [
+        f"{where} uses point {point:g} of line {line}, which is not listed"
+        for (line, point, _), where in unlisted.items()
+    ]
+    return rows, faults
 
 
-def _fields(lines: Lines, columns: dict, revision: int) -> Iterator[tuple[str, dict]]:
+def _points(lines: Lines, revision: int, faults: list[str]) -> dict[tuple, NDArray]:
+    """By line, point and index. A blank elevation is that of the two nearest points."""
+    points: dict[tuple, NDArray] = {}
+    for where, f in _fields(lines, _POINT, revision, faults):
+        key, place = (f["line"], f["point"], f["index"]), np.array([f[n] for n in _PLACE], float)
+        if key in points and not np.array_equal(points[key], place, equal_nan=True):
+            faults.append(f"{where} lists point {f['point']:g} again, and replaces the first")
+        points[key] = place
+    known = np.array([place for place in points.values() if not np.isnan(place[2])])
+    for key, place in points.items():
+        if np.isnan(place[2]):
+            place[2] = _elevation_near(place, known) if len(known) else 0
+            if len(known):
+                faults.append(f"point {key[1]:g} has no elevation, so is put at {place[2]:g}")
+    return points
+
+
+def _elevation_near(place: NDArray, known: NDArray) -> float:
+    distances = np.hypot(*(known[:, :2] - place[:2]).T)
+    return float(known[distances.argsort()[:2], 2].mean())
+
+
+def _fields(
+    lines: Lines, columns: dict, revision: int, faults: list[str]
+) -> Iterator[tuple[str, dict]]:
+    """Those of each record that can be read."""
     for where, text in lines:
         fields: dict = {}
         for name, places in columns.items():
@@ -130,7 +159,7 @@ def _fields(lines: Lines, columns: dict, revision: int) -> Iterator[tuple[str, d
             elif not cell and name in _OPTIONAL:
                 fields[name] = _OPTIONAL[name]
             else:
-                raise InputError(
-                    f"{where}: columns {first}-{last} hold {cell!r}; expected the {name}"
-                )
-        yield where, fields
+                faults.append(f"{where}: columns {first}-{last} hold {cell!r}; expected the {name}")
+                break
+        else:
+            yield where, fields

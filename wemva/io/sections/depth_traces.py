@@ -1,6 +1,7 @@
 """Depth sections in SEG-Y and SU: one trace for each position, or for each position and lag."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from wemva.core.survey import Survey
 from wemva.io.geometry import geographic
 from wemva.io.geometry.cdps import cdp_positions
 from wemva.io.geometry.lines import fit_line
+from wemva.io.geometry.numbering import fitted_numbering, number_words
 from wemva.io.paths import announce
 from wemva.io.sections import depth_text
 from wemva.io.sections.volume_traces import cells_of, volume_values
@@ -27,6 +29,7 @@ from wemva.io.velocities.repairs import undefined
 # Rounded coordinates stray less than this share of a step; a missing trace makes them stray more.
 _MOST_JITTER = 0.2
 _MOST_REPEATS = 0.1
+_UNLIKE = 5  # A ratio of lengths.
 _USUAL_INTERVALS = (1000, 2000, 4000, 8000)  # microseconds
 _WRITTEN_STEP = r"(?:\bDZ|(?:DEPTH|SAMPL\w*) (?:STEP|INT\w*|RATE))[ :=]+(\d+\.?\d*) ?M(?:\b|ET)"
 _SHALLOW = 0.5  # of the depth that the records reach
@@ -74,7 +77,7 @@ def announce_depth(path: Path, section: StoredSection) -> None:
 def read_depth_traces(path: Path, grid: GridValues, survey: Survey | None) -> StoredSection:
     """The section, with x increasing. `grid` and `survey` fill gaps in the headers."""
     file = TraceFile.open(path)
-    headers = file.read_headers()
+    headers = file.read_headers(Reading(header_bytes=grid.header_bytes).moved_words())
     require_room(file.shape)
     text = file.layout.text
     content = depth_text.stated_content(text)
@@ -96,6 +99,9 @@ def read_depth_traces(path: Path, grid: GridValues, survey: Survey | None) -> St
         values = file[(order[:, None] * lags + np.arange(lags)).ravel()]
         values = values.reshape(len(order), lags, z.count).transpose(1, 2, 0)
         values, x = _evenly_spaced(path, values, positions, line, grid, survey)
+    is_counted_here = depth_text.stated_line(text) and first_lags["cdp"][0] == 1
+    if not (is_counted_here and first_lags.get("inline", [1])[0] <= 1):
+        line = replace(line, numbering=fitted_numbering(points, first_lags))
     return StoredSection(
         values if lag else values[0],
         z,
@@ -210,15 +216,14 @@ def _write(section: StoredSection, path: Path, format: str, words: dict) -> None
     points, scalar = with_scalar(places, np.int32, "coordinate in metres")
     word = z.step * (1e6 if section.in_time else 1e3)
     headers: dict[str, ArrayLike] = words | {
-        "cdp": position + 1,
         "coordinate_scalar": scalar,
         "interval": round(word) if fits_interval_word(word) else 0,
     }
     # SU has no CDP coordinates, and many programs look for a position in the source words.
     for name in ("cdp", "source", "receiver"):
         headers[f"{name}_x"], headers[f"{name}_y"] = points[:, position]
-    if section.y:
-        headers["inline"], headers["crossline"] = rows + 1, columns + 1
+    numbers = number_words(section.line, np.array(places), (len(rows) // x.count, x.count))
+    headers |= {name: own[position] for name, own in numbers.items()}
     if lag:
         headers["offset"] = _lag_words(lag, section.content)[lag_number]
 
@@ -282,6 +287,15 @@ def _map_points(file: TraceFile, headers: Headers) -> NDArray:
         points = next((each for each in choices if each.any()), choices[0])
         if points.shape[1] > 1:
             return points
+    if (
+        points is choices[0]
+        and np.ptp(choices[1], axis=1).max() > _UNLIKE * np.ptp(points, axis=1).max()
+    ):
+        announce(
+            file.path,
+            "CDP X and Y (bytes 181-188) are used, but the source's coordinates span far more; "
+            "if those are right, give --model-header-bytes cdp_x=73,cdp_y=77",
+        )
     code = int(headers["coordinate_unit"][0])
     is_angle = code in geographic.UNITS and points.all()
     if is_angle and (degrees := geographic.in_degrees(points / file.length_unit, code)) is not None:

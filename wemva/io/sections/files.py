@@ -14,13 +14,13 @@ from wemva.core.sections import Gathers, Image, Model, Section
 from wemva.core.survey import Survey
 from wemva.core.writing import write
 from wemva.io.paths import FilePath, announce, check_destination, naming, reading, writing
+from wemva.io.placed.horizons import read_salt_table
 from wemva.io.sections.arrays import axes_text, write_numpy, write_raw
 from wemva.io.sections.depth_traces import check_depth_step, write_segy, write_su
 from wemva.io.sections.formats import read_section, read_stored
 from wemva.io.sections.hdf5 import write_hdf5
 from wemva.io.sections.rsf import write_rsf
 from wemva.io.stored import StoredSection
-from wemva.io.tables.files import read_salt_table
 from wemva.io.tables.text import is_table
 from wemva.io.traces.reading import Grid
 from wemva.io.velocities.models import as_model
@@ -68,11 +68,13 @@ def read_image(path: FilePath, layout: Grid | None = None) -> Image:
         return Image(section.values, section.z, section.x, section.line, y=section.y)
 
 
-def read_salt(path: FilePath, layout: Grid | None = None) -> Image | NDArray:
+def read_salt(
+    path: FilePath, layout: Grid | None = None, *, survey: Survey | None = None
+) -> Image | NDArray:
     """Salt for `estimate`: a mask, or a table as rows of part number, x, top and base in metres."""
     with reading(path) as source:
         if source.suffix.lower() != ".rsf" and is_table(source):
-            return read_salt_table(source)
+            return read_salt_table(source, survey)
     return read_image(path, layout)
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from wemva.core.axes import Axis
+from wemva.core.checks import flag
 from wemva.core.errors import InputError
 from wemva.core.survey import Survey
 from wemva.io.archives import unpacked
@@ -30,6 +31,15 @@ from wemva.io.velocities.picks import read_picks
 TRACES = "SEG-Y or SU"
 _SIGNED = {"HDF5": is_hdf5, "NumPy": is_numpy, "SEG-2": is_seg2, "RSF": is_rsf, "CSV": is_table}
 _ZIP, _TAR, _TAR_BYTE = b"PK\x03\x04", b"ustar", 257
+_UNREAD = {
+    # A storage label; or a file number and then a format code, in decimal digits.
+    "SEG-D": rb".{4}SD[123]\.\d|..[\x80\x90][\x15\x22\x24\x36\x38\x42\x44\x48\x58\x80]",
+    "DLIS": rb".{4}V1\.\d\dRECORD",
+    "miniSEED": rb"[\d ]{6}[DRQM][ \0]|MS\x03",
+    "ZGY": rb"VBS\0",
+    "NetCDF": rb"CDF[\1\2\5]",
+    "a MATLAB file": rb"MATLAB 5",
+}
 _LONGEST_TIME_STEP = 0.5  # seconds
 
 
@@ -54,6 +64,11 @@ def format_of(path: Path, grid: GridValues | None = None) -> str:
                 ) from None
             if start[_TAR_BYTE:] == _TAR:
                 raise InputError("found a tar archive; unpack it") from None
+            for name, signature in _UNREAD.items():
+                if re.match(signature, start, re.DOTALL):
+                    raise InputError(
+                        f"found {name}, which wemva does not read; convert it to SEG-Y"
+                    ) from None
             if re.fullmatch(rb"[^\0-\10\16-\37]+\n", start):
                 raise InputError("found text, but no rows of numbers in it") from None
             if grid is None:
@@ -91,6 +106,13 @@ def read_stored(path: Path, grid: GridValues, survey: Survey | None) -> StoredSe
         is_picked = grid.kind in ("rms", "average") and section.z.step < _LONGEST_TIME_STEP
         section = replace(section, in_time=grid.domain == "time" if grid.domain else is_picked)
     return _overruled(replace(section, format=format), grid, path)
+
+
+def for_a_section(grid: GridValues, reading: Reading, path: Path) -> GridValues:
+    """Where one file is all that a command reads, --header-bytes is meant for it."""
+    if ignored := [flag(name) for name in reading.given() if name != "header_bytes"]:
+        announce(path, f"it holds no prestack traces, so {' and '.join(ignored)} has no effect")
+    return grid._replace(header_bytes=grid.header_bytes or reading.header_bytes)
 
 
 def read_section(path: Path, grid: GridValues, survey: Survey | None = None) -> StoredSection:

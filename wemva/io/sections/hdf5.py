@@ -6,12 +6,14 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from wemva.core.axes import Axis, Line
+from wemva.core.axes import Axis, Line, Numbering
 from wemva.core.errors import InputError
 from wemva.core.fields import OPTIONAL_FIELDS
 from wemva.io.stored import LAG_UNITS, StoredSection, require_room
 
-FORMAT_VERSION = 3  # Version 2 has no q, and version 1 no epsilon, delta or volumes.
+FORMAT_VERSION = (
+    3  # Version 2 has no q, salt or numbering, and version 1 no epsilon, delta or volumes.
+)
 _CHUNK = 32  # samples along each axis of a volume, so that any slice is cheap to read
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _MOST_COMPRESSION = 1100  # gzip's limit; a larger array is one that the file does not hold
@@ -45,6 +47,11 @@ def write_hdf5(section: StoredSection, path: Path) -> None:
         file.attrs["line_direction"] = section.line.direction
         if section.line.datum is not None:
             file.attrs["datum"] = section.line.datum
+        for name, numbers in (
+            section.line.numbering._asdict() if section.line.numbering else {}
+        ).items():
+            if numbers is not None:
+                file.attrs[f"numbering_{name}"] = numbers
         # Fixed-length strings sit in the attribute itself; the library can loop for ever on
         # a damaged heap of variable-length ones.
         file.attrs["content"] = np.bytes_(section.content)
@@ -84,7 +91,7 @@ def _read(file: h5py.File, size: int) -> StoredSection:
     east, north = map(float, file.attrs["line_origin"])
     along_x, along_y = map(float, file.attrs["line_direction"])
     datum = float(file.attrs["datum"]) if "datum" in file.attrs else None
-    line = Line((east, north), (along_x, along_y), datum)
+    line = Line((east, north), (along_x, along_y), datum, _numbering(file))
     unit = _text(values.attrs.get("unit", ""))
     others = {name: file[name] for name in OPTIONAL_FIELDS if name in file}
     if any(getattr(each, "shape", None) != values.shape for each in others.values()):
@@ -94,6 +101,15 @@ def _read(file: h5py.File, size: int) -> StoredSection:
     return StoredSection(
         values[()], axes["z"], axes["x"], line, *meaning, fields=fields, y=axes.get("y")
     )
+
+
+def _numbering(file: h5py.File) -> Numbering | None:
+    parts = {
+        name: tuple(map(float, file.attrs[f"numbering_{name}"]))
+        for name in Numbering._fields
+        if f"numbering_{name}" in file.attrs
+    }
+    return Numbering(**parts) if parts else None
 
 
 def _text(attribute: object) -> str:

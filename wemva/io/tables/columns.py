@@ -1,16 +1,21 @@
 """The columns of a table, in SI units."""
 
+import re
+
 import numpy as np
 from numpy.typing import NDArray
 
 from wemva.core.errors import InputError
 from wemva.io.paths import announce
-from wemva.io.tables.headings import METRES, Quantity
+from wemva.io.tables.headings import METRES, Heading, Quantity
+from wemva.io.tables.numerals import is_missing, readings
 from wemva.io.tables.sheets import Sheet
 from wemva.io.units import velocity_unit
 
 # No horizon is later than ten seconds and none is earlier than thirty milliseconds.
 _MOST_SECONDS, _FEWEST_MILLISECONDS = 10, 30
+_UNITS = r"(\w+ )?(units?|uom)"
+_CORRECTIONS = r"(\w+ )?(statics?|(bulk )?shift|delay|scalar|datum|srd)( (elev\w*|corr\w*))?"
 
 
 def complete_rows(sheet: Sheet, columns: list[NDArray]) -> NDArray[np.intp]:
@@ -27,9 +32,19 @@ def column_of(sheet: Sheet, quantity: Quantity) -> NDArray:
     return values_of(sheet, sheet.column(quantity), quantity)
 
 
-def values_of(sheet: Sheet, column: int, quantity: Quantity) -> NDArray:
+def downward(sheet: Sheet, quantity: Quantity, column: int | None = None) -> NDArray:
+    """A column of times or depths. Interpretation programs write them negative below the datum."""
+    column = sheet.column(quantity) if column is None else column
+    numbers = sheet.numbers(column, quantity)
+    if not (numbers < 0).any() or (numbers > 0).any():
+        return values_of(sheet, column, quantity)
+    announce(sheet.path, f"the values under {sheet.headings[column].text!r} are taken as positive")
+    return values_of(sheet, column, quantity, -1)
+
+
+def values_of(sheet: Sheet, column: int, quantity: Quantity, sign: int = 1) -> NDArray:
     """A column in SI units. Missing values are NaN."""
-    numbers, heading = sheet.numbers(column, quantity), sheet.headings[column]
+    numbers, heading = sign * sheet.numbers(column, quantity), sheet.headings[column]
     if np.isnan(numbers).all() or not quantity.units:
         return numbers
     unit = heading.unit or _unnamed_unit(sheet, column, quantity, numbers)
@@ -71,3 +86,20 @@ def _unnamed_unit(sheet: Sheet, column: int, quantity: Quantity, numbers: NDArra
     if quantity.units[unit] != 1:
         announce(sheet.path, f"values from {low:g} to {high:g} under {text!r} are taken as {unit}")
     return unit
+
+
+def require_no_other_meaning(sheet: Sheet, *used: Quantity) -> None:
+    """Refuse a column that would change what the `used` ones mean, if it were heeded."""
+    for column, heading in enumerate(sheet.headings):
+        cells = {cell.casefold() for cell in sheet.cells(column) if not is_missing(cell)}
+        if re.fullmatch(_UNITS, heading.name):
+            named = {sheet.headings[n].unit for quantity in used for n in sheet.find(quantity)}
+            is_idle = {Heading.of(cell).unit for cell in cells} <= named | {"m", "m/s", "s"}
+            cure = "put the unit in its own column's heading, as in depth_ft"
+        elif re.fullmatch(_CORRECTIONS, heading.name):
+            is_idle = not any(any(readings(cell).values()) for cell in cells)
+            cure = "apply it to the other columns, and delete it"
+        else:
+            continue
+        if not is_idle:
+            raise InputError(f"the column {heading.text!r} changes what others mean; {cure}")

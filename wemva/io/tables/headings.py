@@ -72,7 +72,7 @@ POSITION = Quantity(
 DEPTH = Quantity("depth", r"z|(true vertical )?depth( z)?|tvd(ss)?", METRES, (-1e4, 1e5))
 TIME = Quantity(
     "t0",
-    r"(.* )?(t|time|twtt?|traveltime|tzero)( ?\d+)?|(t0|time|twtt?) .*",
+    r"(.* )?(t|time|twtt?|owt|traveltime|tzero)( ?\d+)?|(t0|time|twtt?) .*",
     {"s": 1.0, "ms": 1e-3},
     (0.01, 30),
 )
@@ -90,6 +90,11 @@ LABEL = Quantity(
     {},
     (0, 0),
 )
+
+
+def plain_name(text: str) -> str:
+    """Of a horizon or a marker, whatever its case and however its words are parted."""
+    return "".join(re.findall(r"[^\W_]+", text.casefold()))
 
 
 def _words(text: str) -> str:

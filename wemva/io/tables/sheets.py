@@ -28,6 +28,7 @@ _BETWEEN_BLANKS = re.compile(r'"[^"]*"|\S+(?:\s+[(\[][^)\]]*[)\]])?')
 _QUOTED_CELL = re.compile(r'(?<![^\n\t;|,])"[^"]{0,200}"(?![^\n\t;|,])')
 _WITH_UNIT = re.compile(r"(.*\d) ?([a-z/]+)", re.IGNORECASE)
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
+_LISTED = re.compile(r"^ *BEGIN HEADER *\n(.*?)^ *END HEADER *$", re.DOTALL | re.MULTILINE)
 _MOST_TITLE_LINES = 200
 
 
@@ -126,7 +127,7 @@ def read_sheet(path: Path, needed: Sequence[Quantity], *usual: str, guess: bool 
     `usual` are the headers of the documented forms, which a table without one is taken to have
     if a `guess` is allowed.
     """
-    lines = list(_lines(read_text(path)))
+    lines = list(_lines(_with_listed_header(read_text(path))))
     for index, (_, text) in enumerate(lines[:_MOST_TITLE_LINES]):
         for separator in _SEPARATORS:
             # NumPy and gnuplot put the header in a comment.
@@ -141,6 +142,25 @@ def read_sheet(path: Path, needed: Sequence[Quantity], *usual: str, guess: bool 
         return sheet
     found = f"line {lines[0][0]} is {lines[0][1][:60]!r}" if lines else "the file is blank"
     raise InputError(f"expected a header such as {usual[0]} with rows of numbers below it; {found}")
+
+
+def _with_listed_header(text: str) -> str:
+    """Petrel lists the columns, one to a line, between BEGIN HEADER and END HEADER.
+
+    They become one line. Comments above may give the units of depth and time.
+    """
+    if not (found := _LISTED.search(text)):
+        return text
+    names = [
+        re.sub(r"^(INT|FLOAT|STRING|BOOL),", "", each.strip()) for each in found[1].splitlines()
+    ]
+    for kind, pattern in (("depth", r"z|md|tvd\w*|depth"), ("X and Y direction", "x|y")):
+        if unit := re.search(rf"Unit in {kind}: *(\w+)", text, re.IGNORECASE):
+            names = [
+                f"{n} ({unit[1]})" if re.fullmatch(pattern, n, re.IGNORECASE) else n for n in names
+            ]
+    header = " ".join(f'"{name}"' for name in names if name)
+    return "\n" * text.count("\n", 0, found.end()) + header + text[found.end() :]
 
 
 def _lines(text: str) -> Iterator[tuple[int, str]]:

@@ -16,6 +16,7 @@ from wemva.io.traces.words import (
     FILE_WORDS,
     PREPARED_MARK,
     PREPARED_MARK_AT,
+    SU_PREPARED_MARK_AT,
     TRACE_HEADER_BYTES,
     TRACE_WORDS,
     record_type,
@@ -23,10 +24,10 @@ from wemva.io.traces.words import (
 )
 
 
-def mark_prepared(path: Path) -> None:
-    """In a SEG-Y file. What remains of ghosts and multiples could otherwise pass for raw."""
+def mark_prepared(path: Path, format: str) -> None:
+    """What remains of ghosts and multiples could otherwise pass for raw."""
     with path.open("r+b") as stream:
-        stream.seek(PREPARED_MARK_AT)
+        stream.seek(SU_PREPARED_MARK_AT if format == "SU" else PREPARED_MARK_AT)
         stream.write(PREPARED_MARK)
 
 

@@ -15,6 +15,7 @@ from wemva.io.traces.words import (
     FILE_WORDS,
     PREPARED_MARK,
     PREPARED_MARK_AT,
+    SU_PREPARED_MARK_AT,
     SWEEP_WORDS,
     TEXT_BYTES,
     TRACE_HEADER_BYTES,
@@ -192,10 +193,13 @@ def _is_file_header(stream: BinaryIO, at: int, start: bytes, layout: Layout) -> 
 
 def _su_layouts(stream: BinaryIO, size: int) -> list[Layout]:
     layouts = []
+    is_prepared = _read(stream, SU_PREPARED_MARK_AT, len(PREPARED_MARK)) == PREPARED_MARK
     for byte_order in BYTE_ORDERS:
         if samples := _count_word(stream, 0, byte_order):
             trace_bytes = TRACE_HEADER_BYTES + 4 * samples
-            layouts.append(Layout("SU", byte_order, samples, size // trace_bytes))
+            layouts.append(
+                Layout("SU", byte_order, samples, size // trace_bytes, is_prepared=is_prepared)
+            )
     return [layout for layout in layouts if _count_recurs(stream, layout, size)]
 
 

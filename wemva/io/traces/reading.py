@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from numbers import Real
@@ -54,7 +54,7 @@ class Reading:
     regular_geometry: in metres, such as "channels=96,shot_step=25,first_offset=100,
         receiver_step=12.5". A fixed spread has first_receiver in place of first_offset.
     trust: "coordinates" or "offsets", for where the two disagree.
-    geometry_file: a table of positions, or any one of a line's three SPS files.
+    geometry_file: one or more tables of positions, SPS files or UKOOA P1/90 files.
     cdp_spacing: metres, for gathers that have only CDP numbers and offsets.
     receiver_side: "ahead" or "behind": where receivers lie along x, if offsets have no sign.
     source_depth, receiver_depth: metres below the surface. Receivers may be on the "sea-floor".
@@ -73,7 +73,7 @@ class Reading:
     header_bytes: str | None = None
     regular_geometry: str | None = None
     trust: str | None = None
-    geometry_file: str | PathLike[str] | None = None
+    geometry_file: str | PathLike[str] | Sequence[str | PathLike[str]] | None = None
     cdp_spacing: float | None = None
     receiver_side: str | None = None
     source_depth: float | None = None
@@ -112,13 +112,12 @@ class Reading:
         for name in ("receiver_depth", "applied_moveout"):
             with suppress(TypeError, ValueError):
                 object.__setattr__(self, name, float(getattr(self, name)))
-        for name in ("geometry_file", "applied_moveout"):
-            if isinstance(path := getattr(self, name), str | PathLike):
-                object.__setattr__(self, name, str(Path(path).absolute()))  # A run stores it.
-            elif name == "geometry_file" and path is not None:
-                raise InputError(f"--geometry-file must name a file, not {path!r}")
-            else:
-                require_number(self, name)
+        if isinstance(path := self.applied_moveout, str | PathLike):
+            object.__setattr__(self, "applied_moveout", str(Path(path).absolute()))
+        else:
+            require_number(self, "applied_moveout")
+        files = self.geometry_files()  # A run stores them.
+        object.__setattr__(self, "geometry_file", files[0] if len(files) == 1 else files or None)
         require_number(self, "cdp_spacing")
         require_number(self, "source_depth", zero=True)
         if self.receiver_depth != "sea-floor":
@@ -131,6 +130,14 @@ class Reading:
     def given(self) -> dict[str, Any]:
         """The fields that are set, as plain values from which `Reading` can be built again."""
         return {name: value for name, value in asdict(self).items() if value is not None}
+
+    def geometry_files(self) -> tuple[str, ...]:
+        """Their absolute paths."""
+        given: Any = [] if self.geometry_file is None else self.geometry_file
+        names = given if isinstance(given, list | tuple) else [given]
+        if not all(isinstance(name, str | PathLike) for name in names):
+            raise InputError(f"--geometry-file must name a file, not {given!r}")
+        return tuple(str(Path(name).absolute()) for name in names)
 
     def moved_words(self) -> dict[str, tuple[int, str] | None]:
         """The first byte and type of each word in `header_bytes`; None for one to ignore."""
@@ -184,6 +191,7 @@ class GridValues(NamedTuple):
     named: frozenset[str] = frozenset()  # The parts above that were given.
     kind: str | None = None
     domain: str | None = None
+    header_bytes: str | None = None
 
 
 @dataclass(frozen=True)
@@ -196,17 +204,20 @@ class Grid:
         `dy` and `y0`.
     velocity_kind: "interval", "rms" or "average".
     velocity_domain: "depth" or "time", which is two-way.
+    model_header_bytes: where the words of a SEG-Y or SU file lie, as in `Reading.header_bytes`.
     """
 
     model_axes: str | None = None
     velocity_kind: str | None = None
     velocity_domain: str | None = None
+    model_header_bytes: str | None = None
 
     def __post_init__(self) -> None:
         self.values()
+        Reading(header_bytes=self.model_header_bytes)
 
     def values(self) -> GridValues:
-        pairs = _pairs("model_axes", self.model_axes, GridValues._fields[:-3])
+        pairs = _pairs("model_axes", self.model_axes, GridValues._fields[:-4])
         named = frozenset(pairs)
         for name, known in (
             ("velocity_kind", VELOCITY_KINDS),
@@ -225,7 +236,11 @@ class Grid:
                 raise InputError(f"--model-axes: {name} must be above zero, not {pairs[name]}")
         parts: dict[str, Any] = {**numbers, **words}
         return GridValues(
-            **parts, named=named, kind=self.velocity_kind, domain=self.velocity_domain
+            **parts,
+            named=named,
+            kind=self.velocity_kind,
+            domain=self.velocity_domain,
+            header_bytes=self.model_header_bytes,
         )
 
 

@@ -22,6 +22,7 @@ _PACKED = 3  # Four samples in ten bytes: their exponents, then their mantissas.
 _FORMATS = {1: (3, 2), 2: (2, 4), _PACKED: (3, 2.5), 4: (5, 4), 5: (6, 8)}  # SEG-Y's code; bytes.
 _IDENTIFICATIONS = {"DEAD": 2, "TEST_DATA": 9, "UPHOLE": 5}
 _PILOT = "PILOT|SWEEP|AUX|TEST_DATA"
+_SMALL_UNITS = {"INCH": 0.0254, "CENT": 0.01, "CM": 0.01, "MILL": 0.001, "MM": 0.001}  # metres
 _QUIET = 0.01  # Of the power after the shot, before it.
 
 Strings = dict[str, str]
@@ -93,7 +94,7 @@ def open_seg2(path: Path, mend: bool) -> tuple[TraceFile, Headers]:
         code == _PACKED,
         tuple(n for n, own in enumerate(strings) if re.search(_PILOT, own.get("TRACE_TYPE", ""))),
     )
-    headers = _headers(strings)
+    headers = _headers(strings, _SMALL_UNITS.get(common.get("UNITS", "")[:4], 1))
     file = replace(file, layout=replace(layout, interval=float(np.median(headers["interval"]))))
     if mend:
         file = _with_delay_mended(file, headers)
@@ -133,10 +134,10 @@ def _numbers(strings: list[Strings], key: str, count: int = 1) -> NDArray:
     return values
 
 
-def _headers(strings: list[Strings]) -> Headers:
+def _headers(strings: list[Strings], unit: float) -> Headers:
     headers = blank_headers(len(strings))
     for end in ("source", "receiver"):
-        place = _numbers(strings, f"{end.upper()}_LOCATION", 3)
+        place = unit * _numbers(strings, f"{end.upper()}_LOCATION", 3)
         headers |= dict(zip((f"{end}_x", f"{end}_y", f"{end}_elevation"), place, strict=True))
     channel = _numbers(strings, "CHANNEL_NUMBER")[0]
     return headers | {

@@ -14,6 +14,7 @@ UNCORRELATED = 1  # the values of the words "correlated"
 CORRELATED = 2
 PREPARED_MARK = b"WEMVAPRE"
 PREPARED_MARK_AT = 3492  # SEG-Y leaves bytes 3301 to 3500 unassigned.
+SU_PREPARED_MARK_AT = 232  # And SU the last bytes of a trace header.
 STANDARD_SCALARS = (0, *(sign * 10**power for power in range(5) for sign in (1, -1)))
 
 # Name: (first byte, counted from 1 as the standard does; NumPy type).

@@ -1,9 +1,9 @@
-"""The header and the curves of a Log ASCII Standard file, version 1.2 or 2.0."""
+"""The header and the curves of a Log ASCII Standard file, version 1.2, 2.0 or 3.0."""
 
 import io
 import logging
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,13 +18,28 @@ from wemva.io.tables.numerals import is_missing, readings
 from wemva.io.tables.sheets import Row
 
 _SECTION = re.compile(r"^[ \t]*~([a-z])", re.IGNORECASE | re.MULTILINE)
+_SET_OF_3 = re.compile(r"^[ \t]*~(\w+)_(parameter|definition|data)\b", re.IGNORECASE | re.MULTILINE)
+_OLD_NAMES = {"parameter": "Parameter", "definition": "Curve", "data": "ASCII"}
 # A minus sign that fills its column leaves no blank before it.
 _BETWEEN_VALUES = re.compile(r"[\s;]+|(?<=\d)(?=-\d)")
 _USUAL_NULLS = (-999.25, -999, -9999, -9999.25, -99999)  # whatever the header says
 _LENGTHS = METRES | {"f": METRES["ft"], ".1in": 0.00254, "0.1in": 0.00254, "cm": 0.01}
+_OTHER_SCRIPTS = {
+    **{"micro": "u", "\u00b5": "u", "\u03bc": "u"},
+    **{"мкс": "us", "км": "km", "фут": "ft", "фт": "ft", "сек": "s", "м": "m", "\u0441": "s"},
+    **{"微秒": "us", "英尺": "ft", "千米": "km", "米": "m", "秒": "s"},
+}
 
 # It would print remarks on header lines that are of no use here.
 logging.getLogger("lasio").addHandler(logging.NullHandler())
+
+
+def latin(unit: str) -> str:
+    """A unit with the Latin names for its micro sign, and for its Cyrillic or Chinese words."""
+    unit = unit.lower()
+    for other, own in _OTHER_SCRIPTS.items():
+        unit = unit.replace(other, own)
+    return unit
 
 
 class Item(NamedTuple):
@@ -37,7 +52,7 @@ class Item(NamedTuple):
 
     def metres(self) -> float:
         """The length of its unit."""
-        unit = Heading.of(self.unit).unit or self.unit.lower()
+        unit = Heading.of(latin(self.unit)).unit or latin(self.unit).lower()
         if unit not in _LENGTHS:
             raise InputError(f"{self.name} is in {self.unit!r}; expected a length in m or ft")
         return _LENGTHS[unit]
@@ -51,6 +66,7 @@ class Las:
     items: list[Item]
     curves: list[Item]
     rows: list[Row]
+    survey: "Las | None" = None
 
     def find(self, names: str) -> list[int]:
         """The curves whose mnemonics fit a pattern."""
@@ -96,9 +112,35 @@ def is_las(text: str) -> bool:
 
 
 def read_las(path: Path, text: str) -> Las:
+    """Of a file of version 3.0, the log; a deviation survey in it comes as the `survey`."""
+    if not _SET_OF_3.search(text):
+        return _read(path, text)
+    sets = {found[1].lower() for found in _SET_OF_3.finditer(text)}
+    log = _read(path, _as_version_2(text, "log"))
+    has_survey = "inclinometry" in sets
+    return (
+        replace(log, survey=_read(path, _as_version_2(text, "inclinometry"))) if has_survey else log
+    )
+
+
+def _as_version_2(text: str, wanted: str) -> str:
+    """One data set's sections under their old names, and blank lines in place of all others'."""
+    lines, is_kept = [], True
+    for line in text.split("\n"):
+        if found := _SET_OF_3.match(line):
+            is_kept, line = found[1].lower() == wanted, f"~{_OLD_NAMES[found[2].lower()]}"
+        elif found := _SECTION.match(line):
+            is_kept = wanted == "log" or found[1] in "VvWw"
+        lines.append(re.sub(r"\{[^}]*\}|\|.*", "", line) if is_kept else "")
+    return re.sub(r"(?im)^(\s*VERS\s*\.\s*)3(\.0*)?", r"\g<1>2.0", "\n".join(lines))
+
+
+def _read(path: Path, text: str) -> Las:
     sections = [found for found in _SECTION.finditer(text) if found[1] in "Aa"]
     if not sections:
-        raise InputError("found no ~A section; expected a LAS file of version 1.2 or 2.0 with data")
+        raise InputError(
+            "found no ~A section; expected a LAS file of version 1.2 to 3.0, with data"
+        )
     start = sections[0].start()
     version, items, curves = _header(text[:start])
     if len(curves) < 2:
@@ -109,7 +151,9 @@ def read_las(path: Path, text: str) -> Las:
         if _SECTION.match(content):
             announce(path, f"left out all from line {line}, where another section follows the data")
             break
-        if cells := _cells(content, stated.get("DLM") == "COMMA"):
+        if cells := _cells(
+            content, stated.get("DLM") == "COMMA" or _has_commas(content, len(curves))
+        ):
             lines.append(Row(line, cells))
     is_wrapped = stated.get("WRAP", "").startswith("Y")
     return Las(path, items, curves, _rows(path, lines, len(curves), is_wrapped))
@@ -135,6 +179,12 @@ def _header(text: str) -> tuple[list[Item], list[Item], list[Item]]:
         ]
 
     return items(header.version), items(header.well, header.params), items(header.curves)
+
+
+def _has_commas(line: str, width: int) -> bool:
+    """Between its values, and not as their decimal marks."""
+    cells = line.split("#")[0].strip().rstrip(",").split(",")
+    return len(cells) == width and all(len(cell.split()) <= 1 for cell in cells)
 
 
 def _cells(line: str, has_commas: bool) -> list[str]:

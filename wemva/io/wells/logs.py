@@ -10,10 +10,12 @@ from wemva.core.axes import spacing
 from wemva.core.errors import InputError
 from wemva.core.survey import Survey
 from wemva.io.paths import announce
+from wemva.io.placed.positions import placed
 from wemva.io.tables.headings import Heading
 from wemva.io.units import FASTEST_ROCK, FOOT, METRES_PER_SECOND, SLOWEST_SOIL, velocity_unit
-from wemva.io.wells.las import Item, Las
-from wemva.io.wells.places import along_line, no_position
+from wemva.io.wells.las import Item, Las, latin
+from wemva.io.wells.places import Hole, checked, moved, no_position
+from wemva.io.wells.ties import Site
 
 _STEP = 2.0  # metres: far finer than seismic waves resolve
 _SLOWEST_SONIC = 1000  # m/s; the tool hears the mud before rock as slow as this
@@ -21,9 +23,15 @@ _SPIKE = 1.4  # times the median slowness around; a skipped cycle adds about hal
 # Rock is under 240 us/ft and over 130 us/m, so only values between these fit both units.
 _LEAST_PER_METRE, _MOST_PER_FOOT = 130, 240
 
-_RUN = r"([_-]?(\d|ED|EDIT|EDITED|COR|CORR|FINAL|RAW))?"
+_RUN = r"([_-]?(R?\d|RUN\d|ED|EDIT|EDITED|COR|CORR|FINAL|RAW))?"
 _SONIC = f"(DTCO|DTC|DTCOMP|DTP|DT4P|DT|DT24|DTL|DTLN|DTLF|AC|ACCO|SON|SONIC|SLOWNESS){_RUN}"
 _VELOCITY = f"(VP|VEL|VELP|VELC|P_?VEL|VEL_P|VINT|VELOCITY){_RUN}"
+_PER_LENGTH = r"us(?:ec)?(?:/|_|per|p)?(f|ft|feet|foot|m|metre|meter)"
+_NOT_P = r"^(DTS|DT4S|DTX|DTY|DTMUD|DTF|ACS)|SH|STON"
+_STEEL, _STEEL_SCATTER = 57e-6 / FOOT, 0.05  # s/m, and a part of that.
+_SHOE = "CBL|CBD|CSG_?L|CSG_?D|CSGB|CASL|CASD|CASING(_?(SHOE|DEPTH|BOTTOM))?|SHOE"
+_INCLINATION, _AZIMUTH = "DEVI?|DEVIATION|HDEV|SDEV|INCL?|INCLINATION", "H?AZIM?|AZ|AZIMUTH|DAZ"
+_OFFSETS = "DX|X_?OFF(SET)?|EW|E_?OFF(SET)?|EDEV", "DY|Y_?OFF(SET)?|NS|N_?OFF(SET)?|NDEV"
 _OTHER_WAVE = re.compile(r"shear|stoneley|\bs[- ]wave", re.IGNORECASE)
 _BELOW_SEA, _VERTICAL = "TVD_?SS|SSTVD|TVD_?MSL", "TVD(_?R?KB|_?RT|_?DF)?"
 _MEASURED = "DEPTH?|MD"
@@ -41,53 +49,132 @@ _LEVELS = {
 }
 
 
-def sonic_log(las: Las, x: float | None, survey: Survey | None, datum: float) -> NDArray:
-    """Rows of x, depth below the elevation `datum`, and velocity; about two metres apart."""
-    curve = _sonic_curve(las)
-    depth, slowness = _depths(las, datum), _slowness(las, curve)
+def sonic_log(las: Las, site: Site, name: str | None = None) -> NDArray:
+    """Rows of place, depth below the site's datum, and velocity; about two metres apart."""
+    curve, slowness = _sonic(las, name)
+    hole = _hole(las) or site.hole
+    depth, slowness = _depths(las, site.datum, hole), _out_of_casing(las, slowness)
     rows = np.flatnonzero(~np.isnan(depth + slowness))
     if not (below := depth[rows] >= 0).any():
         raise InputError(
-            f"no reading lies below depth zero, at an elevation of {datum:g} m; check the "
+            f"no reading lies below depth zero, at an elevation of {site.datum:g} m; check the "
             "header's elevations, and --datum"
         )
     if not below.all():
         announce(las.path, f"left out {np.sum(~below)} readings above depth zero")
     rows = rows[below][np.lexsort((slowness[rows[below]], depth[rows[below]]))]
-    depth, slowness = depth[rows], slowness[rows]
-    sound = _is_sound(las, las.curves[curve], depth, slowness)
-    depth, slowness = _thinned(depth[sound], slowness[sound])
-    x = _position(las, survey) if x is None else x
-    return np.column_stack([np.full(len(depth), x), depth, 1 / slowness])
+    rows = rows[_is_sound(las, curve, depth[rows], slowness[rows])]
+    depths, means = _thinned(depth[rows], slowness[rows])
+    head = _position(las, site.survey) if site.place is None else checked(site.place, site.survey)
+    east, north = (np.interp(depths, depth[rows], each[rows]) for each in _offsets(las, hole))
+    return np.column_stack([moved(head, east, north, site.survey), depths, 1 / means])
 
 
-def _sonic_curve(las: Las) -> int:
-    """The fullest curve of compressional slowness or velocity."""
-    counts = {
-        curve: np.sum(las.values(curve) > 0)
-        for curve in las.find(_SONIC) + las.find(_VELOCITY)
+def _sonic(las: Las, name: str | None) -> tuple[Item, NDArray]:
+    """The fullest curve of compressional slowness or velocity, and its slowness in s/m.
+
+    Where it has no readings, those of other runs of the tool stand in.
+    """
+    names = ", ".join(curve.name for curve in las.curves)
+    curves = las.find(re.escape(name.strip().upper())) if name else _compressional(las)
+    if not curves:
+        wanted = f"the curve {name}" if name else "a compressional curve such as DT, DTC, AC or VP"
+        raise InputError(f"expected {wanted}; found {names}. --curve names the one to use")
+    best, *others = sorted(curves, key=lambda curve: -int(np.sum(las.values(curve) > 0)))
+    if not (las.values(best) > 0).any():
+        raise InputError(f"the curve {las.curves[best].name} has no readings")
+    slowness, used = _slowness(las, best), [las.curves[best].name]
+    unused: list[str] = []
+    for other in (each for each in others if (las.values(each) > 0).any()):
+        adds = np.isnan(slowness) & (las.values(other) > 0)
+        if is_run := adds.sum() > (las.values(other) > 0).sum() / 2:
+            slowness = np.where(adds, _slowness(las, other), slowness)
+        (used if is_run else unused).append(las.curves[other].name)
+    if len(used) > 1:
+        announce(las.path, f"joined the runs {', '.join(used)}")
+    if unused:
+        announce(las.path, f"using the curve {used[0]}, not {', '.join(unused)}")
+    return las.curves[best], slowness
+
+
+def _compressional(las: Las) -> list[int]:
+    """By their names; or, failing that, by their units."""
+    by_unit = [
+        n for n, curve in enumerate(las.curves) if re.fullmatch(_PER_LENGTH, latin(curve.unit))
+    ]
+    named = las.find(_SONIC) + las.find(_VELOCITY)
+    found = [
+        curve
+        for curve in named or [n for n in by_unit if not re.search(_NOT_P, las.curves[n].name)]
         if not _OTHER_WAVE.search(las.curves[curve].description)
         or "compress" in las.curves[curve].description.lower()
-    }
-    if not counts:
-        names = ", ".join(curve.name for curve in las.curves)
-        raise InputError(f"expected a compressional curve such as DT, DTC, AC or VP; found {names}")
-    best = max(counts, key=counts.__getitem__)
-    if not counts[best]:
-        raise InputError(f"the curve {las.curves[best].name} has no readings")
-    if others := [las.curves[n].name for n, count in counts.items() if count and n != best]:
-        announce(las.path, f"using the curve {las.curves[best].name}, not {', '.join(others)}")
-    return best
+    ]
+    if found and not named:
+        announce(las.path, f"taking {las.curves[found[0]].name} as a sonic log, by its unit")
+    return found
+
+
+def _out_of_casing(las: Las, slowness: NDArray) -> NDArray:
+    """With NaN above the casing's shoe, where the tool hears steel, unless it has heard rock."""
+    measured = _measured(las)
+    (rows,) = np.nonzero(slowness > 0)
+    rows = rows[np.argsort(measured[rows], kind="stable")]
+    is_steel = np.abs(slowness[rows] / _STEEL - 1) < _STEEL_SCATTER
+    if not (shoe := las.length(_SHOE, _depth_unit(las) or "m")):
+        # Rock as fast as steel is not so even, and is seldom the first that a log meets.
+        run = int(np.argmin(median_filter(is_steel, 11, mode="nearest")))
+        is_even = run > 10 and np.std(slowness[rows[:run]]) < _STEEL * _STEEL_SCATTER / 3
+        shoe = measured[rows[run]] if is_even else 0
+    cased = measured[rows] < shoe
+    if not cased.any() or is_steel[cased].mean() < 0.5:
+        return slowness
+    announce(las.path, f"left out {cased.sum()} readings in the casing, down to {shoe:.0f} m")
+    return np.where(measured < shoe, np.nan, slowness)
+
+
+def _hole(las: Las) -> Hole | None:
+    own = las.survey or las
+    if not (inclination := own.find(_INCLINATION)) or np.isnan(own.values(inclination[0])).all():
+        return None
+    angles = [
+        own.values(found[0])
+        * (180 / np.pi if own.curves[found[0]].unit.lower().startswith("rad") else 1)
+        if found
+        else np.full(len(own.rows), np.nan)
+        for found in (inclination, own.find(_AZIMUTH))
+    ]
+    return Hole.of(las.path, _measured(own), *angles)
+
+
+def _offsets(las: Las, hole: Hole | None) -> NDArray:
+    """[east or north, row] from the wellhead."""
+    if hole:
+        return hole.at(_measured(las))[1:]
+    found = [las.find(names) for names in _OFFSETS]
+    if not all(found):
+        return np.zeros((2, len(las.rows)))
+    measured, values = _measured(las), np.array([_lengths(las, each[0]) for each in found])
+    (known,) = np.nonzero(~np.isnan(values.sum(axis=0) + measured))
+    known = known[np.argsort(measured[known])]
+    return np.array([np.interp(measured, measured[known], each[known]) for each in values])
+
+
+def _measured(las: Las) -> NDArray:
+    return _lengths(las, [*las.find(_MEASURED), 0][0])
+
+
+def _lengths(las: Las, curve: int) -> NDArray:
+    item = las.curves[curve]
+    return las.values(curve) * item._replace(unit=item.unit or _depth_unit(las) or "m").metres()
 
 
 def _slowness(las: Las, curve: int) -> NDArray:
     """In s/m. It is zero where the reading is not positive."""
     item, values = las.curves[curve], las.values(curve).clip(0)
     unit = item.unit or _unnamed_unit(las, item, values[values > 0])
-    plain = re.sub("[\u00b5\u03bc\u039c]|micro", "u", unit, flags=re.IGNORECASE).lower()
-    if found := re.fullmatch(r"us(?:ec)?(?:/|_|per|p)?(f|ft|feet|foot|m|metre|meter)", plain):
+    if found := re.fullmatch(_PER_LENGTH, latin(unit)):
         return values * 1e-6 / (FOOT if found[1].startswith("f") else 1)
-    if factor := METRES_PER_SECOND.get(Heading.of(unit).unit):
+    if factor := METRES_PER_SECOND.get(Heading.of(latin(unit)).unit):
         return 1 / (factor * np.where(values == 0, np.inf, values))
     raise InputError(f"{item.name} is in {unit!r}; expected us/ft, us/m, m/s, km/s or ft/s")
 
@@ -141,7 +228,7 @@ def _thinned(depth: NDArray, slowness: NDArray) -> tuple[NDArray, NDArray]:
     return depth, slowness
 
 
-def _depths(las: Las, datum: float) -> NDArray:
+def _depths(las: Las, datum: float, hole: Hole | None) -> NDArray:
     """Vertical, in metres below the datum."""
     index = las.values(0)
     found = las.find(_BELOW_SEA) + las.find(_VERTICAL) + las.find(_MEASURED) + [0]
@@ -158,6 +245,8 @@ def _depths(las: Las, datum: float) -> NDArray:
         known = known[np.argsort(index[known])]
         between = np.interp(index, index[known], depth[known], np.nan, np.nan)
         depth = np.where(np.isnan(depth), between, depth)
+    if hole and curve not in las.find(_BELOW_SEA) + las.find(_VERTICAL):
+        depth = hole.at(depth)[0]
     if curve not in las.find(_BELOW_SEA):
         elevation = _reference_elevation(las, unit)
         return depth if elevation is None else depth - elevation + datum
@@ -199,10 +288,10 @@ def _depth_unit(las: Las) -> str:
 
 
 def _is_in_feet(las: Las) -> bool:
-    return _depth_unit(las).lower().startswith("f")
+    return latin(_depth_unit(las)).startswith("f")
 
 
-def _position(las: Las, survey: Survey | None) -> float:
+def _position(las: Las, survey: Survey | None) -> NDArray:
     try:
         east, north = (las.length(names, "m") for names in (_EAST, _NORTH))
     except InputError as error:
@@ -213,4 +302,4 @@ def _position(las: Las, survey: Survey | None) -> float:
     if _is_in_feet(las) and las.length(_EAST, "ft") != east:
         announce(las.path, "the well's coordinates name no unit; taking them as metres")
     norths = None if north is None else np.array([north])
-    return float(along_line(las.path, np.array([east]), norths, survey)[0])
+    return placed(las.path, np.array([east]), norths, survey, "a well")[0]

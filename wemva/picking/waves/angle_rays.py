@@ -76,7 +76,7 @@ def _path_model(job: Job, updates: UpdateGrid, model: Model) -> Model:
         gaussian_filter(each, _FILLING * wavelength / model.grid.steps)
         for each in (model.slowness * free, free)
     )
-    kept = ~job.engine.regions.bodies | (cover < 1e-3)
+    kept = ~job.engine.regions.frozen_rock | (cover < 1e-3)
     filled = np.where(kept, model.slowness, total / (cover + 1e-12))
     coarse = on_grid(replace(model, slowness=filled), updates.grid)
     width = _SMOOTHING * wavelength / updates.grid.steps

@@ -1,4 +1,4 @@
-"""Recorded shots in one band, made fit to be compared with those of a line source."""
+"""Recorded shots in one band, made fit to be compared with modelled ones."""
 
 import math
 from dataclasses import dataclass, replace
@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d
 from scipy.sparse import csr_array
+from scipy.spatial import KDTree
 
 from wemva.core.axes import Axis
 from wemva.core.survey import Survey
@@ -54,7 +55,7 @@ class BandData:
         width = _MIXING * engine.start.velocity.min() / band.high
         for rows in survey.shots:
             traces = survey.traces[rows]
-            mixes.append(_mix(survey.offset[rows], np.asarray(traces.any(axis=1)), width))
+            mixes.append(_mix(survey.receivers[:, rows], np.asarray(traces.any(axis=1)), width))
             recorded[rows] = mixes[-1] @ (traces @ filtering)
             onsets[rows] = survey.time.values[(traces != 0).argmax(axis=1)]
         recorded /= np.abs(recorded).max() or 1
@@ -109,7 +110,7 @@ def _spreading(engine: Engine, time: Axis) -> NDArray:
     """What makes a point source's traces a line source's, but for a half integral that the
     wavelet takes up. It is a reflection's spreading across the line, in the start's mean v(z).
     """
-    if engine.imaging.source != "point":
+    if engine.imaging.source != "point" or engine.survey.is_3d:
         return np.ones(time.count, np.float32)
     velocity = engine.start.velocity.mean(axis=1)
     at_times = np.interp(time.values, np.cumsum(2 * engine.start.z.step / velocity), velocity)
@@ -122,10 +123,14 @@ def _filtering(old: Axis, new: Axis, response: NDArray) -> NDArray:
     return np.fft.irfft(spectra)[:, : new.count].astype(np.float32)
 
 
-def _mix(offsets: NDArray, live: NDArray, width: float) -> csr_array:
-    distance = np.abs(offsets[:, None] - offsets) / width
-    near = np.where((distance < 3) & live & live[:, None], np.exp(-0.5 * distance**2), 0)
-    return csr_array((near / (near.sum(axis=1, keepdims=True) + 1e-9)).astype(np.float32))
+def _mix(places: NDArray, live: NDArray, width: float) -> csr_array:
+    """`places` are the receivers', [axis, trace]."""
+    tree = KDTree(places.T / width)
+    pairs = tree.sparse_distance_matrix(tree, 3, output_type="ndarray")
+    pairs = pairs[live[pairs["i"]] & live[pairs["j"]]]
+    near = np.exp(-0.5 * pairs["v"] ** 2)
+    near /= np.bincount(pairs["i"], near)[pairs["i"]]
+    return csr_array((near.astype(np.float32), (pairs["i"], pairs["j"])), shape=(len(live),) * 2)
 
 
 def _off_the_ground(engine: Engine, survey: Survey, band: Band) -> NDArray:
@@ -152,7 +157,9 @@ def _off_the_floor(engine: Engine, survey: Survey, band: Band) -> NDArray:
     """
     start, distance = engine.start, np.abs(survey.offset)
     floors = (engine.regions.water * start.grid.depths).max(axis=0)
-    floor = np.interp(survey.source_x + survey.offset / 2, start.x.values, floors)
+    floor = start.grid.interpolate(
+        floors[None], 0 * distance, *(survey.sources + survey.receivers) / 2
+    )
     arrival = np.hypot(distance, 2 * floor) * np.median(start.slowness[0])
     grazing = np.where(floor > 0, ramp(distance / (_GRAZING * floor + 1e-9) - 1), 0)
     lag = np.abs(survey.time.values - arrival[:, None]) * band.high

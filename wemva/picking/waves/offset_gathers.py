@@ -6,6 +6,7 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
+from wemva.compute.work import Work
 from wemva.core.axes import Axis
 from wemva.core.operator import Operator
 from wemva.core.sections import Model
@@ -75,6 +76,9 @@ class OffsetGathers:
     def require_room(self) -> None:
         self.waves.require_room(self._condition)
         self._engine.require_room(self._picking_bytes, "picking the angle gathers")
+
+    def work(self) -> Work:
+        return self.waves.work(self._condition) + Work(memory=self._picking_bytes)
 
     @property
     def _picking_bytes(self) -> float:

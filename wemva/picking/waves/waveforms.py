@@ -10,6 +10,7 @@ import scipy.fft
 from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
+from wemva.compute.work import Work
 from wemva.core.sections import Model
 from wemva.imaging.engine import Engine
 from wemva.inversion.method import Surface
@@ -22,6 +23,7 @@ from wemva.wave.two_way.engine import Sea, TwoWayEngine, cell_for
 
 _WINDOW = round(2 * SAMPLES)  # Half the length over which strength is evened.
 _BORDER = 20  # Cells. In low bands the border is most of the mesh, and the misfit forgives echoes.
+_BORDER_IN_3D = 12
 _NEAR = 0.3  # Of the spread. Nearer traces depend least on the model.
 _WAVELET_REACH = 0.08  # Of the record, to either side.
 _LEAST_WEIGHT = 0.3  # Of the usual. Traces with less do not help to find the wavelet.
@@ -73,12 +75,15 @@ class Waveforms:
             engine.workers,
             Sea(tow=0) if surface.reflects else None,
             reference_frequency=engine.reference_frequency,
-            border=_BORDER,
+            border=_BORDER_IN_3D if self.survey.is_3d else _BORDER,
             mixes=data.mixes,
         )
 
     def require_room(self, model: Model) -> None:
         self._waves.require_room(model)
+
+    def work(self, model: Model) -> Work:
+        return self._waves.work(model, self._data.response)
 
     def match(self, model: Model, density: NDArray) -> Match:
         """The comparison, with the wavelet that best turns modelled traces into recorded ones."""
@@ -136,7 +141,9 @@ class Waveforms:
     def _direct(self) -> NDArray:
         """In what lies at depth zero, continued down."""
         start = self._engine.start
-        top = Model(np.repeat(start.slowness[:1], start.z.count, axis=0), start.z, start.x)
+        top = Model(
+            np.repeat(start.slowness[:1], start.z.count, axis=0), start.z, start.x, y=start.y
+        )
         return self._waves.traces(top, np.ones(start.grid.shape), self._data.response)
 
     def _shaping(self, responses: NDArray) -> NDArray:

@@ -89,7 +89,8 @@ class LandLine:
     delay: float = 0.0  # Samples by which the deconvolved first arrivals would follow their picks.
 
     @classmethod
-    def of(cls, survey: Survey, steps: tuple[str, ...]) -> "LandLine":
+    def of(cls, survey: Survey, steps: tuple[str, ...], given: Picks | None = None) -> "LandLine":
+        """First breaks that are `given` are in times after the triggers' repair."""
         period, scales = period_of(survey), Scales.of(survey)
         errors = trigger_errors(survey, period) if "triggers" in steps else np.zeros(1)
         if errors.any():
@@ -97,9 +98,10 @@ class LandLine:
             for rows, error in zip(survey.shots, errors, strict=True):
                 advances[rows] = error
             survey = shifted(survey, -advances)
-        picks = Picks.of(survey)
+        picks = given or Picks.of(survey)
         if (
             picks
+            and not given
             and scales.is_strong
             and scales.contradict(refractor_velocity(picks.table(survey)))
         ):

@@ -48,8 +48,8 @@ def clean(
 
     cleaned, lengths = replace(survey, traces=result), {}
     if survey.water_depth is None:
-        lengths["source_water"] = floor.depth_at(survey.source_x)
-        lengths["receiver_water"] = floor.depth_at(survey.receiver_x)
+        lengths["source_water"] = floor.depth_at(*survey.sources)
+        lengths["receiver_water"] = floor.depth_at(*survey.receivers)
         cleaned = replace(cleaned, water_depth=np.mean(list(lengths.values()), axis=0))
     if "ghosts" in line.steps:  # Which has moved both ends to sea level.
         for word in ("source_elevation", "receiver_elevation", "source_depth"):

@@ -7,6 +7,7 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 from scipy.ndimage import map_coordinates, median_filter
+from scipy.spatial import KDTree
 
 from wemva.core.axes import Axis
 from wemva.core.regions import WATER_VELOCITY
@@ -23,6 +24,7 @@ _DIRECT = 2.0  # Periods that the direct wave lasts.
 _DELAYS = np.arange(-0.08, 0.08, 0.001)  # Seconds by which a wavelet's centre may be late or early.
 _ECHO, _LEAST_ECHO = 0.6, 0.1  # A multiple's least correlation with its primary, and strength.
 _DIRECT_SEMBLANCE = 0.6
+_NEIGHBOURS = 5  # Picks of the floor, whose median stands for the middle one.
 
 
 def envelope(traces: NDArray) -> NDArray:
@@ -37,7 +39,7 @@ class NearTraces:
     traces: NDArray
     time: Axis
     distance: NDArray
-    midpoints: NDArray
+    midpoints: NDArray  # [lateral axis, shot]
     velocity: float
     stated: NDArray | None  # Water depths, from the headers.
 
@@ -60,7 +62,7 @@ class NearTraces:
         stated = (
             some.water_depth if some.water_depth is not None and some.water_depth.all() else None
         )
-        midpoints = some.source_x + some.offset / 2
+        midpoints = (some.sources + some.receivers) / 2
         return cls(fine[:, : time.count], time, distance[rows], midpoints, velocity, stated)
 
     def filtered(self, response: NDArray) -> "NearTraces":
@@ -130,32 +132,46 @@ class NearTraces:
 
 @dataclass(frozen=True, eq=False)
 class SeaFloor:
-    """Depths in metres at rising `x`, under water of this velocity."""
+    """Depths in metres, under water of this velocity. A line's `places` rise."""
 
-    x: NDArray
+    places: NDArray  # [lateral axis, point]
     depths: NDArray
     velocity: float
 
     @classmethod
     def under(cls, near: NearTraces, delay: float) -> "SeaFloor":
-        paths, order = near.velocity * (near.floor_times - delay), np.argsort(near.midpoints)
-        depths = np.sqrt((paths**2 - near.distance**2).clip(0)) / 2
-        return cls(
-            near.midpoints[order], median_filter(depths[order], 5, mode="nearest"), near.velocity
-        )
+        paths = near.velocity * (near.floor_times - delay)
+        picked = cls.at_midpoints(near, np.sqrt((paths**2 - near.distance**2).clip(0)) / 2)
+        if len(picked.places) == 1:
+            return replace(picked, depths=median_filter(picked.depths, _NEIGHBOURS, mode="nearest"))
+        return replace(picked, depths=np.median(picked._around(picked.places.T)[1], axis=-1))
 
-    def depth_at(self, x: NDArray | float) -> NDArray:
-        return np.interp(x, self.x, self.depths)
+    @classmethod
+    def at_midpoints(cls, near: NearTraces, depths: NDArray) -> "SeaFloor":
+        order = np.argsort(near.midpoints[-1])
+        return cls(near.midpoints[:, order], depths[order], near.velocity)
+
+    def depth_at(self, *places: NDArray | float) -> NDArray:
+        """At x, or at y and x."""
+        if len(places) == 1:
+            return np.interp(places[0], self.places[0], self.depths)
+        distances, depths = self._around(np.stack(np.broadcast_arrays(*places), axis=-1))
+        return np.average(depths, axis=-1, weights=1 / (distances**2 + 1))
 
     def times(self, source_x: float, offsets: NDArray, order: int = 0) -> NDArray:
-        """Of the floor's reflection, or of one of its multiples."""
+        """On a line: of the floor's reflection, or of one of its multiples."""
         depths = self.depth_at(source_x + offsets / 2)
         return np.hypot(offsets, 2 * (order + 1) * depths) / self.velocity
+
+    def _around(self, points: NDArray) -> tuple[NDArray, NDArray]:
+        count = min(_NEIGHBOURS, len(self.depths))
+        distances, nearest = KDTree(self.places.T).query(points, [*range(1, count + 1)])
+        return distances, self.depths[nearest]
 
 
 @dataclass(frozen=True, eq=False)
 class Sea:
-    """The evidence on a line that may have been towed."""
+    """The evidence on a survey that may have been towed."""
 
     near: NearTraces
     has_direct_wave: bool  # Through water.
@@ -202,8 +218,8 @@ class Sea:
         near = self.near
         if near.stated is None:
             return None
-        order, heard = np.argsort(near.midpoints), SeaFloor.under(replace(near, stated=None), 0)
-        stated = SeaFloor(near.midpoints[order], near.stated[order], near.velocity)
+        heard = SeaFloor.under(replace(near, stated=None), 0)
+        stated = SeaFloor.at_midpoints(near, near.stated)
         apart = np.median(np.abs(heard.depths - stated.depths))
         return stated if apart < near.period * near.velocity / 2 else None
 
@@ -217,7 +233,10 @@ def _water_velocity(survey: Survey, period: float, tow: float) -> float | None:
     lags = np.arange(-period / 2, _DIRECT * period, survey.time.step / 2)
     stacks, totals = np.zeros((2, len(_VELOCITIES)))
     for shot in survey.shots[:: len(survey.shots) // 8 + 1]:
-        near = shot[np.argsort(distance[shot], kind="stable")[:8]]
+        near = shot[np.argsort(distance[shot], kind="stable")]
+        if survey.is_3d:  # Many lie at about the same distance.
+            near = near[np.unique(distance[near] // (period * _VELOCITIES[0] / 4), True)[1]]
+        near = near[:8]
         if np.ptp(distance[near]) < period * _VELOCITIES[0]:
             return None
         traces = edited(survey.traces[near]).astype(float)

@@ -27,6 +27,7 @@ ETA = "eta-tomography"
 WELL_TIE = "well-tie"
 SALT = "salt"
 
+_FORMATIONS = "to add the formations that moveout cannot resolve"
 _MOST_MULTIPATHING = 0.1  # Of the start. With more, rays are not to be trusted.
 
 
@@ -88,9 +89,12 @@ def require_volume_methods(steps: Sequence[Step], guides: Guides, anisotropy: st
             raise InputError(
                 f"{step.method} works only on 2-D lines; for a 3-D survey use one of {suited}"
             )
-    if unsuited := [name for name in guides.given() if name != "prior"]:
-        flag = unsuited[0].replace("check_shots", "wells").replace("_", "-")
-        raise InputError(f"--{flag} is only for 2-D lines; a 3-D survey can be guided by --prior")
+    if unsuited := [name for name in guides.given() if name not in ("prior", "wells")]:
+        what = "check shots are" if unsuited[0] == "check_shots" else f"--{unsuited[0]} is"
+        raise InputError(
+            f"{what.replace('_', '-')} only for 2-D lines; a 3-D survey can be guided by --prior, "
+            "or by logs in --wells"
+        )
     if anisotropy == "vti":
         raise InputError(
             "anisotropy is estimated only on 2-D lines; for a 3-D survey give --epsilon and --delta"
@@ -109,6 +113,7 @@ def _default(facts: Facts) -> list[Step]:
         return [
             Step(NMO, why="in a volume it finds the trend most cheaply"),
             Step(WAVE_MOVEOUT, why="to find the lenses that NMO cannot"),
+            *([Step(WAVEFORM, why=_FORMATIONS)] if facts.shot_images.value else []),
         ]
     if facts.first_breaks.value and not facts.moveout.value:
         return [Step(FIRST_BREAKS, why="only refractions show velocity on so short a spread")]
@@ -130,8 +135,7 @@ def _default(facts: Facts) -> list[Step]:
     if facts.shot_images.value:
         is_land = facts.setting.value == "land"
         # On land it keeps the vertical times, so a loss of flatness shows a false contrast.
-        why = "to add the formations that moveout cannot resolve"
-        steps.append(Step(WAVEFORM, acceptance="flatness" if is_land else None, why=why))
+        steps.append(Step(WAVEFORM, acceptance="flatness" if is_land else None, why=_FORMATIONS))
     return steps
 
 
@@ -163,7 +167,7 @@ def _tomography(facts: Facts) -> list[Step]:
 
 def _with_anisotropy(steps: list[Step], facts: Facts, anisotropy: str) -> list[Step]:
     """Eta and the wells come after the first tomography, and the wells again at the end."""
-    if anisotropy == "none" or not (facts.wells.value or anisotropy == "vti"):
+    if anisotropy == "none" or facts.volume.value or not (facts.wells.value or anisotropy == "vti"):
         return steps
     when = "always" if anisotropy == "vti" else "anisotropic"
     unless = "" if anisotropy == "vti" else ", if the data or the wells show anisotropy"

@@ -65,6 +65,7 @@ class Examination:
     request: Request
     diagnosis: Diagnosis
     facts: Facts
+    job: Job
 
     @classmethod
     def of(cls, survey: Survey, request: Request, *asked: Methods) -> "Examination":
@@ -72,13 +73,14 @@ class Examination:
         steps = [step for methods in asked for step in checked_steps(methods)]
         if survey.is_3d:
             require_volume_methods(steps, request.guides, request.inversion.anisotropy)
-        diagnosis = diagnose(survey, request.preparation, request.imaging.source)
+        picks = _given_picks(survey, request)
+        diagnosis = diagnose(survey, request.preparation, request.imaging.source, picks)
         workers_for(request.compute, survey.is_3d)  # It says, once, which device is used.
         announce_wrong_unit(survey)  # Preparation would remove the waves that show it.
         with progress.unsaid():  # All is said again of the traces that the run works on.
             recipe = recipe_for(diagnosis, survey, request, ())
             job = job_for(recipe, survey, request.compute)
-            return cls(request, diagnosis, measure_facts(diagnosis, request, job))
+            return cls(request, diagnosis, measure_facts(diagnosis, request, job), job)
 
     def plan(self, methods: Methods) -> Plan:
         return make_plan(self.facts, methods, self.request.inversion.anisotropy)
@@ -88,6 +90,15 @@ class Examination:
         preparation = [f"0. prepare: {', '.join(steps)}"] if self.diagnosis.is_raw else []
         parts = {"Facts:": self.facts.lines(), "Plan:": preparation + plan.lines()}
         return [line for title, own in parts.items() for line in (title, *(f"  {s}" for s in own))]
+
+
+def _given_picks(survey: Survey, request: Request) -> Picks | None:
+    """A guide's places are measured along the start's line."""
+    if request.guides.first_breaks is None or survey.is_3d:
+        return None
+    start = request.start
+    line = start.line if isinstance(start, Model) and start.x.count > 1 else survey.line
+    return Picks.given(request.guides.first_breaks, survey.along(line))
 
 
 @contextmanager

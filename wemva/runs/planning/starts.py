@@ -1,18 +1,20 @@
 """The starting model: its grid, its water, its bounds, and a guess if none is given."""
 
 import logging
+import warnings
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from wemva.core.axes import Line
-from wemva.core.errors import InputError
+from wemva.core.errors import InputError, WemvaWarning
 from wemva.core.regions import water_in
 from wemva.core.sections import Image, Model
 from wemva.core.survey import Survey
 from wemva.imaging.placement import across_survey, under_datum
 from wemva.inversion.settings import Inversion
+from wemva.io.geometry.numbering import numbered_as
 from wemva.prepare.marine.sea import SeaFloor
 from wemva.runs.planning.guesses import grid_under, guessed_model
 from wemva.runs.planning.placing import frozen_by
@@ -57,7 +59,7 @@ def model_for(
     if isinstance(given, Model):
         given = under_datum(given, survey, conditioning)
     if isinstance(given, Model) and given.x.count > 1:
-        return across_survey(given.from_surface(), survey)
+        return _numbered(across_survey(given.from_surface(), survey), survey)
     if isinstance(given, Model):
         slowest, depth = given.velocity.min(), given.z.end
     elif _CONSTANT_RANGE[0] <= given <= _CONSTANT_RANGE[1]:
@@ -74,7 +76,12 @@ def model_for(
         model = replace(given.resampled(z, x), line=replace(survey.line, datum=given.line.datum))
     else:
         model = under_datum(Model.from_velocity(given, z, x, survey.line), survey, conditioning)
-    return across_survey(model, survey)
+    return _numbered(across_survey(model, survey), survey)
+
+
+def _numbered(model: Model, survey: Survey) -> Model:
+    with warnings.catch_warnings(action="ignore", category=WemvaWarning):  # The engine says it.
+        return replace(model, line=numbered_as(model.line, survey.along(model.line)))
 
 
 def free_points(model: Model, water_depth: float, freeze: Image | ArrayLike | None) -> NDArray:
@@ -99,16 +106,18 @@ def free_points(model: Model, water_depth: float, freeze: Image | ArrayLike | No
 
 def flooded(start: Model, floor: SeaFloor, line: Line) -> Model:
     """With water down to the floor, whose x is along `line`; or as it is, if it has that water."""
-    x = line.project(*start.line.to_map(start.x.values))
-    water, own = start.grid.depths < floor.depth_at(x), water_in(start)
-    recorded = (x >= floor.x[0]) & (x <= floor.x[-1])
+    on_map = start.line.to_map(*(each[0] for each in start.grid.points[:0:-1]))
+    places = [line.across(*on_map), line.project(*on_map)][-len(floor.places) :]
+    water, own = start.grid.depths < floor.depth_at(*places), water_in(start)
+    spans = zip(places, floor.places, strict=True)
+    recorded = np.all([(at >= known.min()) & (at <= known.max()) for at, known in spans], axis=0)
     wrong = (water != own).sum(axis=0)[recorded]
     if not len(wrong) or water[-1].any() or (own.any() and np.median(wrong) <= _SAME_FLOOR):
         return start
     _log.info(
         "The start is given water of %g m/s down to the sea floor of the data", floor.velocity
     )
-    first_rock = np.maximum(np.arange(start.z.count)[:, None], own.sum(axis=0))
+    first_rock = np.maximum.outer(np.arange(start.z.count), own.sum(axis=0))
     rock = np.take_along_axis(start.slowness, first_rock, axis=0)
     return replace(start, slowness=np.where(water, 1 / floor.velocity, rock))
 

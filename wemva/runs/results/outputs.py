@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from wemva.compute.work import Work
 from wemva.core.anisotropy import is_anisotropic, stacked, thomsen
 from wemva.core.axes import Axis, station_spacing
 from wemva.core.errors import WemvaWarning
@@ -52,6 +53,7 @@ from wemva.runs.results.uncertainty import depth_uncertainty
 from wemva.signal.first_breaks import SURE, direct_wave
 from wemva.signal.ground import FASTEST_AIR
 from wemva.signal.phase import at_zero_phase
+from wemva.wave.engine import OneWayEngine
 from wemva.wave.imaging_conditions import ImageAndOffsets
 
 _log = logging.getLogger(__name__)
@@ -101,13 +103,8 @@ def finish(state: State, job: Job, folder: RunFolder | None) -> Result:
     before = after = image_and_angles(waves, model, places, reach, journals[0])
     after[0].write(folder.path / IMAGE)
     if not np.array_equal(stacked(model), stacked(start)):
-        # It is only for a picture: the same shots and band, on the coarsest grid that holds them.
-        waves = min(
-            waves,
-            imaging.low_band(math.inf, whitened=True, reused=False),
-            key=lambda each: each.grid.size,
-        )
-        before = image_and_angles(waves, start, places, reach, journals[1])
+        # It is only for a picture.
+        before = image_and_angles(_coarsest(imaging), start, places, reach, journals[1])
     views = Views.of(
         len(state.history),
         returned,
@@ -130,10 +127,25 @@ def finish(state: State, job: Job, folder: RunFolder | None) -> Result:
 
 def require_room(engine: Engine) -> None:
     """Refuse now, if the final image and its gathers would not fit the memory."""
-    offsets = engine.offsets(engine.start.x, _OFFSET_REACH)
-    places = tuple(range(len(_places(engine, engine.start))))
-    condition = ImageAndOffsets(offset_columns(offsets, engine.start.x), places)
-    engine.balanced_band().require_room(condition)
+    engine.balanced_band().require_room(_final_condition(engine))
+
+
+def final_work(engine: Engine) -> Work:
+    """The images before and after. The first is on a coarser grid, if there is one."""
+    after, before = engine.balanced_band(), _coarsest(engine)
+    return after.work(_final_condition(engine)) * (1 + before.grid.size / after.grid.size)
+
+
+def _final_condition(engine: Engine) -> ImageAndOffsets:
+    """One of the size of that which `image_and_angles` makes."""
+    offsets = offset_columns(engine.offsets(engine.start.x, _OFFSET_REACH), engine.start.x)
+    return ImageAndOffsets(offsets, tuple(range(len(_places(engine, engine.start)))))
+
+
+def _coarsest(engine: Engine) -> OneWayEngine:
+    """Every shot and the whole band, on the coarsest grid that holds them."""
+    engines = engine.balanced_band(), engine.low_band(math.inf, whitened=True, reused=False)
+    return min(engines, key=lambda each: each.grid.size)
 
 
 def _without_wavelet(state: State, engine: Engine) -> Engine:
@@ -287,7 +299,8 @@ def _summary(state: State, views: Views | None) -> dict[str, Any]:
         "salt_velocity": 1 / Salt.of(model).slowness if salt_in(model).any() else None,
         "velocity_range": [float(model.velocity.min()), float(model.velocity.max())],
         "wells": [
-            {"x_m": well.x, "mistie_rms_m": float(np.sqrt(np.mean(well.mistie(model) ** 2)))}
+            {f"{name}_m": at for name, at in well.place.items()}
+            | {"mistie_rms_m": float(np.sqrt(np.mean(well.mistie(model) ** 2)))}
             for well in wells_of(recipe.guides, model)
         ],
         "settings": settings | (recipe.data.reading if recipe.data else {}),

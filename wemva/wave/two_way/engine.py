@@ -12,6 +12,7 @@ from scipy.sparse import csr_array
 
 from wemva.compute import progress
 from wemva.compute.store import Store
+from wemva.compute.work import Work, seconds_of
 from wemva.compute.workers import Workers
 from wemva.core.anisotropy import thomsen
 from wemva.core.attenuation import inverse_q, is_attenuating
@@ -30,7 +31,7 @@ from wemva.wave.two_way.relaxation import (
     central_softening,
     greatest_stiffening,
 )
-from wemva.wave.two_way.time_loops import Residual, Task
+from wemva.wave.two_way.time_loops import Residual, Task, along
 from wemva_kernels.time_steps import COUPLED_SUMS, HALO
 
 _CELLS = 3.8  # In the shortest wavelength. Fewer would carry the waves, but not reflect them.
@@ -38,6 +39,7 @@ _APERTURE_PER_DEPTH = 0.2  # Beyond a shot's spread.
 _PRECURSOR = 10  # Cells that a band-limited wavefront reaches ahead of its time.
 _LAYOUT_SHARE = 0.05  # Of the memory budget, for the shots' windows and receivers.
 _SNAPSHOT_SHARE = 0.4  # Of the memory budget.
+_GPU_BYTES_A_STEP = 24  # For each cell: two fields and three coefficients in, and one field out.
 _OVERSHOOT = 0.7  # Filtering must not take the squared slowness below this part of its least.
 
 
@@ -127,6 +129,25 @@ class TwoWayEngine:
         earth = self._earth(model, np.ones(model.grid.shape))
         stresses = 1 if earth.thomsen is None else 2
         self._room(self._clock(earth), True, stresses, earth.attenuation is not None)
+
+    def work(self, model: Model, wavelet: NDArray) -> Work:
+        """Of one gradient. It is timed whole, so this engine should have few shots."""
+        density, clock = (
+            np.ones(model.grid.shape),
+            self._clock(self._earth(model, np.ones(model.grid.shape))),
+        )
+        weights = [
+            along(np.ones((len(rows), self.survey.time.count))) for rows in self.survey.shots
+        ]
+        seconds = seconds_of(lambda: self.gradient(model, density, wavelet, weights.__getitem__))
+        window = self._layout.window.damping
+        steps = 2 * clock.times.size * window.size * len(self.survey.shots)
+        stored = min(
+            clock.blocks * window.nbytes,
+            _SNAPSHOT_SHARE * self._workers.budget / self._workers.sharing,
+        )
+        memory = self._workers.sharing * (stored + time_loops.working_fields(False) * window.nbytes)
+        return Work(seconds, steps * _GPU_BYTES_A_STEP, memory)
 
     @property
     def _shots_in_a_task(self) -> int:

@@ -1,0 +1,1 @@
+"""Tables whose rows have places on a survey: horizons, salt, first breaks."""
