@@ -52,6 +52,7 @@ nav:
       - Using wemva: usage.md
       - Marine lines: marine.md
       - Land lines: land.md
+      - Salt: salt.md
       - Anisotropy and wells: anisotropy.md
       - Attenuation: attenuation.md
       - 3-D surveys: volumes.md
@@ -70,13 +71,16 @@ nav:
       - methods/wave-moveout.md
       - methods/residual-statics.md
       - methods/waveform.md
+      - methods/salt.md
       - methods/eta-tomography.md
       - methods/well-tie.md
   - Reference:
       - Runs: runs.md
       - Files: files.md
       - Trace files: trace-files.md
+      - Geometry: geometry.md
       - Velocity files: velocity-files.md
+      - Section formats: section-files.md
       - Well files: well-files.md
       - Python API: api.md
       - Accuracy: accuracy.md

@@ -14,12 +14,16 @@ from collections import Counter
 
 from wemva.inversion import loop
 from wemva_cli.main import main
+from wemva_kernels.cpu import eikonal, kirchhoff, rays
 from wemva_kernels.cpu.backend import CpuBackend, _Stepper
 
 KERNELS = {
     _Stepper: "down up",
     CpuBackend: "load unload conjugate to_lags from_lags correlate spread correlate_offsets "
-    "correlate_at spread_offsets propagate remap",
+    "correlate_at spread_offsets propagate remap cut paste add_columns load_spectra",
+    rays: "trace",
+    eikonal: "surface_traveltimes",
+    kirchhoff: "sum_diffractions stack_along",
 }
 SECONDS, IN_KERNELS = Counter(), Counter()
 
@@ -37,7 +41,7 @@ def timed(kernel):
 
 def by_method(iteration):
     def wrapper(state, *arguments):
-        name, began, before = state.recipe.chain[state.link], time.perf_counter(), IN_KERNELS["all"]
+        name, began, before = state.step.method, time.perf_counter(), IN_KERNELS["all"]
         result = iteration(state, *arguments)
         SECONDS[name] += time.perf_counter() - began
         IN_KERNELS[name] += IN_KERNELS["all"] - before

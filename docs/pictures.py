@@ -25,7 +25,9 @@ from wemva import Axis, Model
 from wemva.core.panels import Panel
 from wemva.inversion.wells import wells_of
 from wemva.methods import METHODS
+from wemva.methods.salt import with_salt
 from wemva.methods.well_tie import thinned
+from wemva.picking.boundaries import SaltImage, resampled
 from wemva.report import figures
 from wemva.report.panels import velocity
 from wemva.report.scales import shared_limits, strength
@@ -255,6 +257,24 @@ def waveform():
     for axes in places[0]:
         axes.images[0].set_clim(np.multiply(axes.images[0].get_clim(), 0.25))
     save("waveform", figure)
+
+
+def salt():
+    z, x = Axis(0, 12.5, 121), Axis(0, 25, 161)
+    depth, across = z.values[:, None] + 0 * x.values, (x.values - 2000) / 1100
+    top, base = 480 + 50 * np.sin(x.values / 170) + 250 * across**4, 1120 - 330 * across**2
+    rock = np.where(depth < 150, 1500, 1700 + 0.5 * depth)
+    truth = Model.from_velocity(np.where((depth > top) & (depth < base), 4500, rock), z, x)
+    model, panels = Model.from_velocity(rock, z, x), []
+    survey = two_way(truth, 130, 1400, Axis(0, 0.008, 240), 9)
+    job = method("wave-moveout", survey, model, inversion=wemva.Inversion(water_depth=140)).job
+    found = resampled((image := SaltImage.of(job.engine, model)).top(), image.grid.x, x)
+    flooded = SaltImage.of(job.engine, with_salt(model, found, np.full(x.count, np.inf), job))
+    picks = image.top(), flooded.base(resampled(found, x, flooded.grid.x))
+    for title, own, curve in zip(("Top", "Base"), (image, flooded), picks, strict=True):
+        panel = Panel.seismic(title, own.image.values, own.image.z, own.image.x)
+        panels.append(replace(panel, curves=(np.array([own.grid.x.values, curve]),)))
+    save("salt", sheet(panels)[0])
 
 
 def eta_tomography():

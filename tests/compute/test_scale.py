@@ -167,7 +167,7 @@ def test_two_way_gradient_of_a_volume_survives_the_death_of_a_worker():
                 os.kill(victims.pop(), signal.SIGKILL)
             return along(survey.traces[survey.shots[shot]])
 
-        waves = TwoWayEngine(survey, model.grid, 5, 100, workers_for(compute), None, 1000)
+        waves = TwoWayEngine(survey, model.grid, 100, 5, workers_for(compute), None, 1000)
         wavelet = np.exp(-(((frequencies(survey.time) - 3) / 1.2) ** 2))
         return waves.gradient(model, np.ones(model.slowness.shape), wavelet, residual)[1]
 

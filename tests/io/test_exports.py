@@ -115,9 +115,8 @@ def test_first_breaks_by_channel_and_as_sgt(tmp_path):
 
 
 def test_image_keeps_the_cdp_numbers_of_its_line(tmp_path, diagonal, cli):
-    cli(
-        f"migrate {tmp_path}/file --velocity 2000 --fmin 5 --fmax 30 --depth 200 -o {tmp_path}/image.sgy"
-    )
+    flags = "--velocity 2000 --fmin 5 --fmax 30 --depth 200"
+    cli(f"migrate {tmp_path}/file {flags} -o {tmp_path}/image.sgy")
     with segyio.open(tmp_path / "image.sgy", ignore_geometry=True) as file:
         cdp, east, north = (file.attributes(byte)[:] for byte in (21, 181, 185))
         unit = 1 / max(-file.header[0][71], 1)

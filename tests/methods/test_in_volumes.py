@@ -77,10 +77,14 @@ def test_commands_shoot_a_volume_and_forecast_its_cost(tmp_path, monkeypatch, cl
 def test_deviated_well_pulls_the_volume_along_its_hole():
     depths = np.arange(60.0, 700, 30)
     log = np.column_stack([200 + depths, np.full(len(depths), 300), depths, 0 * depths + 2000])
-    job = set_up(SURVEY, START, ("well-tie",), conditioning=LOW, guides=wemva.Guides(wells=log))[1]
-    update = METHODS["well-tie"](job).measure(START, 0).pose().solve()
-    along = START.grid.interpolate(update, depths, log[:, 1], log[:, 0])
+    guides = wemva.Guides(wells=log)
+    job = set_up(SURVEY, START, ("wave-moveout",), conditioning=LOW, guides=guides)[1]
+    update = METHODS["wave-moveout"](job).measure(START, 0).pose().solve()
+    along, aside = (
+        START.grid.interpolate(update, depths, y + 0 * depths, log[:, 0]) for y in (300, 800)
+    )
     assert np.median(along) < 0.5 * np.log(1860 / 2000)
+    assert np.median(along) < np.median(aside)
 
 
 def test_plan_forecasts_time_and_memory(tmp_path, cli):

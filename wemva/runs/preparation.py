@@ -2,6 +2,7 @@
 
 import logging
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 from numpy.typing import NDArray
@@ -46,9 +47,11 @@ def prepare(
     settings, source, path = preparation or Preparation(), (imaging or Imaging()).source, Path(path)
     check_destination(path, EXTENSIONS)
     picks = None if first_breaks is None else Picks.given(first_breaks, survey)
+    if picks and settings.prepare is None:
+        settings = replace(settings, prepare=True)
     diagnosis = diagnose(survey, settings, source, picks)
     if picks and not (diagnosis.given and diagnosis.is_raw):
-        raise InputError("--first-breaks is for a raw land line; --prepare says that this is one")
+        raise InputError("--first-breaks is used only in preparing a land line")
     out = diagnosis.output(path, compute)
     if not diagnosis.is_raw:
         _log.info("The line is not raw, so only noise is removed; --prepare overrules this")

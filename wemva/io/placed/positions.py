@@ -81,7 +81,8 @@ def placed(
     if north is not None and np.isnan(north).all():
         north = None
     if survey is None:
-        if north is not None and np.nan_to_num(north).any():
+        runs_east = north is not None and len(np.unique(north)) == 1 < len(np.unique(east))
+        if north is not None and np.nan_to_num(north).any() and not runs_east:
             announce(path, f"with no survey to place {what} on, its X is taken as x")
         return east[:, None]
     if north is None:
