@@ -7,6 +7,7 @@ import wemva
 from analytic import TIME, constant, correlation, peak_of, reflections, ricker_traces, spread
 from wemva import Conditioning
 from wemva.signal.conditioning import complete, conditioned
+from wemva.signal.symptoms import has_direct_wave
 from wemva.signal.tapers import Band
 from wemva.signal.whitening import WhitenedBand
 
@@ -119,3 +120,10 @@ def test_attenuation_is_not_taken_for_ground_roll():
         for depth in depths
     )
     assert complete(Conditioning(), wemva.Survey(traces, time, *geometry)).fmin < 6
+
+
+def test_shallow_reflection_is_not_taken_for_a_late_direct_wave():
+    reflected = reflections((55, 500))
+    late = ricker_traces(np.abs(reflected.offset) + 110) + 0.1 * reflected.traces[:]
+    assert not has_direct_wave(reflected)
+    assert has_direct_wave(replace(reflected, traces=late))

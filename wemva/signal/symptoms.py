@@ -26,6 +26,8 @@ _UNITS = {  # By how much each makes lengths too long, and the flag that mends i
     "tens of metres, or station numbers": (0.1, "--coordinate-scalar 10, or --geometry-file"),
     "kilometres": (0.001, "--coordinate-scalar 1000"),
 }
+_PROMPT = 0.5  # Periods.
+_KEPT_DELAY = 0.85  # A direct wave keeps all of it, and a reflection under two thirds.
 _DIRECT = 1.5  # Periods by which the direct wave's peak may follow its onset.
 _CLEARLY = 1.5  # The ratio of stack powers at which one reading is better than another.
 _COHERENT = 0.25  # The least semblance that counts as an event.
@@ -127,12 +129,26 @@ def wrong_unit(survey: Survey) -> str:
 
 
 def has_direct_wave(survey: Survey) -> bool:
-    """Whether the nearest traces are strongest about when a wave along the surface would come."""
-    sample, distance = Sample.of(survey, 0), np.abs(survey.offset)
+    """Whether the nearest traces are strongest about when a wave along the surface would come.
+
+    A late wavelet and a shallow reflector both delay that peak. Only the first keeps its delay
+    further out, where a reflection's hyperbola is still flat.
+    """
+    sample, velocity = Sample.of(survey, 0), Scales.of(survey).velocity
     period = 1 / sample.dominant_frequency(sample.band())
-    rows = np.array([shot[distance[shot].argmin()] for shot in survey.shots])
+    nearest, delay = _strongest_arrival(survey, 0, velocity)
+    if not _PROMPT * period < delay < _DIRECT * period:
+        return delay < _DIRECT * period
+    further = _strongest_arrival(survey, nearest + delay * velocity, velocity)[1]
+    return further > _KEPT_DELAY * delay
+
+
+def _strongest_arrival(survey: Survey, offset: float, velocity: float) -> tuple[float, float]:
+    """On the traces nearest this offset: their own, and the peak's delay behind that velocity."""
+    distance = np.abs(survey.offset)
+    rows = np.array([shot[np.abs(distance[shot] - offset).argmin()] for shot in survey.shots])
     peaks = survey.time.values[np.abs(edited(survey.traces[rows])).argmax(axis=1)]
-    return bool(np.median(peaks - distance[rows] / Scales.of(survey).velocity) < _DIRECT * period)
+    return float(np.median(distance[rows])), float(np.median(peaks - distance[rows] / velocity))
 
 
 def has_line_source(survey: Survey, frequency: float) -> bool:
