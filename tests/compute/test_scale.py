@@ -17,6 +17,7 @@ from wemva import Axis, Compute
 from wemva.compute import cluster, progress
 from wemva.compute.cluster import workers_for
 from wemva.compute.settings import parse_size
+from wemva.core import memory
 from wemva.wave.parts import merged
 from wemva.wave.surface import Surface
 from wemva.wave.two_way.clock import frequencies
@@ -179,3 +180,13 @@ def test_absent_scheduler_is_named(monkeypatch):
     monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 0.2)
     with pytest.raises(wemva.InputError, match="no Dask scheduler answers"):
         gathers(Compute(scheduler="tcp://127.0.0.1:1"))
+
+
+def test_limit_of_a_slurm_job_is_found_above_the_process(tmp_path, monkeypatch):
+    (tmp_path / "slurm/job/step").mkdir(parents=True)
+    (tmp_path / "slurm/job/memory.max").write_text("300000000\n")
+    (tmp_path / "slurm/job/step/memory.max").write_text("max\n")
+    (tmp_path / "cgroup").write_text("0::/slurm/job/step\n")
+    monkeypatch.setattr(memory, "_CGROUPS", tmp_path)
+    monkeypatch.setattr(memory, "_MEMBERSHIP", tmp_path / "cgroup")
+    assert memory.machine_memory.__wrapped__() == 3e8
