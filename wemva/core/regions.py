@@ -15,21 +15,28 @@ _FASTEST_SURFACE_WATER = 1550.0
 _STEEPEST_WATER_GRADIENT = 0.1
 _STEEPEST_THERMOCLINE = -1.0
 _LEAST_WATER_SAMPLES = 3
+_BODY_CONTRAST = 1.3  # Over the slowest rock beneath. Few beds of sediment have as much.
 
 
 @dataclass(frozen=True, eq=False)
 class Regions:
-    """Masks on a model's grid. Each point is in one of `air`, `water`, `frozen_rock` and `free`."""
+    """Masks on a model's grid. Each point is in one of `air`, `water`, `frozen_rock` and `free`.
+
+    What is `fast` is much faster than some rock beneath it, as salt is.
+    """
 
     air: NDArray
     water: NDArray
     free: NDArray
+    fast: NDArray | bool = False
 
     @classmethod
     def of(cls, start: Model, free: NDArray | None, air: NDArray) -> "Regions":
         """Without `free`, all that is not air may change."""
         free = ~air if free is None else free & ~air
-        return cls(air=air, water=water_in(start, ~free & ~air), free=free)
+        slowest_beneath = np.minimum.accumulate(start.velocity[::-1])[::-1]
+        fast = start.velocity > _BODY_CONTRAST * slowest_beneath
+        return cls(air=air, water=water_in(start, ~free & ~air), free=free, fast=fast)
 
     @property
     def frozen(self) -> NDArray:
@@ -42,8 +49,9 @@ class Regions:
 
     @property
     def bodies(self) -> NDArray:
-        """Frozen rock with free rock above it: so not the sea floor's own sample."""
-        return self.frozen_rock & ~np.logical_and.accumulate(~self.free)
+        """Frozen rock that is fast, or has free rock above it: so not a frozen overburden."""
+        overburden = np.logical_and.accumulate(~self.free)
+        return self.frozen_rock & (self.fast | ~overburden)
 
     @property
     def beneath(self) -> NDArray:
