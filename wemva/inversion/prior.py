@@ -80,7 +80,7 @@ UNDER_KNOWN_SALT = FOR_WAVES._replace(
     along_dip=6, size=4, usual_anomaly=0.006, usual_size=0.0035, usual_bend=0.006
 )
 # A focus of narrow angles says little of depth, and needs more freedom to move the model as far.
-FOR_LAGS_UNDER_SALT = FOR_WAVES._replace(bend_in_depth=0.6, size=1.5)
+FOR_LAGS_UNDER_SALT = FOR_WAVES._replace(bend_in_depth=0.6, size=1.5, least_noise=0.007)
 
 
 class Prior:

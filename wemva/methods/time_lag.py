@@ -37,7 +37,9 @@ _HIGHEST_FREQUENCY = 1.7  # Times the dominant one.
 _LAG_STEP = 0.22  # Periods.
 _MOST_LAGS = 65
 _LAG_REACH = (0.3, 0.15, 0.1)  # By stage, of vertical time; an error e in slowness focuses at 2 e.
-_DIRECTIONS = 2  # In a step. Each costs the WEMVA operator once, and all but the first its adjoint.
+# In a step, by stage. Each costs the WEMVA operator once, and all but the first its adjoint. Near
+# the answer that adjoint holds mostly the picks' noise, and a second direction stalls the descent.
+_DIRECTIONS = (2, 1, 1)
 _COPIES = 14  # Of the gathers, that picking holds at once.
 _BACKSCATTER = 0.13  # Wavelengths. What is smooth in depth over this length is no reflection.
 _WIDEST = np.radians(45)  # Wider angles add little to a focus.
@@ -84,8 +86,8 @@ def _summing(weights: NDArray) -> Operator:
 class TimeLag(Method):
     """The misfit is the mean focusing lag, as the percentage of velocity error that it implies."""
 
-    schedule = (4, 2, 4)
-    tolerance = 0.05
+    schedule = (4, 2, 7)
+    tolerance = 0.02
     volumes = True
 
     def __init__(self, job: Job) -> None:
@@ -141,7 +143,7 @@ class TimeLag(Method):
             wemva = reflections @ waves.relative_derivative(model, TimeLags(lag))
             wemva = compare @ at_fixed_times(wemva, gathers, waves.grid, model)
             rough = RobustFit(rays, wanted, weights, PICK_NOISE, prior, updates.output)
-            return PreconditionedFit(updates.by_waves(wemva, rays), rough, _DIRECTIONS)
+            return PreconditionedFit(updates.by_waves(wemva, rays), rough, _DIRECTIONS[stage])
 
         trusted = np.where(
             picks.in_depth(confidence) > 0.2, 1e3 * picks.in_depth(picks.lag), np.nan
@@ -159,7 +161,7 @@ class TimeLag(Method):
 
     def work(self) -> Work:
         migration = self._waves(lag := self._lags(1)).work(TimeLags(lag))
-        return migration * ((2 * _DIRECTIONS + 1) * self.usual_iterations)
+        return migration * ((2 * _DIRECTIONS[-1] + 1) * self.usual_iterations)
 
     def _waves(self, lag: Axis) -> OneWayEngine:
         return self.job.engine.low_band(

@@ -44,9 +44,7 @@ _PICKED_SHARE = 0.8
 _TOLERANCE_UNDER_SALT = 0.005
 _PASSES = 3.5  # In a measurement: two migrations, one modelling, and the picks.
 _WEMVA_STEPS = 3
-_DIRECTIONS = (
-    2  # In each of those. Each costs the operator once, and all but the first its adjoint.
-)
+_DIRECTIONS = 2  # In each. One costs the operator once, and all but the first its adjoint.
 
 
 class WaveFocusing(Method):
