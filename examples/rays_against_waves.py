@@ -2,8 +2,9 @@
 
     python examples/rays_against_waves.py picture.png
 
-The salt is known and frozen. The rock under it is slower than the start, and slowest in a
-pocket that only reflections through the salt can show.
+The salt is known and frozen. The rock under it is slower than the start, with a slow and a fast
+zone that only reflections through the salt can show. The salt's rugose top splits each wave into
+several arrivals, of which rays follow only the first. It takes about a minute on two cores.
 """
 
 import sys
@@ -16,28 +17,33 @@ from wemva.compute.workers import Workers
 from wemva.signal.tapers import Band
 from wemva.wave.two_way.reflections import reflections
 
-Z, X = wemva.Axis(0, 12.5, 145), wemva.Axis(0, 25, 193)
+Z, X = wemva.Axis(0, 12.5, 225), wemva.Axis(0, 25, 289)
 DEPTH = Z.values[:, None] + 0 * X.values
-ACROSS = (X.values - 2400) / 1100
-SALT = (400 + 45 * np.sin(X.values / 130) + 200 * ACROSS**4 < DEPTH) & (
-    DEPTH < 800 - 150 * ACROSS**2
-)
-UNDER_SALT = (np.abs(ACROSS) < 0.7) & (DEPTH > 950) & (DEPTH < 1550)
+ACROSS = (X.values - 3600) / 2100
+TOP = 550 + 50 * np.sin(X.values / 130) + 60 * np.sin(X.values / 270) + 400 * ACROSS**4
+BASE = 1300 + 70 * np.sin(X.values / 330) - 300 * ACROSS**2
+SALT = (TOP < DEPTH) & (DEPTH < BASE)
+UNDER_SALT = (np.abs(ACROSS) < 0.65) & (DEPTH > 1500) & (DEPTH < 2400)
 METHODS = "semblance-tomography", "wave-focusing"
 
 
+def zone(across):
+    return np.exp(-(((ACROSS - across) / 0.3) ** 2) - ((DEPTH - 1850) / 300) ** 2)
+
+
 def salt_line():
-    """Two-way shots over level beds, the true model, and the start."""
+    """Two-way shots over thin, level beds; the true model; and the start."""
     rock = 1800 + 0.5 * DEPTH
-    pocket = np.exp(-((ACROSS / 0.9) ** 2) - ((DEPTH - 1200) / 300) ** 2)
-    slow = (0.08 + 0.08 * pocket) * ((DEPTH - 850) / 150).clip(0, 1)
+    change = (0.12 * (zone(0.35) - zone(-0.35)) - 0.07) * ((DEPTH - 1200) / 400).clip(0, 1)
     truth, start = (
-        wemva.Model.from_velocity(np.where(SALT, 4400, v), Z, X) for v in (rock * (1 - slow), rock)
+        wemva.Model.from_velocity(np.where(SALT, 4400, v), Z, X)
+        for v in (rock * (1 + change), rock)
     )
-    beds = np.isin(DEPTH, [250, 975, 1100, 1237.5, 1350, 1500, 1612.5, 1725]) * np.cos(DEPTH)
-    sources = np.arange(200, 4601, 100)[:, None]
-    sources, receivers = np.broadcast_arrays(sources, sources + np.arange(-2000, 2001, 25))
-    live, time = (receivers >= 0) & (receivers <= X.end), wemva.Axis(0, 0.008, 290)
+    impedance = np.random.default_rng(0).laplace(size=Z.count)
+    beds = np.gradient(impedance)[:, None] * ~SALT * (DEPTH > 200)
+    sources = np.arange(1000, X.end, 100)[:, None]
+    sources, receivers = np.broadcast_arrays(sources, sources - np.arange(100, 4501, 25))
+    live, time = receivers >= 0, wemva.Axis(0, 0.008, 420)
     silence = np.zeros((live.sum(), time.count))
     survey = wemva.Survey(silence, time, sources[live], receivers[live])
     traces = reflections(survey, truth, beds, truth.grid, Band(0, 26), Workers(wemva.Compute()))
@@ -48,7 +54,7 @@ def experiment(iterations=None):
     """The velocity error [z, x], in per cent, of the start and of each method's model."""
     survey, truth, start = salt_line()
     settings = {
-        "freeze": SALT | (DEPTH < 850),
+        "freeze": SALT | (DEPTH < 200),
         "imaging": wemva.Imaging(source="line"),
         "conditioning": wemva.Conditioning(mute_velocity=1800),
         "inversion": wemva.Inversion(iterations=iterations),
