@@ -22,7 +22,8 @@ from wemva.compute.settings import thread_count
 from wemva.compute.workers import Workers
 from wemva.signal.conditioning import conditioned
 from wemva.wave.two_way.clock import frequencies
-from wemva.wave.two_way.engine import TwoWayEngine, cell_for
+from wemva.wave.two_way.engine import TwoWayEngine
+from wemva.wave.two_way.mesh import Cells
 from wemva.wave.two_way.time_loops import Residual
 
 CONDITIONING = wemva.Conditioning(fmin=3, fmax=35)
@@ -67,7 +68,7 @@ def reverse_time(survey, model):
 
 def gradients(survey, model, fmax=12.0):
     """The seconds that wemva and Deepwave take, and the correlation of their gradients."""
-    cell, dt = cell_for(model, fmax), 1 / (2.6 * fmax)
+    cell, dt = Cells.square(model, fmax).width, 1 / (2.6 * fmax)
     z, x = (wemva.Axis.covering(axis.origin, axis.end, cell) for axis in model.grid.axes)
     model, times = model.resampled(z, x), wemva.Axis.covering(-0.3, survey.time.end, dt)
     sources = np.rint((np.unique(survey.source_x) - x.origin) / cell).astype(int)
@@ -80,7 +81,9 @@ def gradients(survey, model, fmax=12.0):
     )
     survey = wemva.Survey(np.zeros((len(sources) * len(offsets), times.count)), times, *ends)
     ratio, ones = frequencies(times) / (fmax / 3), np.ones(model.grid.shape)
-    waves = TwoWayEngine(survey, model.grid, cell, fmax, Workers(wemva.Compute(device="cpu")))
+    waves = TwoWayEngine(
+        survey, model.grid, Cells(cell), fmax, Workers(wemva.Compute(device="cpu"))
+    )
 
     def ours():
         energy = Residual(lambda _, traces: ((traces**2).sum(axis=1), 2 * traces))

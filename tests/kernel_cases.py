@@ -5,7 +5,7 @@ import numpy as np
 from analytic import PLAIN
 from wemva.imaging.engine import Engine
 from wemva.ray.kernels import kernel
-from wemva.wave.two_way.medium import STENCIL
+from wemva.wave.two_way.mesh import STENCIL
 from wemva.wave.two_way.time_loops import Residual
 from wemva_kernels.backend import Medium
 from wemva_kernels.time_steps import Spread, TwoWayMedium
@@ -107,6 +107,7 @@ def run_time_steps(backend, free_surface, coupled=False, attenuating=False, pitc
         for first, count in ((5, 9), (8, 10))
     )
     arrays = random.uniform(*ranges, (shots, ranges.shape[1], rows, width)), STENCIL
+    arrays += (np.linspace(1.1, 0.3, rows),)
     medium = TwoWayMedium(*map(device, arrays), *spreads, free_surface, pitch=pitch)
     if attenuating:
         relaxation = device(random.uniform(0, 0.1, (shots, 2, rows, width)))

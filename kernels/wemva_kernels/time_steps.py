@@ -29,7 +29,8 @@ class Spread(NamedTuple):
 
 
 class TwoWayMedium(NamedTuple):
-    """All that time steps need. With L the Laplacian, a step is
+    """All that time steps need. With L = Lx + vertical * Lz, the Laplacian on rows that
+    differ in height, a step is
 
         next = decay * (centre * now + courant * (L now + source) - decay * last).
 
@@ -41,8 +42,8 @@ class TwoWayMedium(NamedTuple):
         X = (Lx - Vx) now[0],    Z = (Lz - Vz) now[1] + source,
         next = decay * (2 now + (c11 X + c13 Z, c13 X + c33 Z) - decay * last).
 
-    The vertical stress is recorded. Where c11 = c13 = c33 the stresses are equal, and this is the
-    step above at twice the cost in memory.
+    The stiffnesses allow for the rows' heights. The vertical stress is recorded. Where
+    c11 = c13 = c33 the stresses are equal, and this is the step above at twice the cost in memory.
 
     An attenuating medium has a `relaxation`, and a third field, which remembers the first. Before
     each step, and for each stress,
@@ -53,6 +54,7 @@ class TwoWayMedium(NamedTuple):
 
     coefficients: Array  # float32 [shot, (centre, courant, decay) or as `COUPLED` says, z, x]
     stencil: Array  # float32 [HALO + 1]: a second difference, from its middle outward
+    vertical: Array  # float32 [z]: the square of a cell's width over its height
     firing: Spread
     hearing: Spread
     free_surface: bool  # Whether the field is odd about row HALO.
@@ -168,7 +170,8 @@ class TimeSteps:
 
 
 def _laplacian(medium: TwoWayMedium, field: NDArray) -> NDArray:
-    return _across(medium, field) + _curvature(field, medium.stencil, field.shape[-1])
+    down = _curvature(field, medium.stencil, field.shape[-1])
+    return _across(medium, field) + medium.vertical[:, None] * down
 
 
 def _across(medium: TwoWayMedium, field: NDArray) -> NDArray:

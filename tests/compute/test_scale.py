@@ -22,6 +22,7 @@ from wemva.wave.parts import merged
 from wemva.wave.surface import Surface
 from wemva.wave.two_way.clock import frequencies
 from wemva.wave.two_way.engine import TwoWayEngine
+from wemva.wave.two_way.mesh import Cells
 from wemva.wave.two_way.time_loops import along
 
 SURVEY = reflections((300, 600), geometry=spread(range(600, 1801, 30)))
@@ -168,7 +169,7 @@ def test_two_way_gradient_of_a_volume_survives_the_death_of_a_worker():
                 os.kill(victims.pop(), signal.SIGKILL)
             return along(survey.traces[survey.shots[shot]])
 
-        waves = TwoWayEngine(survey, model.grid, 100, 5, workers_for(compute), None, 1000)
+        waves = TwoWayEngine(survey, model.grid, Cells(100), 5, workers_for(compute), None, 1000)
         wavelet = np.exp(-(((frequencies(survey.time) - 3) / 1.2) ** 2))
         return waves.gradient(model, np.ones(model.slowness.shape), wavelet, residual)[1]
 

@@ -36,6 +36,7 @@ from wemva.wave.imaging_conditions import ImageAndOffsets, Offsets
 from wemva.wave.stolt import remigrated
 from wemva.wave.two_way.clock import frequencies
 from wemva.wave.two_way.engine import TwoWayEngine
+from wemva.wave.two_way.mesh import Cells
 from wemva_kernels.backend import Backend
 from wemva_kernels.cuda import backend as cuda
 from wemva_kernels.cuda.devices import find_gpus
@@ -107,7 +108,7 @@ def test_two_way_gradient_on_the_gpu_is_the_cpus(install):
     few, ones = SURVEY.select(np.concatenate(SURVEY.shots[:2])), np.ones(MODEL.grid.shape)
     wavelet = np.sin(np.pi * (frequencies(few.time) / 8).clip(max=1)) ** 2
     (gpu_misfit, gpu), (cpu_misfit, cpu) = (
-        TwoWayEngine(few, MODEL.grid, 50, 8, workers_for(compute)).gradient(
+        TwoWayEngine(few, MODEL.grid, Cells(50), 8, workers_for(compute)).gradient(
             MODEL, ones, wavelet, lambda _: ENERGY
         )
         for compute in (GPU, CPU)

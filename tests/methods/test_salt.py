@@ -19,6 +19,7 @@ from wemva.runs.planning.request import Request
 from wemva.runs.planning.salt import with_given_salt
 from wemva.wave.two_way.clock import frequencies
 from wemva.wave.two_way.engine import TwoWayEngine
+from wemva.wave.two_way.mesh import Cells
 
 Z, X, TIME = Axis(0, 12.5, 121), Axis(0, 25, 161), Axis(0, 0.008, 240)
 DEPTH = Z.values[:, None] + 0 * X.values
@@ -47,7 +48,7 @@ def recorded(body):
     beds = SEDIMENTS * (1 + 0.01 * np.sin(DEPTH / 17) * ~WATER)
     truth = Model.from_velocity(np.where(BODIES[body], 4350, beds), Z, X)
     density = np.select([WATER, BODIES[body]], [1000, 2170], 310 * beds**0.25)
-    waves = TwoWayEngine(survey, START.grid, 15, 26, Workers(wemva.Compute()))
+    waves = TwoWayEngine(survey, START.grid, Cells(15), 26, Workers(wemva.Compute()))
     wavelet = (f := frequencies(TIME) / 11) ** 2 * np.exp(-(f**2))
     direct = waves.traces(Model.from_velocity(1500, Z, X), 1000 + 0 * DEPTH, wavelet)
     return replace(survey, traces=waves.traces(truth, density, wavelet) - direct)

@@ -24,6 +24,7 @@ from wemva.signal.phase import at_zero_phase
 from wemva.signal.tapers import Band
 from wemva.wave.two_way.clock import frequencies
 from wemva.wave.two_way.engine import TwoWayEngine
+from wemva.wave.two_way.mesh import Cells
 from wemva_kernels.backend import Backend
 
 Z, X, TIME = Axis(0, 12.5, 65), Axis(0, 25, 97), Axis(0, 0.008, 190)
@@ -47,7 +48,7 @@ def recorded(sea=None, direct_wave=False):
     survey = wemva.Survey(np.zeros((len(geometry[0]), TIME.count)), TIME, *geometry)
     f = frequencies(TIME) / 11
     wavelet = f**3 * np.exp(-1.5 * f**2 - 2j * f + 1j)
-    waves = TwoWayEngine(survey, START.grid, 15, 28, Workers(wemva.Compute()), sea, 600)
+    waves = TwoWayEngine(survey, START.grid, Cells(15), 28, Workers(wemva.Compute()), sea, 600)
     traces = waves.traces(TRUTH, np.where(WATER, 1000, 310 * TRUTH.velocity**0.25), wavelet)
     if not direct_wave:
         traces -= waves.traces(Model.from_velocity(1500, Z, X), 1000 + 0 * DEPTH, wavelet)

@@ -14,7 +14,7 @@ from wemva.compute.workers import Workers
 from wemva.wave.two_way import engine
 from wemva.wave.two_way.clock import frequencies
 from wemva.wave.two_way.engine import Sea, TwoWayEngine
-from wemva.wave.two_way.medium import STENCIL
+from wemva.wave.two_way.mesh import STENCIL, Cells
 from wemva.wave.two_way.time_loops import along
 
 Z, X, TIME = Axis(0, 10, 71), Axis(0, 10, 161), Axis(0, 0.008, 130)
@@ -27,10 +27,17 @@ LAYERED = np.where(Z.values[:, None] > 295, 2.0, 1.0) * ONES
 RECEIVERS = np.arange(407, 1300, 83.0)
 
 
-def waves(sources=(213,), receivers=RECEIVERS, sea=None, compute=None):
+def graded(z):
+    """Rows from 15 m to 25 m tall, so that no test passes by its cells being square."""
+    return Cells(19, np.linspace(0.8, 1.3, z.count))
+
+
+def waves(sources=(213,), receivers=RECEIVERS, sea=None, compute=None, cells=None):
     sources, receivers = (each.ravel() for each in np.meshgrid(sources, receivers, indexing="ij"))
     survey = wemva.Survey(np.zeros((len(sources), TIME.count)), TIME, sources, receivers)
-    return TwoWayEngine(survey, EVEN.grid, 19, 30, Workers(compute or Compute()), sea, 1000)
+    return TwoWayEngine(
+        survey, EVEN.grid, cells or graded(Z), 30, Workers(compute or Compute()), sea, 1000
+    )
 
 
 def green(distance):
@@ -49,7 +56,7 @@ def test_stencil_keeps_the_phase_velocity_down_to_three_and_a_half_cells():
 
 
 def test_direct_wave_between_points_off_the_grid_is_the_hankel_function(compute):
-    found = waves(compute=compute).traces(EVEN, ONES, WAVELET)
+    found = waves(compute=compute, cells=Cells(19)).traces(EVEN, ONES, WAVELET)
     assert mismatch(found, green(RECEIVERS - 213)) < 0.05
 
 
@@ -115,7 +122,9 @@ def waves_in_a_cube(sea):
         np.zeros((3, TIME.count)), *([p.real, p.imag] for p in (sources, STATIONS)), TIME
     )
     workers = Workers(Compute())
-    return TwoWayEngine(survey, CUBE.grid, 19, 30, workers, sea, 1000, reference_frequency=10)
+    return TwoWayEngine(
+        survey, CUBE.grid, graded(CUBE.z), 30, workers, sea, 1000, reference_frequency=10
+    )
 
 
 @pytest.mark.parametrize("q", [None, 30])
@@ -149,3 +158,18 @@ def test_gradient_in_a_volume_is_the_adjoint_of_finite_differences(field):
     weights += np.random.default_rng(0).standard_normal(weights.shape)
     gradient = two.gradient(model, np.ones(change.shape), WAVELET, lambda _: along(weights))[1]
     assert np.vdot(gradient[field], change) == pytest.approx(np.vdot(weights, difference), rel=5e-3)
+
+
+def test_rows_that_grow_with_the_velocity_give_the_traces_of_square_cells():
+    model = Model.from_velocity(1600 + 2.5 * Z.values[:, None] + 0 * X.values, Z, X)
+    square, tall = (
+        TwoWayEngine(waves().survey, model.grid, cells(model, 30), 30, Workers(Compute()))
+        for cells in (Cells.square, Cells.graded)
+    )
+    assert tall.mesh.depths.searchsorted(Z.end) - tall.mesh.top < 0.85 * Z.end / square.mesh.cell
+    deep = np.where(Z.values[:, None] > 495, 2.0, 1.0) * ONES
+    found, expected = (
+        each.traces(model, deep, WAVELET) - each.traces(model, ONES, WAVELET)
+        for each in (tall, square)
+    )
+    assert mismatch(found, expected) < 0.08

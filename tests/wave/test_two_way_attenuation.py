@@ -14,6 +14,7 @@ from wemva.signal.tapers import Band
 from wemva.wave.two_way import engine
 from wemva.wave.two_way.clock import frequencies
 from wemva.wave.two_way.engine import Sea, TwoWayEngine
+from wemva.wave.two_way.mesh import Cells
 from wemva.wave.two_way.time_loops import along
 
 Z, X, TIME = Axis(0, 20, 51), Axis(0, 20, 131), Axis(-0.4, 0.016, 135)
@@ -32,7 +33,9 @@ def waves(receivers=RECEIVERS, sea=None, compute=None, reference=REFERENCE):
     sources = np.full(len(receivers), SOURCE)
     survey = Survey(np.zeros((len(sources), TIME.count)), TIME, sources, receivers)
     workers = Workers(compute or Compute())
-    return TwoWayEngine(survey, EVEN.grid, 32, FMAX, workers, sea, reference_frequency=reference)
+    return TwoWayEngine(
+        survey, EVEN.grid, Cells(32), FMAX, workers, sea, reference_frequency=reference
+    )
 
 
 def pulse(lossy_path, q, lossless_path=0):

@@ -16,6 +16,7 @@ from wemva.ray.pairs import trace_pairs
 from wemva.ray.traveltimes import mean_slowness
 from wemva.wave.two_way.clock import frequencies
 from wemva.wave.two_way.engine import Sea, TwoWayEngine
+from wemva.wave.two_way.mesh import Cells
 from wemva.wave.two_way.time_loops import along
 
 EPSILON, DELTA, SPEED = 0.25, 0.1, 2000
@@ -135,7 +136,15 @@ BURIED = ((Z.values[:, None] - 100) / 100).clip(0, 1) * np.ones(X.count)
 def two_way(sea=None, compute=None):
     receivers = np.arange(407, 1500, 83.0)
     survey = wemva.Survey(np.zeros((14, TIME.count)), TIME, np.full(14, 213), receivers)
-    return TwoWayEngine(survey, even(Z, X).grid, 17, 30, Workers(compute or Compute()), sea, 1000)
+    return TwoWayEngine(
+        survey,
+        even(Z, X).grid,
+        Cells(17, np.linspace(0.8, 1.3, Z.count)),
+        30,
+        Workers(compute or Compute()),
+        sea,
+        1000,
+    )
 
 
 def test_two_way_zeros_are_isotropy():

@@ -16,7 +16,8 @@ from wemva.core.survey import Survey
 from wemva.imaging.operators import BornOperator
 from wemva.wave.settings import Imaging
 from wemva.wave.two_way.clock import frequencies
-from wemva.wave.two_way.engine import TwoWayEngine, cell_for
+from wemva.wave.two_way.engine import TwoWayEngine
+from wemva.wave.two_way.mesh import Cells
 
 _RICKER_REACH = 3.0  # At this multiple of its peak frequency, a Ricker wavelet is down to 0.3 %.
 _STRONG = 0.85  # Of that reach. What lies above is too weak to need a grid that is accurate.
@@ -108,11 +109,11 @@ def _two_way(
     density = np.exp(resampling(model.grid, surface.grid).forward(logarithm))
     ratio = frequencies(survey.time) / peak_frequency
     wavelet = ratio**2 * np.exp(1 - ratio**2) / (survey.time.step * peak_frequency)
-    cell, workers = cell_for(model, _STRONG * fmax), workers_for(compute)
+    cells, workers = Cells.square(model, _STRONG * fmax), workers_for(compute)
     waves = TwoWayEngine(
         survey,
         surface.grid,
-        cell,
+        cells,
         fmax,
         workers,
         None,

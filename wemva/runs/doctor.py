@@ -31,7 +31,8 @@ from wemva.signal.tapers import Band
 from wemva.wave.settings import Imaging
 from wemva.wave.stolt import remigrated
 from wemva.wave.two_way.clock import frequencies
-from wemva.wave.two_way.engine import TwoWayEngine, cell_for
+from wemva.wave.two_way.engine import TwoWayEngine
+from wemva.wave.two_way.mesh import Cells
 from wemva.wave.two_way.reflections import reflections
 from wemva_kernels.cpu.fftw import row_plans
 from wemva_kernels.cuda.devices import find_gpus
@@ -124,7 +125,7 @@ def benchmark_line(compute: Compute) -> tuple[Survey, Model, Model]:
     sources, offsets = np.meshgrid(np.arange(1500, 4001, 100), np.arange(-1500, 0, 25))
     silence = np.zeros((sources.size, record.count))
     survey = Survey(silence, record, sources.ravel(), (sources + offsets).ravel())
-    waves = TwoWayEngine(survey, truth.grid, cell_for(truth, 28), 28, Workers(compute))
+    waves = TwoWayEngine(survey, truth.grid, Cells.square(truth, 28), 28, Workers(compute))
     wavelet = (ratio := frequencies(record) / 11) ** 2 * np.exp(-(ratio**2))
     beds, water = (
         waves.traces(each, each.velocity**0.25, wavelet)

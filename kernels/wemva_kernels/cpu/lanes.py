@@ -210,9 +210,9 @@ class Numbers:
             parts[part] = self.code.shuffle(first, first, [0] * LANES)
         return Lanes(self.code, *parts)
 
-    def each(self, n: int) -> Reals:
+    def each(self, n: Index | int) -> Reals:
         """Real item n, in every lane."""
-        return Reals(self.code, self[Index(self.code, _INDEX(n))].real)
+        return Reals(self.code, self[Index(self.code, _integer(n))].real)
 
     def load(self, n: Index) -> Reals:
         """The real items from n on."""

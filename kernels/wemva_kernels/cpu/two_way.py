@@ -26,18 +26,18 @@ def propagate(
     snapshots: Array = None,
     sums: Array = None,
 ) -> None:
-    coefficients, stencil, firing, hearing, free_surface, relaxation, retention, pitch = medium
     if not medium.coupled:  # The kernel's fields all have an axis of stresses.
         fields, snapshots = fields[:, :, None], None if snapshots is None else snapshots[:, :, None]
     _propagate(
-        coefficients,
-        stencil,
-        *firing,
-        *hearing,
-        free_surface,
-        pitch or None,
-        _NONE[:, 0] if relaxation is None else relaxation,
-        np.array([retention, (1 - retention) / 2], np.float32),
+        medium.coefficients,
+        medium.stencil,
+        medium.vertical,
+        *medium.firing,
+        *medium.hearing,
+        medium.free_surface,
+        medium.pitch or None,
+        _NONE[:, 0] if medium.relaxation is None else medium.relaxation,
+        np.array([medium.retention, (1 - medium.retention) / 2], np.float32),
         fields,
         sources,
         recorded,
@@ -51,6 +51,7 @@ def propagate(
 def _propagate(
     coefficients: NDArray,
     stencil: NDArray,
+    vertical: NDArray,
     firing: NDArray,
     first_firing: int,
     hearing: NDArray,
@@ -102,6 +103,7 @@ def _propagate(
                             c[1],
                             c[2],
                             stencil,
+                            vertical,
                             width,
                             pitch,
                             first,
@@ -128,9 +130,8 @@ def _propagate(
             if len(sums):
                 a, b = fields[0, shot, 0], snapshots[len(rows) - 1 - block, shot, 0]
                 if stresses == 1:
-                    _correlate(
-                        a, b, sums[0, shot], sums[1, shot], stencil, width, pitch, stop - HALO
-                    )
+                    plain, curved = sums[0, shot], sums[1, shot]
+                    _correlate(a, b, plain, curved, stencil, vertical, width, pitch, stop - HALO)
                 else:
                     out, gap = sums[0, shot], shots * size
                     _coupled_correlate(
@@ -203,17 +204,20 @@ def _step(
     courant: Numbers,
     decay: Numbers,
     stencil: Numbers,
+    vertical: Numbers,
     width: Index,
     pitch: Index | None,
     first: Index,
     rows: Index,
 ) -> None:
     weights = [stencil.each(n) for n in range(HALO + 1)]
-    with code.loop(rows * width, LANES) as cell:
-        at = first * width + cell
-        fade, force = decay.load(at), _laplacian(now, weights, width, pitch, at)
-        undamped = centre.load(at) * now.load(at) + courant.load(at) * force - fade * last.load(at)
-        last.store(at, (fade * undamped).flushed())
+    with code.loop(rows) as row:
+        down = vertical.each(first + row)
+        with code.loop(width, LANES) as x:
+            at = (first + row) * width + x
+            fade, force = decay.load(at), _laplacian(now, weights, down, width, pitch, at)
+            present = centre.load(at) * now.load(at) + courant.load(at) * force
+            last.store(at, (fade * (present - fade * last.load(at))).flushed())
 
 
 @emitted
@@ -224,18 +228,19 @@ def _correlate(
     plain: Numbers,
     curved: Numbers,
     stencil: Numbers,
+    vertical: Numbers,
     width: Index,
     pitch: Index | None,
     rows: Index,
 ) -> None:
     weights = [stencil.each(n) for n in range(HALO + 1)]
-    with code.loop(rows * width, LANES) as cell:
-        at = width * HALO + cell
-        for out, factor in (
-            (plain, b.load(at)),
-            (curved, _laplacian(b, weights, width, pitch, at)),
-        ):
-            out.store(at, out.load(at) + a.load(at) * factor)
+    with code.loop(rows) as row:
+        down = vertical.each(row + HALO)
+        with code.loop(width, LANES) as x:
+            at = (row + HALO) * width + x
+            curvature = _laplacian(b, weights, down, width, pitch, at)
+            for out, factor in ((plain, b.load(at)), (curved, curvature)):
+                out.store(at, out.load(at) + a.load(at) * factor)
 
 
 @emitted
@@ -292,21 +297,24 @@ def _copy(code: Code, field: Numbers, out: Numbers, count: Index) -> None:
 
 
 def _laplacian(
-    field: Numbers, weights: list[Reals], width: Index, pitch: Index | None, at: Index
+    field: Numbers, weights: list[Reals], down: Reals, width: Index, pitch: Index | None, at: Index
 ) -> Reals:
+    return _across(field, weights, pitch, at) + down * _curvature(field, weights, width, at)
+
+
+def _across(field: Numbers, weights: list[Reals], pitch: Index | None, at: Index) -> Reals:
     # Shuffling three aligned vectors is cheaper than eight loads that straddle cache lines.
     left, middle, right = (field.load(at + n * LANES) for n in (-1, 0, 1))
-    total = (weights[0] + weights[0]) * middle
+    total = weights[0] * middle
     for n in range(1, HALO + 1):
-        across = left.followed_by(middle, LANES - n) + middle.followed_by(right, n)
-        total += weights[n] * (across + field.load(at + width * n) + field.load(at + width * -n))
-    return total if pitch is None else total + _along_y(field, weights, pitch, at)
+        total += weights[n] * (left.followed_by(middle, LANES - n) + middle.followed_by(right, n))
+    return total if pitch is None else total + _curvature(field, weights, pitch, at)
 
 
-def _along_y(field: Numbers, weights: list[Reals], pitch: Index, at: Index) -> Reals:
+def _curvature(field: Numbers, weights: list[Reals], stride: Index, at: Index) -> Reals:
     total = weights[0] * field.load(at)
     for n in range(1, HALO + 1):
-        total += weights[n] * (field.load(at + pitch * n) + field.load(at + pitch * -n))
+        total += weights[n] * (field.load(at + stride * n) + field.load(at + stride * -n))
     return total
 
 
@@ -319,13 +327,9 @@ def _strains(
     size: Index,
     at: Index,
 ) -> tuple[Reals, Reals]:
-    left, middle, right = (field.load(at + n * LANES) for n in (-1, 0, 1))
-    x = (weights[0] - c.load(at + size * VX)) * middle
-    z = (weights[0] - c.load(at + size * VZ)) * field.load(at + size)
-    for n in range(1, HALO + 1):
-        x += weights[n] * (left.followed_by(middle, LANES - n) + middle.followed_by(right, n))
-        z += weights[n] * (field.load(at + size + width * n) + field.load(at + size + width * -n))
-    return x if pitch is None else x + _along_y(field, weights, pitch, at), z
+    x = _across(field, weights, pitch, at) - c.load(at + size * VX) * field.load(at)
+    z = _curvature(field, weights, width, at + size)
+    return x, z - c.load(at + size * VZ) * field.load(at + size)
 
 
 def _stresses(c: Numbers, size: Index, at: Index, x: Reals, z: Reals) -> list[Reals]:

@@ -189,7 +189,8 @@ class CudaBackend(Backend):
         levels, steps = fields.shape[-2], blocks * stride
         optional = medium.relaxation, snapshots, sums
         arrays = (
-            *(medium.coefficients, medium.stencil, medium.firing.weights, medium.hearing.weights),
+            *(medium.coefficients, medium.stencil, medium.vertical),
+            *(medium.firing.weights, medium.hearing.weights),
             *(fields, sources, recorded, self.to_device(rows.astype(np.int32))),
             *(fields if each is None else each for each in optional),
         )

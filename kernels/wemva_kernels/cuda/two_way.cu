@@ -45,6 +45,10 @@ __device__ inline float across(const Window& w, const float* u) {
     return curvature(w, u, 1) + (w.pitch ? curvature(w, u, w.pitch) : 0.0f);
 }
 
+__device__ inline float laplacian(const Window& w, const float* u, float vertical) {
+    return across(w, u) + vertical * curvature(w, u, w.width);
+}
+
 // In VTI, a float2 holds X and Z, or the two stresses.
 __device__ inline float2 strains(const Window& w, const float* c, const float* u) {
     return make_float2(across(w, u) - c[VX * w.size] * u[0],
@@ -65,9 +69,9 @@ __device__ inline void relax(const Window& w, const float* weights, const float*
 }
 
 __device__ inline void step(const Window& w, const float* c, const float* now, float* last,
-                            float source) {
+                            float vertical, float source) {
     if (w.stresses == 1) {
-        float force = across(w, now) + curvature(w, now, w.width) + source, decay = c[2 * w.size];
+        float force = laplacian(w, now, vertical) + source, decay = c[2 * w.size];
         last[0] = decay * (c[0] * now[0] + c[w.size] * force - decay * last[0]);
         return;
     }
@@ -80,10 +84,10 @@ __device__ inline void step(const Window& w, const float* c, const float* now, f
 
 // `gap` is the distance from one of the sums to the next.
 __device__ inline void correlate_fields(const Window& w, const float* c, const float* a,
-                                        const float* b, float* sums, long long gap) {
+                                        const float* b, float vertical, float* sums, long long gap) {
     if (w.stresses == 1) {
         sums[0] += a[0] * b[0];
-        sums[gap] += a[0] * (across(w, b) + curvature(w, b, w.width));
+        sums[gap] += a[0] * laplacian(w, b, vertical);
         return;
     }
     float2 p = strains(w, c, a), q = strains(w, c, b), change = stresses_of(w, c, q);
@@ -97,13 +101,13 @@ __device__ inline void correlate_fields(const Window& w, const float* c, const f
 // Turn t records and correlates the field that step t - 1 made, and takes step t. All of that only
 // reads this field, so one barrier a turn is enough. A barrier holds within a block of threads: with
 // several `teams` of them to a shot, a launch may take only one turn.
-KERNEL propagate(const float* coefficients, const float* stencil, const float* firing,
-                 const float* hearing, float* fields, const float* sources, float* recorded,
-                 const int* stops, const float* relaxation, float* snapshots, float* sums, int shots,
-                 int stresses, int rows, int width, int pitch, int free_surface, int first_firing,
-                 int end_firing, int first_hearing, int end_hearing, int relaxes, int has_snapshots,
-                 int correlates, int blocks, int stride, int begin, int end, int teams,
-                 float retention) {
+KERNEL propagate(const float* coefficients, const float* stencil, const float* vertical,
+                 const float* firing, const float* hearing, float* fields, const float* sources,
+                 float* recorded, const int* stops, const float* relaxation, float* snapshots,
+                 float* sums, int shots, int stresses, int rows, int width, int pitch,
+                 int free_surface, int first_firing, int end_firing, int first_hearing,
+                 int end_hearing, int relaxes, int has_snapshots, int correlates, int blocks,
+                 int stride, int begin, int end, int teams, float retention) {
     long long shot = blockIdx.x / teams, size = (long long)rows * width;
     long long own = blockIdx.x % teams * blockDim.x + threadIdx.x, all = teams * blockDim.x;
     long long field = stresses * size, state = shots * field;
@@ -124,7 +128,8 @@ KERNEL propagate(const float* coefficients, const float* stencil, const float* f
         if (correlates && t && t % stride == 0) {
             const float* kept = snapshots + (blocks - block) * state + shot * field;
             for (long long i = HALO * width + own; i < (long long)stop * width; i += all)
-                correlate_fields(w, c + i, now + i, kept + i, sums + shot * size + i, shots * size);
+                correlate_fields(w, c + i, now + i, kept + i, vertical[i / width],
+                                 sums + shot * size + i, shots * size);
         }
         if (block == blocks) break;
         if (has_snapshots && !correlates && t % stride == 0)
@@ -136,7 +141,8 @@ KERNEL propagate(const float* coefficients, const float* stencil, const float* f
             if (relaxes)
                 relax(w, relaxation + 2 * shot * size + i, now + i, last + i, fields + 2 * state + i,
                       retention);
-            step(w, c + i, now + i, last + i, fires ? firing[i] * source[i % width] : 0.0f);
+            step(w, c + i, now + i, last + i, vertical[i / width],
+                 fires ? firing[i] * source[i % width] : 0.0f);
             if (free_surface && i >= (HALO + 1) * width && i < (2 * HALO + 1) * width)
                 for (long long n = i; n < field; n += size)
                     last[n - 2 * (i / width - HALO) * width] = -last[n];

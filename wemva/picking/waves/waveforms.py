@@ -19,11 +19,13 @@ from wemva.picking.waves.local_misfit import LocalMisfit
 from wemva.signal.matching import matching_filter
 from wemva.signal.tapers import Band
 from wemva.wave.two_way.clock import frequencies
-from wemva.wave.two_way.engine import Sea, TwoWayEngine, cell_for
+from wemva.wave.two_way.engine import APERTURE_PER_DEPTH, Sea, TwoWayEngine
+from wemva.wave.two_way.mesh import Cells
 
 _WINDOW = round(2 * SAMPLES)  # Half the length over which strength is evened.
 _BORDER = 20  # Cells. In low bands the border is most of the mesh, and the misfit forgives echoes.
 _BORDER_IN_3D = 12
+_CLEAR_BORDER = 0.5  # So much of the border absorbs little, and counts toward the aperture.
 _NEAR = 0.3  # Of the spread. Nearer traces depend least on the model.
 _WAVELET_REACH = 0.08  # Of the record, to either side.
 _LEAST_WEIGHT = 0.3  # Of the usual. Traces with less do not help to find the wavelet.
@@ -67,15 +69,19 @@ class Waveforms:
         distance = np.abs(self.survey.offset)
         share = (distance - distance.min()) / (np.ptp(distance) + 1e-9)
         self._near, self._classes = share <= _NEAR, (share * _OFFSET_CLASSES).astype(int)
+        cells = Cells.graded(engine.start, band.high)
+        border = _BORDER_IN_3D if self.survey.is_3d else _BORDER
+        aperture = APERTURE_PER_DEPTH * engine.start.z.end - _CLEAR_BORDER * border * cells.width
         self._waves = TwoWayEngine(
             self.survey,
             engine.start.grid,
-            cell_for(engine.start, band.high),
+            cells,
             band.high,
             engine.workers,
             Sea(tow=0) if surface.reflects else None,
+            max(aperture, 0),
             reference_frequency=engine.reference_frequency,
-            border=_BORDER_IN_3D if self.survey.is_3d else _BORDER,
+            border=border,
             mixes=data.mixes,
         )
 

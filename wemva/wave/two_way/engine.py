@@ -21,10 +21,12 @@ from wemva.core.grid import DepthGrid
 from wemva.core.memory import size_text
 from wemva.core.sections import Model
 from wemva.core.survey import Survey
+from wemva.signal.statics import depths
 from wemva.wave.two_way import time_loops
 from wemva.wave.two_way.clock import Clock
 from wemva.wave.two_way.layout import Layout
-from wemva.wave.two_way.medium import BORDER, Earth, Mesh
+from wemva.wave.two_way.medium import Earth
+from wemva.wave.two_way.mesh import BORDER, Cells, Mesh
 from wemva.wave.two_way.relaxation import (
     LOWEST_Q,
     Relaxation,
@@ -34,8 +36,7 @@ from wemva.wave.two_way.relaxation import (
 from wemva.wave.two_way.time_loops import Residual, Task, along
 from wemva_kernels.time_steps import COUPLED_SUMS, HALO
 
-_CELLS = 3.8  # In the shortest wavelength. Fewer would carry the waves, but not reflect them.
-_APERTURE_PER_DEPTH = 0.2  # Beyond a shot's spread.
+APERTURE_PER_DEPTH = 0.2  # Beyond a shot's spread.
 _PRECURSOR = 10  # Cells that a band-limited wavefront reaches ahead of its time.
 _LAYOUT_SHARE = 0.05  # Of the memory budget, for the shots' windows and receivers.
 _SNAPSHOT_SHARE = 0.4  # Of the memory budget.
@@ -48,10 +49,6 @@ class Sea:
     """A pressure-release surface at depth zero; shots and receivers are at least `tow` deep."""
 
     tow: float
-
-
-def cell_for(model: Model, fmax: float) -> float:
-    return float(model.velocity.min()) / fmax / _CELLS
 
 
 class TwoWayEngine:
@@ -68,7 +65,7 @@ class TwoWayEngine:
         self,
         survey: Survey,
         grid: DepthGrid,
-        cell: float,
+        cells: Cells,
         fmax: float,
         workers: Workers,
         sea: Sea | None = None,
@@ -80,9 +77,11 @@ class TwoWayEngine:
     ) -> None:
         self._reference_frequency = reference_frequency
         self.survey, self._fmax, self._workers = survey, fmax, workers
-        self.mesh = Mesh(grid, cell, sea is not None, border)
-        aperture = _APERTURE_PER_DEPTH * grid.z.end if aperture is None else aperture
-        self._layout = Layout(survey, self.mesh, aperture, sea.tow if sea else 0, mixes)
+        tow = sea.tow if sea else 0
+        deepest = min(max(tow, *(each.max() for each in depths(survey, 0))), grid.z.end)
+        self.mesh = Mesh(grid, cells, sea is not None, border, deepest)
+        aperture = APERTURE_PER_DEPTH * grid.z.end if aperture is None else aperture
+        self._layout = Layout(survey, self.mesh, aperture, tow, mixes)
         count = len(survey.shots)
         tasks = workers.shares * math.ceil(count / self._shots_in_a_task / workers.shares)
         self._groups = np.array_split(np.arange(count), min(count, tasks))
@@ -108,7 +107,7 @@ class TwoWayEngine:
         1 / Q radians.
         """
         earth, misfit = self._earth(model, density), 0.0
-        shape = 2 if earth.thomsen is None else COUPLED_SUMS, *self.mesh.grid.shape
+        shape = 2 if earth.thomsen is None else COUPLED_SUMS, *self.mesh.shape
         sums = np.zeros(shape)
         results = self._run("Back-projecting", time_loops.correlate, earth, wavelet, residual)
         for columns, (value, part) in results:
@@ -160,6 +159,7 @@ class TwoWayEngine:
         return Earth(
             squared_slowness=onto(squared).clip(_OVERSHOOT * squared.min()),
             log_density=onto(np.log(density)),
+            heights=self.mesh.heights.reshape(-1, *[1] * len(self.mesh.lateral)),
             thomsen=np.array([*map(onto, thomsen(model))]) if has_thomsen else None,
             attenuation=onto(inverse_q(model)).clip(0, 1 / LOWEST_Q)
             if is_attenuating(model)
@@ -184,8 +184,7 @@ class TwoWayEngine:
         return 1 if earth.attenuation is None else greatest_stiffening(*self._losses(earth))
 
     def _clock(self, earth: Earth) -> Clock:
-        stiffness = (earth.stiffness[0] + earth.stiffness[-1]) * self._stiffening(earth)
-        fastest = np.sqrt(stiffness.max() / 2)
+        fastest = np.sqrt(np.max(earth.squared_speeds * self._stiffening(earth)))
         return Clock.of(
             self.mesh.courant * self.mesh.cell / fastest, self.survey.time.end, self._fmax
         )
@@ -213,7 +212,7 @@ class TwoWayEngine:
             window=layout.window,
             clock=clock,
             rows=self._rows(np.sqrt(slowness.reshape(len(slowness), -1).min(axis=1)), clock),
-            to_traces=clock.to_traces(self.survey.time, wavelet),
+            to_traces=clock.to_traces(self.survey.time, earth.strength * wavelet),
             room=self._room(clock, residual is not None, stresses, bool(relaxation)),
         )
         covered: deque[NDArray] = deque()
@@ -237,9 +236,9 @@ class TwoWayEngine:
 
     def _rows(self, least_slowness: NDArray, clock: Clock) -> NDArray:
         """For each block, the row that the fastest wave could reach, and also return from."""
-        top, times = self.mesh.top, clock.times
-        arrival = np.cumsum(least_slowness[top:]) * self.mesh.cell
-        arrival -= arrival[math.ceil(self._layout.deepest / self.mesh.cell)]
+        mesh, top, times = self.mesh, self.mesh.top, clock.times
+        arrival = np.cumsum((least_slowness * mesh.heights)[top:]) * mesh.cell
+        arrival -= arrival[math.ceil(mesh.row_at(mesh.deepest)) - top]
         free = np.minimum(times[:, -1] - times[0, 0], times[-1, -1] - times[:, 0])
         rows = top + np.searchsorted(arrival, free) + _PRECURSOR
         return rows.clip(max=len(least_slowness) - HALO)

@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 from wemva.core.survey import Survey
 from wemva.signal.interpolation import sinc_matrix, sinc_plane
 from wemva.wave.burial import entry_depths
-from wemva.wave.two_way.medium import Mesh
+from wemva.wave.two_way.mesh import Mesh
 from wemva_kernels.time_steps import HALO
 
 _VECTOR = 16  # A window's rows are a multiple of this long.
@@ -24,6 +24,7 @@ class Window:
     """What the windows of all shots share. Their x runs through a volume's plane row by row."""
 
     damping: NDArray  # [row, x]
+    vertical: NDArray  # [row], as in a `TwoWayMedium`
     pitch: int  # The length of a plane's rows; zero on a line.
     free_surface: bool
     firing: slice  # The rows in which sources lie.
@@ -72,7 +73,7 @@ class Layout:
     ) -> None:
         self._survey, self._mesh, self._tow, self._mixes = survey, mesh, tow, mixes
         reach, margin = aperture / mesh.cell, HALO + mesh.border
-        ends, corners, spans = np.array(mesh.grid.shape[1:]) - 1, [], []
+        ends, corners, spans = np.array(mesh.shape[1:]) - 1, [], []
         for number in range(len(survey.shots)):
             low, high = (extreme(self._places(number), axis=1) for extreme in (np.min, np.max))
             corners.append(np.floor(np.minimum(low, (low - reach).clip(0))).astype(int) - margin)
@@ -81,10 +82,10 @@ class Layout:
         width = _VECTOR * math.ceil(width / _VECTOR)
         self._corners, self._shape = corners, (*rows, width + _VECTOR * (width % _CLASHING == 0))
         depths = np.hstack([np.unique(self._depths(n), axis=1) for n in range(len(corners))])
-        self.deepest = float(depths.max())
         pitch = self._shape[-1] if survey.is_3d else 0
         bands = map(mesh.rows_of, depths)
-        self.window = Window(mesh.damping(self._shape), pitch, mesh.free_surface, *bands)
+        vertical = (mesh.heights**-2).astype(np.float32)
+        self.window = Window(mesh.damping(self._shape), vertical, pitch, mesh.free_surface, *bands)
 
     def of(self, numbers: NDArray) -> Placed:
         columns, own = np.unique([self._columns(n) for n in numbers], return_inverse=True)
@@ -108,19 +109,19 @@ class Layout:
         """[axis, source and then each receiver], in cells."""
         survey, rows = self._survey, self._survey.shots[number]
         points = np.hstack([survey.sources[:, rows[:1]], survey.receivers[:, rows]])
-        return (points - [[axis.origin] for axis in self._mesh.grid.lateral]) / self._mesh.cell
+        return (points - [[axis.origin] for axis in self._mesh.lateral]) / self._mesh.cell
 
     def _columns(self, number: int) -> NDArray:
         along = (
             first + np.arange(n)
             for first, n in zip(self._corners[number], self._shape, strict=True)
         )
-        return np.ravel_multi_index(np.ix_(*along), self._mesh.grid.shape[1:], mode="clip").ravel()
+        return np.ravel_multi_index(np.ix_(*along), self._mesh.shape[1:], mode="clip").ravel()
 
     def _depths(self, number: int) -> NDArray:
         """[source or receiver, x]. A volume has one depth for each."""
         mesh, count = self._mesh, 1 if self._survey.is_3d else self._shape[0]
-        x = mesh.grid.x.origin + mesh.cell * (self._corners[number][-1] + np.arange(count))
+        x = mesh.lateral[-1].origin + mesh.cell * (self._corners[number][-1] + np.arange(count))
         found = entry_depths(self._survey, [self._survey.shots[number]], x[None])[:, 0]
         return found.clip(self._tow, mesh.model_grid.z.end)
 

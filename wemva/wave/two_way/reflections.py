@@ -11,7 +11,7 @@ from wemva.core.survey import Survey
 from wemva.signal.tapers import Band, ramp
 from wemva.wave.two_way.clock import frequencies
 from wemva.wave.two_way.engine import TwoWayEngine
-from wemva.wave.two_way.medium import band_limited
+from wemva.wave.two_way.mesh import Cells, band_limited
 
 _CELLS = 3.0  # In the shortest wavelength, at which a band's taper leaves nothing.
 _CONTRAST = 0.01  # RMS, of density: too slight to make multiples.
@@ -36,7 +36,7 @@ def reflections(
     waves = TwoWayEngine(
         survey,
         fine,
-        model.velocity.min() / band.high / _CELLS,
+        Cells.graded(on_grid(model, fine), band.high, _CELLS),
         band.high,
         workers,
         reference_frequency=reference_frequency,

@@ -19,7 +19,8 @@ from wemva.core.survey import Survey
 from wemva.signal.tapers import Band
 from wemva.wave.settings import Imaging
 from wemva.wave.two_way.clock import frequencies
-from wemva.wave.two_way.engine import TwoWayEngine, cell_for
+from wemva.wave.two_way.engine import TwoWayEngine
+from wemva.wave.two_way.mesh import Cells
 from wemva.wave.two_way.time_loops import Residual, along
 
 _PARTS = 10  # Of a line. The image so far can be saved after each.
@@ -46,8 +47,10 @@ def reverse_time(
     with progress.bar("Migrating", len(parts) - done) as advance:
         for number, shots in enumerate(parts[done:], start=done + 1):
             some = survey.select(np.concatenate(shots))
-            cell = cell_for(model, band.high)
-            waves = TwoWayEngine(some, model.grid, cell, band.high, workers, None, imaging.aperture)
+            cells = Cells.square(model, band.high)
+            waves = TwoWayEngine(
+                some, model.grid, cells, band.high, workers, None, imaging.aperture
+            )
             density = np.ones(model.grid.shape)
             _, gradients = waves.gradient(model, density, wavelet, partial(_recorded, some))
             image += gradients["density"]

@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 from wemva.compute.workers import within_memory
 from wemva.wave.two_way.clock import Clock
 from wemva.wave.two_way.layout import Shot, Window
-from wemva.wave.two_way.medium import STENCIL, Earth
+from wemva.wave.two_way.medium import Earth
+from wemva.wave.two_way.mesh import STENCIL
 from wemva.wave.two_way.relaxation import Relaxation
 from wemva_kernels import Array
 from wemva_kernels.backend import Backend
@@ -75,7 +76,7 @@ def coefficients(earth: Earth, rate: float, relaxation: Relaxation | None) -> ND
     courant = rate * earth.stiffness * (relaxation.stiffening if relaxation else 1)
     decay = relaxation.decay if relaxation else np.ones(courant[0].shape)
     if earth.thomsen is None:
-        planes = [2 - courant[0] * earth.potential.sum(axis=0), courant[0], decay]
+        planes = [2 - courant[0] * earth.whole_potential, courant[0], decay]
     else:
         planes = [*earth.potential, *courant, decay]
     return np.array([*planes, *(relaxation.weights if relaxation else ())], np.float32)
@@ -157,10 +158,12 @@ class _Batch:
         self._columns = backend.joined([shot.columns for shot in shots])
         count = len(planes) if task.retention is None else len(planes) - 2
         own, xp = self._windows(planes[:count]), backend.xp
-        own[:, -1] *= xp.exp(-backend.resident(window.damping) * xp.sqrt(own[:, -2]))
+        courant = own[:, task.stresses]  # In VTI, that of horizontal waves.
+        own[:, -1] *= xp.exp(-backend.resident(window.damping) * xp.sqrt(courant))
         self._medium = TwoWayMedium(
             own,
             backend.resident(_STENCIL),
+            backend.resident(window.vertical),
             Spread(backend.joined([shot.firing for shot in shots]), window.firing.start),
             Spread(backend.joined([shot.hearing for shot in shots]), window.hearing.start),
             window.free_surface,
