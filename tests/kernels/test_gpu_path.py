@@ -225,6 +225,27 @@ def test_volume_on_the_gpu_is_the_cpus(install):
         assert_close(gpu, cpu)
 
 
+def test_volumes_layers_and_sum_stay_on_the_gpu_from_shot_to_shot(install):
+    machine, z, x, y = install(), Axis(0, 25, 6), Axis(0, 50, 60), Axis(0, 50, 5)
+    sources = np.repeat([300, 1400, 2600], 3)
+    ends = [sources, 0 * sources + 100], [sources + np.tile([-100, 50, 150], 3), 0 * sources + 50]
+    survey = volumes.level_beds([100], *map(np.array, ends))
+    model = volumes.volume(1800 + 0.1 * DepthGrid(z, x, y).points[2], z, x, y)
+    low, condition, found = replace(volumes.PLAIN, fmax=8), Offsets((-1, 0, 1)), []
+    for compute in (CPU, GPU):
+        waves = Engine.of(survey, model, low, None, compute).full_band()
+        change = waves.derivative(model, condition).adjoint(
+            gathers := waves.gathers(model, condition)
+        )
+        found.append((gathers, change))
+    for cpu, gpu in zip(*found, strict=True):
+        assert_close(gpu, cpu)
+    assert len(np.unique(waves.windows.origins)) == 3
+    machine.counts.clear()
+    waves.gathers(model, condition)
+    assert machine.counts["downloads"] == 1
+
+
 def test_residual_stolt_on_the_gpu_is_the_cpus(install):
     install()
     gathers = wemva.migrate_gathers(SURVEY, MODEL, "offset", Axis.centred(25, 9), compute=CPU)

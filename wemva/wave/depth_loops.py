@@ -111,7 +111,7 @@ def perturb(backend: Backend, task: Task, condition: ImagingCondition, delays: N
 def backproject(
     backend: Backend, task: Task, condition: ImagingCondition, gathers: NDArray
 ) -> NDArray:
-    """The adjoint of `perturb`."""
+    """The adjoint of `perturb`, and a last level of zeros."""
     if task.kept:
         waves = (background := Background(backend, task)).waves
         batches: Iterator[tuple[Batch, Iterable[tuple[int, Array, Array]]]] = (
@@ -129,7 +129,7 @@ def backproject(
             imager.spread(field[SOURCE], RECEIVER, depth, batch, rising[RECEIVER])
             gradient.correlate(rising, sensitivity, depth - 1, batch)
             batch.up(rising, depth - 1, rising)
-    return gradient.gathers()[:, :-1]
+    return gradient.gathers()
 
 
 def illuminate(backend: Backend, task: Task) -> NDArray:

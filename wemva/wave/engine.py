@@ -1,7 +1,7 @@
 """One-way imaging of a survey on a grid: it cuts the work into tasks, and sums their results."""
 
 import math
-from collections.abc import Iterable, Iterator, Sized
+from collections.abc import Callable, Iterable, Iterator, Sized
 from dataclasses import replace
 from functools import cached_property, partial
 from itertools import zip_longest
@@ -25,7 +25,7 @@ from wemva.core.operator import Linear, Operator, Weighting
 from wemva.core.sections import Model, on_grid
 from wemva.core.survey import Survey
 from wemva.signal.tapers import Band
-from wemva.wave import depth_loops
+from wemva.wave import depth_loops, on_device
 from wemva.wave.absorption import Absorption
 from wemva.wave.burial import is_buried
 from wemva.wave.imaging_conditions import ImageAndOffsets, ImagingCondition, Offsets
@@ -96,7 +96,8 @@ class OneWayEngine:
         fits = 16 * len(needed) * needed.max() * windows.width < self._store.room
         # A volume's results are too large to pass through this process one by one.
         self._remote = isinstance(workers, ClusterWorkers) and survey.is_3d
-        fits &= not (is_buried(survey) or self._remote)
+        self._on_gpus = survey.is_3d and not (self._remote or workers.task_shape.batch_bytes)
+        fits &= not (is_buried(survey) or self._remote or self._on_gpus)
         self._top = min(max(frozen - 1, 0), start.z.count - 2) if fits else 0
 
     def gathers(
@@ -148,7 +149,7 @@ class OneWayEngine:
                 _cutting(condition, gathers[:, top:]),
             )
             for part, result in run("Back-projecting", depth_loops.backproject, cut):
-                part.add_continued(result[0], delays[top:])
+                part.add_continued(result[0, :-1], delays[top:])
             return onto_levels(delays) * z.step
 
         return Linear(forward, adjoint, self.grid.shape, (len(condition), *self.grid.shape))
@@ -249,6 +250,7 @@ class OneWayEngine:
         plan = repr(parts) + repr(tail) * bool(tail)
         # Workers that sum their own results hand in a few, so that these can be saved.
         step = math.ceil(len(parts) / (_REMOTE_SAVES if journal else 1)) if self._remote else 1
+        step *= bool(journal or tail)  # Otherwise they may be summed in any way.
         done, total = (
             journal.recall(plan + repr(step) * (step > 1), math.ceil(len(parts) / step))
             if journal
@@ -279,7 +281,7 @@ class OneWayEngine:
         thomsen: str = "",
         step: int = 0,
     ) -> Iterator[Result]:
-        """Each part's result; or from a cluster, the sum of each `step` of them, or of all.
+        """The parts' results. A volume's may come summed: each `step` of them, or else any.
 
         The waves start at level `top`.
         """
@@ -311,6 +313,9 @@ class OneWayEngine:
 
         # The host prepares the next tasks while the workers run these.
         ahead = self._workers.room_ahead(max((part.nbytes for part in parts), default=0))
+        if not step and loop is not depth_loops.demigrate and self._sums_fit(sweep, parts[0]):
+            yield from self._summed_on_gpus(label, references, parts, job, ahead)
+            return
         jobs = on_threads(job, parts, self._workers.compute, ahead)
         with progress.bar(label, len(parts)) as advance:
             for result, part in zip(
@@ -318,6 +323,34 @@ class OneWayEngine:
             ):
                 yield part, result
                 advance()
+
+    def _sums_fit(self, sweep: Sweep, part: Part) -> bool:
+        """Whether a GPU can hold the layers and the whole result, beside its wavefields."""
+        if not self._on_gpus:
+            return False
+        condition, *_ = sweep.operands(part) or [Offsets()]
+        assert isinstance(condition, Sized)
+        return 4 * self.grid.size * (len(condition) + 4) < self._workers.device_memory() / 2
+
+    def _summed_on_gpus(
+        self,
+        label: str,
+        references: References,
+        parts: list[Part],
+        job: Callable[[Part], tuple[object, ...]],
+        ahead: int,
+    ) -> Iterator[Result]:
+        workers, count = self._workers, min(self._workers.shares, len(parts))
+        with progress.bar(label, len(parts)) as advance:
+
+            def prepared(own: list[Part]) -> Iterator[tuple[Part, tuple[object, ...]]]:
+                jobs = on_threads(job, own, workers.compute, math.ceil(ahead / workers.count))
+                for each in zip(own, jobs, strict=True):
+                    yield each
+                    advance()
+
+            shares = ((references.layers, prepared(parts[n::count])) for n in range(count))
+            yield from workers.map(on_device.summed, shares)
 
     def _room_for(self, part: Part, windows: Windows, references: References) -> Kept | None:
         shots, count = (each.stop - each.start for each in (part.sources, part.frequencies))

@@ -122,7 +122,7 @@ class _TimeLagImager:
     """Sums over shots at each frequency. All lags are then one matrix product over frequency."""
 
     def __init__(self, waves: Wavefields, shifts: NDArray, gathers: NDArray | None) -> None:
-        backend = self._backend = waves.backend
+        self._waves, self._backend = waves, (backend := waves.backend)
         self._spectra = backend.spectra(waves.task.levels, *waves.omega.shape, waves.task.columns)
         # Nothing conjugates, so the real part of a product takes a minus that its transpose lacks.
         parts = np.stack([shifts.real, shifts.imag * (-1 if gathers is None else 1)], axis=2)
@@ -139,9 +139,7 @@ class _TimeLagImager:
         self._backend.spread(self._spectra[depth], batch.number, field, batch.origins, out)
 
     def gathers(self) -> NDArray:
-        return self._backend.to_host(self._backend.to_lags(self._matrix, self._spectra)).swapaxes(
-            0, 1
-        )
+        return self._waves.delivered(self._backend.to_lags(self._matrix, self._spectra))
 
 
 class _OffsetImager:
@@ -154,7 +152,7 @@ class _OffsetImager:
         lags: int,
     ) -> None:
         backend, task, offsets = waves.backend, waves.task, np.array(columns, np.int32)
-        self._backend, self._origins = backend, backend.to_device(origins)
+        self._waves, self._backend, self._origins = waves, backend, backend.to_device(origins)
         self._offsets = {SOURCE: backend.to_device(offsets), RECEIVER: backend.to_device(-offsets)}
         if gathers is None:
             self._whole = backend.zeros((task.levels, lags, task.columns), np.float32)
@@ -173,7 +171,7 @@ class _OffsetImager:
         self._backend.spread_offsets(self._gathers[depth], field, origins, offsets, out)
 
     def gathers(self) -> NDArray:
-        return self._backend.to_host(self._whole).swapaxes(0, 1)
+        return self._waves.delivered(self._whole)
 
 
 class _SparseImager:

@@ -1,7 +1,7 @@
 """A worker's task, some shots at some frequencies, and its wavefields on a device."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -40,6 +40,8 @@ class Task:
     entries: NDArray | None = None  # [side, source, x]: the level at which `surface` enters.
     thomsen: str = ""  # "epsilon" or "delta", if sensitivities are to that and not to delay.
     recomputes: bool = False  # Whether the way up recomputes wavefields from a few stored depths.
+    layers: Array = None  # Those of the `references`, if they are on the device already.
+    collect: Callable[[Array], None] | None = None  # It takes the gathers, in place of the host.
 
     @property
     def levels(self) -> int:
@@ -138,14 +140,21 @@ class Wavefields:
             entering[:, : own.shape[1]] = own
             self.backend.add_columns(given, self.backend.to_device(entering), out)
 
+    def delivered(self, gathers: Array) -> NDArray:
+        """Gathers [z, lag, x] as [lag, z, x] on the host; or none, if the task collects them."""
+        if self.task.collect is None:
+            return self.backend.to_host(gathers).swapaxes(0, 1)
+        self.task.collect(gathers)
+        return np.empty((0, 0, 0), np.float32)
+
     @cached_property
     def _waiting(self) -> Array:
         return self.zeros()
 
     def batches(self, linearised: bool = False) -> Iterator[Batch]:
         backend, task, (_, size, shots, width) = self.backend, self.task, self._shape
-        arrays = task.references.layers, task.windows.taper, task.windows.origins
-        layers, taper, origins = map(backend.to_device, arrays)
+        layers = backend.to_device(task.references.layers) if task.layers is None else task.layers
+        taper, origins = map(backend.to_device, (task.windows.taper, task.windows.origins))
         active, plane = task.references.active(linearised), task.windows.shape
         for number, omega in enumerate(self.omega):
             shifts = task.references.shifts(backend.xp, omega, plane)

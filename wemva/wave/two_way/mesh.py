@@ -115,7 +115,7 @@ class Mesh:
         return Separable(down, *(_lanczos(old, new.values, new.step) for old, new in pairs))
 
     def row_at(self, depths: NDArray | float) -> NDArray:
-        return np.interp(depths, self.depths, np.arange(len(self.depths)))
+        return np.asarray(np.interp(depths, self.depths, np.arange(len(self.depths))))
 
     def spread(self, depths: NDArray) -> NDArray:
         """For points at these depths: their weights [row, point]."""

@@ -1,0 +1,63 @@
+"""A volume's layers and the sum of its shots' results, kept on a GPU from one task to the next.
+
+A shot's gathers take longer to bring to the host and add there than to make.
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wemva.wave import depth_loops
+from wemva.wave.parts import Part, Result
+from wemva_kernels import Array
+from wemva_kernels.backend import Backend
+
+
+class Volume:
+    """`layers` are [depth, 4, y, x]. Results that lie beyond the model's ends are left out; or, if
+    it is `continued` there, they go to its edges.
+    """
+
+    def __init__(self, backend: Backend, layers: NDArray, continued: bool) -> None:
+        self._backend, self._continued, self._shape = backend, continued, layers.shape[2:]
+        self._numbers = np.arange(math.prod(self._shape), dtype=np.int32).reshape(self._shape)
+        self._layers = backend.resident(layers).reshape(len(layers), 4, -1)
+        self._total: Array = None  # [z, lag, column], and one more column for what is left out.
+
+    def layers(self, part: Part) -> Array:
+        window = self._backend.zeros((1, *self._layers.shape[:2], part.size), np.float32)
+        columns = self._backend.to_device(part.continued(self._numbers)[None])
+        self._backend.cut(self._layers, columns, window)
+        return window[0]
+
+    def add(self, part: Part, gathers: Array) -> None:
+        (levels, lags, _), size = gathers.shape, self._numbers.size
+        if self._total is None:
+            self._total = self._backend.zeros((levels, lags, size + 1), np.float32)
+        own = part.continued(self._numbers) if self._continued else part.padded(self._numbers, size)
+        columns = self._backend.to_device(own[None])
+        self._backend.paste(gathers.reshape(levels, 1, lags, -1), columns, self._total)
+
+    def result(self, like: Part) -> Result:
+        """As that of one task which covers the model."""
+        rows, columns = map(range, self._shape)
+        total = self._backend.to_host(self._total)[..., :-1].swapaxes(0, 1)
+        return replace(like, rows=rows, columns=columns), total
+
+
+def summed(
+    backend: Backend, layers: NDArray, jobs: Iterable[tuple[Part, tuple[Any, ...]]]
+) -> Result:
+    """Of parts of one sweep, each with its arguments for `depth_loops.fitted`."""
+    volume = None
+    for part, (loop, task, *operands) in jobs:
+        volume = volume or Volume(backend, layers, continued=loop is depth_loops.backproject)
+        own = replace(task, layers=volume.layers(part), collect=partial(volume.add, part))
+        depth_loops.fitted(backend, loop, own, *operands)
+    assert volume
+    return volume.result(part)
