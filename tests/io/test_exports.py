@@ -17,7 +17,7 @@ from segy_files import (
     segy_bytes,
     sps_texts,
 )
-from wemva import InputError, Reading, WemvaWarning, read_survey
+from wemva import Reading, WemvaWarning, read_survey
 
 CHANNEL = np.tile([1, 2, 3, 4], 3)
 NUMBERS = {"record": RECORD, "channel": CHANNEL}
@@ -65,11 +65,6 @@ def test_p190_places_a_streamer(tmp_path):
         groups = [f"{n:4}{x + 50 * n:9.1f}{0:9.1f} 6.0" for n in (1, 2, 3, 4)]
         lines += ["R" + "".join(groups[:3]) + "1", f"R{groups[3]:78}1"]
     np.testing.assert_array_equal(placed_by(tmp_path, "\n".join(lines)).receiver_x, RECEIVER_X)
-
-
-def test_segd_is_refused_by_name(tmp_path):
-    with pytest.raises(InputError, match="SEG-D"):
-        read_survey(saved(tmp_path, bytes.fromhex("0107 8036") + bytes(9000)))
 
 
 @pytest.mark.parametrize(("unit", "metres"), [(b"INCHES", 0.0254), (b"CM    ", 0.01)])
@@ -145,3 +140,28 @@ def test_cube_keeps_its_line_numbers_through_hdf5(tmp_path, cli, moved):
         np.testing.assert_array_equal([file.attributes(byte)[:] for byte in (189, 193)], numbers)
         unit = 100 / max(-file.header[0][71], 1)
         np.testing.assert_allclose(unit * file.attributes(181)[:], places[0], atol=2)
+
+
+def shots_along(folder, sources):
+    record = np.repeat(np.arange(101, 121), 4)
+    sources = sources.repeat(4) if len(sources) == 20 else sources
+    survey = wemva.Survey(
+        np.ones((80, 50)),
+        wemva.Axis(0, 0.004, 50),
+        sources,
+        sources + np.tile([50, 100, 150, 200], 20),
+    )
+    survey.write(path := folder / "shots.sgy")
+    with segyio.open(path, "r+", ignore_geometry=True) as file:
+        for row, number in enumerate(record):
+            file.header[row] = {segyio.TraceField.FieldRecord: number}
+    return read_survey(path)
+
+
+def test_positions_that_contradict_the_record_numbers_are_named(tmp_path):
+    sources = 1000.0 + 50 * np.arange(20)
+    assert len(shots_along(tmp_path, sources).shots) == 20
+    with pytest.warns(WemvaWarning, match="record 108 lies far from"):
+        shots_along(tmp_path, sources + 900 * (np.arange(20) == 7))
+    with pytest.warns(WemvaWarning, match="record 103 has sources 300 m apart"):
+        shots_along(tmp_path, sources.repeat(4) + 300 * (np.arange(80) == 9))

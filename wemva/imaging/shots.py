@@ -40,3 +40,22 @@ def in_full_gathers(survey: Survey) -> Survey:
         source_elevation=survey.receiver_elevation,
         receiver_elevation=survey.source_elevation,
     )
+
+
+def interleaved(survey: Survey, count: int) -> NDArray:
+    """For each shot, which of `count` sets it belongs to. Each set is spread over the whole survey.
+
+    In a volume, every nth shot in the order of firing might lie on one diagonal. So each shot joins
+    whichever of the smallest sets has its nearest member furthest away.
+    """
+    if not survey.is_3d:
+        return np.arange(len(survey.shots)) % count
+    places = survey.sources[:, [rows[0] for rows in survey.shots]].T
+    distances, sets = np.full((count, len(places)), np.inf), np.zeros(len(places), int)
+    sizes = np.zeros(count, int)
+    for shot, place in enumerate(places):
+        candidates = np.flatnonzero(sizes <= sizes.min() + 1)
+        chosen = max(candidates, key=lambda n: (distances[n, shot], -sizes[n]))
+        distances[chosen] = np.minimum(distances[chosen], np.hypot(*(places - place).T))
+        sets[shot], sizes[chosen] = chosen, sizes[chosen] + 1
+    return sets

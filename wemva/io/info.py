@@ -139,7 +139,8 @@ def _storage(files: list[TraceFile]) -> Facts:
         "format": listed(each.format for each in layouts),
         "byte_order": listed(BYTE_ORDERS[each.byte_order] for each in layouts),
         "sample_format": listed(
-            "ibm32" if each.sample_format == IBM_FLOAT else each.sample_type.name
+            each.sample_name
+            or ("ibm32" if each.sample_format == IBM_FLOAT else each.sample_type.name)
             for each in layouts
         ),
         "traces": sum(each.traces for each in layouts),

@@ -129,7 +129,7 @@ def _open(path: Path, reading: Reading) -> Recording:
         format = format_of(path)
         if format not in (TRACES, "NumPy") and not holds_only_shots(path, format, reading):
             raise InputError(
-                f"found {format}; expected prestack traces in SEG-Y, SU, SEG-2, NumPy or RSF"
+                f"found {format}; expected prestack traces in SEG-Y, SU, SEG-2, SEG-D, NumPy or RSF"
             )
         file, headers = open_traces(path, reading)
         if format == TRACES and is_depth(file, headers) and not reading.regular_geometry:

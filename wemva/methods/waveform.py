@@ -21,6 +21,7 @@ from wemva.core.operator import Operator, Separable, Weighting, field_by_field, 
 from wemva.core.panels import Panel, Table
 from wemva.core.salt import Salt, salt_in
 from wemva.core.sections import Model
+from wemva.imaging.shots import interleaved
 from wemva.inversion.method import Job, Measurement, Method
 from wemva.inversion.problems import Solved
 from wemva.inversion.regularisers import total_variation
@@ -40,7 +41,6 @@ _log = logging.getLogger(__name__)
 
 _HELD_OUT = 8  # One shot in this many is never fitted.
 _SHOT_SPACING = 2.0  # Shortest wavelengths of the last band, between the shots that one band fits.
-_GOLDEN = (math.sqrt(5) - 1) / 2  # Its multiples fall evenly between whole numbers.
 _FIRST_EVALUATIONS = 8  # Gradients in the first stage.
 _EVALUATIONS = 13  # And in the last. Lower bands are cheap, and get more.
 _NODES_DOWN = 0.2  # Shortest wavelengths.
@@ -307,18 +307,14 @@ class Waveform(Method):
     def _chosen(self, stage: int, unseen: bool) -> NDArray:
         """The numbers of the held-out shots, or of those that this band fits."""
         survey = self.job.survey
-        numbers = np.arange(len(survey.shots))
-        held = numbers % _HELD_OUT == _HELD_OUT // 2
+        held = interleaved(survey, _HELD_OUT) == _HELD_OUT // 2
         if unseen:
-            return numbers[held]
+            return np.flatnonzero(held)
         spacing = _SHOT_SPACING * np.median(self.job.start.velocity) / self._tops[-1]
-        every, fitted = (
-            max(1, round((spacing / survey.shot_spacing) ** len(survey.sources))),
-            numbers[~held],
-        )
-        if survey.is_3d:  # Every nth shot of a grid might lie on one line.
-            return fitted[(fitted * _GOLDEN + stage / every) % 1 < 1 / every]
-        return fitted[stage % every :: every]
+        every = max(1, round((spacing / survey.shot_spacing) ** len(survey.sources)))
+        if survey.is_3d:
+            return np.flatnonzero(~held & (interleaved(survey, every) == stage % every))
+        return np.flatnonzero(~held)[stage % every :: every]
 
     def _evaluations(self, stage: int) -> int:
         more = math.sqrt(self._tops[-1] / self._tops[stage])

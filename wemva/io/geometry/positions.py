@@ -10,6 +10,7 @@ from wemva.core.checks import flag
 from wemva.core.errors import InputError
 from wemva.io.geometry import areas, sides
 from wemva.io.geometry.lines import covers_area, fit_line
+from wemva.io.geometry.records import announce_contradictions
 from wemva.io.geometry.regular import regular_positions
 from wemva.io.geometry.witnesses import ROUNDING_METRES, Witnesses, record_numbers
 from wemva.io.paths import announce
@@ -36,6 +37,8 @@ def locate(
     if reading.regular_geometry:
         return *regular_positions(recordings, reading, record_numbers(recordings), name), Line()
     words, first = Witnesses.of(recordings, name), recordings[0]
+    if first.file.layout.format == "SEG-D" and not reading.geometry_file:
+        raise InputError("SEG-D holds no positions; give --geometry-file or --regular-geometry")
     if not (words.confirmed or reading.coordinate_scalar):
         _require_standard_scalars(recordings, words)
     if not reading.units:
@@ -75,6 +78,8 @@ def locate(
     fitted = None if frame or covers_area(points) else fit_line(points, name)
     if not (differs.any() or reading.literal):
         words.announce_if_unlikely(first.starts.max() + first.interval * first.file.shape[1])
+    if not reading.literal:
+        announce_contradictions(words, np.hstack([each.headers["record"] for each in recordings]))
     for unused in ("cdp_spacing", "receiver_side"):
         if getattr(reading, unused):
             announce(name, f"{flag(unused)} is ignored, as the coordinates place every trace")

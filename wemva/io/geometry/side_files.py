@@ -14,7 +14,7 @@ from wemva.io.geometry.p190 import is_p190, read_p190
 from wemva.io.geometry.sps import is_sps, read_sps
 from wemva.io.paths import announce
 from wemva.io.tables.columns import column_of, complete_rows
-from wemva.io.tables.headings import METRES, Quantity
+from wemva.io.tables.headings import CHANNEL, METRES, NUMBERED, RECORD, Quantity
 from wemva.io.tables.numerals import is_missing
 from wemva.io.tables.sheets import Sheet, read_sheet
 from wemva.io.traces.recordings import Recording
@@ -28,12 +28,11 @@ _PARTS = {
     "longitude": "long?|longitude",
     "latitude": "lat(itude)?",
 }
-_NUMBERED = "( (number|num|nr|no|id))?"
 _COLUMNS = {
-    "record": Quantity("record", f"(field )?(record|ffid|fldr|file|shot){_NUMBERED}", {}, (0, 0)),
-    "channel": Quantity("channel", f"(channel|chan|ch|tracf){_NUMBERED}", {}, (0, 0)),
+    "record": RECORD,
+    "channel": CHANNEL,
     # These count channels in some tables, and stations or the traces of the line in others.
-    "trace": Quantity("trace", f"(trace|receiver|rec|geophone){_NUMBERED}", {}, (0, 0)),
+    "trace": Quantity("trace", f"(trace|receiver|rec|geophone){NUMBERED}", {}, (0, 0)),
     "offset": Quantity("offset", "offset", METRES, (-1e5, 1e5)),
     **{
         f"{end}_depth": Quantity(f"{end} depth", f"({ends}) ?depth", METRES, (0, 1e4))

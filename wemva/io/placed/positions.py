@@ -14,7 +14,7 @@ from wemva.core.survey import Survey
 from wemva.io.geometry.cdps import cdp_places, cdp_positions
 from wemva.io.paths import announce
 from wemva.io.tables.columns import column_of
-from wemva.io.tables.headings import POSITION, Quantity
+from wemva.io.tables.headings import CHANNEL, NUMBERED, POSITION, RECORD, Quantity
 from wemva.io.tables.sheets import Sheet
 from wemva.io.traces.reading import Grid
 
@@ -24,10 +24,7 @@ NORTH = replace(
     label="y",
     names=r"((cdp|cmp|midpoint|well|utm) )?y( (coord\w*|pos\w*|utm))?|(utm )?north(ing)?",
 )
-_NUMBER = "( (no|nr|num|number|id))?"
-CDP = Quantity("CDP", f"(cdp|cmp){_NUMBER}", {}, (0, 0))
-RECORD = Quantity("record", f"(field )?(record|ffid|fldr|file|shot){_NUMBER}", {}, (0, 0))
-CHANNEL = Quantity("channel", f"(channel|chan|ch|tracf){_NUMBER}", {}, (0, 0))
+CDP = Quantity("CDP", f"(cdp|cmp){NUMBERED}", {}, (0, 0))
 ANY_POSITION = replace(POSITION, names=f"{EAST.names}|{CDP.names}|{RECORD.names}")
 _FAR = 200  # metres; over this, a dip of three degrees alone is a mistie of ten metres
 

@@ -25,15 +25,26 @@ from wemva.io.traces.cubes import holds_shots
 from wemva.io.traces.layout import find_layout
 from wemva.io.traces.reading import GridValues, Reading
 from wemva.io.traces.seg2 import is_seg2
+from wemva.io.traces.segd import is_segd
 from wemva.io.velocities.functions import Functions
 from wemva.io.velocities.picks import read_picks
 
 TRACES = "SEG-Y or SU"
-_SIGNED = {"HDF5": is_hdf5, "NumPy": is_numpy, "SEG-2": is_seg2, "RSF": is_rsf, "CSV": is_table}
+_SIGNED = {
+    "HDF5": is_hdf5,
+    "NumPy": is_numpy,
+    "SEG-2": is_seg2,
+    "SEG-D": is_segd,
+    "RSF": is_rsf,
+    "CSV": is_table,
+}
+_FIELD_RECORDS = "SEG-2", "SEG-D"
 _ZIP, _TAR, _TAR_BYTE = b"PK\x03\x04", b"ustar", 257
 _UNREAD = {
     # A storage label; or a file number and then a format code, in decimal digits.
-    "SEG-D": rb".{4}SD[123]\.\d|..[\x80\x90][\x15\x22\x24\x36\x38\x42\x44\x48\x58\x80]",
+    "SEG-D of a rare or damaged kind": (
+        rb".{4}SD[123]\.\d|..[\x80\x90][\x15\x22\x24\x36\x38\x42\x44\x48\x58\x80]"
+    ),
     "DLIS": rb".{4}V1\.\d\dRECORD",
     "miniSEED": rb"[\d ]{6}[DRQM][ \0]|MS\x03",
     "ZGY": rb"VBS\0",
@@ -84,7 +95,7 @@ def holds_only_shots(path: Path, format: str, reading: Reading) -> bool:
     if format == "NumPy":
         is_placed = reading.regular_geometry or reading.geometry_file
         return bool(is_placed and reading.sample_interval) and len(array_in(unpacked(path))[1]) > 1
-    return format == "SEG-2" or (format == "RSF" and holds_shots(path))
+    return format in _FIELD_RECORDS or (format == "RSF" and holds_shots(path))
 
 
 def read_stored(path: Path, grid: GridValues, survey: Survey | None) -> StoredSection | Functions:
@@ -92,8 +103,8 @@ def read_stored(path: Path, grid: GridValues, survey: Survey | None) -> StoredSe
     format = format_of(path, grid)
     if format == "CSV":
         return read_picks(path, grid, survey)
-    if format == "SEG-2":
-        raise InputError("found a shot in SEG-2; expected a model or an image")
+    if format in _FIELD_RECORDS:
+        raise InputError(f"found a shot in {format}; expected a model or an image")
     if format == TRACES:
         section = read_depth_traces(path, grid, survey)
     elif format == "RSF":

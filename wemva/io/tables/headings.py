@@ -100,3 +100,8 @@ def plain_name(text: str) -> str:
 def _words(text: str) -> str:
     spaced = re.sub(r"(?<=[a-z]{3})(?=[A-Z][a-z])", " ", text)
     return " ".join(re.findall(r"[^\W_]+", spaced.lower()))
+
+
+NUMBERED = "( (number|num|nr|no|id))?"
+RECORD = Quantity("record", f"(field )?(record|ffid|fldr|file|shot){NUMBERED}", {}, (0, 0))
+CHANNEL = Quantity("channel", f"(channel|chan|ch|tracf){NUMBERED}", {}, (0, 0))

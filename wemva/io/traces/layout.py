@@ -67,6 +67,7 @@ class Layout:
     sweep: tuple[int, ...] = ()  # The binary header's values of `SWEEP_WORDS`.
     sweep_channel: int = 0
     is_prepared: bool = False
+    sample_name: str = ""  # Of a format that has no `sample_type` of its own.
 
     @property
     def sample_type(self) -> np.dtype:

@@ -18,6 +18,7 @@ from wemva.io.traces import cubes
 from wemva.io.traces.files import TraceFile, delays, map_points, sample_interval
 from wemva.io.traces.reading import COMPONENTS, Reading
 from wemva.io.traces.seg2 import Seg2File, is_seg2, open_seg2
+from wemva.io.traces.segd import is_segd, open_segd
 from wemva.io.traces.words import Headers
 
 # Trace identification codes. Auxiliary: time break, uphole, sweep, gun and vibrator signals.
@@ -87,6 +88,8 @@ def open_traces(path: Path, reading: Reading) -> tuple[TraceFile, Headers]:
     headers, plain = None, unpacked(path)
     if is_seg2(plain):
         file, headers = open_seg2(path, mend=not reading.literal and reading.time_zero is None)
+    elif is_segd(plain):
+        file, headers = open_segd(path)
     elif is_numpy(plain):
         file, headers = cubes.open_numpy(path, reading)
     elif is_rsf(path):
