@@ -3,7 +3,7 @@
     python benchmarks/host_share.py DATA --start MODEL ... -o RUN
 
 Kernels that really did nothing would end the inversion at once. So they run, on one thread, and
-their time is taken off. Array arithmetic that a GPU would also do counts as the host's.
+their time is taken off, with that of the array arithmetic which a GPU would do between them.
 """
 
 import functools
@@ -13,6 +13,8 @@ import time
 from collections import Counter
 
 from wemva.inversion import loop
+from wemva.wave.references import References
+from wemva.wave.two_way.time_loops import _Batch
 from wemva_cli.main import main
 from wemva_kernels.cpu import eikonal, kirchhoff, rays
 from wemva_kernels.cpu.backend import CpuBackend, _Stepper
@@ -21,6 +23,8 @@ KERNELS = {
     _Stepper: "down up",
     CpuBackend: "load unload conjugate to_lags from_lags correlate spread correlate_offsets "
     "correlate_at spread_offsets propagate remap cut paste add_columns load_spectra",
+    _Batch: "_traces _residuals",
+    References: "shifts",
     rays: "trace",
     eikonal: "surface_traveltimes",
     kirchhoff: "sum_diffractions stack_along",

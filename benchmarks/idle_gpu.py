@@ -10,7 +10,6 @@ of speed.py.
 import sys
 import time
 from collections import Counter
-from contextlib import nullcontext
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -80,7 +79,8 @@ def install():
     for name in ("add", "sub", "mul", "rmul", "truediv", "pow", "gt"):
         setattr(Empty, f"__{name}__", elementwise)
     runtime = SimpleNamespace(
-        getDeviceProperties=lambda _: {"name": b"idle"}, memGetInfo=lambda: (24 * 2**30,)
+        getDeviceProperties=lambda _: {"name": b"idle", "multiProcessorCount": 1},
+        memGetInfo=lambda: (24 * 2**30,),
     )
     cufft = SimpleNamespace(
         Plan1d=lambda *_: SimpleNamespace(fft=launch), CUFFT_C2C=0, CUFFT_FORWARD=0, CUFFT_INVERSE=0
@@ -97,7 +97,10 @@ def install():
         asnumpy=lambda array: np.zeros(array.shape, array.dtype),
         RawModule=lambda code: SimpleNamespace(get_function=lambda _: launch),
         get_default_memory_pool=lambda: SimpleNamespace(free_bytes=lambda: 0),
-        cuda=SimpleNamespace(Device=nullcontext, runtime=runtime, cufft=cufft),
+        get_default_pinned_memory_pool=lambda: SimpleNamespace(free_all_blocks=lambda: None),
+        cuda=SimpleNamespace(
+            Device=lambda _: SimpleNamespace(use=lambda: None), runtime=runtime, cufft=cufft
+        ),
     )
     gpus = (CudaBackend(cupy, 0),), ""
     workers.find_gpus = lambda: gpus

@@ -112,6 +112,9 @@ def on_threads(
     """
     count = thread_count(compute)
     with one_blas_thread():
+        if count == 1 and not ahead:  # Handing work to one other thread would only cost time.
+            yield from map(work, items)
+            return
         pool = _threads(count, os.getpid())
         yield from _in_order((pool.submit(work, item) for item in items), ahead or 2 * count)
 

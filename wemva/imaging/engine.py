@@ -117,6 +117,12 @@ class Engine:
         """The engine for which an attenuating model's velocities hold at this frequency."""
         return replace(self, _reference_frequency=frequency, _made={})
 
+    def muted_more(self, factor: float) -> "Engine":
+        """The engine whose mute's velocity is this one's times the factor. Its scales stay."""
+        assert self.conditioning.mute_velocity
+        later = replace(self.conditioning, mute_velocity=factor * self.conditioning.mute_velocity)
+        return replace(self.of_part(self.survey), conditioning=later)
+
     @cached_property
     def stations(self) -> Stations:
         return Stations.of(self.survey)

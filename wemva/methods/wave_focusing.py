@@ -20,7 +20,14 @@ from wemva.core.panels import Panel
 from wemva.core.sections import Image, Model
 from wemva.imaging.operators import require_differentiable
 from wemva.inversion.method import Job, Measurement, Method
-from wemva.inversion.prior import FOR_FOCUSING, FOR_WAVES, UNDER_KNOWN_SALT, Prior, Smoothness
+from wemva.inversion.prior import (
+    FOR_FOCUSING,
+    FOR_RAYS,
+    FOR_WAVES,
+    UNDER_KNOWN_SALT,
+    Prior,
+    Smoothness,
+)
 from wemva.inversion.problems import Problem
 from wemva.inversion.solvers.quasi_newton import QuasiNewton
 from wemva.inversion.solvers.robust import RobustFit, weighted_median
@@ -114,7 +121,10 @@ class WaveFocusing(Method):
     def moveout(self, model: Model, stage: int) -> Measurement:
         """A Gauss-Newton step, with picks and weights held fixed."""
         analysis = self._analysis(1)
-        picks, lengths = self._picks(analysis, model)
+        picks, lengths = (
+            AngleShifts.of(analysis, model, self._trust(analysis)),
+            self._lengths(model),
+        )
         require_reflectors(picks.weight.any())
         weights, size = picks.weight / picks.weight.sum(), np.abs(picks.shift)
 
@@ -141,12 +151,12 @@ class WaveFocusing(Method):
         usual = np.exp(np.sum(weights * np.log(size + PICK_NOISE)))
         return Measurement(analysis.wavelength * usual, pose, panels)
 
-    def _picks(self, analysis: OffsetGathers, model: Model) -> tuple[AngleShifts, Smoothness]:
-        """With the smoothness that they call for."""
+    def _lengths(self, model: Model) -> Smoothness:
+        if model.y:  # A round lens changes few of a volume's picks, and needs a looser prior.
+            return FOR_RAYS
         # The errors of a boundary that was picked would be taken for anomalies beneath it.
         is_known = self.job.engine.regions.bodies.any() and model.salt is None
-        lengths = UNDER_KNOWN_SALT if is_known else FOR_WAVES
-        return AngleShifts.of(analysis, model, self._trust(analysis)), lengths
+        return UNDER_KNOWN_SALT if is_known else FOR_WAVES
 
     def _linearised(
         self,

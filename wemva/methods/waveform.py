@@ -30,7 +30,7 @@ from wemva.inversion.splines import keeping_vertical_times, splines
 from wemva.inversion.update_grid import known_slowness
 from wemva.picking.layering import Layering
 from wemva.picking.spectral_decay import estimate_q
-from wemva.picking.waves.bands import IN_VTI, ON_LAND, USUAL, Bands
+from wemva.picking.waves.bands import IN_3D, IN_VTI, ON_LAND, USUAL, Bands
 from wemva.picking.waves.unknowns import Unknowns
 from wemva.picking.waves.waveforms import Match, Waveforms
 from wemva.signal.ground import below
@@ -41,6 +41,7 @@ _log = logging.getLogger(__name__)
 
 _HELD_OUT = 8  # One shot in this many is never fitted.
 _SHOT_SPACING = 2.0  # Shortest wavelengths of the last band, between the shots that one band fits.
+_SHOT_SPACING_IN_3D = 3.0
 _FIRST_EVALUATIONS = 8  # Gradients in the first stage.
 _EVALUATIONS = 13  # And in the last. Lower bands are cheap, and get more.
 _NODES_DOWN = 0.2  # Shortest wavelengths.
@@ -48,9 +49,11 @@ _NODES_ACROSS = 0.4
 _TV_WEIGHT = 0.1  # Total variation supplies the low wavenumbers of blocky formations.
 _TV_NOISE = 3.0  # More of it, times the share of noise in the band.
 _MOST_TV = 0.3  # More would flatten thin formations.
+_TV_IN_3D = 0.2  # Of all that. Far offsets outnumber near ones there, so reflections pull less.
 _TV_ACROSS = 2.0  # How much more a change sideways costs.
 _TV_CORNER = 0.02  # The change in a wavelength below which it only smooths.
 _DEPTH_POWER = 0.75  # Waves weaken with depth, and a solver would come to the deep parts last.
+_DEPTH_POWER_IN_3D = 1.2
 _MISFIT_A_WAVELENGTH = 80.0  # For a shift, squared. It lets guides pull as they do on picks.
 _EPSILON_FROM = 1  # The first stage only makes reflectors, and finds the wavelet.
 _DENSITY_COST = 10.0  # Of the mean square departure from its rule.
@@ -94,7 +97,7 @@ class Waveform(Method):
         if len(job.survey.shots) < _HELD_OUT:
             raise Unsuited(f"waveforms need {_HELD_OUT} shots or more, to check the fit on some")
         limits = ON_LAND if job.surface().is_land else IN_VTI if self._is_vti else USUAL
-        self._bands = Bands.of(job.engine, job.fmin, limits)
+        self._bands = Bands.of(job.engine, job.fmin, IN_3D if job.survey.is_3d else limits)
         self._first_salt = Salt.of(job.start)
         self._tops = self._bands.tops
         self.schedule = (1,) * len(self._bands)
@@ -233,6 +236,7 @@ class Waveform(Method):
             np.log(slowness / self._first_sediments), steps, _TV_CORNER
         )
         weight = min(_TV_WEIGHT + _TV_NOISE * noise, _MOST_TV) * job.options.smoothness
+        weight *= _TV_IN_3D if job.survey.is_3d else 1
         away = np.log(slowness) - known
         pull = _MISFIT_A_WAVELENGTH * weights**2 * away
         return weight * variation + np.vdot(pull, away), weight * slope + 2 * pull
@@ -242,7 +246,8 @@ class Waveform(Method):
         job = self.job
         length = job.options.smoothness * np.median(model.velocity) / self._tops[stage]
         across = max(_NODES_ACROSS * length, job.inversion.node_spacing or 0)
-        gain = (model.grid.depths + job.engine.wavelength) ** _DEPTH_POWER
+        power = _DEPTH_POWER_IN_3D if model.y else _DEPTH_POWER
+        gain = (model.grid.depths + job.engine.wavelength) ** power
         scale = self._free * gain
         nodes = splines(model.grid, _NODES_DOWN * length, across)
         bases = {
@@ -310,7 +315,8 @@ class Waveform(Method):
         held = interleaved(survey, _HELD_OUT) == _HELD_OUT // 2
         if unseen:
             return np.flatnonzero(held)
-        spacing = _SHOT_SPACING * np.median(self.job.start.velocity) / self._tops[-1]
+        waves = _SHOT_SPACING_IN_3D if survey.is_3d else _SHOT_SPACING
+        spacing = waves * np.median(self.job.start.velocity) / self._tops[-1]
         every = max(1, round((spacing / survey.shot_spacing) ** len(survey.sources)))
         if survey.is_3d:
             return np.flatnonzero(~held & (interleaved(survey, every) == stage % every))

@@ -5,7 +5,7 @@ shots and uneven illumination. So each is compared with its remigration: the sam
 from the stack and migrated alike, which are bent in the same way and hold no velocity error.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import scipy.fft
@@ -64,11 +64,6 @@ class AngleShifts:
             _depth_change(analysis, remigrated * gain, 1 / (own_energy * wavenumber)) @ waves
         )
         return cls(centring.forward(-phase / wavenumber), weight, centring, stack, derivative)
-
-    def less_their_level(self) -> "AngleShifts":
-        """Less the mean, over all positions, of each angle and depth."""
-        level = Centring(self.weight, axis=tuple(range(2, self.weight.ndim)))
-        return replace(self, shift=level.forward(self.shift), centring=level @ self.centring)
 
 
 def _depth_change(analysis: OffsetGathers, signal: NDArray, scale: NDArray) -> Operator:

@@ -26,6 +26,8 @@ class Limits:
 USUAL = Limits()
 # With anisotropy, fitting the longest waves leads the model astray.
 IN_VTI = Limits(least_periods=18, lowest=0.15)
+# In a volume, diving waves from all sides give what the longest waves would, without their noise.
+IN_3D = Limits(lowest=0.24)
 # The lowest frequencies have gone with the ground roll, and the highest are the least acoustic.
 ON_LAND = Limits(least_periods=22, highest=1.0)
 

@@ -25,6 +25,10 @@ _ONE_SIDED = 0.1  # A side of the spread with less than this part of the traces 
 _ALIAS_TAPER = 0.3  # Of the offsets' Nyquist wavenumber.
 _UNRELATED = 2  # Angles this many apart share little noise.
 _ALIKE, _LEAST_ALIKE = 0.9, 0.003  # A correlation, and the share of the energy that must have it.
+# Of the mute's velocity. Refractions and wide reflections from the sea floor, which a remigration
+# lacks, lie just behind the mute. In a volume they reach every angle, through the offsets across
+# it, and would look like moveout.
+_MUTE_IN_3D = 0.75
 _COPIES = 20  # Of the gathers, that picking holds at once.
 _BALANCE = 2.0, 1e-3  # Wide and gentle: noise must not count as much as events.
 
@@ -37,6 +41,7 @@ class OffsetGathers:
     """
 
     def __init__(self, engine: Engine, coarseness: float = 1) -> None:
+        engine = engine.muted_more(_MUTE_IN_3D) if engine.survey.is_3d else engine
         self._engine, self.wavelength = engine, coarseness * engine.wavelength
         self.waves = engine.low_band(_HIGHEST_FREQUENCY / coarseness, shots="fitted", whitened=True)
         grid = self.grid = self.waves.grid
