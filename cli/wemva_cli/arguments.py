@@ -11,9 +11,7 @@ if TYPE_CHECKING:
 Settings = dict[str, Any]
 Data = Annotated[
     list[Path],
-    typer.Argument(
-        metavar="DATA", help="Shot gathers of one line: SEG-Y, SU, SEG-2, RSF or NumPy."
-    ),
+    typer.Argument(metavar="DATA", help="Shot gathers: SEG-Y, SU, SEG-2, SEG-D, RSF or NumPy."),
 ]
 Velocity = Annotated[
     str, typer.Option(metavar="MODEL", help="A model file, or a constant velocity in m/s.")

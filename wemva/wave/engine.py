@@ -1,7 +1,7 @@
 """One-way imaging of a survey on a grid: it cuts the work into tasks, and sums their results."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sized
+from collections.abc import Iterable, Iterator, Sized
 from dataclasses import replace
 from functools import cached_property, partial
 from itertools import zip_longest
@@ -313,8 +313,8 @@ class OneWayEngine:
 
         # The host prepares the next tasks while the workers run these.
         ahead = self._workers.room_ahead(max((part.nbytes for part in parts), default=0))
-        if not step and loop is not depth_loops.demigrate and self._sums_fit(sweep, parts[0]):
-            yield from self._summed_on_gpus(label, references, parts, job, ahead)
+        if self._on_gpus and not step and on_device.fits(sweep, parts[0], self._workers):
+            yield from on_device.summed(label, sweep, parts, job, self._workers)
             return
         jobs = on_threads(job, parts, self._workers.compute, ahead)
         with progress.bar(label, len(parts)) as advance:
@@ -323,34 +323,6 @@ class OneWayEngine:
             ):
                 yield part, result
                 advance()
-
-    def _sums_fit(self, sweep: Sweep, part: Part) -> bool:
-        """Whether a GPU can hold the layers and the whole result, beside its wavefields."""
-        if not self._on_gpus:
-            return False
-        condition, *_ = sweep.operands(part) or [Offsets()]
-        assert isinstance(condition, Sized)
-        return 4 * self.grid.size * (len(condition) + 4) < self._workers.device_memory() / 2
-
-    def _summed_on_gpus(
-        self,
-        label: str,
-        references: References,
-        parts: list[Part],
-        job: Callable[[Part], tuple[object, ...]],
-        ahead: int,
-    ) -> Iterator[Result]:
-        workers, count = self._workers, min(self._workers.shares, len(parts))
-        with progress.bar(label, len(parts)) as advance:
-
-            def prepared(own: list[Part]) -> Iterator[tuple[Part, tuple[object, ...]]]:
-                jobs = on_threads(job, own, workers.compute, math.ceil(ahead / workers.count))
-                for each in zip(own, jobs, strict=True):
-                    yield each
-                    advance()
-
-            shares = ((references.layers, prepared(parts[n::count])) for n in range(count))
-            yield from workers.map(on_device.summed, shares)
 
     def _room_for(self, part: Part, windows: Windows, references: References) -> Kept | None:
         shots, count = (each.stop - each.start for each in (part.sources, part.frequencies))

@@ -4,7 +4,7 @@ A shot's gathers take longer to bring to the host and add there than to make.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterator, Sized
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -12,13 +12,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from wemva.compute import progress
+from wemva.compute.workers import Workers, on_threads
 from wemva.wave import depth_loops
+from wemva.wave.imaging_conditions import Offsets
 from wemva.wave.parts import Part, Result
+from wemva.wave.sweeps import Sweep
 from wemva_kernels import Array
 from wemva_kernels.backend import Backend
 
+Job = tuple[Any, ...]
 
-class Volume:
+
+class _Volume:
     """`layers` are [depth, 4, y, x]. Results that lie beyond the model's ends are left out; or, if
     it is `continued` there, they go to its edges.
     """
@@ -50,14 +56,30 @@ class Volume:
         return replace(like, rows=rows, columns=columns), total
 
 
+def fits(sweep: Sweep, part: Part, workers: Workers) -> bool:
+    """Whether its results are sums, and a GPU can hold theirs and the layers in half its memory."""
+    condition, *_ = sweep.operands(part) or [Offsets()]
+    assert isinstance(condition, Sized)
+    size = sweep.references.layers.nbytes * (1 + len(condition) / 4)
+    return sweep.loop is not depth_loops.demigrate and size < workers.device_memory() / 2
+
+
 def summed(
-    backend: Backend, layers: NDArray, jobs: Iterable[tuple[Part, tuple[Any, ...]]]
-) -> Result:
-    """Of parts of one sweep, each with its arguments for `depth_loops.fitted`."""
-    volume = None
-    for part, (loop, task, *operands) in jobs:
-        volume = volume or Volume(backend, layers, continued=loop is depth_loops.backproject)
-        own = replace(task, layers=volume.layers(part), collect=partial(volume.add, part))
-        depth_loops.fitted(backend, loop, own, *operands)
-    assert volume
-    return volume.result(part)
+    label: str, sweep: Sweep, parts: list[Part], job: Callable[[Part], Job], workers: Workers
+) -> Iterator[Result]:
+    """One result for each share of the parts. `job` gives the arguments of `depth_loops.fitted`."""
+    count = min(workers.shares, len(parts))
+    ahead = math.ceil(workers.room_ahead(parts[0].nbytes) / workers.count)
+    with progress.bar(label, len(parts)) as advance:
+
+        def share(backend: Backend, own: list[Part]) -> Result:
+            continued = sweep.loop is depth_loops.backproject
+            volume = _Volume(backend, sweep.references.layers, continued)
+            jobs = on_threads(job, own, workers.compute, ahead)
+            for part, (loop, task, *operands) in zip(own, jobs, strict=True):
+                task = replace(task, layers=volume.layers(part), collect=partial(volume.add, part))
+                depth_loops.fitted(backend, loop, task, *operands)
+                advance()
+            return volume.result(own[0])
+
+        yield from workers.map(share, ((parts[n::count],) for n in range(count)))

@@ -131,10 +131,8 @@ class TwoWayEngine:
 
     def work(self, model: Model, wavelet: NDArray) -> Work:
         """Of one gradient. It is timed whole, so this engine should have few shots."""
-        density, clock = (
-            np.ones(model.grid.shape),
-            self._clock(self._earth(model, np.ones(model.grid.shape))),
-        )
+        density = np.ones(model.grid.shape)
+        clock = self._clock(self._earth(model, density))
         weights = [
             along(np.ones((len(rows), self.survey.time.count))) for rows in self.survey.shots
         ]
