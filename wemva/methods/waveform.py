@@ -41,7 +41,7 @@ _log = logging.getLogger(__name__)
 
 _HELD_OUT = 8  # One shot in this many is never fitted.
 _SHOT_SPACING = 2.0  # Shortest wavelengths of the last band, between the shots that one band fits.
-_SHOT_SPACING_IN_3D = 3.0
+_SHOT_SPACING_IN_3D = 2.6
 _FIRST_EVALUATIONS = 8  # Gradients in the first stage.
 _EVALUATIONS = 13  # And in the last. Lower bands are cheap, and get more.
 _NODES_DOWN = 0.2  # Shortest wavelengths.

@@ -21,13 +21,15 @@ class Limits:
     least_periods: float = 14  # Of a band's top, in the record. With fewer, events run together.
     lowest: float = 0.08  # Of the last band's top. Longer waves cross the borders.
     highest: float = 1.3  # Of the dominant frequency.
+    rounds: int = 1  # Of each band, on other shots each time.
 
 
 USUAL = Limits()
 # With anisotropy, fitting the longest waves leads the model astray.
 IN_VTI = Limits(least_periods=18, lowest=0.15)
 # In a volume, diving waves from all sides give what the longest waves would, without their noise.
-IN_3D = Limits(lowest=0.24)
+# Its shots are fitted a few at a time, and its thin border would echo a higher band.
+IN_3D = Limits(lowest=0.28, highest=1.1, rounds=2)
 # The lowest frequencies have gone with the ground roll, and the highest are the least acoustic.
 ON_LAND = Limits(least_periods=22, highest=1.0)
 
@@ -52,9 +54,8 @@ class Bands:
         last = min(limits.highest * engine.frequency, engine.band.high, _MOST_PERIODS / record)
         last = max(first, last)
         count = 1 + math.ceil(math.log(last / first) / math.log(_WIDENING))
-        return cls(
-            lowest, max(lowest, limits.lowest * last), (first, *np.geomspace(first, last, count))
-        )
+        tops = np.geomspace(first, last, count).repeat(limits.rounds)
+        return cls(lowest, max(lowest, limits.lowest * last), (first, *tops))
 
     def __len__(self) -> int:
         return len(self.tops)
