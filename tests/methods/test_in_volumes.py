@@ -7,12 +7,16 @@ import numpy as np
 import pytest
 
 import wemva
-from analytic import correlation
+from analytic import correlation, ricker_traces
 from shortcuts import unfinished
 from volumes import PLAIN, carpet, level_beds, volume
 from wemva import Axis
+from wemva.imaging.engine import Engine
+from wemva.imaging.shots import interleaved
 from wemva.methods import METHODS
+from wemva.picking.waves.offset_gathers import OffsetGathers
 from wemva.runs.planning.recipes import set_up
+from wemva.signal.conditioning import conditioned
 
 SIDE, Z = Axis(0, 60, 18), Axis(0, 30, 26)
 PLACES = [(x, y) for x in range(150, 900, 240) for y in range(150, 900, 240)]
@@ -35,13 +39,41 @@ def test_wave_method_improves_a_slow_start(method, no_outputs):
     assert error(after_one_iteration(START, method)) < 0.8 * error(START)
 
 
-def test_moveout_finds_a_lens():
+def test_wide_arrivals_behind_the_mute_are_kept_out_of_the_gathers():
+    late = np.abs(SURVEY.offset) / 1300
+    wide = ricker_traces(late, SURVEY.time, peak=8) * (late > 0.6)[:, None]
+    muted, model = replace(LOW, mute_velocity=1800), volume(2000, Z, SIDE, SIDE)
+    engines = [
+        Engine.of(replace(SURVEY, traces=SURVEY.traces + n * wide), model, muted) for n in (0, 1)
+    ]
+    usual, own = (
+        [conditioned(e.survey, settings(e))[0].traces[np.arange(324)] for e in engines]
+        for settings in (lambda e: e.conditioning, lambda e: OffsetGathers(e)._engine.conditioning)
+    )
+    assert np.linalg.norm(own[1] - own[0]) < 0.3 * np.linalg.norm(usual[1] - usual[0])
+
+
+def test_each_set_of_shots_covers_the_whole_survey():
+    places = np.array([(x, y) for x in range(0, 900, 100) for y in range(0, 900, 100)])
+    sets = interleaved(level_beds([400], places.T, places.T + 50.0), 4)
+    for number in range(4):
+        gaps = np.linalg.norm(places[:, None] - places[sets == number], axis=2).min(axis=1)
+        assert 18 <= np.sum(sets == number) <= 22 and gaps.max() <= 200
+
+
+def test_moveout_responds_to_a_lens():
+    """So small a survey leaves some moveout in the true model, which is taken off."""
     z, y, x = START.grid.points
     lens = np.exp(-(((x - 430) ** 2 + (y - 580) ** 2) / 200**2) - ((z - 250) / 150) ** 2)
-    start = volume(2000 - 200 * lens, Z, SIDE, SIDE)
-    _, job = set_up(SURVEY, start, ("wave-moveout",), conditioning=LOW)
-    update = METHODS["wave-moveout"](job).measure(start, 0).pose().solve()
-    assert correlation(-update, lens) > 0.4
+
+    def update(start):
+        _, job = set_up(SURVEY, start, ("wave-moveout",), conditioning=LOW)
+        return METHODS["wave-moveout"](job).measure(start, 0).pose().solve()
+
+    slow, true = (update(volume(2000 - size * lens, Z, SIDE, SIDE)) for size in (200, 0))
+    response = true - slow
+    assert response[LIT].mean() > 0
+    assert correlation(response - response.mean(axis=(1, 2), keepdims=True), lens) > 0.4
 
 
 def test_run_from_a_profile_fills_its_folder_and_resumes(tmp_path, monkeypatch):
