@@ -94,7 +94,7 @@ class Engine:
         engine = cls(
             survey, start, conditioning, imaging, workers, free, stores, ground, _whole=whole
         )
-        if engine.imaging.source == "point" and has_line_source(survey, engine.band.centre):
+        if engine.imaging.source == "point" and has_line_source(whole, engine.band.centre):
             message = "the direct wave fades as a line source's does; if so, give --source line"
             warnings.warn(message, WemvaWarning, stacklevel=2)
         if survey.is_3d:
