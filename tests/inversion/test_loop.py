@@ -331,3 +331,12 @@ def test_kill_before_the_first_checkpoint_leaves_room_for_the_same_command(
     with pytest.raises(wemva.InputError, match="start a run with"):
         wemva.resume(tmp_path, survey=SURVEY)
     assert len(run(folder=tmp_path, iterations=1).history) == 1
+
+
+@pytest.mark.parametrize(("losses", "kept"), [((0.4, 0.2, 0.2), 0), ((0.4, 0.42, 0.44), 3)])
+def test_drift_takes_back_the_smaller_loss_that_began_it(run, monkeypatch, losses, kept):
+    measured = iter((0.5, *losses, 0.5))
+    monkeypatch.setattr("wemva.runs.estimation.flatness_of", lambda *_: lambda *_: next(measured))
+    result = run(traits={"schedule": (1, 1, 1), "cross_validated": True})
+    assert (result.status == "unchanged") == (kept == 0)
+    assert np.array_equal(result.model.slowness, result.start.slowness) == (kept == 0)

@@ -88,6 +88,13 @@ def reason_to_stop(state: State, method: Method) -> str | None:
     return None
 
 
+def has_drifted(state: State) -> bool:
+    """Whether a step that only a gross loss of flatness can stop was stopped by that. Its earlier,
+    smaller losses were then the start of the same drift.
+    """
+    return state.step.acceptance == "held-out" and _dropped(state) >= _PATIENCE
+
+
 def dropped_models(state: State) -> str:
     """Words for the models of this step that were made and not kept, if there are any."""
     if not (dropped := _dropped(state)):

@@ -79,6 +79,8 @@ def _through_step(
     except NoReflectors as error:
         refusals.append(error)
         reason, complete = f"stopped, and keeps the model: {str(error).split('; ')[0]}", False
+    if acceptance.has_drifted(state):
+        state, complete = _taken_back(state, flatness_of), False
     if dropped := acceptance.dropped_models(state):
         reason = f"{reason}; {dropped}"
     _log.info("%s: %s", name, reason)
@@ -86,6 +88,17 @@ def _through_step(
         warnings.warn(measurement.warning, WemvaWarning, stacklevel=2)
         reason = f"{reason}; {measurement.warning}"
     return state, Ending(f"{name}: {reason}", complete)
+
+
+def _taken_back(state: State, flatness_of: Flatness) -> State:
+    """With the model that this step began from as the best, if that is the flatter."""
+    flatness = flatness_of(state.method_start, state.delays) or 0
+    if state.best is None or flatness <= (state.best.flatness or 0):
+        return state
+    earlier = state.history[: len(state.history) - len(state.own_history)]
+    found = np.array([state.start_flatness or 0, *(each.flatness or 0 for each in earlier)])
+    iteration = int(np.abs(found - flatness).argmin())
+    return replace(state, best=Accepted(state.method_start, flatness, iteration))
 
 
 def _iteration(
