@@ -9,7 +9,6 @@ includes all that it does around them. Devito's traces are checked against wemva
 """
 
 import argparse
-import time
 from dataclasses import replace
 from pathlib import Path
 
@@ -17,6 +16,7 @@ import devito
 import numpy as np
 
 import wemva
+from speed import seconds
 from wemva.compute.workers import Workers
 from wemva.wave.two_way.clock import frequencies
 from wemva.wave.two_way.engine import TwoWayEngine
@@ -88,12 +88,6 @@ class DevitoShot:
         last = self.clock.times.size - 1
         summaries = [each.apply(time_m=0, time_M=last) for each in operators]
         return sum(entry.time for summary in summaries for entry in summary.values())
-
-
-def seconds(job):
-    began = time.perf_counter()
-    job()
-    return time.perf_counter() - began
 
 
 def main(case, fmax, count):

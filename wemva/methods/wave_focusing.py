@@ -121,15 +121,12 @@ class WaveFocusing(Method):
     def moveout(self, model: Model, stage: int) -> Measurement:
         """A Gauss-Newton step, with picks and weights held fixed."""
         analysis = self._analysis(1)
-        picks, lengths = (
-            AngleShifts.of(analysis, model, self._trust(analysis)),
-            self._lengths(model),
-        )
+        picks = AngleShifts.of(analysis, model, self._trust(analysis))
         require_reflectors(picks.weight.any())
         weights, size = picks.weight / picks.weight.sum(), np.abs(picks.shift)
 
         def pose() -> Problem:
-            noise = weighted_median(size, weights)
+            noise, lengths = weighted_median(size, weights), self._lengths(model)
             depths, prior = self._linearised(analysis, model, picks.stack, weights, noise, lengths)
             seen = Weighting(np.full(size.shape, _PICKED_SHARE)) @ picks.centring
             output = self._updates.output

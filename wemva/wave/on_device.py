@@ -1,6 +1,6 @@
 """A volume's layers and the sum of its shots' results, kept on a GPU from one task to the next.
 
-A shot's gathers take longer to bring to the host and add there than to make.
+Otherwise every shot's gathers, which are large, would be brought to the host and added there.
 """
 
 import math

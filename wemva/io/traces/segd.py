@@ -21,6 +21,7 @@ from wemva.io.traces.words import Headers, blank_headers
 _BLOCK, _TRACE_HEADER, _LABEL = 32, 20, 128  # Bytes.
 _RAW_BYTES = 16  # SEG-Y's code for them. The samples are decoded here.
 _SAMPLE_BYTES = {0x8015: 2.5, 0x8036: 3, 0x8038: 4, 0x8048: 4, 0x8058: 4, 0x8080: 8}
+_DAMAGE = ValueError, IndexError, ZeroDivisionError, struct.error  # What junk headers raise.
 _SEISMIC = 1
 # SEG-Y's trace identification, for each type of channel and of sensor.
 _CHANNELS = {_SEISMIC: 1, 2: 4, 3: 5, 4: 8, 5: 7, 8: 9, 9: 6}
@@ -82,7 +83,7 @@ def is_segd(path: Path) -> bool:
     try:
         start = _first_record(content)
         return _begins_trace(content, _record(content, start).first_trace, start)
-    except (ValueError, IndexError, ZeroDivisionError, struct.error):
+    except _DAMAGE:
         return False
 
 
@@ -93,7 +94,7 @@ def open_segd(path: Path) -> tuple[TraceFile, Headers]:
     try:
         for trace in _traces(content, code):
             traces.append(trace)
-    except (ValueError, IndexError, ZeroDivisionError, struct.error):
+    except _DAMAGE:
         announce(path, f"cut or damaged after {len(traces)} traces; the rest is left out")
     intervals = {each.channels.interval for each in traces if each.channels.kind == _SEISMIC}
     if len(intervals) != 1:

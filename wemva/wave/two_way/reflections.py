@@ -33,15 +33,16 @@ def reflections(
     rate = 1j * np.arange(length // 2 + 1).clip(length / grid.z.count)[:, None]
     integral = scipy.fft.irfft(scipy.fft.rfft(image, length, 0) / rate, length, 0)[: len(image)]
     contrast = band_limited(grid, fine).forward(_CONTRAST * integral / integral.std())
+    model = on_grid(model, fine)
     waves = TwoWayEngine(
         survey,
         fine,
-        Cells.graded(on_grid(model, fine), band.high, _CELLS),
+        Cells.graded(model, band.high, _CELLS),
         band.high,
         workers,
         reference_frequency=reference_frequency,
     )
     height = frequencies(survey.time) / band.high
-    wavelet, model = ramp(np.minimum(height, 1 - height) / _EDGE), on_grid(model, fine)
+    wavelet = ramp(np.minimum(height, 1 - height) / _EDGE)
     with_image, without = (waves.traces(model, np.exp(n * contrast), wavelet) for n in (1, 0))
     return with_image - without
