@@ -46,7 +46,7 @@ def salt_line():
     live, time = receivers >= 0, wemva.Axis(0, 0.008, 420)
     silence = np.zeros((live.sum(), time.count))
     survey = wemva.Survey(silence, time, sources[live], receivers[live])
-    traces = reflections(survey, truth, beds, truth.grid, Band(0, 26), Workers(wemva.Compute()))
+    traces = reflections(survey, truth, beds, truth.grid, Band(0, 32), Workers(wemva.Compute()))
     return wemva.Survey(traces, time, survey.source_x, survey.receiver_x), truth, start
 
 
