@@ -22,7 +22,7 @@ from wemva_kernels.cpu.backend import CpuBackend, _Stepper
 KERNELS = {
     _Stepper: "down up",
     CpuBackend: "load unload conjugate to_lags from_lags correlate spread correlate_offsets "
-    "correlate_at spread_offsets propagate remap cut paste add_columns load_spectra",
+    "correlate_at spread_offsets propagate remap cut paste add_columns fill_screens",
     _Batch: "_traces _residuals",
     References: "shifts",
     rays: "trace",

@@ -1,7 +1,8 @@
 """A strict stand-in for CuPy, to run the GPU back end where there is no GPU.
 
 It refuses host arrays, implicit conversions, double precision and arrays of another device. It
-counts allocations, transfers and launches, and has a limited memory.
+counts allocations, transfers and launches, and has a limited memory. While a graph is captured,
+its work is only noted.
 """
 
 import operator
@@ -37,6 +38,19 @@ class Machine:
     def device(self):
         return self._thread.device  # An error if this thread has chosen none.
 
+    @property
+    def captured(self):
+        """The work of the graph that this thread is capturing, if it is."""
+        return getattr(self._thread, "captured", None)
+
+    def queue(self, kind, work):
+        """Do the work now, or whenever the graph that is being captured is launched."""
+        self.counts[kind] += 1
+        work() if self.captured is None else self.captured.append(work)
+
+    def refuse_in_a_graph(self):
+        assert self.captured is None, "a graph would not repeat this"
+
     def use(self, device):
         if device in self.full:
             raise RuntimeError("cudaErrorMemoryAllocation")
@@ -49,9 +63,7 @@ class Machine:
         if self.used[self.device] + values.nbytes > self.memory:
             self.counts["out of memory"] += 1
             raise MemoryError("out of device memory")
-        block = np.full(
-            values.size + 2 * GUARD, np.nan if values.dtype.kind in "fc" else 1, values.dtype
-        )
+        block = np.full(values.size + 2 * GUARD, _junk(values.dtype), values.dtype)
         block[GUARD:-GUARD] = values.ravel()
         self.counts["allocations"] += 1
         self.used[self.device] += values.nbytes
@@ -67,15 +79,19 @@ class Machine:
 
     def elementwise(self, function):
         def apply(*operands, out=None):
-            result = function(*map(self.unwrap, operands))
+            values = list(map(self.unwrap, operands))
+            if function is operator.matmul:
+                self.refuse_in_a_graph()
+                self.threads.add(threading.current_thread())
+            if out is not None:
+                target = self.unwrap(out)
+                self.queue("arithmetic", lambda: np.copyto(target, function(*values)))
+                return out
+            self.refuse_in_a_graph()
+            result = np.asarray(function(*values))
             self.counts["arithmetic"] += 1
             self.counts["cuBLAS"] += function is operator.matmul and result.size > 1
-            if function is operator.matmul:
-                self.threads.add(threading.current_thread())
-            if out is None:
-                return self.allocate(np.asarray(result))
-            self.unwrap(out)[...] = result
-            return out
+            return self.allocate(result)
 
         return apply
 
@@ -87,6 +103,7 @@ class ndarray:
         self._values, self._machine, self._device = values, machine, device
 
     shape = property(lambda self: self._values.shape)
+    dtype = property(lambda self: self._values.dtype)
     size = property(lambda self: self._values.size)
     nbytes = property(lambda self: self._values.nbytes)
     T = property(lambda self: self._view(self._values.T))
@@ -97,10 +114,8 @@ class ndarray:
         assert self._values.flags.c_contiguous, "this reshape would copy"
         return self._view(self._values.reshape(*shape))
 
-    def take(self, indices, axis):
-        places = self._machine.unwrap(indices)
-        assert places.min() >= 0, "CuPy would wrap this index"
-        return self._machine.allocate(self._values.take(places, axis))
+    def view(self, dtype):
+        return self._view(self._values.view(dtype))
 
     def sum(self, axis):
         return self._machine.elementwise(lambda values: values.sum(axis))(self)
@@ -115,8 +130,7 @@ class ndarray:
         raise TypeError("the stand-in has no comparison")
 
     def fill(self, value):
-        self._machine.counts["arithmetic"] += 1
-        self._values.fill(value)
+        self[...] = value
 
     def __len__(self):
         return len(self._values)
@@ -128,8 +142,8 @@ class ndarray:
         return self._view(self._values[_basic(index)])
 
     def __setitem__(self, index, value):
-        self._machine.counts["arithmetic"] += 1
-        self._values[_basic(index)] = self._machine.unwrap(value)
+        given = self._values, _basic(index), self._machine.unwrap(value)
+        self._machine.queue("arithmetic", lambda: operator.setitem(*given))
 
     def __array__(self, *_, **__):
         raise TypeError("implicit conversion to a host array")
@@ -140,6 +154,10 @@ class ndarray:
     def _view(self, values):
         assert isinstance(values, np.ndarray), "indexing down to one element"
         return ndarray(values, self._machine, self._device)
+
+
+def _junk(dtype):
+    return np.nan if np.dtype(dtype).kind in "fc" else 1
 
 
 def _basic(index):
@@ -164,10 +182,12 @@ for _name in ("add", "sub", "mul", "truediv", "pow", "matmul", "gt"):
 def _module(machine):
     def asarray(values):
         assert type(values) is np.ndarray
+        machine.refuse_in_a_graph()
         machine.counts.update({"uploads": 1, "bytes uploaded": values.nbytes})
         return machine.allocate(values)
 
     def asnumpy(array):
+        machine.refuse_in_a_graph()
         machine.counts.update({"downloads": 1, "bytes downloaded": array.nbytes})
         return machine.unwrap(array).copy()
 
@@ -178,6 +198,35 @@ def _module(machine):
         def use(self):
             machine.use(self._number)
 
+    class Graph:
+        def __init__(self, work):
+            self._work = work
+
+        def launch(self):
+            machine.refuse_in_a_graph()
+            machine.counts.update(["graphs", f"launches on {machine.device}"])
+            for each in self._work:
+                each()
+
+    class Stream:
+        def __init__(self, *, non_blocking):
+            assert non_blocking, "capture would conflict with the default stream"
+            self._current = False
+
+        def __enter__(self):
+            self._current = True
+
+        def __exit__(self, *_):
+            self._current = False
+
+        def begin_capture(self):
+            assert self._current and machine.captured is None
+            machine._thread.captured = []
+
+        def end_capture(self):
+            work, machine._thread.captured = machine.captured, None
+            return Graph(work)
+
     class RawModule:
         def __init__(self, *, code):
             self._code, self._device = code, machine.device
@@ -187,8 +236,11 @@ def _module(machine):
 
             def kernel(grid, block, args):
                 assert machine.device == self._device
-                machine.counts.update(["launches", f"launches on {machine.device}"])
+                machine.counts[f"launches on {machine.device}"] += 1
                 values = [machine.unwrap(argument) for argument in args]
+                machine.queue("launches", lambda: run(grid, block, values))
+
+            def run(grid, block, values):
                 host_cuda.launch(self._code, name, grid, block, values)
                 for array in values:
                     if isinstance(array, np.ndarray) and array.dtype.kind in "fc":
@@ -209,7 +261,9 @@ def _module(machine):
             for array in (source, target):
                 assert array.dtype == np.complex64 and array.flags.c_contiguous
                 assert array.reshape(-1, array.shape[-1]).shape == self._shape
-            machine.counts["transforms"] += 1
+            machine.queue("transforms", lambda: self._run(source, target, direction))
+
+        def _run(self, source, target, direction):
             planes = source.reshape(-1, *self._plane)
             if direction == cufft.CUFFT_FORWARD:
                 target[...] = scipy.fft.fft2(planes).reshape(target.shape)
@@ -272,9 +326,11 @@ def _module(machine):
         asarray=asarray,
         asnumpy=asnumpy,
         zeros=lambda shape, dtype: machine.allocate(np.zeros(shape, dtype)),
-        empty=lambda shape, dtype: machine.allocate(np.full(shape, np.nan, dtype)),
+        empty=lambda shape, dtype: machine.allocate(np.full(shape, _junk(dtype), dtype)),
         RawModule=RawModule,
         get_default_memory_pool=lambda: pool,
         get_default_pinned_memory_pool=lambda: pinned,
-        cuda=SimpleNamespace(Device=Device, cufft=cufft, runtime=runtime),
+        cuda=SimpleNamespace(
+            Device=Device, Graph=Graph, Stream=Stream, cufft=cufft, runtime=runtime
+        ),
     )

@@ -7,7 +7,7 @@ from wemva.imaging.engine import Engine
 from wemva.ray.kernels import kernel
 from wemva.wave.two_way.mesh import STENCIL
 from wemva.wave.two_way.time_loops import Residual
-from wemva_kernels.backend import Medium
+from wemva_kernels.backend import Medium, Use
 from wemva_kernels.time_steps import Spread, TwoWayMedium
 
 ENERGY = Residual(lambda _, traces: ((traces * traces).sum(axis=1) / 2, traces))
@@ -74,6 +74,18 @@ def run_kernels(backend, width, frequencies=16, shots=5):
     table = np.linspace(-1, 1, 8) + np.zeros((33, 1))
     axes = tuple(device(values, np.float32) for values in (km, kh, table))
     backend.remap(complexes(21, shots, 37), axes, images["remap"], (0.9137, 1.0711, 0.37))
+    screens, rows = backend.spectra(2, 1, frequencies, columns), (2, 2, columns)
+    tables = complexes(7, frequencies), complexes(7, frequencies)
+    backend.fill_screens(*tables, device(random.integers(0, 7, rows), np.int32), screens)
+    images["screens"] = backend.to_lags(reals(3, 2 * frequencies), screens)
+    images["stack"] = reals(6, 4, columns)
+    for number in backend.repeated(range(4, -1, -1), [0, None, 0, 0, 0]):
+        below, own = (
+            backend.at(images["stack"], number + 1),
+            backend.at(images["stack"], number, Use.UPDATE),
+        )
+        backend.spread_offsets(below, field[1], origins, offsets, out["spread"][1])
+        backend.correlate_offsets(field[0], out["spread"][1], origins, offsets, own)
     results = images | {name: unloaded(values) for name, values in out.items()}
     return {name: backend.to_host(values) for name, values in results.items()}
 

@@ -11,9 +11,11 @@ plain transposes.
 """
 
 import math
+from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager, nullcontext
+from enum import Flag
 from types import ModuleType
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.fft
@@ -27,6 +29,18 @@ _CACHE_BYTES = 2**18  # Of wavefields. Tables and images share a core's L2 cache
 DELAY, DECAY, PLACE, SLOPE = range(4)
 """The rows of a layer: vertical time across it; exp(-damping * delay); its place among the
 reference slownesses, as a fractional index; and that place's derivative with respect to delay."""
+
+
+Depth: TypeAlias = Any
+"""The number of a level or a layer; or what `Backend.repeated` gives in its place."""
+
+
+class Use(Flag):
+    """What a loop's body does with an array."""
+
+    READ = 1
+    WRITE = 2
+    UPDATE = 3
 
 
 class Medium(NamedTuple):
@@ -46,7 +60,7 @@ class Medium(NamedTuple):
 class Place(NamedTuple):
     """Where a step is taken."""
 
-    depth: int
+    layer: Array  # float32 [4, column]
     origins: Array  # int32 [shot]
     used: Array  # int32: the references that this layer needs
 
@@ -109,6 +123,19 @@ class Backend(TimeSteps):
         """`to_device`, for an array that does not change and may be asked for again."""
         return self.to_device(array)
 
+    def repeated(self, numbers: range, kinds: Sequence[int | None]) -> Iterable[Depth]:
+        """For a loop whose body does the same for all numbers of one kind, but for what it takes
+        from stacks with `at`. A kind of None is like no other.
+
+        A device may see the body once for each kind, and repeat it by itself. So the body must
+        only queue kernels, and the loop must run to its end.
+        """
+        return numbers
+
+    def at(self, stack: Array, depth: Depth, use: Use = Use.READ) -> Array:
+        """`stack[depth]`, inside a `repeated` loop or out of it."""
+        return stack[depth]
+
     def wavefields(self, shape: tuple[int, ...]) -> Array:
         """Zeros [..., side, frequency, shot, x]. Only the axes up to `side` may be indexed."""
         return self.zeros(shape)
@@ -165,9 +192,13 @@ class Backend(TimeSteps):
         """Zeros for `correlate` to fill, one depth at a time."""
         return self.zeros((levels, batches, 2, frequencies, columns), np.float32)
 
-    def load_spectra(self, values: Array, out: Array, batch: int) -> None:
-        """Put complex values [column, frequency] in a batch's spectra at one depth."""
-        out[batch, 0], out[batch, 1] = values.real.T, values.imag.T
+    def fill_screens(self, top: Array, base: Array, rows: Array, out: Array) -> None:
+        """Fill spectra of one batch with top[i] * base[j] - 1, from two complex tables
+        [row, frequency]. The `rows` are int32 [layer, i or j, column].
+        """
+        for (i, j), screen in zip(rows, out, strict=True):
+            values = (top[i] * base[j] - 1).T
+            screen[0] = values.real, values.imag
 
     def to_lags(self, matrix: Array, spectra: Array) -> Array:
         """Gathers [z, lag, column]; the matrix is [lag, batch * real or imaginary * frequency]."""
@@ -259,7 +290,7 @@ class Stepper:
         )
 
     def down(
-        self, field: Array, origins: Array, depth: int, out: Array, sensitivity: Array = None
+        self, field: Array, origins: Array, depth: Depth, out: Array, sensitivity: Array = None
     ) -> None:
         """Step down from level `depth`. `sensitivity` receives d(out)/d(delay), point by point."""
         backend, (place, work) = self._backend, self._at(depth, origins)
@@ -268,7 +299,7 @@ class Stepper:
         backend.fft(work, work, inverse=True, rows=self._medium.rows)
         backend.blend(work, self._medium, place, out, sensitivity)
 
-    def up(self, field: Array, origins: Array, depth: int, out: Array) -> None:
+    def up(self, field: Array, origins: Array, depth: Depth, out: Array) -> None:
         """The transpose of `down`. Shifts are even in wavenumber, so each is its own transpose."""
         backend, (place, work) = self._backend, self._at(depth, origins)
         backend.unblend(field, self._medium, place, work)
@@ -276,9 +307,10 @@ class Stepper:
         backend.shift(self._spectrum, self._medium, place.used, work, back=True)
         backend.fft(self._spectrum, out, inverse=True, rows=self._medium.rows)
 
-    def _at(self, depth: int, origins: Array) -> tuple[Place, Array]:
-        count = self._counts[depth]
-        return Place(depth, origins, self._used[depth, :count]), self._work[:count]
+    def _at(self, depth: Depth, origins: Array) -> tuple[Place, Array]:
+        count, at = self._counts[int(depth)], self._backend.at
+        place = Place(at(self._medium.layers, depth), origins, at(self._used, depth)[:count])
+        return place, self._work[:count]
 
 
 def even_share(count: int, most: int) -> int:
@@ -293,7 +325,7 @@ def by_frequency(*fields: Array) -> list[Array]:
 
 def _weights(medium: Medium, place: Place) -> tuple[NDArray, NDArray]:
     """What `blend` multiplies by, and its derivative: [reference, 1, frequency, shot, x]."""
-    layer = medium.layers[place.depth][:, _columns(place.origins, medium.taper)]
+    layer = place.layer[:, _columns(place.origins, medium.taper)]
     omega, used = medium.omega[:, None, None], place.used[:, None, None, None, None]
     weight, gap = (1 - np.abs(layer[PLACE] - used)).clip(0), used - np.floor(layer[PLACE])
     rise = layer[SLOPE] * (gap == 1) - layer[SLOPE] * (gap == 0)

@@ -280,7 +280,7 @@ def test_whole_estimate_runs_on_two_gpus(install, monkeypatch):
     assert gpu.history[0].step > 0
     assert gpu.history[0].misfit == pytest.approx(cpu.history[0].misfit, rel=1e-3)
     np.testing.assert_allclose(gpu.model.velocity, cpu.model.velocity, rtol=1e-3)
-    assert min(machine.counts["launches on 0"], machine.counts["launches on 1"]) > 1000
+    assert min(machine.counts["launches on 0"], machine.counts["launches on 1"]) > 10 * Z.count
 
 
 @pytest.mark.parametrize(("claimed", "fails"), [(None, False), (2**30, True)])
@@ -336,18 +336,57 @@ def test_batches_need_not_divide_the_frequencies(install, monkeypatch):
     assert backend.batch_shape((2, 116, 5, 64), busy=1, stored=0) == (24, 5)
 
 
-def test_launches_a_depth_do_not_grow_with_the_references(install):
+def calls(machine):
+    kinds = (
+        "launches",
+        "transforms",
+        "graphs",
+        "uploads",
+        "downloads",
+        "allocations",
+        "arithmetic",
+    )
+    return sum(machine.counts[kind] for kind in kinds)
+
+
+@pytest.mark.parametrize("velocity", [np.full(X.count, 1500), np.linspace(1500, 5000, X.count)])
+@pytest.mark.parametrize("q", [None, 50])
+def test_each_further_depth_takes_one_call_however_many_references_it_has(install, velocity, q):
     machine = install()
 
-    def launches(velocity, depths):
+    def counted(depths):
         model = wemva.Model.from_velocity(np.tile(velocity, (depths, 1)), Axis(0, 12, depths), X)
-        operator = operators(model, GPU)[1]
-        machine.counts.clear()
-        operator.background()
-        return machine.counts["launches"] + machine.counts["transforms"]
+        operator, found = operators(replace(model, q=q), GPU)[1], []
+        gathers = operator.background()
+        for run in (
+            operator.background,
+            partial(operator.forward, model.slowness),
+            partial(operator.adjoint, gathers),
+        ):
+            run()  # This makes the plans.
+            machine.counts.clear()
+            run()
+            found.append(calls(machine))
+        return np.array(found)
 
-    for velocity in (np.full(X.count, 1500), np.linspace(1500, 5000, X.count)):
-        assert launches(velocity, 9) - launches(velocity, 8) == 5
+    assert (counted(9) - counted(8)).tolist() == [1, 1, 2]  # The adjoint goes down, and up again.
+
+
+def test_gpu_that_cannot_capture_graphs_launches_each_kernel(install):
+    machine = install()
+    machine.cupy.cuda.Stream.begin_capture = broken
+    gpu, cpu = (operators(MODEL, compute)[1].background() for compute in (GPU, CPU))
+    assert_close(gpu, cpu)
+    assert machine.counts["transforms"] > Z.count and not machine.counts["graphs"]
+
+
+def test_failure_inside_a_graph_ends_its_capture(install):
+    backend = cuda.CudaBackend((machine := install()).cupy, 0)
+    stack = backend.zeros((4, 2), np.float32)
+    with pytest.raises(AssertionError, match="an index array"):
+        for number in backend.repeated(range(4), [0] * 4):
+            stack[number]
+    assert machine.captured is None
 
 
 def test_spectra_stay_on_the_device_until_their_engine_goes(install):
@@ -465,18 +504,20 @@ def test_waveform_gradient_takes_few_calls_and_its_data_stay_on_the_device(insta
             machine.counts.clear()
             found.append(misfit(MODEL, density))
             uploads.append(machine.counts["uploads"])
-    calls = ("launches", "uploads", "downloads", "allocations", "arithmetic")
-    assert sum(machine.counts[name] for name in calls) < 200
+    assert calls(machine) < 200
     assert uploads[1] == 6 < uploads[0]  # The earth, the clock's three, and each loop's rows.
     assert found[-1][0] == pytest.approx(found[0][0], rel=1e-2)
     assert correlation(found[-1][1]["slowness"], found[0][1]["slowness"]) > 0.999
 
 
-def test_large_window_takes_a_launch_for_each_step(install, monkeypatch):
+def test_large_window_takes_its_steps_in_graphs(install, monkeypatch):
+    monkeypatch.setattr(cuda, "_STEPS_A_GRAPH", 3)
     monkeypatch.setattr(cuda, "_MOST_LOOPED_CELLS", 0)
     backend = cuda.CudaBackend((machine := install()).cupy, 0)
     found = run_time_steps(backend, True, True, True, 16)
-    assert machine.counts["launches"] == 2 * 13 + 2
+    assert (
+        machine.counts["graphs"] == 2 * 5
+    )  # Two loops of 12 steps, and a turn to record the last.
     assert_same_kernels(found, run_time_steps(Backend(), True, True, True, 16))
 
 

@@ -49,11 +49,8 @@ class Absorption:
         top, base = (
             backend.to_device(np.exp(sign * exponents).astype(np.complex64)) for sign in (-1, 1)
         )
-        delays = backend.to_device(self.delays)
         screens = backend.spectra(layers, 1, len(omega), columns)
-        for layer in range(layers):
-            ratio = base.take(delays[layer, 1], axis=0) * top.take(delays[layer, 0], axis=0)
-            backend.load_spectra(ratio - 1, screens[layer], 0)
+        backend.fill_screens(top, base, backend.to_device(self.delays), screens)
         return screens
 
     def _exponents(self, omega: NDArray) -> NDArray:

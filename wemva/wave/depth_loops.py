@@ -1,8 +1,10 @@
-"""The depth loops. Each is a pure function of one task, and tasks' results are summed."""
+"""The depth loops. Each is a pure function of one task, and tasks' results are summed.
 
-from collections.abc import Callable, Iterable, Iterator
+Layer n lies between levels n and n + 1. A GPU captures a loop's body and replays it as a graph.
+"""
+
+from collections.abc import Callable
 from dataclasses import replace
-from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,8 +12,7 @@ from numpy.typing import NDArray
 from wemva.compute.workers import within_memory
 from wemva.wave.imaging_conditions import ImageAndOffsets, ImagingCondition, Offsets
 from wemva.wave.surface import RECEIVER, SOURCE
-from wemva.wave.tasks import Ascent, Background, Batch, Task, Wavefields
-from wemva_kernels import Array
+from wemva.wave.tasks import Ascent, Background, Task, Wavefields
 from wemva_kernels.backend import Backend
 
 
@@ -41,8 +42,8 @@ def descend(backend: Backend, task: Task) -> NDArray:
     field = waves.zeros()
     for batch in waves.batches():
         waves.load(batch, field)
-        for depth in range(task.levels - 1):
-            waves.descend(batch, field, depth, field)
+        for layer in waves.layers(batch):
+            waves.descend(batch, field, layer, field)
         backend.unload(field, bottom[batch.part])
     return backend.to_host(bottom)
 
@@ -54,10 +55,10 @@ def migrate(backend: Backend, task: Task, condition: ImagingCondition | ImageAnd
     source, receiver = field[SOURCE], field[RECEIVER]
     for batch in waves.batches():
         waves.load(batch, field)
-        for depth in range(task.levels):
-            if depth > 0:
-                waves.descend(batch, field, depth - 1, field)
-            imager.correlate(source, receiver, depth, batch)
+        imager.correlate(source, receiver, 0, batch)
+        for layer in waves.layers(batch):
+            waves.descend(batch, field, layer, field)
+            imager.correlate(source, receiver, layer + 1, batch)
     return imager.gathers()
 
 
@@ -67,9 +68,10 @@ def migrate_and_keep(backend: Backend, task: Task, condition: ImagingCondition) 
         return migrate(backend, task, condition)
     background = Background(backend, task)
     imager = condition.on(background.waves)
-    for batch, levels in background:
-        for depth, (field, _) in enumerate(levels):
-            imager.correlate(field[SOURCE], field[RECEIVER], depth, batch)
+    for batch, top, crossings in background.downward():
+        imager.correlate(top[SOURCE], top[RECEIVER], 0, batch)
+        for layer, field, _ in crossings:
+            imager.correlate(field[SOURCE], field[RECEIVER], layer + 1, batch)
     return imager.gathers()
 
 
@@ -84,11 +86,12 @@ def demigrate(
     for batch in waves.batches():
         rising.fill(0)
         heard.fill(0)
-        for depth, source, _ in ascent.of(batch):
-            imager.spread(source[SOURCE], RECEIVER, depth, batch, rising[0])
-            waves.exchange(batch, depth, rising, heard, RECEIVER)
-            if depth > 0:
-                batch.up(rising, depth - 1, rising)
+        for layer, field, _ in ascent.of(batch):
+            imager.spread(field[SOURCE], RECEIVER, layer + 1, batch, rising[0])
+            waves.exchange(batch, layer + 1, rising, heard, RECEIVER)
+            batch.up(rising, layer, rising)
+        imager.spread(ascent.top[SOURCE], RECEIVER, 0, batch, rising[0])
+        waves.exchange(batch, 0, rising, heard, RECEIVER)
         backend.unload(heard, surface[batch.part])
     return backend.to_host(surface)
 
@@ -98,13 +101,13 @@ def perturb(backend: Backend, task: Task, condition: ImagingCondition, delays: N
     background = Background(backend, task)
     waves = background.waves
     imager, scatterer, change = condition.on(waves), Offsets().on(waves, delays), waves.zeros()
-    for batch, levels in background:
+    for batch, _, crossings in background.downward():
         change.fill(0)
-        for depth, (field, sensitivity) in islice(enumerate(levels), 1, None):
-            batch.down(change, depth - 1, change)
-            scatterer.spread(sensitivity, SOURCE, depth - 1, batch, change)
-            imager.correlate(change[SOURCE], field[RECEIVER], depth, batch)
-            imager.correlate(field[SOURCE], change[RECEIVER], depth, batch)
+        for layer, field, sensitivity in crossings:
+            batch.down(change, layer, change)
+            scatterer.spread(sensitivity, SOURCE, layer, batch, change)
+            imager.correlate(change[SOURCE], field[RECEIVER], layer + 1, batch)
+            imager.correlate(field[SOURCE], change[RECEIVER], layer + 1, batch)
     return imager.gathers()
 
 
@@ -114,21 +117,18 @@ def backproject(
     """The adjoint of `perturb`, and a last level of zeros."""
     if task.kept:
         waves = (background := Background(backend, task)).waves
-        batches: Iterator[tuple[Batch, Iterable[tuple[int, Array, Array]]]] = (
-            (batch, [(depth, *pair) for depth, pair in enumerate(levels)][::-1])
-            for batch, levels in background
-        )
+        batches = background.upward()
     else:
         waves = (ascent := Ascent(backend, task, sensitive=True)).waves
         batches = ((batch, ascent.of(batch)) for batch in waves.batches(linearised=True))
     imager, gradient, rising = condition.on(waves, gathers), Offsets().on(waves), waves.zeros()
-    for batch, levels in batches:
+    for batch, crossings in batches:
         rising.fill(0)
-        for depth, field, sensitivity in islice(levels, task.levels - 1):
-            imager.spread(field[RECEIVER], SOURCE, depth, batch, rising[SOURCE])
-            imager.spread(field[SOURCE], RECEIVER, depth, batch, rising[RECEIVER])
-            gradient.correlate(rising, sensitivity, depth - 1, batch)
-            batch.up(rising, depth - 1, rising)
+        for layer, field, sensitivity in crossings:
+            imager.spread(field[RECEIVER], SOURCE, layer + 1, batch, rising[SOURCE])
+            imager.spread(field[SOURCE], RECEIVER, layer + 1, batch, rising[RECEIVER])
+            gradient.correlate(rising, sensitivity, layer, batch)
+            batch.up(rising, layer, rising)
     return gradient.gathers()
 
 
@@ -138,9 +138,10 @@ def illuminate(backend: Backend, task: Task) -> NDArray:
     imager, (field, conjugate) = Offsets().on(waves), waves.zeros(2)
     for batch in waves.batches():
         waves.load(batch, field)
-        for depth in range(task.levels):
-            if depth > 0:
-                waves.descend(batch, field, depth - 1, field)
+        backend.conjugate(field, conjugate)
+        imager.correlate(field, conjugate, 0, batch)
+        for layer in waves.layers(batch):
+            waves.descend(batch, field, layer, field)
             backend.conjugate(field, conjugate)
-            imager.correlate(field, conjugate, depth, batch)
+            imager.correlate(field, conjugate, layer + 1, batch)
     return imager.gathers()

@@ -20,6 +20,7 @@ from wemva.wave.surface import RECEIVER, SOURCE
 from wemva.wave.tasks import Batch, Wavefields
 from wemva.wave.windows import Windows
 from wemva_kernels import Array
+from wemva_kernels.backend import Depth, Use
 
 _TILES = 5
 
@@ -132,11 +133,13 @@ class _TimeLagImager:
                 self._matrix, backend.to_device(gathers.swapaxes(0, 1)), self._spectra
             )
 
-    def correlate(self, a: Array, b: Array, depth: int, batch: Batch) -> None:
-        self._backend.correlate(a, b, batch.origins, self._spectra[depth], batch.number)
+    def correlate(self, a: Array, b: Array, depth: Depth, batch: Batch) -> None:
+        spectra = self._backend.at(self._spectra, depth, Use.UPDATE)
+        self._backend.correlate(a, b, batch.origins, spectra, batch.number)
 
-    def spread(self, field: Array, side: int, depth: int, batch: Batch, out: Array) -> None:
-        self._backend.spread(self._spectra[depth], batch.number, field, batch.origins, out)
+    def spread(self, field: Array, side: int, depth: Depth, batch: Batch, out: Array) -> None:
+        spectra = self._backend.at(self._spectra, depth)
+        self._backend.spread(spectra, batch.number, field, batch.origins, out)
 
     def gathers(self) -> NDArray:
         return self._waves.delivered(self._backend.to_lags(self._matrix, self._spectra))
@@ -160,15 +163,17 @@ class _OffsetImager:
             self._whole = backend.to_device(gathers.swapaxes(0, 1))
         self._gathers = self._whole.reshape(len(self._whole), len(offsets), -1)
 
-    def correlate(self, a: Array, b: Array, depth: int, batch: Batch) -> None:
+    def correlate(self, a: Array, b: Array, depth: Depth, batch: Batch) -> None:
         """Add the correlation of a and b to the gathers."""
         origins, offsets = self._origins[batch.part[2]], self._offsets[SOURCE]
-        self._backend.correlate_offsets(a, b, origins, offsets, self._gathers[depth])
+        gathers = self._backend.at(self._gathers, depth, Use.UPDATE)
+        self._backend.correlate_offsets(a, b, origins, offsets, gathers)
 
-    def spread(self, field: Array, side: int, depth: int, batch: Batch, out: Array) -> None:
+    def spread(self, field: Array, side: int, depth: Depth, batch: Batch, out: Array) -> None:
         """Add to `out` the transpose of `correlate` in one `side`, given the other's `field`."""
         origins, offsets = self._origins[batch.part[2]], self._offsets[side]
-        self._backend.spread_offsets(self._gathers[depth], field, origins, offsets, out)
+        gathers = self._backend.at(self._gathers, depth)
+        self._backend.spread_offsets(gathers, field, origins, offsets, out)
 
     def gathers(self) -> NDArray:
         return self._waves.delivered(self._whole)
@@ -188,12 +193,11 @@ class _SparseImager:
             (task.levels, len(self._offsets), len(self._columns)), np.float32
         )
 
-    def correlate(self, a: Array, b: Array, depth: int, batch: Batch) -> None:
+    def correlate(self, a: Array, b: Array, depth: Depth, batch: Batch) -> None:
         self._image.correlate(a, b, depth, batch)
         if len(self._columns):
-            self._backend.correlate_at(
-                a, b, batch.origins, self._offsets, self._columns, self._gathers[depth]
-            )
+            gathers = self._backend.at(self._gathers, depth, Use.UPDATE)
+            self._backend.correlate_at(a, b, batch.origins, self._offsets, self._columns, gathers)
 
     def gathers(self) -> NDArray:
         places, whole = self._places.nonzero()[1], self._backend.to_host(self._gathers)

@@ -1,7 +1,7 @@
 """A worker's task, some shots at some frequencies, and its wavefields on a device."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from wemva.wave.references import References
 from wemva.wave.spectra import Spectrum
 from wemva.wave.windows import Windows
 from wemva_kernels import Array
-from wemva_kernels.backend import Backend, Medium, Stepper, even_share
+from wemva_kernels.backend import Backend, Depth, Medium, Stepper, Use, even_share
 
 
 @dataclass(eq=False)
@@ -62,9 +62,10 @@ class Screens(NamedTuple):
     backend: Backend
     values: Array  # Those of `Absorption.screens`.
 
-    def apply(self, field: Array, origins: Array, depth: int) -> None:
+    def apply(self, field: Array, origins: Array, depth: Depth) -> None:
+        screen = self.backend.at(self.values, depth)
         for side in range(len(field)):
-            self.backend.spread(self.values[depth], 0, field[side], origins, field[side])
+            self.backend.spread(screen, 0, field[side], origins, field[side])
 
 
 class Batch(NamedTuple):
@@ -74,10 +75,11 @@ class Batch(NamedTuple):
     part: tuple[slice, slice, slice]  # Of the task's surface.
     origins: Array
     stepper: Stepper
+    kinds: list[int | None]  # Of each layer: steps across those of one kind are alike.
     derivative: Stepper | None = None  # Of the step, in epsilon or delta.
     screens: Screens | None = None
 
-    def down(self, field: Array, depth: int, out: Array, sensitivity: Array = None) -> None:
+    def down(self, field: Array, depth: Depth, out: Array, sensitivity: Array = None) -> None:
         if self.derivative and sensitivity is not None:
             self.derivative.down(field, self.origins, depth, sensitivity)
             self.stepper.down(field, self.origins, depth, out)
@@ -88,7 +90,7 @@ class Batch(NamedTuple):
             if sensitivity is not None:
                 self.screens.apply(sensitivity, self.origins, depth)
 
-    def up(self, field: Array, depth: int, out: Array) -> None:
+    def up(self, field: Array, depth: Depth, out: Array) -> None:
         """The transpose of `down`. It may overwrite `field`."""
         if self.screens:
             self.screens.apply(field, self.origins, depth)
@@ -124,17 +126,22 @@ class Wavefields:
         field.fill(0)
         return self.exchange(batch, 0, self._waiting, field)
 
+    def layers(self, batch: Batch, numbers: range | None = None) -> Iterable[Depth]:
+        """For a loop that crosses these layers, or all from the top, as `Backend.repeated` asks."""
+        numbers = range(self.task.levels - 1) if numbers is None else numbers
+        return self.backend.repeated(numbers, [batch.kinds[n] for n in numbers])
+
     def descend(
-        self, batch: Batch, field: Array, depth: int, out: Array, sensitivity: Array = None
+        self, batch: Batch, field: Array, depth: Depth, out: Array, sensitivity: Array = None
     ) -> None:
         """Step the loaded wavefields down from level `depth`, and add what enters at the next."""
         batch.down(field, depth, out, sensitivity)
-        if depth + 1 in self._entry_levels:
+        if int(depth) + 1 in self._entry_levels:
             self.exchange(batch, depth + 1, self._waiting, out)
 
-    def exchange(self, batch: Batch, depth: int, given: Array, out: Array, side: int = 0) -> None:
+    def exchange(self, batch: Batch, depth: Depth, given: Array, out: Array, side: int = 0) -> None:
         """Add to `out` the columns of `given` that enter at this level. Sides count from `side`."""
-        if depth in self._entry_levels:
+        if int(depth) in self._entry_levels:
             entering = np.zeros((len(out), *self._shape[2:]), np.float32)
             own = self._entries[side : side + len(out), batch.part[2]] == depth
             entering[:, : own.shape[1]] = own
@@ -156,6 +163,8 @@ class Wavefields:
         layers = backend.to_device(task.references.layers) if task.layers is None else task.layers
         taper, origins = map(backend.to_device, (task.windows.taper, task.windows.origins))
         active, plane = task.references.active(linearised), task.windows.shape
+        counts = enumerate(active.sum(axis=1).tolist(), start=1)
+        kinds = [None if below in self._entry_levels else count for below, count in counts]
         for number, omega in enumerate(self.omega):
             shifts = task.references.shifts(backend.xp, omega, plane)
             real = backend.to_device(omega.real.astype(np.float32))
@@ -170,7 +179,43 @@ class Wavefields:
             screens = Screens(backend, absorption.screens(backend, omega)) if absorption else None
             for first in range(0, len(origins), shots):
                 part = np.s_[:, number * size : (number + 1) * size, first : first + shots]
-                yield Batch(number, part, origins[part[2]], stepper, derivative, screens)
+                yield Batch(number, part, origins[part[2]], stepper, kinds, derivative, screens)
+
+
+Crossings = Iterator[tuple[Depth, Array, Array]]
+"""Layers, each with the wavefields below it and their sensitivity to it."""
+
+
+class _Stored(NamedTuple):
+    """A batch's wavefields at the levels around some layers, and any sensitivities to those."""
+
+    waves: Wavefields
+    batch: Batch
+    layers: range
+    fields: Array  # The first is given.
+    sensitivities: Array
+
+    def computed(self) -> Crossings:
+        at = self.waves.backend.at
+        for layer in self.waves.layers(self.batch, self.layers):
+            above = at(self.fields, layer - self.layers.start)
+            below, sensitivity = self._below(layer, Use.WRITE)
+            self.waves.descend(self.batch, above, layer, below, sensitivity)
+            yield layer, below, sensitivity
+
+    def recalled(self, step: int) -> Crossings:
+        """Downward, or with a step of -1 upward."""
+        for layer in self.waves.layers(self.batch, self.layers[::step]):
+            yield layer, *self._below(layer, Use.READ)
+
+    def compute(self) -> None:
+        for _ in self.computed():
+            pass
+
+    def _below(self, layer: Depth, use: Use) -> tuple[Array, Array]:
+        at, number = self.waves.backend.at, layer - self.layers.start
+        sensitivity = None if self.sensitivities is None else at(self.sensitivities, number, use)
+        return at(self.fields, number + 1, use), sensitivity
 
 
 class Background:
@@ -180,72 +225,84 @@ class Background:
     """
 
     def __init__(self, backend: Backend, task: Task) -> None:
-        self._kept, self._levels = task.kept, task.levels if task.kept else 1
         # Loops that share wavefields must cut them into the same batches.
-        self.waves = Wavefields(backend, task, busy=2, stored=2 * self._levels)
-        self._own: Array = None if task.kept else self.waves.zeros(2, self._levels)
+        self.waves = Wavefields(backend, task, busy=2, stored=2 * (task.levels if task.kept else 1))
 
-    def __iter__(self) -> Iterator[tuple[Batch, Iterator[tuple[Array, Array]]]]:
-        """Each batch, and at each depth its wavefields and their sensitivity to the last layer."""
-        kept, model = self._kept, self.waves.task.model
-        known = kept is not None and kept.model is model
-        if kept and not known:
-            kept.model = None
+    def downward(self) -> Iterator[tuple[Batch, Array, Crossings]]:
+        """Each batch, with its wavefields at the first level."""
+        if self.waves.task.kept:
+            for stored, known in self._kept():
+                crossings = stored.recalled(1) if known else stored.computed()
+                yield stored.batch, stored.fields[0], crossings
+            return
+        field, sensitivity = self.waves.zeros(2)
         for batch in self.waves.batches(linearised=True):
-            key = batch.number, batch.part[2].start
-            if kept and key not in kept.arrays:
-                kept.arrays[key] = self.waves.zeros(2, self._levels)
-            fields, sensitivities = kept.arrays[key] if kept else self._own
-            yield (
-                batch,
-                zip(fields, sensitivities, strict=True)
-                if known
-                else self._descend(batch, fields, sensitivities),
-            )
-        if kept:
-            kept.model = model
+            self.waves.load(batch, field)
+            yield batch, field, self._in_place(batch, field, sensitivity)
 
-    def _descend(
-        self, batch: Batch, fields: Array, sensitivities: Array
-    ) -> Iterator[tuple[Array, Array]]:
-        self.waves.load(batch, above := fields[0])
-        yield above, sensitivities[0]
-        for depth in range(1, self.waves.task.levels):
-            below, sensitivity = fields[depth % self._levels], sensitivities[depth % self._levels]
-            self.waves.descend(batch, above, depth - 1, below, sensitivity)
-            yield (above := below), sensitivity
+    def upward(self) -> Iterator[tuple[Batch, Crossings]]:
+        """For a task that has room to keep them."""
+        for stored, known in self._kept():
+            if not known:
+                stored.compute()
+            yield stored.batch, stored.recalled(-1)
+
+    def _in_place(self, batch: Batch, field: Array, sensitivity: Array) -> Crossings:
+        for layer in self.waves.layers(batch):
+            self.waves.descend(batch, field, layer, field, sensitivity)
+            yield layer, field, sensitivity
+
+    def _kept(self) -> Iterator[tuple[_Stored, bool]]:
+        """Each batch's room, and whether it is filled. If not, the caller must fill it."""
+        waves, task = self.waves, self.waves.task
+        kept = task.kept
+        assert kept is not None
+        if not (known := kept.model is task.model):
+            kept.model = None
+        for batch in waves.batches(linearised=True):
+            if (key := (batch.number, batch.part[2].start)) not in kept.arrays:
+                kept.arrays[key] = waves.zeros(2, task.levels)
+            stored = _Stored(waves, batch, range(task.levels - 1), *kept.arrays[key])
+            if not known:
+                waves.load(batch, stored.fields[0])
+            yield stored, known
+        kept.model = task.model
 
 
 class Ascent:
-    """A task's wavefields, and perhaps their sensitivities, from the last level up to the first.
+    """A task's wavefields, and perhaps their sensitivities, from the last layer up to the first.
 
     If the task `recomputes`, only every so many levels are stored on the way down, and those
     between are made again on the way up. That takes one more descent, and the root of the memory.
     """
 
     def __init__(self, backend: Backend, task: Task, sensitive: bool) -> None:
-        self._layers = task.levels - 1
-        self._stride = stride_for(task.levels) if task.recomputes else self._layers
-        self._firsts = range(0, self._layers, self._stride)
-        stored = len(self._firsts) + (1 + sensitive) * self._stride
+        layers = range(task.levels - 1)
+        stride = stride_for(task.levels) if task.recomputes else len(layers)
+        *self._upper, self._last = (layers[first : first + stride] for first in layers[::stride])
+        stored = len(self._upper) + 1 + (1 + sensitive) * stride
         waves = self.waves = Wavefields(backend, task, busy=2, stored=stored)
-        self._starts, self._fields = waves.zeros(len(self._firsts)), waves.zeros(self._stride)
-        self._sensitivities = waves.zeros(self._stride) if sensitive else [None] * self._stride
+        self._starts, self._fields = waves.zeros(len(self._upper)), waves.zeros(stride + 1)
+        self._sensitivities = waves.zeros(stride) if sensitive else None
+        self.top = self._fields[0]
+        """The wavefields at the first level, once a batch has come up."""
 
-    def of(self, batch: Batch) -> Iterator[tuple[int, Array, Array]]:
-        waves, starts = self.waves, self._starts
-        waves.load(batch, starts[0])
-        for number, first in enumerate(self._firsts[:-1]):
-            for depth in range(first, first + self._stride):
-                waves.descend(batch, starts[number + (depth > first)], depth, starts[number + 1])
-        for number, first in reversed(list(enumerate(self._firsts))):
-            count = min(self._stride, self._layers - first)
-            for n in range(count):
-                above = self._fields[n - 1] if n else starts[number]
-                waves.descend(batch, above, first + n, self._fields[n], self._sensitivities[n])
-            for n in reversed(range(count)):
-                yield first + n + 1, self._fields[n], self._sensitivities[n]
-        yield 0, starts[0], None
+    def of(self, batch: Batch) -> Crossings:
+        waves, top = self.waves, self.top
+        waves.load(batch, top)
+        for start, layers in zip(self._starts, self._upper, strict=True):
+            start[...] = top
+            for layer in waves.layers(batch, layers):
+                waves.descend(batch, top, layer, top)
+        yield from self._down_and_up(batch, self._last)
+        for number, layers in reversed(list(enumerate(self._upper))):
+            top[...] = self._starts[number]
+            yield from self._down_and_up(batch, layers)
+
+    def _down_and_up(self, batch: Batch, layers: range) -> Crossings:
+        stored = _Stored(self.waves, batch, layers, self._fields, self._sensitivities)
+        stored.compute()
+        return stored.recalled(-1)
 
 
 def stride_for(levels: int) -> int:

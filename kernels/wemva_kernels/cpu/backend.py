@@ -26,7 +26,7 @@ class CpuBackend(Backend):
     )
     remap, correlate_at = staticmethod(stolt.remap), staticmethod(imaging.correlate_at)
     correlate, spread = staticmethod(imaging.correlate), staticmethod(imaging.spread)
-    propagate = staticmethod(two_way.propagate)
+    fill_screens, propagate = staticmethod(imaging.fill_screens), staticmethod(two_way.propagate)
     cut, paste = staticmethod(two_way.cut), staticmethod(two_way.paste)
 
     def __init__(self, threads: int = 1) -> None:
@@ -64,9 +64,6 @@ class CpuBackend(Backend):
 
     def spectra(self, levels: int, batches: int, frequencies: int, columns: int) -> Array:
         return self.zeros((levels, columns, batches, 2, LANES), np.float32)
-
-    def load_spectra(self, values: Array, out: Array, batch: int) -> None:
-        out[:, batch, 0], out[:, batch, 1] = values.real, values.imag
 
     def to_lags(self, matrix: Array, spectra: Array) -> Array:
         product = self.zeros((len(matrix), len(spectra) * spectra.shape[1]), np.float32)

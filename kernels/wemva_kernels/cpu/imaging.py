@@ -25,6 +25,17 @@ def spread(image: NDArray, batch: int, field: NDArray, origins: NDArray, out: ND
 
 
 @kernel
+def fill_screens(top: NDArray, base: NDArray, rows: NDArray, out: NDArray) -> None:
+    for layer in range(len(rows)):
+        for column in range(rows.shape[2]):
+            above, below = top[rows[layer, 0, column]], base[rows[layer, 1, column]]
+            screen = out[layer, column, 0]
+            for lane in range(LANES):
+                value = above[lane] * below[lane]
+                screen[0, lane], screen[1, lane] = value.real - 1, value.imag
+
+
+@kernel
 def correlate_offsets(
     a: NDArray, b: NDArray, origins: NDArray, offsets: NDArray, out: NDArray, rows: NDArray
 ) -> None:

@@ -6,7 +6,7 @@ Everything is queued on the device's default stream; only `to_host` waits for it
 import math
 import re
 import weakref
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from importlib import import_module
 from importlib.resources import files
@@ -18,7 +18,8 @@ from numpy.typing import NDArray
 from scipy.sparse import block_diag, csr_array
 
 from wemva_kernels import Array
-from wemva_kernels.backend import Backend, Medium, Place, Stepper, TaskShape, even_share
+from wemva_kernels.backend import Backend, Depth, Medium, Place, Stepper, TaskShape, Use, even_share
+from wemva_kernels.cuda.graphs import Loop, Turn
 from wemva_kernels.time_steps import TwoWayMedium
 
 SOURCE = "\n".join(
@@ -27,10 +28,13 @@ SOURCE = "\n".join(
 )
 _KERNELS = re.findall(r"^KERNEL (\w+)", SOURCE, re.MULTILINE)
 _BLOCK = 256
+_ZERO = np.zeros(1, np.int32)
 _TEAM = 1024  # Threads in a block of time steps.
 _MOST_LOOPED_CELLS = 2**18  # Of one shot's window, that one such block steps by itself.
 _MOST_PLANS = 16  # A cuFFT plan may hold a work area as large as its batch.
-_STEPPER_COPIES = 24  # A spectrum, a wavefield for each of some references, and their plans.
+_STEPS_A_GRAPH = 16  # Of a larger window, which takes a launch for each.
+# A spectrum, a wavefield for each of some references, their plans, and a graph's buffers.
+_STEPPER_COPIES = 27
 _RESIDENT_SHARE = 0.3  # Of the device's memory, for spectra that the next application needs again.
 _NO_MEMORY = re.compile(r"ALLOC_FAILED|MemoryAllocation|OUT_OF_MEMORY|CUBLAS_STATUS_NOT_INIT")
 _USABLE_MEMORY = 0.8  # Of what is free. The pool's fragments and cuFFT need the rest.
@@ -51,6 +55,8 @@ class CudaBackend(Backend):
         self.name = f"GPU {device} ({properties['name'].decode()})"
         self.power = properties["multiProcessorCount"]
         with self.activated():
+            self.capturing = cupy.cuda.Stream(non_blocking=True)
+            """The stream on which graphs are captured; or None, to launch each kernel by itself."""
             module = cupy.RawModule(code=SOURCE)
             self._kernels = {kernel: module.get_function(kernel) for kernel in _KERNELS}
 
@@ -101,10 +107,22 @@ class CudaBackend(Backend):
     def to_host(self, array: Array) -> NDArray:
         return self.xp.asnumpy(array)
 
+    def repeated(self, numbers: range, kinds: Sequence[int | None]) -> Iterable[Depth]:
+        if self.capturing is None:
+            return numbers
+        return Loop(self.xp, self.launch, self.capturing).over(numbers, kinds)
+
+    def at(self, stack: Array, depth: Depth, use: Use = Use.READ) -> Array:
+        return depth.loop.at(stack, depth.offset, use) if isinstance(depth, Turn) else stack[depth]
+
     def stepper(self, medium: Medium, shape: tuple[int, ...]) -> Stepper:
         # Planning allocates, so it must not wait for the depth loop.
-        for count in {1, *medium.active.sum(axis=1).tolist()}:
-            self._plan(shape[-1], count * math.prod(shape[:-1]), medium.rows)
+        counts = {1, *medium.active.sum(axis=1).tolist()}
+        keys = {(shape[-1], count * math.prod(shape[:-1]), medium.rows) for count in counts}
+        if len(keys | self._plans.keys()) > _MOST_PLANS:
+            self._plans = {key: plan for key, plan in self._plans.items() if key in keys}
+        for key in keys:
+            self._plan(*key)
         return super().stepper(medium, shape)
 
     def fft(self, field: Array, out: Array, inverse: bool, rows: int = 1) -> None:
@@ -126,6 +144,10 @@ class CudaBackend(Backend):
     def unblend(self, field: Array, medium: Medium, place: Place, work: Array) -> None:
         sizes = (*field.shape, medium.layers.shape[-1], len(work))
         self.launch("unblend", field.size, (field, *_layer(medium, place), work), sizes)
+
+    def fill_screens(self, top: Array, base: Array, rows: Array, out: Array) -> None:
+        sizes = len(rows), *out.shape[-2:]
+        self.launch("fill_screens", math.prod(sizes), (top, base, rows, out), sizes)
 
     def correlate(self, a: Array, b: Array, origins: Array, out: Array, batch: int) -> None:
         sizes = (*a.shape, out.shape[-1])
@@ -183,7 +205,7 @@ class CudaBackend(Backend):
         sums: Array = None,
     ) -> None:
         """A small window's whole time loop is one launch, with a block of threads for each shot.
-        A large one fills the device by itself, and takes a launch for each step.
+        A large one fills the device by itself, and takes a launch for each step, in a graph.
         """
         blocks, stride, shots, width = sources.shape
         levels, steps = fields.shape[-2], blocks * stride
@@ -201,15 +223,21 @@ class CudaBackend(Backend):
             *(each is not None for each in optional),
             *(blocks, stride),
         )
-        if levels * width <= _MOST_LOOPED_CELLS:
-            launches, teams = [(0, steps + 1)], 1
-        else:
-            launches, teams = [(n, n + 1) for n in range(steps + 1)], -(-levels * width // _TEAM)
-        for span in launches:
-            integers, retention = (*sizes, *span, teams), medium.retention
+
+        def take(first: Array, begin: int, end: int, teams: int) -> None:
+            threads, integers = shots * teams * _TEAM, (*sizes, begin, end, teams)
             self.launch(
-                "propagate", shots * teams * _TEAM, arrays, integers, retention, block=_TEAM
+                "propagate", threads, (*arrays, first), integers, medium.retention, block=_TEAM
             )
+
+        if levels * width <= _MOST_LOOPED_CELLS:
+            take(self.resident(_ZERO), 0, steps + 1, teams=1)
+            return
+        firsts = self.to_device(np.arange(0, steps + 1, _STEPS_A_GRAPH, dtype=np.int32)[:, None])
+        for number in self.repeated(range(len(firsts)), [0] * len(firsts)):
+            first = self.at(firsts, number)
+            for n in range(_STEPS_A_GRAPH):
+                take(first, n, n + 1, teams=-(-levels * width // _TEAM))
 
     def remap(
         self, spectrum: Array, axes: tuple[Array, ...], out: Array, factors: tuple[float, ...]
@@ -233,8 +261,6 @@ class CudaBackend(Backend):
 
     def _plan(self, size: int, batch: int, rows: int) -> Any:
         if (key := (size, batch, rows)) not in self._plans:
-            if len(self._plans) == _MOST_PLANS:
-                del self._plans[next(iter(self._plans))]
             cufft, plane = self._cufft, (rows, size // rows)
             if rows == 1:
                 self._plans[key] = cufft.Plan1d(size, cufft.CUFFT_C2C, batch)
@@ -265,7 +291,7 @@ class _Sparse:
 
 
 def _layer(medium: Medium, place: Place) -> tuple[Array, ...]:
-    return medium.layers[place.depth], medium.omega, medium.taper, place.origins, place.used
+    return place.layer, medium.omega, medium.taper, place.origins, place.used
 
 
 def _rows(field: Array) -> tuple[int, ...]:

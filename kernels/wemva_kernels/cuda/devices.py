@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wemva_kernels.backend import Backend
+from wemva_kernels.backend import Backend, Use
 
 _WEAKEST = 0.25  # Of the best card's power. One with less would finish its task last.
 
@@ -74,7 +74,22 @@ def _probed(cupy: ModuleType, device: int) -> Backend:
         total = backend.to_host(square).trace()
     if not abs(total - 32) < 1e-3:
         raise ArithmeticError(f"a sum of 32 ones came to {total}")
+    if not _replays(backend):
+        backend.capturing = None
     return backend
+
+
+def _replays(backend: Backend) -> bool:
+    """Whether graphs work: each of a stack of spikes must be transformed to ones."""
+    spikes, kinds = np.eye(1, 32, dtype=np.complex64)[None].repeat(4, axis=0), [0] * 4
+    try:
+        stack = backend.to_device(spikes)
+        for number in backend.repeated(range(len(spikes)), kinds):
+            row = backend.at(stack, number, Use.UPDATE)
+            backend.fft(row, row, inverse=False)
+        return bool(np.allclose(backend.to_host(stack), 1))
+    except Exception:
+        return False
 
 
 def _one_line(error: Exception) -> str:

@@ -26,6 +26,19 @@ __device__ inline Place place(int middles, int inners) {
     return {index, row / middles, (int)(row % middles), (int)(index % inners)};
 }
 
+// These two serve graphs.py. They copy words, whatever those hold.
+KERNEL copy_turn(int* stack, const int* counter, int* buffer, int offset, int size, int back) {
+    Place at = place(1, size);
+    if (at.outer) return;
+    int* word = stack + (long long)(*counter + offset) * size + at.inner;
+    if (back) *word = buffer[at.inner];
+    else buffer[at.inner] = *word;
+}
+
+KERNEL next_turn(int* counter, int step) {
+    if (!place(1, 1).index) *counter += step;
+}
+
 // The arrays `work` hold one wavefield, of `size` points, for each of `count` references.
 KERNEL shift(float2* spectrum, const float2* shifts, const int* used, float2* work, int sides,
              int frequencies, int shots, int width, int references, int count, int back) {
@@ -85,6 +98,18 @@ KERNEL unblend(const float2* field, const float* layer, const float* omega, cons
         float weight = fmaxf(1.0f - fabsf(point[PLACE * columns] - used[n]), 0.0f);
         work[n * size + at.index] = scaled(value, weight);
     }
+}
+
+KERNEL fill_screens(const float2* top, const float2* base, const int* rows, float* out, int layers,
+                    int frequencies, int columns) {
+    Place at = place(frequencies, columns);
+    if (at.outer >= layers) return;
+    const int* row = rows + 2 * at.outer * columns + at.inner;
+    float2 value = times(top[(long long)row[0] * frequencies + at.middle],
+                         base[(long long)row[columns] * frequencies + at.middle]);
+    float* point = out + (2 * at.outer * frequencies + at.middle) * columns + at.inner;
+    point[0] = value.x - 1.0f;
+    point[(long long)frequencies * columns] = value.y;
 }
 
 KERNEL correlate(const float2* a, const float2* b, const int* origins, float* out, int frequencies,

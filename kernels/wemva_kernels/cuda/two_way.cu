@@ -100,14 +100,16 @@ __device__ inline void correlate_fields(const Window& w, const float* c, const f
 
 // Turn t records and correlates the field that step t - 1 made, and takes step t. All of that only
 // reads this field, so one barrier a turn is enough. A barrier holds within a block of threads: with
-// several `teams` of them to a shot, a launch may take only one turn.
+// several `teams` of them to a shot, a launch may take only one turn. `begin` and `end` count
+// from turn `first`.
 KERNEL propagate(const float* coefficients, const float* stencil, const float* vertical,
                  const float* firing, const float* hearing, float* fields, const float* sources,
                  float* recorded, const int* stops, const float* relaxation, float* snapshots,
-                 float* sums, int shots, int stresses, int rows, int width, int pitch,
-                 int free_surface, int first_firing, int end_firing, int first_hearing,
-                 int end_hearing, int relaxes, int has_snapshots, int correlates, int blocks,
-                 int stride, int begin, int end, int teams, float retention) {
+                 float* sums, const int* first, int shots, int stresses, int rows, int width,
+                 int pitch, int free_surface, int first_firing, int end_firing,
+                 int first_hearing, int end_hearing, int relaxes, int has_snapshots,
+                 int correlates, int blocks, int stride, int begin, int end, int teams,
+                 float retention) {
     long long shot = blockIdx.x / teams, size = (long long)rows * width;
     long long own = blockIdx.x % teams * blockDim.x + threadIdx.x, all = teams * blockDim.x;
     long long field = stresses * size, state = shots * field;
@@ -116,7 +118,7 @@ KERNEL propagate(const float* coefficients, const float* stencil, const float* v
     firing += (shot * (end_firing - first_firing) - first_firing) * width;
     hearing += (shot * (end_hearing - first_hearing) - first_hearing) * width;
     fields += shot * field;
-    for (long long t = begin; t < end; t++) {
+    for (long long t = *first + begin; t < *first + end && t <= blocks * stride; t++) {
         float *now = fields + t % 2 * state, *last = fields + (1 - t % 2) * state;
         int block = t / stride, stop = t ? stops[(t - 1) / stride] : 0;
         for (long long x = own; t && x < width; x += all) {
