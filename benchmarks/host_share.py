@@ -13,6 +13,7 @@ import time
 from collections import Counter
 
 from wemva.inversion import loop
+from wemva.ray import paths
 from wemva.wave.references import References
 from wemva.wave.two_way.time_loops import _Batch
 from wemva_cli.main import main
@@ -26,6 +27,7 @@ KERNELS = {
     _Batch: "_traces _residuals",
     References: "shifts",
     rays: "trace",
+    paths: "product",
     eikonal: "surface_traveltimes",
     kirchhoff: "sum_diffractions stack_along",
 }

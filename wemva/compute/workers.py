@@ -22,6 +22,8 @@ from wemva_kernels.cuda.devices import find_gpus
 
 _log = logging.getLogger(__name__)
 
+_limited = threading.local()
+
 _WAITING_SHARE = 0.25  # Of the memory budget, for tasks that wait their turn.
 
 Result = TypeVar("Result")
@@ -122,8 +124,15 @@ def on_threads(
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     """On small matrices BLAS's own threads only wait for each other, and for ours."""
-    with _blas().limit(limits=1):
+    if getattr(_limited, "already", False):  # Asking BLAS takes as long as a small product.
         yield
+        return
+    with _blas().limit(limits=1):
+        _limited.already = True
+        try:
+            yield
+        finally:
+            _limited.already = False
 
 
 def _in_order(futures: Iterator[Any], ahead: int) -> Iterator[Any]:

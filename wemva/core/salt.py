@@ -5,6 +5,7 @@ So a boundary can move by less than a cell.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,7 +39,7 @@ class Salt:
         slowness = float(np.median(model.slowness[share == share.max()]))
         return cls(grid, level, slowness, continued(model.slowness, share > 0, grid))
 
-    @property
+    @cached_property
     def share(self) -> NDArray:
         return (0.5 + self.level / self.grid.steps.max()).clip(0, 1)
 

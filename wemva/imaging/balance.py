@@ -2,9 +2,9 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import gaussian_filter
 
 from wemva.core.grid import DepthGrid
+from wemva.core.smoothing import gaussian
 
 _DEPTH_WINDOW = 1.5  # Wavelengths: several events, so that their relative strength survives.
 _WEAK = 0.02  # A trace with less of its gather's mean power is muted, and is not raised.
@@ -17,5 +17,5 @@ def balancing(
 
     Places with less than `quiet` times the mean power stay quiet.
     """
-    power = gaussian_filter(power, (0, *wavelength * grid.samples(_DEPTH_WINDOW, across)))
+    power = gaussian(power, (0, *wavelength * grid.samples(_DEPTH_WINDOW, across)))
     return 1 / np.sqrt(power + _WEAK * power.mean(axis=0) + quiet * power.mean() + 1e-35)

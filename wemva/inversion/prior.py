@@ -5,15 +5,16 @@ This one weighs the whole departure from the start, and so the iterations come t
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.ndimage import gaussian_filter
 from scipy.sparse.linalg import lsqr
 
 from wemva.core.grid import DepthGrid
+from wemva.core.smoothing import gaussian
 from wemva.inversion.regularisers import banded_solver, curvature, differences, layered_solver
 
 _EXPECTED_DEPARTURE = 0.045  # Of the model from its start.
@@ -113,7 +114,7 @@ class Prior:
 
         def local(values: NDArray, window: tuple[float, float]) -> NDArray:
             total, cover = (
-                gaussian_filter(each * free, wavelength * grid.samples(*window))
+                gaussian(each * free, wavelength * grid.samples(*window))
                 for each in (values.reshape(free.shape), 1.0)
             )
             return total / (cover + 1e-9)
@@ -148,7 +149,8 @@ class Prior:
             self._anchors = anchors[0] ** 2
             self.slope += self._anchors * anchors[1]
         diagonal = sparse.diags_array(np.broadcast_to(self._anchors, free.shape).ravel())
-        self._solve = (layered_solver if grid.y else banded_solver)(self._rough + diagonal, grid)
+        solver = layered_solver if grid.y else partial(banded_solver, dtype=np.float32)
+        self._solve = solver(self._rough + diagonal, grid)
 
     def apply(self, update: NDArray) -> NDArray:
         """The penalty's Hessian times an update."""

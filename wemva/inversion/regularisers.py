@@ -14,6 +14,7 @@ from wemva.core.operator import Operator
 from wemva.core.sections import Model
 
 _STEEPEST = np.radians(75)  # A steeper dip would couple points that are far apart.
+_NEGLIGIBLE = 1e-15  # Of a factor's largest entry. Products of less would be subnormal, and slow.
 
 
 def differences(grid: DepthGrid, free: NDArray, dips: Sequence[NDArray]) -> list[sparse.csr_array]:
@@ -50,21 +51,28 @@ def curvature(grid: DepthGrid, free: NDArray) -> sparse.csr_array:
     return _stencil(free, [index, index + level, index + 2 * level], [1, -2, 1]) / grid.z.step**2
 
 
-def banded_solver(matrix: sparse.sparray, grid: DepthGrid) -> Callable[[NDArray], NDArray]:
+def banded_solver(
+    matrix: sparse.sparray, grid: DepthGrid, dtype: type = np.float64
+) -> Callable[[NDArray], NDArray]:
     """The inverse of a positive definite matrix that couples only neighbours on the grid.
 
-    With depth running fastest it is a narrow band, however long the line.
+    With depth running fastest it is a narrow band, however long the line. A solve takes as long as
+    reading that, so a `dtype` of single precision halves it.
     """
     place, entries = np.arange(grid.size).reshape(grid.shape[::-1]).T.ravel(), matrix.tocoo()
     rows, columns = place[entries.row], place[entries.col]
     lower = rows >= columns
     band = np.zeros(((rows - columns).max() + 1, grid.size), order="F")
     band[(rows - columns)[lower], columns[lower]] = entries.data[lower]
-    factor = cholesky_banded(band, overwrite_ab=True, lower=True, check_finite=False), True
+    factor = cholesky_banded(band, overwrite_ab=True, lower=True, check_finite=False)
+    size = factor[0].max()
+    factor = (factor / size * (np.abs(factor) > _NEGLIGIBLE * size)).astype(dtype, order="F")
 
     def solve(values: NDArray) -> NDArray:
-        flat = cho_solve_banded(factor, values.reshape(grid.shape).T.ravel(), check_finite=False)
-        return flat.reshape(grid.shape[::-1]).T
+        scale = np.abs(values).max() or 1
+        right = (values / scale).reshape(grid.shape).T.ravel().astype(dtype)
+        flat = cho_solve_banded((factor, True), right, check_finite=False)
+        return flat.reshape(grid.shape[::-1]).T * np.float64(scale / size**2)
 
     return solve
 

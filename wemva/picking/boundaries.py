@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import (
     binary_closing,
-    gaussian_filter,
     gaussian_filter1d,
     label,
     maximum_filter1d,
@@ -20,6 +19,7 @@ from scipy.ndimage import (
 from wemva.core.axes import Axis
 from wemva.core.grid import DepthGrid, resampling
 from wemva.core.sections import Image, Model
+from wemva.core.smoothing import gaussian
 from wemva.imaging.engine import Engine
 from wemva.imaging.migration import compensation
 from wemva.picking.reflectors import analytic
@@ -68,7 +68,7 @@ class SaltImage:
     @cached_property
     def envelope(self) -> NDArray:
         width = self.wavelength * self.grid.samples(*_ENVELOPE_WINDOW)
-        return gaussian_filter(np.abs(analytic(self.image.values)), width) * self.rock + 1e-30
+        return gaussian(np.abs(analytic(self.image.values)), width) * self.rock + 1e-30
 
     def top(self) -> NDArray:
         """The first event that is far stronger than the beds, wherever it is wide enough."""

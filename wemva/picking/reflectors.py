@@ -6,11 +6,12 @@ from functools import cached_property
 import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
-from scipy.ndimage import gaussian_filter, maximum_filter1d
+from scipy.ndimage import maximum_filter1d
 
 from wemva.core.errors import NoReflectors
 from wemva.core.grid import DepthGrid, resampling
 from wemva.core.sections import Image
+from wemva.core.smoothing import gaussian
 
 _DIP_WINDOW = 0.3, 0.7  # Wavelengths down and across: one event, over about its Fresnel zone.
 _ENVELOPE_WINDOW = 0.21  # Wavelengths across. It steadies peaks without smearing steep ones.
@@ -62,9 +63,7 @@ class Structure:
         down, *sideways = (derivative(signal, *each) for each in enumerate(image.grid.steps))
 
         def tensor(a: NDArray, b: NDArray) -> NDArray:
-            return gaussian_filter(
-                (a * b.conj()).real, wavelength * image.grid.samples(*_DIP_WINDOW)
-            )
+            return gaussian((a * b.conj()).real, wavelength * image.grid.samples(*_DIP_WINDOW))
 
         zz, dips, linearities = tensor(down, down), [], []
         zz += 1e-4 * zz.mean() + 1e-30  # Where there is nothing, beds are level.
@@ -72,9 +71,7 @@ class Structure:
             zx, xx = tensor(down, along), tensor(along, along)
             dips.append(-0.5 * np.arctan2(2 * zx, zz - xx))
             linearities.append(np.hypot(2 * zx, zz - xx) / (zz + xx))
-        envelope = gaussian_filter(
-            np.abs(signal), wavelength * image.grid.samples(0, _ENVELOPE_WINDOW)
-        )
+        envelope = gaussian(np.abs(signal), wavelength * image.grid.samples(0, _ENVELOPE_WINDOW))
         return cls(image, wavelength, signal, envelope, dips, np.min(linearities, axis=0))
 
     @property
@@ -94,15 +91,15 @@ class Structure:
     def strength(self) -> NDArray:
         """From 0 to 1: an event's envelope against those near it and against the whole image."""
         power = self.envelope**2
-        nearby = gaussian_filter(power, self.wavelength * self.image.grid.samples(*_NEIGHBOURHOOD))
+        nearby = gaussian(power, self.wavelength * self.image.grid.samples(*_NEIGHBOURHOOD))
         return power / (power + _WEAK * nearby + _FAINT * nearby.mean() + 1e-30)
 
     def dips_on(self, grid: DepthGrid) -> list[NDArray]:
         """The dips on a coarse grid, carried across the gaps between reflectors."""
         weight = self.strength * self.linearity**_DIP_SHARPNESS + 1e-3
         regrid = resampling(self.image.grid, grid).forward
-        cover = gaussian_filter(regrid(weight), _DIP_CELLS)
-        return [gaussian_filter(regrid(dip * weight), _DIP_CELLS) / cover for dip in self.dips]
+        cover = gaussian(regrid(weight), _DIP_CELLS)
+        return [gaussian(regrid(dip * weight), _DIP_CELLS) / cover for dip in self.dips]
 
     def peaks(self, spacing: float) -> Points:
         """The envelope's peaks in depth, in columns `spacing` metres apart."""

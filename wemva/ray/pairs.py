@@ -3,25 +3,23 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array, eye_array
 
-from wemva.compute.settings import Compute, array_budget
-from wemva.compute.store import Store
+from wemva.compute.settings import Compute
 from wemva.compute.workers import on_threads
 from wemva.core.anisotropy import phase_slowness, stacked
 from wemva.core.operator import Linear, Operator
 from wemva.core.sections import Model
 from wemva.core.survey import Survey
 from wemva.ray.kernels import kernel
+from wemva.ray.paths import Paths
 from wemva.signal.conditioning import END_PERIODS, MUTE_PERIODS
 from wemva.signal.ground import Ground
 
 _POINTS_AT_ONCE = 192
-_KEPT_SHARE = 0.3  # Of the memory budget, for paths.
 _FAR_TAPER, _NEAR_TAPER = (
     0.1,
     0.05,
@@ -74,31 +72,15 @@ class RayPairs:
     def times(self, weights: NDArray, summed: bool = False, in_epsilon: bool = False) -> Operator:
         """From a change of slowness, or of epsilon, to that of each pair's time, times its weight.
 
-        The result is [point, angle] or, if `summed` over angles, [point]. Paths are kept as far as
-        memory allows; the rest are traced again at each application.
+        The result is [point, angle] or, if `summed` over angles, [point].
         """
-        tracer, blocks = self._tracer, point_blocks(len(weights))
-        store = Store(_KEPT_SHARE * array_budget(tracer.compute.memory))
-        shape, grid = weights.shape[: 1 if summed else 2], tracer.model.grid
-
-        def rows(some: slice) -> Any:
-            return store.get(
-                None, some.start, lambda: tracer.lengths(some, weights[some], summed, in_epsilon)
-            )
-
-        def forward(slowness: NDArray) -> NDArray:
-            flat = slowness.ravel().astype(np.float32)
-            parts = on_threads(lambda some: rows(some) @ flat, blocks, tracer.compute)
-            return np.concatenate(list(parts), dtype=float).reshape(shape)
-
-        def adjoint(times: NDArray) -> NDArray:
-            single = times.astype(np.float32)
-            parts = on_threads(
-                lambda some: single[some].ravel() @ rows(some), blocks, tracer.compute
-            )
-            return sum(parts, np.zeros(grid.size)).reshape(grid.shape)
-
-        return Linear(forward, adjoint, grid.shape, shape)
+        tracer = self._tracer
+        return Paths(
+            lambda some: tracer.lengths(some, weights[some], summed, in_epsilon),
+            point_blocks(len(weights)),
+            (tracer.model.grid.shape, weights.shape[: 1 if summed else 2]),
+            tracer.compute,
+        )
 
     def moveout(self) -> Operator:
         """Tomography: from slowness to [point, angle]. Each point's first angle must be zero.

@@ -10,6 +10,8 @@ from wemva.core.axes import Axis
 
 _CLIP_PERCENTILE = 96
 _NEAR, _LONGEST_LAG = 0.2, 1.2  # The share of the traces that is autocorrelated; seconds.
+# An automatic layout would draw the picture twice.
+_MARGINS = {"left": 0.06, "right": 0.99, "bottom": 0.06, "top": 0.92, "wspace": 0.4, "hspace": 0.3}
 
 
 def step_picture(name: str, before: NDArray, after: NDArray, offsets: NDArray, time: Axis) -> bytes:
@@ -21,9 +23,10 @@ def step_picture(name: str, before: NDArray, after: NDArray, offsets: NDArray, t
     if name in ("wavelet", "ghosts", "amplitudes"):  # They change the scale, which says nothing.
         after = after * np.linalg.norm(before) / (np.linalg.norm(after) or 1)
     parts = {"Before": before, "After": after, "Removed": before - after}
-    figure = Figure((14, 9), dpi=90, layout="constrained")
+    figure = Figure((14, 9), dpi=90)
     figure.suptitle(name.replace("-", " ").capitalize())
-    grid, clip = figure.add_gridspec(3, 6), np.percentile(np.abs(after), _CLIP_PERCENTILE) or 1
+    grid = figure.add_gridspec(3, 6, **_MARGINS)
+    clip = np.percentile(np.abs(after), _CLIP_PERCENTILE) or 1
     spectra, echoes = figure.add_subplot(grid[2, :3]), figure.add_subplot(grid[2, 3:])
     near = np.argsort(np.abs(offsets))[: 1 + round(_NEAR * len(offsets))]
     lags = time.step * np.arange(min(time.count, round(_LONGEST_LAG / time.step)))
@@ -47,5 +50,5 @@ def step_picture(name: str, before: NDArray, after: NDArray, offsets: NDArray, t
     spectra.legend()
     echoes.set(xlabel="Lag (s)", ylabel="Autocorrelation of near traces", ylim=(-0.6, 0.6))
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="png")
+    figure.savefig(buffer, format="png", pil_kwargs={"compress_level": 1})
     return buffer.getvalue()

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from wemva.compute.settings import Compute
+from wemva.compute.workers import one_blas_thread
 from wemva.core.errors import InputError, NoReflectors
 from wemva.core.sections import Image, Model
 from wemva.core.survey import Survey, fingerprint, first_few
@@ -78,6 +79,7 @@ class Run:
         return plotting.before_and_after(self.start, self.model, self.image, self.coverage)
 
 
+@one_blas_thread()
 def estimate(
     survey: Survey,
     start: Model | float | None = None,
@@ -170,6 +172,7 @@ def start_run(recipe: Recipe, jobs: Jobs, folder: RunFolder | None, overwrite: b
             raise
 
 
+@one_blas_thread()
 def resume(
     folder: str | PathLike[str],
     iterations: int | None = None,

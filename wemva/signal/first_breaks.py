@@ -51,10 +51,13 @@ class Picks:
     period: float  # The dominant one.
 
     @classmethod
-    def of(cls, survey: Survey) -> "Picks | None":
-        """None if the traces have no first breaks: if they are muted, or begin with reflections."""
+    def of(cls, survey: Survey, scales: Scales | None = None) -> "Picks | None":
+        """None if the traces have no first breaks: if they are muted, or begin with reflections.
+
+        Some shots of a line take its `scales`.
+        """
         period, found = period_of(survey), np.zeros((2, len(survey.source_x)))
-        offsets, velocity = survey.offset, Scales.of(survey).velocity
+        offsets, velocity = survey.offset, (scales or Scales.of(survey)).velocity
         for rows in survey.shots:
             traces = edited(survey.traces[rows])
             if (live := traces.any(axis=1)).any():

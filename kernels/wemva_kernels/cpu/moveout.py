@@ -104,3 +104,28 @@ def read_shifted(traces: NDArray, shift: NDArray, out: NDArray) -> None:
         for n in range(traces.shape[1]):
             for t in range(traces.shape[2]):
                 out[gather, n, t] = read(traces[gather, n], t + shift[gather, n, t])[0]
+
+
+@kernel
+def add_moved(
+    traces: NDArray,
+    rows: NDArray,
+    shares: NDArray,
+    changes: NDArray,
+    times: NDArray,
+    squared: NDArray,
+    origin: float,
+    out: NDArray,
+) -> None:
+    """Add to each trace of `out` its `shares` of some `rows`, moved along hyperbolae to its offset.
+
+    Those two and the `changes` of offset squared are [trace, neighbour]. The `times` of its samples
+    and their slownesses `squared` are in samples of `traces`, which begin at the time `origin`.
+    """
+    for n in range(len(out)):
+        for k in range(rows.shape[1]):
+            trace, share, change = traces[rows[n, k]], shares[n, k], changes[n, k]
+            for t, time in enumerate(times):
+                if time > 0 and share > 0:
+                    then = math.sqrt(max(time * time + change * squared[t], 0.0))
+                    out[n, t] += share * read(trace, then - origin)[0]

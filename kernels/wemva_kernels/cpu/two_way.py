@@ -14,6 +14,9 @@ from wemva_kernels.cpu.lanes import LANES, Code, Index, Numbers, Reals, emitted
 from wemva_kernels.time_steps import C11, C13, C33, FADE, HALO, VX, VZ, TwoWayMedium
 
 _ROWS_AT_ONCE = 8
+_PLANES_AT_ONCE = (
+    4  # A volume's rows. They outgrow the nearest cache, so each is loaded for several.
+)
 _NONE = np.empty((0, 1, 1, 1, 1), np.float32)
 
 
@@ -69,7 +72,7 @@ def _propagate(
 ) -> None:
     _, shots, stresses, levels, width = fields.shape
     steps, size = sources.shape[1], levels * width
-    at_once = _ROWS_AT_ONCE if pitch is None else 1  # A volume's rows are planes.
+    at_once = _ROWS_AT_ONCE if pitch is None else _PLANES_AT_ONCE
     for shot in range(shots):
         c = coefficients[shot]
         for block, stop in enumerate(rows):
@@ -211,13 +214,26 @@ def _step(
     rows: Index,
 ) -> None:
     weights = [stencil.each(n) for n in range(HALO + 1)]
-    with code.loop(rows) as row:
-        down = vertical.each(first + row)
+
+    def update(top: Index, count: int) -> None:
+        """So many rows at once share the values above and below them."""
+        downs = [vertical.each(top + n) for n in range(count)]
         with code.loop(width, LANES) as x:
-            at = (first + row) * width + x
-            fade, force = decay.load(at), _laplacian(now, weights, down, width, pitch, at)
-            present = centre.load(at) * now.load(at) + courant.load(at) * force
-            last.store(at, (fade * (present - fade * last.load(at))).flushed())
+            places = [(top + n) * width + x for n in range(-HALO, count + HALO)]
+            column = [now.load(at) for at in places]
+            for n, (at, down) in enumerate(zip(places[HALO:], downs, strict=False)):
+                force = _across(now, weights, pitch, at) + down * _weighted(column[n:], weights)
+                fade, present = decay.load(at), centre.load(at) * column[HALO + n]
+                present += courant.load(at) * force
+                last.store(at, (fade * (present - fade * last.load(at))).flushed())
+
+    together = 1 if pitch is None else _PLANES_AT_ONCE
+    whole = rows // together * together
+    with code.loop(whole, together) as row:
+        update(first + row, together)
+    if together > 1:
+        with code.loop(rows + whole * -1) as row:
+            update(first + whole + row, 1)
 
 
 @emitted
@@ -312,9 +328,14 @@ def _across(field: Numbers, weights: list[Reals], pitch: Index | None, at: Index
 
 
 def _curvature(field: Numbers, weights: list[Reals], stride: Index, at: Index) -> Reals:
-    total = weights[0] * field.load(at)
+    return _weighted([field.load(at + stride * n) for n in range(-HALO, HALO + 1)], weights)
+
+
+def _weighted(values: list[Reals], weights: list[Reals]) -> Reals:
+    """The second difference at `values[HALO]`."""
+    total = weights[0] * values[HALO]
     for n in range(1, HALO + 1):
-        total += weights[n] * (field.load(at + stride * n) + field.load(at + stride * -n))
+        total += weights[n] * (values[HALO + n] + values[HALO - n])
     return total
 
 

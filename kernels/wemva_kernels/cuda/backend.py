@@ -36,6 +36,7 @@ _STEPS_A_GRAPH = 16  # Of a larger window, which takes a launch for each.
 # A spectrum, a wavefield for each of some references, their plans, and a graph's buffers.
 _STEPPER_COPIES = 27
 _RESIDENT_SHARE = 0.3  # Of the device's memory, for spectra that the next application needs again.
+_IDLE_PINNED = 2**20  # Bytes. A solver's small uploads would wait for new buffers every time.
 _NO_MEMORY = re.compile(r"ALLOC_FAILED|MemoryAllocation|OUT_OF_MEMORY|CUBLAS_STATUS_NOT_INIT")
 _USABLE_MEMORY = 0.8  # Of what is free. The pool's fragments and cuFFT need the rest.
 
@@ -51,6 +52,7 @@ class CudaBackend(Backend):
         self._cufft = getattr(cupy.cuda, "cufft", None) or import_module("cupy.cuda.cufft")
         self._plans: dict[tuple[int, int, int], Any] = {}
         self._resident: dict[tuple[int, ...], Any] = {}
+        self._uploaded = 0  # Bytes, in this task.
         properties = cupy.cuda.runtime.getDeviceProperties(device)
         self.name = f"GPU {device} ({properties['name'].decode()})"
         self.power = properties["multiProcessorCount"]
@@ -81,7 +83,9 @@ class CudaBackend(Backend):
         self.release_host_memory()
 
     def release_host_memory(self) -> None:
-        self.xp.get_default_pinned_memory_pool().free_all_blocks()
+        if self._uploaded > _IDLE_PINNED:
+            self.xp.get_default_pinned_memory_pool().free_all_blocks()
+        self._uploaded = 0
 
     def batch_shape(self, shape: tuple[int, ...], busy: int, stored: int) -> tuple[int, int]:
         # Half is left for the task's gathers.
@@ -102,6 +106,7 @@ class CudaBackend(Backend):
         return copy
 
     def to_device(self, array: NDArray) -> Array:
+        self._uploaded += array.nbytes
         return self.xp.asarray(np.ascontiguousarray(array))
 
     def to_host(self, array: Array) -> NDArray:

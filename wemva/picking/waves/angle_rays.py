@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import gaussian_filter
 
 from wemva.core.operator import Linear, Operator
 from wemva.core.sections import Model, on_grid, smoothed
+from wemva.core.smoothing import gaussian
 from wemva.inversion.method import Job
 from wemva.inversion.update_grid import UpdateGrid
 from wemva.picking.reflectors import Structure
@@ -73,7 +73,7 @@ def _path_model(job: Job, updates: UpdateGrid, model: Model) -> Model:
     """
     wavelength, free = job.engine.wavelength, job.free.astype(float)
     total, cover = (
-        gaussian_filter(each, _FILLING * wavelength / model.grid.steps)
+        gaussian(each, _FILLING * wavelength / model.grid.steps)
         for each in (model.slowness * free, free)
     )
     kept = ~job.engine.regions.frozen_rock | (cover < 1e-3)

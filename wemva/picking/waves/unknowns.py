@@ -85,6 +85,6 @@ class Unknowns:
         sediments = replace(self._model, slowness=self.salt.sediments)
         return gardner(sediments, self.regions.water, self.regions.frozen)
 
-    @property
+    @cached_property
     def _density_contrast(self) -> NDArray:
         return np.log(SALT_DENSITY / self._sediments_density)

@@ -52,7 +52,7 @@ def is_on_land(survey: Survey) -> bool:
     if scales.has_reflections and scales.velocity < _SLOWER_THAN_WATER:
         return True
     some = survey.select(np.concatenate(survey.shots[:: len(survey.shots) // 3 + 1]))
-    if not (picks := Picks.of(some)):
+    if not (picks := Picks.of(some, scales)):
         return False
     distance, times = (v[picks.confidence > SURE] for v in (np.abs(some.offset), picks.times))
     near = distance <= np.percentile(distance, _NEAR_PERCENTILE)

@@ -56,7 +56,7 @@ class Stations:
         weights = ramp(1 + steps / (self.aperture + 1)) * ramp(
             (count - steps) / (_FAR_TAPER * count)
         )
-        flat = spectra.reshape(len(spectra), -1)
+        weights, flat = weights.astype(np.float32), spectra.reshape(len(spectra), -1)
         low, high = (
             flat.take(each[at] * count + offsets, axis=1) for each in (self.lower, self.upper)
         )

@@ -6,7 +6,8 @@ from numpy.typing import NDArray
 
 from wemva.core.axes import Axis
 
-_FINER = 8
+_FINER = 4  # Than the traces' samples, so that cubic interpolation is enough.
+_PADDING = 32  # Samples of silence, which keep a trace's ends apart.
 _SPEEDING = 0.2  # Of the water's velocity, each second: how the RMS velocity usually grows.
 _SAME = 0.5  # Metres.
 
@@ -18,6 +19,8 @@ def at_offsets(
 
     Each is the mean of the nearest live trace on either side, moved along a hyperbola.
     """
+    from wemva_kernels.cpu.moveout import add_moved
+
     live = np.flatnonzero(traces.any(axis=1))
     found = np.zeros((len(wanted), time.count), np.float32)
     if not len(live):
@@ -27,19 +30,25 @@ def at_offsets(
     nearest = live[np.rint(place).astype(int)]
     same = np.abs(known[nearest] - wanted) < _SAME
     found[same] = traces[nearest[same]]
+    if same.all():
+        return found
     place, times = place[~same], time.values
+    ends = live[np.array([np.floor(place), np.ceil(place)], int).T]
+    rows, neighbours = np.unique(ends, return_inverse=True)
+    length = scipy.fft.next_fast_len(time.count + _PADDING, real=True)
+    spectra = scipy.fft.rfft(traces[rows].astype(np.float32), length, norm="forward")
+    fine = scipy.fft.irfft(spectra, _FINER * length, norm="forward")
     slowness = 1 / (water[0] * (1 + _SPEEDING * (times - water[1]).clip(0)))
-    for ends, share in ((np.floor(place), 1 - place % 1), (np.ceil(place), place % 1)):
-        rows, inverse = np.unique(live[ends.astype(int)], return_inverse=True)
-        fine = scipy.fft.irfft(
-            scipy.fft.rfft(traces[rows], 2 * time.count), 2 * _FINER * time.count
-        )
-        change = (known[rows][inverse] ** 2 - wanted[~same] ** 2)[:, None] * slowness**2
-        then = np.sqrt((times.clip(0) ** 2 + change).clip(0))
-        samples = ((then - time.origin) * _FINER / time.step).clip(0, fine.shape[1] - 2)
-        before, part = samples.astype(int), samples % 1
-        moved = (
-            fine[inverse[:, None], before] * (1 - part) + fine[inverse[:, None], before + 1] * part
-        )
-        found[~same] += _FINER * share[:, None] * moved * (times > 0)
+    rate, moved = _FINER / time.step, np.zeros((len(place), time.count), np.float32)
+    add_moved(
+        fine,
+        neighbours.reshape(ends.shape),
+        np.array([1 - place % 1, place % 1]).T.copy(),
+        known[ends] ** 2 - wanted[~same, None] ** 2,
+        rate * times,
+        (rate * slowness) ** 2,
+        rate * time.origin,
+        moved,
+    )
+    found[~same] = moved
     return found

@@ -2,11 +2,11 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import gaussian_filter
 
 from wemva.core.grid import resampling
 from wemva.core.operator import Centring, Operator, Weighting
 from wemva.core.sections import Image, Model, on_grid
+from wemva.core.smoothing import gaussian
 from wemva.inversion.method import Job
 from wemva.inversion.solvers.posterior import errors, random_fields
 from wemva.inversion.update_grid import UpdateGrid
@@ -52,7 +52,7 @@ def _errors_of_the_start(
     as wrong as the run has found it to be elsewhere.
     """
     wavelength, departure = job.engine.wavelength, updates.departure(model)
-    trends = gaussian_filter(departure, wavelength * updates.grid.samples(*_TRENDS) / 2)
+    trends = gaussian(departure, wavelength * updates.grid.samples(*_TRENDS) / 2)
     return [
         (
             max(np.sqrt(np.mean(part[updates.free] ** 2)), _LEAST_ERROR),

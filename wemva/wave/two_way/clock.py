@@ -52,15 +52,20 @@ class Clock:
         """The matrix [step, sample] for a wavelet with this spectrum at `frequencies(time)`."""
         frequency = frequencies(time)
         used = (frequency > 0) & (frequency <= self.fmax)
-        omega, times = 2 * np.pi * frequency[used], self.times.reshape(-1, 1)
+        omega = 2 * np.pi * frequency[used]
         warped = 2 / self.step * np.arcsin(omega * self.step / 2)
-        analysis = np.exp(-1j * warped * times)
+        # Exponentials are dear, so those of a block's start and of its steps are multiplied.
+        starts, steps = (
+            np.exp(-1j * warped * each[:, None]).astype(np.complex64)
+            for each in (self.times[:, 0], self.step * np.arange(self.stride))
+        )
+        analysis = (starts[:, None] * steps).reshape(self.times.size, -1)
         pulse = self.pulse.ravel() @ analysis
         inverse = pulse.conj() / (np.abs(pulse) ** 2 + (_WEAK * np.abs(pulse).max()) ** 2)
         # A step records the field that it makes, which is one step later.
         delay = np.exp(1j * (omega * time.origin - warped * self.step))
-        spectra = np.zeros((len(times), len(frequency)), np.complex64)
-        spectra[:, used] = analysis * (inverse * delay * wavelet[used])
+        spectra = np.zeros((len(analysis), len(frequency)), np.complex64)
+        spectra[:, used] = analysis * (inverse * delay * wavelet[used]).astype(np.complex64)
         return np.ascontiguousarray(scipy.fft.irfft(spectra)[:, : time.count])
 
 
