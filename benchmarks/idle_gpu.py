@@ -10,6 +10,7 @@ of speed.py.
 import sys
 import time
 from collections import Counter
+from contextlib import nullcontext
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -41,6 +42,9 @@ class Empty:
     def reshape(self, *shape):
         return _viewing(self._view.reshape(*shape))
 
+    def view(self, dtype):
+        return Empty((*self.shape[:-1], self.shape[-1] * self.itemsize // 4), dtype)
+
     def __matmul__(self, other):
         launch()
         return Empty((*other.shape[:-2], len(self), other.shape[-1]))
@@ -71,6 +75,17 @@ def upload(values):
     return Empty(values.shape, values.dtype)
 
 
+class Stream(nullcontext):
+    def __init__(self, non_blocking):
+        super().__init__()
+
+    def begin_capture(self):
+        pass
+
+    def end_capture(self):
+        return SimpleNamespace(launch=launch)
+
+
 def install():
     """Make the stand-in the only GPU."""
     from wemva.compute import workers
@@ -99,7 +114,10 @@ def install():
         get_default_memory_pool=lambda: SimpleNamespace(free_bytes=lambda: 0),
         get_default_pinned_memory_pool=lambda: SimpleNamespace(free_all_blocks=lambda: None),
         cuda=SimpleNamespace(
-            Device=lambda _: SimpleNamespace(use=lambda: None), runtime=runtime, cufft=cufft
+            Device=lambda _: SimpleNamespace(use=lambda: None),
+            runtime=runtime,
+            cufft=cufft,
+            Stream=Stream,
         ),
     )
     gpus = (CudaBackend(cupy, 0),), ""
@@ -128,7 +146,7 @@ def main(case):
             seconds.append(time.perf_counter() - began)
         print(
             f"{name:15}{1e3 * np.median(seconds):5.0f} ms on the host, "
-            f"{COUNTS['launches'] / model.z.count:4.1f} launches a depth, "
+            f"{COUNTS['launches'] / model.z.count:4.1f} calls a depth, "
             f"{COUNTS['bytes'] / 2**20:4.1f} MB uploaded"
         )
 

@@ -30,6 +30,7 @@ from wemva.core.operator import dot_test
 from wemva.imaging.engine import Engine
 from wemva.inversion.method import Surface
 from wemva.picking.waves.waveforms import Waveforms
+from wemva.ray.paths import Paths
 from wemva.runs.doctor import examine
 from wemva.signal.tapers import Band
 from wemva.wave.imaging_conditions import ImageAndOffsets, Offsets
@@ -452,7 +453,8 @@ def test_full_or_far_weaker_card_is_left_out_and_the_others_share_by_their_power
     assert workers_for(GPU).shares >= 8
 
 
-def test_passes_reuse_one_thread_and_free_their_pinned_buffers(install):
+def test_passes_reuse_one_thread_and_free_their_pinned_buffers(install, monkeypatch):
+    monkeypatch.setattr(cuda, "_IDLE_PINNED", 1000)  # The line is tiny.
     machine = install()
     find_gpus()
     machine.threads.clear()
@@ -529,6 +531,21 @@ def test_rays_traveltimes_kirchhoff_and_semblance_on_the_gpu_are_the_cpus(instal
     for gpu, cpu in zip(*(run_ray_kernels(SURVEY, model, c) for c in (GPU, CPU)), strict=True):
         assert np.linalg.norm(gpu - cpu) < 3e-3 * np.linalg.norm(cpu)
     assert machine.counts["launches"] > 4
+
+
+@pytest.mark.parametrize(("memory", "launches"), [(None, 2), ("1M", 0)])
+def test_ray_paths_that_fit_are_applied_in_one_launch_each_way(install, memory, launches):
+    machine, random = install(), np.random.default_rng(0)
+    matrix = random.normal(size=(60, 500)).astype(np.float32) * (random.random((60, 500)) < 0.3)
+    blocks = [slice(n, n + 8) for n in range(0, 60, 8)]
+    compute = replace(GPU, memory=memory)
+    paths = Paths(lambda rows: csr_array(matrix[rows]), blocks, ((20, 25), (60,)), compute)
+    slowness, times = random.normal(size=(20, 25)), random.normal(size=60)
+    for _ in range(2):
+        machine.counts.clear()
+        assert_close(paths.forward(slowness), matrix @ slowness.ravel())
+        assert_close(paths.adjoint(times).ravel(), times @ matrix)
+    assert machine.counts["launches"] == machine.counts["uploads"] == launches
 
 
 @pytest.mark.skipif(not shutil.which("c++"), reason="the sanitisers come with a C++ compiler")

@@ -61,8 +61,30 @@ def test_each_set_of_shots_covers_the_whole_survey():
         assert 18 <= np.sum(sets == number) <= 22 and gaps.max() <= 200
 
 
-def test_moveout_responds_to_a_lens():
+def test_every_band_has_shots_to_fit_that_are_not_held_out(monkeypatch):
+    """Were eight sets dealt from all the shots, one would be the held-out set itself."""
+    places = [(x, y) for x in range(120, 900, 120) for y in range(120, 900, 120)]
+    few = Axis(0, 340, 4)
+    survey = level_beds([400], *carpet(places, few, few), Axis(0, 0.016, 130))
+    job = set_up(survey, START, ("waveform",), conditioning=LOW)[1]
+    monkeypatch.setattr("wemva.picking.waves.bands.lowest_signal", lambda _: 2)
+    wavelength = 1860 / METHODS["waveform"](job)._tops[-1]
+    monkeypatch.setattr("wemva.methods.waveform._SHOT_SPACING", 120 * 8**0.5 / wavelength)
+    held, sets = METHODS["waveform"](job)._sets
+    assert len(sets) == 8 and all(map(len, sets))
+    assert sorted(np.concatenate([held, *sets])) == list(range(len(places)))
+
+
+@pytest.mark.parametrize("stage", [0, 1])
+def test_wave_focusing_takes_no_step_from_the_true_model(stage):
+    true = volume(2000, Z, SIDE, SIDE)
+    method = METHODS["wave-focusing"](set_up(SURVEY, true, ("wave-focusing",), conditioning=LOW)[1])
+    assert method.measure(true, stage).pose().solve() == {}
+
+
+def test_moveout_responds_to_a_lens(monkeypatch):
     """So small a survey leaves some moveout in the true model, which is taken off."""
+    monkeypatch.setattr("wemva.methods.wave_focusing._SHIFT_BIAS_IN_3D", 0)
     z, y, x = START.grid.points
     lens = np.exp(-(((x - 430) ** 2 + (y - 580) ** 2) / 200**2) - ((z - 250) / 150) ** 2)
 

@@ -42,15 +42,17 @@ def in_full_gathers(survey: Survey) -> Survey:
     )
 
 
-def interleaved(survey: Survey, count: int) -> NDArray:
-    """For each shot, which of `count` sets it belongs to. Each set is spread over the whole survey.
+def interleaved(survey: Survey, count: int, shots: NDArray | None = None) -> NDArray:
+    """For each shot, or each of these, which of `count` sets it belongs to. Each set is spread over
+    the whole survey.
 
     In a volume, every nth shot in the order of firing might lie on one diagonal. So each shot joins
     whichever of the smallest sets has its nearest member furthest away.
     """
+    shots = np.arange(len(survey.shots)) if shots is None else shots
     if not survey.is_3d:
-        return np.arange(len(survey.shots)) % count
-    places = survey.sources[:, [rows[0] for rows in survey.shots]].T
+        return np.arange(len(shots)) % count
+    places = survey.sources[:, [survey.shots[n][0] for n in shots]].T
     distances, sets = np.full((count, len(places)), np.inf), np.zeros(len(places), int)
     sizes = np.zeros(count, int)
     for shot, place in enumerate(places):

@@ -108,9 +108,14 @@ def _iteration(
     began, recipe, stage, best = time.perf_counter(), state.recipe, state.stage, state.best
     if acceptance.stage_is_over(state, method) and stage + 1 < len(method.schedule):
         stage, measurement = stage + 1, None
-    before = measurement or method.measure(state.model, stage)
-    acceptance.require_significance(before)
-    step, model, after = _update(state, method, before, stage)
+    while True:
+        before = measurement or method.measure(state.model, stage)
+        acceptance.require_significance(before)
+        outcome = _update(state, method, before, stage)
+        if outcome or stage + 1 == len(method.schedule):
+            break
+        stage, measurement = stage + 1, None
+    step, model, after = outcome or (0.0, state.model, before)
     change = (state.model.slowness / model.slowness - 1)[recipe.free]
     found = state.tables | {table.name: table for table in after.tables}
     record = Iteration(
@@ -168,11 +173,15 @@ def _is_background(state: State) -> bool:
 
 def _update(
     state: State, method: Method, before: Measurement, stage: int
-) -> tuple[float, Model, Measurement]:
-    """The part of the update that lowers the misfit, the model it gives, and its measurement."""
+) -> tuple[float, Model, Measurement] | None:
+    """The part of the update that lowers the misfit, the model it gives, and its measurement; or
+    None, if the stage has nothing left to fit.
+    """
     recipe, kept = state.recipe, copy.deepcopy(method.state)
     solved = before.pose().solve()
     update = solved if isinstance(solved, Mapping) else {"slowness": solved}
+    if not update:
+        return None
     if missing := update.keys() - state.model.fields - set(method.adds):
         raise WemvaError(f"{state.step.method} updates {missing.pop()}, which the model lacks")
     update = {name: change for name, change in update.items() if state.step.may_update(name)}

@@ -15,7 +15,8 @@ from wemva.core.operator import Operator
 class Problem(Protocol):
     def solve(self) -> NDArray | Mapping[str, NDArray]:
         """The change in the logarithm of slowness, on the model's grid; or, by name, that of each
-        field to update. Other fields change by addition."""
+        field to update. Other fields change by addition. No field at all ends the stage.
+        """
         ...
 
 

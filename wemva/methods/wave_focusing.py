@@ -9,6 +9,7 @@ needs no picks and skips no cycle. The last measures phase alone, which brightne
 Under salt, rays bring that stage near, and steps through the WEMVA operator then end it.
 """
 
+import logging
 from functools import cache, partial
 
 import numpy as np
@@ -28,7 +29,7 @@ from wemva.inversion.prior import (
     Prior,
     Smoothness,
 )
-from wemva.inversion.problems import Problem
+from wemva.inversion.problems import Problem, Solved
 from wemva.inversion.solvers.quasi_newton import QuasiNewton
 from wemva.inversion.solvers.robust import RobustFit, weighted_median
 from wemva.inversion.solvers.subspace import PreconditionedFit
@@ -39,11 +40,19 @@ from wemva.picking.waves.angle_shifts import AngleShifts, heard, lit, without_fa
 from wemva.picking.waves.offset_focusing import Focusing
 from wemva.picking.waves.offset_gathers import OffsetGathers
 
+_log = logging.getLogger(__name__)
+
 # The first stage's wavelengths are this much longer, if the model is still so many of them deep.
 _COARSENESS, _LEAST_DEPTH = 2.2, 6.0
 # An event that focuses at h slopes by h against tan(angle). Over the usual angles, the variance of
 # its depth is then this part of h squared.
 _DEPTH_VARIANCE = 0.035
+# Of the remigration's blur. It lacks multiples, noise and the change of strength with angle, so
+# even true models have up to 0.26 more. Fitting that would cost several per cent of velocity.
+_BLUR_BIAS = 0.3
+# Wavelengths. True volumes have half this usual shift. Their late mute leaves angles so narrow that
+# fitting it would make the rock 0.5 to 1 % too fast.
+_SHIFT_BIAS_IN_3D = 0.002
 # A remigration holds some of the very error that is measured against it, so picks show only this
 # part of a shift: 0.65 to 0.9, by finite differences.
 _PICKED_SHARE = 0.8
@@ -95,7 +104,12 @@ class WaveFocusing(Method):
         remigrated = twin.of(model)
         focusing, ideal = (Focusing(analysis, each, weight) for each in (gathers, remigrated))
 
-        def pose() -> QuasiNewton:
+        excess = focusing.value - ideal.value
+
+        def pose() -> Problem:
+            if excess < _BLUR_BIAS * ideal.value:
+                _log.info("The gathers are as focused as their blur can show")
+                return Solved({})
             output = updates.output
             pull = analysis.derivative(model).adjoint(focusing.gradient())
             pull -= twin.derivative(model).adjoint(ideal.gradient())
@@ -114,9 +128,7 @@ class WaveFocusing(Method):
         wavelength = analysis.wavelength
         shown = np.where(weight > 0.1, wavelength * np.sqrt(focusing.blur), np.nan)
         panel = Panel.on(analysis.windows.grid, "Half-offset of the focus", shown, "m")
-        return Measurement(
-            wavelength * max(focusing.value - ideal.value, 1e-4) ** 0.5, pose, (panel,)
-        )
+        return Measurement(wavelength * max(excess, 1e-4) ** 0.5, pose, (panel,))
 
     def moveout(self, model: Model, stage: int) -> Measurement:
         """A Gauss-Newton step, with picks and weights held fixed."""
@@ -127,6 +139,9 @@ class WaveFocusing(Method):
 
         def pose() -> Problem:
             noise, lengths = weighted_median(size, weights), self._lengths(model)
+            if model.y and noise < _SHIFT_BIAS_IN_3D and not self.job.guides.given():
+                _log.info("The gathers are as flat as their picks can show")
+                return Solved({})
             depths, prior = self._linearised(analysis, model, picks.stack, weights, noise, lengths)
             seen = Weighting(np.full(size.shape, _PICKED_SHARE)) @ picks.centring
             output = self._updates.output

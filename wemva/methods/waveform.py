@@ -41,7 +41,6 @@ _log = logging.getLogger(__name__)
 
 _HELD_OUT = 8  # One shot in this many is never fitted.
 _SHOT_SPACING = 2.0  # Shortest wavelengths of the last band, between the shots that one band fits.
-_SHOT_SPACING_IN_3D = 2.6
 _FIRST_EVALUATIONS = 8  # Gradients in the first stage.
 _EVALUATIONS = 13  # And in the last. Lower bands are cheap, and get more.
 _NODES_DOWN = 0.2  # Shortest wavelengths.
@@ -53,7 +52,6 @@ _TV_IN_3D = 0.2  # Of all that. Far offsets outnumber near ones there, so reflec
 _TV_ACROSS = 2.0  # How much more a change sideways costs.
 _TV_CORNER = 0.02  # The change in a wavelength below which it only smooths.
 _DEPTH_POWER = 0.75  # Waves weaken with depth, and a solver would come to the deep parts last.
-_DEPTH_POWER_IN_3D = 1.2
 _MISFIT_A_WAVELENGTH = 80.0  # For a shift, squared. It lets guides pull as they do on picks.
 _EPSILON_FROM = 1  # The first stage only makes reflectors, and finds the wavelet.
 _DENSITY_COST = 10.0  # Of the mean square departure from its rule.
@@ -246,8 +244,7 @@ class Waveform(Method):
         job = self.job
         length = job.options.smoothness * np.median(model.velocity) / self._tops[stage]
         across = max(_NODES_ACROSS * length, job.inversion.node_spacing or 0)
-        power = _DEPTH_POWER_IN_3D if model.y else _DEPTH_POWER
-        gain = (model.grid.depths + job.engine.wavelength) ** power
+        gain = (model.grid.depths + job.engine.wavelength) ** _DEPTH_POWER
         scale = self._free * gain
         nodes = splines(model.grid, _NODES_DOWN * length, across)
         bases = {
@@ -311,16 +308,18 @@ class Waveform(Method):
 
     def _chosen(self, stage: int, unseen: bool) -> NDArray:
         """The numbers of the held-out shots, or of those that this band fits."""
+        held, sets = self._sets
+        return held if unseen else sets[stage % len(sets)]
+
+    @cached_property
+    def _sets(self) -> tuple[NDArray, list[NDArray]]:
+        """The held-out shots; and sets of the others, which the bands take in turn."""
         survey = self.job.survey
-        held = interleaved(survey, _HELD_OUT) == _HELD_OUT // 2
-        if unseen:
-            return np.flatnonzero(held)
-        waves = _SHOT_SPACING_IN_3D if survey.is_3d else _SHOT_SPACING
-        spacing = waves * np.median(self.job.start.velocity) / self._tops[-1]
-        every = max(1, round((spacing / survey.shot_spacing) ** len(survey.sources)))
-        if survey.is_3d:
-            return np.flatnonzero(~held & (interleaved(survey, every) == stage % every))
-        return np.flatnonzero(~held)[stage % every :: every]
+        is_held = interleaved(survey, _HELD_OUT) == _HELD_OUT // 2
+        spacing = _SHOT_SPACING * np.median(self.job.start.velocity) / self._tops[-1]
+        count = max(1, round((spacing / survey.shot_spacing) ** len(survey.sources)))
+        numbers = interleaved(survey, count, others := np.flatnonzero(~is_held))
+        return np.flatnonzero(is_held), [others[numbers == n] for n in np.unique(numbers)]
 
     def _evaluations(self, stage: int) -> int:
         more = math.sqrt(self._tops[-1] / self._tops[stage])

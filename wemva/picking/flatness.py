@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from statistics import median
 
 import numpy as np
@@ -39,6 +40,7 @@ def flatness_of(engine: Engine, everywhere: bool = False) -> Callable[[Model], f
         return lambda model: None
     shots = Shots(engine, everywhere)
 
+    @lru_cache(1)  # An iteration may take no step.
     def flatness(model: Model) -> float:
         found = shots.agreement(replace(model, q=None))  # Compensation would raise noise too.
         return found.flatness if found.is_significant else 0.0

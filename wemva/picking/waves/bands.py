@@ -21,15 +21,14 @@ class Limits:
     least_periods: float = 14  # Of a band's top, in the record. With fewer, events run together.
     lowest: float = 0.08  # Of the last band's top. Longer waves cross the borders.
     highest: float = 1.3  # Of the dominant frequency.
-    rounds: int = 1  # Of each band, on other shots each time.
 
 
 USUAL = Limits()
 # With anisotropy, fitting the longest waves leads the model astray.
 IN_VTI = Limits(least_periods=18, lowest=0.15)
 # In a volume, diving waves from all sides give what the longest waves would, without their noise.
-# Its shots are fitted a few at a time, and its thin border would echo a higher band.
-IN_3D = Limits(lowest=0.28, highest=1.1, rounds=2)
+# Its thin border would echo a higher band.
+IN_3D = Limits(lowest=0.28, highest=1.1)
 # The lowest frequencies have gone with the ground roll, and the highest are the least acoustic.
 ON_LAND = Limits(least_periods=22, highest=1.0)
 
@@ -54,7 +53,7 @@ class Bands:
         last = min(limits.highest * engine.frequency, engine.band.high, _MOST_PERIODS / record)
         last = max(first, last)
         count = 1 + math.ceil(math.log(last / first) / math.log(_WIDENING))
-        tops = np.geomspace(first, last, count).repeat(limits.rounds)
+        tops = np.geomspace(first, last, count)
         return cls(lowest, max(lowest, limits.lowest * last), (first, *tops))
 
     def __len__(self) -> int:

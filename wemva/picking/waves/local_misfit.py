@@ -44,6 +44,10 @@ class LocalMisfit:
         )
 
     @cached_property
+    def _anchor(self) -> NDArray:
+        return _ANCHOR * self._power
+
+    @cached_property
     def target(self) -> NDArray:
         return self._evened(self.recorded)[0]
 
@@ -58,13 +62,13 @@ class LocalMisfit:
 
     def residual(self, rows: NDArray, absent: NDArray) -> Residual:
         """Of some of the traces. What is `absent` from the data is taken off the modelled ones."""
-        arrays = absent, self.weights, _ANCHOR * self._power, self.target
+        arrays = absent, self.weights, self._anchor, self.target
         own = tuple(each[rows].astype(self.recorded.dtype) for each in arrays)
         return Residual(partial(_compare, self._triangle, self.usual), own)
 
     def _evened(self, traces: NDArray) -> tuple[NDArray, NDArray]:
         weighted = traces * self.weights
-        gain = 1 / np.sqrt(weighted**2 @ self._triangle + _ANCHOR * self._power)
+        gain = 1 / np.sqrt(weighted**2 @ self._triangle + self._anchor)
         return weighted * gain, gain
 
     @cached_property
