@@ -22,7 +22,7 @@ from wemva_kernels.cuda.devices import find_gpus
 
 _log = logging.getLogger(__name__)
 
-_limited = threading.local()
+_thread = threading.local()
 
 _WAITING_SHARE = 0.25  # Of the memory budget, for tasks that wait their turn.
 
@@ -110,8 +110,12 @@ def on_threads(
 ) -> Iterator[Result]:
     """`work(item)` for each item in turn, on this machine's CPU. It should release the GIL.
 
-    So many results are made `ahead` of their use; by default, two for each thread.
+    So many results are made `ahead` of their use; by default, two for each thread. Work that
+    itself asks for threads stays on its own.
     """
+    if getattr(_thread, "is_pooled", False):
+        yield from map(work, items)
+        return
     count = thread_count(compute)
     with one_blas_thread():
         if count == 1 and not ahead:  # Handing work to one other thread would only cost time.
@@ -124,15 +128,15 @@ def on_threads(
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     """On small matrices BLAS's own threads only wait for each other, and for ours."""
-    if getattr(_limited, "already", False):  # Asking BLAS takes as long as a small product.
+    if getattr(_thread, "limits_blas", False):  # Asking BLAS takes as long as a small product.
         yield
         return
     with _blas().limit(limits=1):
-        _limited.already = True
+        _thread.limits_blas = True
         try:
             yield
         finally:
-            _limited.already = False
+            _thread.limits_blas = False
 
 
 def _in_order(futures: Iterator[Any], ahead: int) -> Iterator[Any]:
@@ -150,7 +154,7 @@ def _in_order(futures: Iterator[Any], ahead: int) -> Iterator[Any]:
 @cache
 def _threads(count: int, process: int) -> ThreadPoolExecutor:
     """Solvers ask for threads hundreds of times a second. A forked process needs its own."""
-    return ThreadPoolExecutor(count)
+    return ThreadPoolExecutor(count, initializer=lambda: setattr(_thread, "is_pooled", True))
 
 
 def backends_for(compute: Compute, only: int | None = None) -> tuple[Backend, ...]:

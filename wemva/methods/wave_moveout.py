@@ -7,7 +7,7 @@ from wemva.methods.wave_focusing import WaveFocusing
 
 class WaveMoveout(WaveFocusing):
     schedule = (10,)
-    tolerance = 0.02  # From a start that is near, smaller gains come from fitting false picks.
+    tolerance = 0.04  # From a start that is near, smaller gains come from fitting false picks.
 
     def measure(self, model: Model, stage: int) -> Measurement:
         is_dso = self.job.options.objective == "dso"

@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 from scipy.sparse.linalg import lsqr
 
 from wemva.compute import progress
+from wemva.compute.settings import Compute
+from wemva.compute.workers import on_threads
 from wemva.core.axes import Axis
 from wemva.core.grid import DepthGrid
 from wemva.core.operator import Operator, Separable, SideBySide
@@ -30,15 +32,22 @@ def random_fields(grid: DepthGrid, scales: Sequence[tuple[float, float, float]])
     return reduce(SideBySide, parts)
 
 
-def errors(seen: Operator, prior: Operator, count: int) -> Iterator[NDArray]:
+def errors(
+    seen: Operator, prior: Operator, count: int, compute: Compute | None = None
+) -> Iterator[NDArray]:
     """`prior` takes unknowns of unit variance to a field, and `seen` that to data of unit noise."""
     system, random = (seen @ prior).to_scipy(), np.random.default_rng(0)
+    system.matvec(np.zeros(system.shape[1]))  # Rays are traced now, and not by every thread.
+
+    def error(draw: list[NDArray]) -> NDArray:
+        truth, noise = draw
+        found = lsqr(system, system.matvec(truth) + noise, damp=1, iter_lim=_ITERATIONS)[0]
+        return prior.forward((truth - found).reshape(prior.input_shape))
+
+    draws = ([random.normal(size=n) for n in system.shape[::-1]] for _ in range(count))
     with progress.bar("Sampling errors", count) as advance:
-        for _ in range(count):
-            truth = random.normal(size=system.shape[1])
-            data = system.matvec(truth) + random.normal(size=system.shape[0])
-            missed = truth - lsqr(system, data, damp=1, iter_lim=_ITERATIONS)[0]
-            yield prior.forward(missed.reshape(prior.input_shape))
+        for each in on_threads(error, draws, compute or Compute()):
+            yield each
             advance()
 
 

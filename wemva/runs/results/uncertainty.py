@@ -35,9 +35,8 @@ def depth_uncertainty(model: Model, job: Job, seen: Reflections) -> Image:
     grid, slowness = updates.grid, on_grid(model, updates.grid).slowness
     prior = random_fields(grid, _errors_of_the_start(model, job, updates))
     change, total = updates.relative(model), np.zeros(grid.shape)
-    for error in errors(
-        _moveout(model, job, updates, seen.structure, seen.semblance), prior, _SAMPLES
-    ):
+    moveout = _moveout(model, job, updates, seen.structure, seen.semblance)
+    for error in errors(moveout, prior, _SAMPLES, job.compute):
         late = change.forward(error) * grid.z.step
         total += ((late.cumsum(axis=0) - late / 2) / slowness) ** 2
     deviation = np.sqrt(total / _SAMPLES)
