@@ -71,6 +71,17 @@ def run(monkeypatch):
     return estimate
 
 
+@pytest.mark.parametrize(("idle", "stage", "step"), [({0}, 1, 1), ({0, 1}, 1, 0)])
+def test_stage_with_nothing_to_fit_is_passed_over(run, no_outputs, idle, stage, step):
+    def measure(self, model, stage):
+        found = Oracle.measure(self, model, stage)
+        return replace(found, pose=lambda: Given({})) if stage in idle else found
+
+    traits = {"schedule": (3, 3), "measure": measure, "linearised": False}
+    (record,) = run(traits=traits, iterations=1).history
+    assert (record.stage, record.step) == (stage, step)
+
+
 def test_loop_stops_when_gains_are_small(run):
     result = run(traits={"schedule": (30,)})
     assert len(result.history) < 12

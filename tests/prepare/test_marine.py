@@ -17,6 +17,7 @@ from wemva.prepare.driver import diagnose
 from wemva.prepare.marine import demultiple
 from wemva.prepare.marine.line import denoised
 from wemva.prepare.marine.sea import Sea, SeaFloor
+from wemva.prepare.marine.spreads import at_offsets
 from wemva.runs.planning.starts import flooded
 from wemva_cli.main import main
 
@@ -197,3 +198,17 @@ def test_each_cable_of_a_3d_survey_is_cleaned_as_a_line_is(tmp_path):
         found = wemva.prepare(swaths, tmp_path / "swaths.sgy", imaging=LINE)
     assert correlation(found.traces[found.shots[1]], expected.traces[expected.shots[1]]) > 0.95
     assert is_prepared(expected)
+
+
+@pytest.mark.parametrize("origin", [0, -0.1])
+def test_missing_traces_of_the_floors_reflection_are_made_from_their_neighbours(origin):
+    time, floor = Axis(origin, 0.004, 300), 0.8
+
+    def reflection(offsets):
+        lag = np.pi * 30 * (time.values - np.hypot(floor, offsets[:, None] / 1500))
+        return (1 - 2 * lag**2) * np.exp(-(lag**2))
+
+    known, wanted = np.array([100.0, 150, 200, 250]), np.array([0.0, 100, 120, 200])
+    traces = reflection(known) * [[1], [1], [0], [1]]
+    found = at_offsets(traces, known, wanted, time, (1500, floor))
+    np.testing.assert_allclose(found, reflection(wanted), atol=0.02)
