@@ -11,7 +11,7 @@ from wemva.core.axes import Axis
 _CLIP_PERCENTILE = 96
 _NEAR, _LONGEST_LAG = 0.2, 1.2  # The share of the traces that is autocorrelated; seconds.
 # An automatic layout would draw the picture twice.
-_MARGINS = {"left": 0.06, "right": 0.99, "bottom": 0.06, "top": 0.92, "wspace": 0.4, "hspace": 0.3}
+_MARGINS = {"left": 0.06, "right": 0.99, "bottom": 0.06, "top": 0.92, "wspace": 0.5, "hspace": 0.3}
 
 
 def step_picture(name: str, before: NDArray, after: NDArray, offsets: NDArray, time: Axis) -> bytes:
