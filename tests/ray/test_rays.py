@@ -217,7 +217,7 @@ def test_paths_that_do_not_fit_in_memory_are_traced_again(monkeypatch, summed):
     pairs = trace_pairs(GRADIENT, x + 600, z, 0 * x, np.radians([0, 20]), CPU)
     weights = np.stack([weights, weights > 500], axis=1)
     kept = pairs.times(weights, summed)
-    monkeypatch.setattr("wemva.ray.pairs._KEPT_SHARE", 0)
+    monkeypatch.setattr("wemva.ray.paths._KEPT_SHARE", 0)
     again, expected = pairs.times(weights, summed), weights * pairs.time
     times = again.forward(GRADIENT.slowness)
     np.testing.assert_allclose(times, expected.sum(axis=1) if summed else expected, rtol=1e-3)

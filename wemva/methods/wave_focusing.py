@@ -107,7 +107,8 @@ class WaveFocusing(Method):
         excess = focusing.value - ideal.value
 
         def pose() -> Problem:
-            if excess < _BLUR_BIAS * ideal.value:
+            has_later_stage = len(self.schedule) > 1
+            if has_later_stage and excess < _BLUR_BIAS * ideal.value:
                 _log.info("The gathers are as focused as their blur can show")
                 return Solved({})
             output = updates.output

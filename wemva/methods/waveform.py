@@ -118,7 +118,9 @@ class Waveform(Method):
             # Modelling, half a gradient, is done once for these shots and twice for the others.
             gradients = (self._evaluations(stage) + 0.5) * len(fitted) + len(held)
             trials = 1 + len(_DENSITIES) * (stage == 0)
-            total += sample.work(self.job.start) * (trials * gradients / len(timed))
+            work = sample.work(self.job.start) * (trials * gradients / len(timed))
+            traces = sample.nbytes * (len(fitted) + len(held)) / len(timed)
+            total += replace(work, memory=work.memory + traces)
         return total
 
     def judged(self, model: Model, stage: int) -> Measurement:

@@ -30,6 +30,7 @@ _NEAR = 0.3  # Of the spread. Nearer traces depend least on the model.
 _WAVELET_REACH = 0.08  # Of the record, to either side.
 _LEAST_WEIGHT = 0.3  # Of the usual. Traces with less do not help to find the wavelet.
 _OFFSET_CLASSES = 24
+_COPIES = 20  # Of the traces: data, weights, a match, residuals, and the spectra that make them.
 _QUIET_PERCENTILE = 15  # Of a far trace's power: that before its first arrival.
 _ALIKE = 0.6  # A trace that correlates less at every lag lacks events, and has not skipped.
 _SKIPPED_SHARE = 0.35  # A class of offsets with more skipped traces is not fitted.
@@ -90,6 +91,11 @@ class Waveforms:
 
     def work(self, model: Model) -> Work:
         return self._waves.work(model, self._data.response)
+
+    @property
+    def nbytes(self) -> float:
+        """What is held while these shots are fitted, besides wavefields."""
+        return _COPIES * self._data.recorded.nbytes + self._waves.kept_bytes
 
     def match(self, model: Model, density: NDArray) -> Match:
         """The comparison, with the wavelet that best turns modelled traces into recorded ones."""

@@ -38,7 +38,7 @@ def forecast(job: Job, steps: tuple[Step, ...], card: str) -> list[str]:
     memory = INTERPRETER + min(whole.memory + job.engine.kept_bytes, job.engine.workers.budget)
     return [
         *(f"{name}: {_duration(work.seconds)}" for name, work in parts),
-        f"In all about {_duration(whole.seconds)} here, and up to {size_text(memory)} of memory",
+        f"In all about {_duration(whole.seconds)} here, and about {size_text(memory)} of memory",
         f"On paper, the waves take {_duration(on_card)} on one {card}, plus the host's work",
     ]
 

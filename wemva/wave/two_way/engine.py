@@ -123,6 +123,11 @@ class TwoWayEngine:
         gradients["slowness"] = 2 * model.slowness**2 * gradients["slowness"]  # From its square.
         return misfit, gradients
 
+    @property
+    def kept_bytes(self) -> float:
+        """Of the shots' windows and receivers, once they have been used."""
+        return self._store.used
+
     def require_room(self, model: Model) -> None:
         """Refuse now, if a gradient in a model like this one would not fit the memory."""
         earth = self._earth(model, np.ones(model.grid.shape))
