@@ -86,18 +86,20 @@ def announce_symptoms(survey: Survey, frequency: float) -> None:
     gathers, period = _gathers(survey), 1 / frequency
     if not gathers:
         return
-    found = {_moveout(each) for each in gathers}
     waves = [wave for each in gathers if (wave := each.direct_wave(period))]
     delays = np.array([delay for delay, _ in waves])
     if len(waves) == len(gathers) and max(delays.min(), -delays.max()) > _LATE * period:
         delay = float(np.median(delays))
         when, error = ("late", "great") if delay > 0 else ("early", "small")
-        found = {
+        message = (
             f"the direct wave meets zero offset at {delay:.3f} s, so the wavelet is {when} and "
             f"depths will be too {error}; give --time-zero {delay - survey.time.origin:.3f}"
-        }
-    if len(found) == 1 and (message := found.pop()):
-        warnings.warn(f"{survey.name}: {message}", WemvaWarning, stacklevel=2)
+        )
+    else:
+        message = _moveout(gathers[0])
+        if not message or any(_moveout(each) != message for each in gathers[1:]):
+            return
+    warnings.warn(f"{survey.name}: {message}", WemvaWarning, stacklevel=2)
 
 
 def announce_wrong_unit(survey: Survey) -> bool:

@@ -102,7 +102,8 @@ class _Stepper(Stepper):
         _, references, width = medium.shifts.shape
         plan, blocks = fft.plan(width), (fft.BLOCKS, width // fft.BLOCKS)
         most = int(medium.active.sum(axis=1).max())
-        tables, work = _vectors(references, *blocks), _vectors(most, *blocks)
+        spaced = fft.BLOCKS, blocks[1] + steps.GAP
+        tables, work = _vectors(references, *blocks), _vectors(most, *spaced)
         tables[...] = np.moveaxis(_parts(medium.shifts[..., plan.order.reshape(blocks)]), 0, -1)
         rates = _vectors(2)
         rates[0, 0], rates[1, 0], rates[1, 1] = (
@@ -114,7 +115,7 @@ class _Stepper(Stepper):
         # One flat tuple: Numba takes microseconds longer to type a named one, at every call.
         self._operands = (
             *(medium.layers, medium.active, medium.taper, rates, _vectors(medium.layers.shape[-1])),
-            *(weights, used, tables, work, _vectors(*blocks), _vectors(blocks[1]), *plan[:-1]),
+            *(weights, used, tables, work, _vectors(*spaced), _vectors(blocks[1]), *plan[:-1]),
         )
 
     def down(

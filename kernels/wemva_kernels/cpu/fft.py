@@ -21,6 +21,7 @@ from wemva_kernels.cpu.memory import aligned_zeros
 BLOCKS = 16
 _RADICES = (2, 4, 8, 10, 12, 14, 16)  # Each costs a second to compile.
 _LEAST_LAST = 8  # A block's last pass has such a radix, and its others have smaller ones.
+_HELD = 8  # The complex values that the registers of AVX2 hold.
 
 Read = Callable[[int], Lanes]
 Results = Iterator[tuple[int, Lanes]]
@@ -99,9 +100,10 @@ def _butterflies(code: Code, length: Index, radix: Index, span: Index) -> Iterat
     for legs in code.switch(radix, _RADICES):
         with code.loop(length, span * legs) as first:
             if legs >= _LEAST_LAST:  # Neighbours need no registers for their addresses.
-                yield [first + leg for leg in range(legs)]
+                with code.by_register():
+                    yield [first + leg for leg in range(legs)]
             else:
-                with code.loop(span) as j:
+                with code.loop(span) as j, code.by_register():
                     yield [first + j + span * leg for leg in range(legs)]
 
 
@@ -118,10 +120,16 @@ def dft(read: Read, count: int, sign: int) -> Results:
         )
         return
     inner, root = count // radix, cmath.exp(sign * 2j * math.pi / count)
-    parts = [dict(dft(lambda m: read(n + radix * m), inner, sign)) for n in range(radix)]
+    parts: list[Vectors | list[Lanes]] = []
+    for n in range(radix):
+        part = dict(dft(lambda m: read(n + radix * m), inner, sign))
+        values, code = [part[k] * root ** (n * k) for k in range(inner)], part[0].code
+        parts.append(code.variables(values) if count > _HELD and n < radix - 1 else values)
     for k in range(inner):
-        for m, value in dft(lambda n: parts[n][k] * root ** (n * k), radix, sign):
+        for m, value in dft(lambda n: parts[n][k], radix, sign):
             yield k + inner * m, value
+        if count > _HELD:
+            code.fence()
 
 
 def _odd_dft(values: Sequence[Lanes], sign: int) -> list[Lanes]:

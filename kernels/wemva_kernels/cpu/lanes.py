@@ -23,12 +23,30 @@ _FLOAT = ir.FloatType()
 _VECTOR, _INDEX, _FAST = ir.VectorType(_FLOAT, LANES), ir.IntType(64), ("fast",)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Code:
     builder: ir.IRBuilder
+    register: int  # The lanes that one of the processor's registers holds.
+    width: int = LANES  # Those that `Lanes` now hold,
+    first: "Index | int" = 0  # and the first of them.
+
+    @property
+    def vector(self) -> ir.VectorType:
+        return ir.VectorType(_FLOAT, self.width)
 
     @contextmanager
-    def loop(self, stop: "Index", step: "Index | int" = 1) -> Iterator["Index"]:
+    def by_register(self) -> Iterator[None]:
+        """Emit work in which lanes do not mix, as a loop over one register's lanes at a time.
+
+        LLVM would do all the lanes side by side, and run out of registers for a long butterfly.
+        """
+        with self.loop(LANES, self.register) as self.first:
+            self.width = self.register
+            yield
+        self.width, self.first = LANES, 0
+
+    @contextmanager
+    def loop(self, stop: "Index | int", step: "Index | int" = 1) -> Iterator["Index"]:
         limits = map(_integer, (0, stop, step))
         with cgutils.for_range_slice(self.builder, *limits) as (value, _):
             yield Index(self, value)
@@ -41,18 +59,32 @@ class Code:
 
     def constant(self, number: complex) -> "Lanes":
         parts = (round(part, 14) for part in (number.real, number.imag))
-        return Lanes(self, *(_VECTOR([float(part)] * LANES) for part in parts))
+        return Lanes(self, *(self.vector([float(part)] * self.width) for part in parts))
 
     def variables(self, values: Sequence["Lanes"]) -> "Vectors":
-        """Values that a loop may change. LLVM keeps them in registers, as far as they fit."""
-        pointer = cgutils.alloca_once(self.builder, ir.ArrayType(_VECTOR, 2 * len(values)))
-        room = Vectors(self, pointer, Index(self, _INDEX(len(values))), 2 * LANES)
+        """Values that a loop may change. LLVM keeps them in registers, as far as they fit.
+
+        Work that is done `by_register` has none to spare, so there they stay on the stack.
+        """
+        pointer = cgutils.alloca_once(self.builder, ir.ArrayType(self.vector, 2 * len(values)))
+        room = _Variables(self, pointer, Index(self, _INDEX(len(values))), 2 * self.width)
         for n, value in enumerate(values):
             room[n] = value
+        self.fence(pointer)
         return room
 
+    def fence(self, *pointers: ir.Value) -> None:
+        """In work that is done `by_register`, keep each load and store on its side of this point.
+
+        LLVM would load all that a butterfly needs first, and spill it.
+        """
+        if self.width < LANES:
+            kind = ir.FunctionType(ir.VoidType(), [each.type for each in pointers])
+            self.builder.asm(kind, "", "r," * len(pointers) + "~{memory}", pointers, True)
+
     def shuffle(self, a: ir.Value, b: ir.Value, lanes: Sequence[int]) -> ir.Value:
-        return self.builder.shuffle_vector(a, b, ir.VectorType(ir.IntType(32), LANES)(list(lanes)))
+        chosen = ir.VectorType(ir.IntType(32), len(lanes))(list(lanes))
+        return self.builder.shuffle_vector(a, b, chosen)
 
     def sum(self, value: "Lanes") -> ir.Value:
         """Of the real part, over the lanes."""
@@ -189,8 +221,16 @@ class Vectors:
             builder.call(function, [place, word(0), word(2), word(1)])
 
     def _parts(self, n: Index | int) -> list[ir.Value]:
-        first = Index(self.code, _integer(n)) * self.stride
-        return [_place(self.pointer, first + part * LANES, _VECTOR) for part in (0, 1)]
+        first = Index(self.code, _integer(n)) * self.stride + self.code.first
+        return [_place(self.pointer, first + part * LANES, self.code.vector) for part in (0, 1)]
+
+
+class _Variables(Vectors):
+    """Of only the lanes at work."""
+
+    def _parts(self, n: Index | int) -> list[ir.Value]:
+        code, first = self.code, Index(self.code, _integer(n)) * self.stride
+        return [_place(self.pointer, first + part * code.width, code.vector) for part in (0, 1)]
 
 
 @dataclass(frozen=True)
@@ -203,11 +243,11 @@ class Numbers:
     parts: int
 
     def __getitem__(self, n: Index) -> Lanes:
-        builder, parts = self.code.builder, [_VECTOR([0.0] * LANES)] * 2
+        builder, parts = self.code.builder, [self.code.constant(0).real] * 2
         for part in range(self.parts):
             number = builder.load(_place(self.pointer, n * self.parts + part, _FLOAT))
             first = builder.insert_element(parts[part], number, _INDEX(0))
-            parts[part] = self.code.shuffle(first, first, [0] * LANES)
+            parts[part] = self.code.shuffle(first, first, [0] * self.code.width)
         return Lanes(self.code, *parts)
 
     def each(self, n: Index | int) -> Reals:
@@ -238,10 +278,9 @@ def emitted(function: Callable[..., None]) -> Callable[..., None]:
     """
 
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> Any:
-        code, pairs = (
-            Code(builder),
-            zip(signature.args[0], cgutils.unpack_tuple(builder, values[0]), strict=True),
-        )
+        _, _, features = context.codegen().magic_tuple()
+        code = Code(builder, register=LANES if "+avx512f" in features else LANES // 2)
+        pairs = zip(signature.args[0], cgutils.unpack_tuple(builder, values[0]), strict=True)
         _align_stack(builder)
         function(code, *(_wrapped(context, code, kind, value) for kind, value in pairs))
         return context.get_dummy_value()

@@ -14,6 +14,8 @@ from wemva_kernels.cpu.jit import kernel
 from wemva_kernels.cpu.lanes import Code, Index, Numbers, Vectors, emitted
 from wemva_kernels.cpu.weights import fill_weights
 
+GAP = 1  # After each block of a spectrum, so that a butterfly's legs fall in different cache sets.
+
 
 @kernel
 def step_down(
@@ -113,17 +115,17 @@ def _prefetch(code: Code, row: Vectors) -> None:
 
 @emitted
 def _split(code: Code, row: Vectors, twiddles: Numbers, out: Vectors) -> None:
-    with code.loop(out.count) as j:
-        places = _legs(j, out.count)
+    with code.loop(row.count // BLOCKS) as j, code.by_register():
+        places, spaced = _legs(j, row.count)
         for n, value in outer_forward(lambda n: row[places[n]], twiddles, j):
-            out[places[n]] = value
+            out[spaced[n]] = value
 
 
 @emitted
 def _join(code: Code, row: Vectors, twiddles: Numbers, out: Vectors) -> None:
-    with code.loop(row.count) as j:
-        places = _legs(j, row.count)
-        for n, value in outer_inverse(lambda n: row[places[n]], twiddles, j):
+    with code.loop(out.count // BLOCKS) as j, code.by_register():
+        places, spaced = _legs(j, out.count)
+        for n, value in outer_inverse(lambda n: row[spaced[n]], twiddles, j):
             out[places[n]] = value
 
 
@@ -140,11 +142,12 @@ def _blend(
 ) -> None:
     """End each reference's transform, and sum them under their weights and the screen."""
     width = out.count
-    with code.loop(width // BLOCKS) as j:
-        places = _legs(j, width // BLOCKS)
+    with code.loop(width // BLOCKS) as j, code.by_register():
+        places, spaced = _legs(j, width)
         sums = [code.variables([code.constant(0)] * BLOCKS) for _ in range(2 if sensitivity else 1)]
         with code.loop(work.count) as slot:
-            for n, value in outer_inverse(lambda n: work[slot * width + places[n]], twiddles, j):
+            first = slot * (width + BLOCKS * GAP)
+            for n, value in outer_inverse(lambda n: work[first + spaced[n]], twiddles, j):
                 for kind, total in enumerate(sums):
                     total[n] += value * weights[(slot * 2 + kind) * width + places[n]]
         for n, x in enumerate(places):
@@ -160,17 +163,18 @@ def _unblend(
 ) -> None:
     """The transpose of `_blend`."""
     width = row.count
-    with code.loop(width // BLOCKS) as j:
-        places = _legs(j, width // BLOCKS)
+    with code.loop(width // BLOCKS) as j, code.by_register():
+        places, spaced = _legs(j, width)
         screened = [row[x] * screen[x] for x in places]
         with code.loop(work.count) as slot:
             own = slot * 2 * width
             for n, value in outer_forward(
                 lambda n: screened[n] * weights[own + places[n]], twiddles, j
             ):
-                work[slot * width + places[n]] = value
+                work[slot * (width + BLOCKS * GAP) + spaced[n]] = value
 
 
-def _legs(place: Index, length: Index) -> list[Index]:
-    """The same place in every block."""
-    return [place + length * block for block in range(BLOCKS)]
+def _legs(place: Index, width: Index) -> tuple[list[Index], list[Index]]:
+    """The same place in every block: of a row, and of a spectrum with its gaps."""
+    places = [place + width // BLOCKS * block for block in range(BLOCKS)]
+    return places, [each + GAP * block for block, each in enumerate(places)]
