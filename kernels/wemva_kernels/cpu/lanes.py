@@ -21,6 +21,9 @@ from numba.extending import intrinsic
 LANES = 16
 _FLOAT = ir.FloatType()
 _VECTOR, _INDEX, _FAST = ir.VectorType(_FLOAT, LANES), ir.IntType(64), ("fast",)
+_AS_GIVEN = (
+    "contract",
+)  # Free to reorder, LLVM would chain a whole stencil, and wait on each link.
 
 
 @dataclass
@@ -172,13 +175,13 @@ class Reals:
     value: ir.Value
 
     def __add__(self, other: "Reals") -> "Reals":
-        return Reals(self.code, self.code.builder.fadd(self.value, other.value, flags=_FAST))
+        return Reals(self.code, self.code.builder.fadd(self.value, other.value, flags=_AS_GIVEN))
 
     def __sub__(self, other: "Reals") -> "Reals":
-        return Reals(self.code, self.code.builder.fsub(self.value, other.value, flags=_FAST))
+        return Reals(self.code, self.code.builder.fsub(self.value, other.value, flags=_AS_GIVEN))
 
     def __mul__(self, other: "Reals") -> "Reals":
-        return Reals(self.code, self.code.builder.fmul(self.value, other.value, flags=_FAST))
+        return Reals(self.code, self.code.builder.fmul(self.value, other.value, flags=_AS_GIVEN))
 
     def followed_by(self, other: "Reals", first: int) -> "Reals":
         """Sixteen of the thirty-two numbers, from `first` on."""

@@ -223,9 +223,9 @@ def _step(
             column = [now.load(at) for at in places]
             for n, (at, down) in enumerate(zip(places[HALO:], downs, strict=False)):
                 force = _across(now, weights, pitch, at) + down * _weighted(column[n:], weights)
-                fade, present = decay.load(at), centre.load(at) * column[HALO + n]
-                present += courant.load(at) * force
-                last.store(at, (fade * (present - fade * last.load(at))).flushed())
+                fade = decay.load(at)
+                unforced = centre.load(at) * column[HALO + n] - fade * last.load(at)
+                last.store(at, (fade * (unforced + courant.load(at) * force)).flushed())
 
     together = 1 if pitch is None else _PLANES_AT_ONCE
     whole = rows // together * together
@@ -319,15 +319,17 @@ def _laplacian(
 
 
 def _across(field: Numbers, weights: list[Reals], pitch: Index | None, at: Index) -> Reals:
-    # Shuffling three aligned vectors is cheaper than eight loads that straddle cache lines.
-    left, middle, right = (field.load(at + n * LANES) for n in (-1, 0, 1))
-    total = weights[0] * middle
-    for n in range(1, HALO + 1):
-        total += weights[n] * (left.followed_by(middle, LANES - n) + middle.followed_by(right, n))
+    if field.code.register < LANES:
+        total = _curvature(field, weights, 1, at)
+    else:  # Shuffling three whole cache lines is cheaper than eight loads that straddle them.
+        left, middle, right = (field.load(at + n * LANES) for n in (-1, 0, 1))
+        before = [left.followed_by(middle, LANES - n) for n in range(HALO, 0, -1)]
+        after = [middle.followed_by(right, n) for n in range(1, HALO + 1)]
+        total = _weighted([*before, middle, *after], weights)
     return total if pitch is None else total + _curvature(field, weights, pitch, at)
 
 
-def _curvature(field: Numbers, weights: list[Reals], stride: Index, at: Index) -> Reals:
+def _curvature(field: Numbers, weights: list[Reals], stride: Index | int, at: Index) -> Reals:
     return _weighted([field.load(at + stride * n) for n in range(-HALO, HALO + 1)], weights)
 
 
