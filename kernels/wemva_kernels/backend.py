@@ -119,6 +119,10 @@ class Backend(TimeSteps):
     def zeros(self, shape: tuple[int, ...], dtype: type = np.complex64) -> Array:
         return self.xp.zeros(shape, dtype)
 
+    def empty(self, shape: tuple[int, ...], dtype: type = np.complex64) -> Array:
+        """`zeros`, for an array that is written before it is read. It need not be cleared."""
+        return self.zeros(shape, dtype)
+
     def resident(self, array: NDArray) -> Array:
         """`to_device`, for an array that does not change and may be asked for again."""
         return self.to_device(array)

@@ -39,6 +39,9 @@ class CpuBackend(Backend):
     def zeros(self, shape: tuple[int, ...], dtype: type = np.complex64) -> Array:
         return self._pool.zeros(shape, dtype)
 
+    def empty(self, shape: tuple[int, ...], dtype: type = np.complex64) -> Array:
+        return self._pool.empty(shape, dtype)
+
     def wavefields(self, shape: tuple[int, ...]) -> Array:
         *leading, _, shots, width = shape
         return self.zeros((*leading, shots, width, 2, LANES), np.float32)

@@ -101,10 +101,13 @@ class Code:
     def sums(self, values: Sequence["Lanes"]) -> ir.Value:
         """Lane n holds the sum over the lanes of value n's real part."""
         vectors = [value.real for value in values]
-        while len(vectors) > 1:
+        # Lanes that lie far apart are added first, which takes whole registers and few shuffles.
+        for distance in (8, 4, 2, 1):
+            near = [n + (LANES - distance) * bool(n & distance) for n in range(LANES)]
+            sides = near, [n + distance for n in near]
             vectors = [
-                self.builder.fadd(*(self.shuffle(a, b, range(n, 2 * LANES, 2)) for n in (0, 1)))
-                for a, b in zip(vectors[::2], vectors[1::2], strict=True)
+                self.builder.fadd(*(self.shuffle(a, b, lanes) for lanes in sides))
+                for a, b in zip(vectors[:distance], vectors[distance:], strict=True)
             ]
         return vectors[0]
 

@@ -24,12 +24,18 @@ class Pool:
         self._idle: deque[NDArray] = deque(maxlen=blocks)
 
     def zeros(self, shape: tuple[int, ...], dtype: type) -> NDArray:
+        return self._lend(shape, dtype, cleared=True)
+
+    def empty(self, shape: tuple[int, ...], dtype: type) -> NDArray:
+        return self._lend(shape, dtype, cleared=False)
+
+    def _lend(self, shape: tuple[int, ...], dtype: type, cleared: bool) -> NDArray:
         size = math.prod(shape) * np.dtype(dtype).itemsize
         if size < _LARGE:
             return aligned_zeros(shape, dtype)
         if (block := self._take(size + ALIGNMENT)) is None:
             block = np.zeros(size + size // 8, np.uint8)  # The next task may be a little larger.
-        else:
+        elif cleared:
             block[: size + ALIGNMENT] = 0
         # Through a buffer, every view keeps this array alive, and not the block directly.
         lent = np.frombuffer(block.data, np.uint8)

@@ -82,6 +82,8 @@ class Unknowns:
 
     @cached_property
     def _sediments_density(self) -> NDArray:
+        if not self.rule:  # Any number will do, and Gardner's takes time.
+            return np.array(SALT_DENSITY)
         sediments = replace(self._model, slowness=self.salt.sediments)
         return gardner(sediments, self.regions.water, self.regions.frozen)
 

@@ -182,7 +182,7 @@ class _Batch:
     def backward(self, length: int, total: Array) -> float:
         """Add the shots' sums to the `total`, and return their misfit."""
         backend, task, fields = self._backend, self._task, self._zeros(self._task.states)
-        blocks, snapshots = task.clock.blocks, self._zeros(length)
+        blocks, snapshots = task.clock.blocks, backend.empty((length, *self._shape), np.float32)
         segments = [slice(n, min(n + length, blocks)) for n in range(0, blocks, length)]
         starts = self._zeros(len(segments) - 1, task.states)
         for number, segment in enumerate(segments):
