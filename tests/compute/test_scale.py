@@ -18,8 +18,8 @@ from wemva.compute import cluster, progress
 from wemva.compute.cluster import workers_for
 from wemva.compute.settings import parse_size
 from wemva.core import memory
-from wemva.wave.parts import merged
 from wemva.wave.surface import Surface
+from wemva.wave.sweeps.parts import merged
 from wemva.wave.two_way.clock import frequencies
 from wemva.wave.two_way.engine import TwoWayEngine
 from wemva.wave.two_way.mesh import Cells

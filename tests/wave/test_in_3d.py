@@ -11,7 +11,7 @@ from analytic import correlation, peak_of, ricker_traces
 from volumes import PEAK, PLAIN, TIME, X, Y, Z, carpet, diffraction, level_beds, survey_of, volume
 from wemva import Axis, BornOperator, Compute, WemvaOperator
 from wemva.core.operator import dot_test
-from wemva.wave import engine
+from wemva.wave.sweeps import runner
 
 SHOTS = [(300, 280), (900, 320), (320, 760), (880, 720)]
 BEDS = level_beds([400], *carpet(SHOTS[::3]))
@@ -88,14 +88,14 @@ def test_born_passes_the_dot_test(compute):
 
 
 def test_wavefields_that_do_not_fit_are_recomputed_to_the_same_gradient(monkeypatch):
-    deep, seen, partition = volume(z=Axis(0, 4, 151)), [], engine.partition
+    deep, seen, partition = volume(z=Axis(0, 4, 151)), [], runner.partition
 
     def watched(*arguments):
         parts = partition(*arguments)
         seen.append(parts[0].recomputes)
         return parts
 
-    monkeypatch.setattr(engine, "partition", watched)
+    monkeypatch.setattr(runner, "partition", watched)
     small, large = (
         WemvaOperator(
             BEDS, deep, conditioning=replace(PLAIN, fmax=9), compute=Compute(threads=1, memory=room)

@@ -38,4 +38,4 @@ def test_plane_waves_give_the_gathers_and_gradient_of_shots(compute):
 )
 def test_plane_waves_are_chosen_where_cheaper_and_as_accurate(sources, chosen):
     survey = reflections(geometry=spread(sources))
-    assert (operator("auto", survey)._waves._plane_waves is not None) == chosen
+    assert (operator("auto", survey)._waves._runner._plane_waves is not None) == chosen

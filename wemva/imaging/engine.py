@@ -34,8 +34,9 @@ from wemva.signal.stations import Stations, shifted
 from wemva.signal.symptoms import has_line_source
 from wemva.signal.tapers import Band, ramp
 from wemva.signal.whitening import WhitenedBand
-from wemva.wave.engine import OneWayEngine, Stores
+from wemva.wave.engine import OneWayEngine
 from wemva.wave.settings import Imaging
+from wemva.wave.sweeps.runner import Stores
 from wemva.wave.two_way.reflections import reflections
 from wemva.wave.windows import over_model
 

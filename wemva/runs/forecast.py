@@ -12,11 +12,11 @@ from wemva.core.survey import Survey
 from wemva.imaging.placement import across_survey
 from wemva.runs.planning.guesses import guessed_model
 from wemva.signal.conditioning import Conditioning, band_of, complete
-from wemva.wave.engine import GPU_BYTES_A_STEP
 from wemva.wave.imaging_conditions import Offsets
-from wemva.wave.partition import Footprint
-from wemva.wave.parts import Part
 from wemva.wave.spectra import Spectrum
+from wemva.wave.sweeps.partition import Footprint
+from wemva.wave.sweeps.parts import Part
+from wemva.wave.sweeps.runner import GPU_BYTES_A_STEP
 from wemva.wave.tasks import stride_for
 from wemva.wave.windows import Windows
 

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wemva.wave import depth_loops
-from wemva.wave.parts import Part, Result
 from wemva.wave.references import References
 from wemva.wave.spectra import Spectrum
 from wemva.wave.surface import Surface
+from wemva.wave.sweeps.parts import Part, Result
 from wemva.wave.tasks import Kept, Task
 from wemva.wave.windows import Windows
 from wemva_kernels.backend import Backend

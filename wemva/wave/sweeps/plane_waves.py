@@ -17,9 +17,9 @@ from numpy.typing import NDArray
 from wemva.core.axes import spacing
 from wemva.core.sections import Model
 from wemva.core.survey import Survey
-from wemva.wave.parts import Part
 from wemva.wave.spectra import Spectrum
 from wemva.wave.surface import Surface
+from wemva.wave.sweeps.parts import Part
 from wemva.wave.windows import Windows, default_aperture
 
 _SPARE_WAVES = 2  # On each side of the critical wavenumber, which a finite line blurs.

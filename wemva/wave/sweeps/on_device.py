@@ -16,8 +16,8 @@ from wemva.compute import progress
 from wemva.compute.workers import Workers, on_threads
 from wemva.wave import depth_loops
 from wemva.wave.imaging_conditions import Offsets
-from wemva.wave.parts import Part, Result
-from wemva.wave.sweeps import Sweep
+from wemva.wave.sweeps.parts import Part, Result
+from wemva.wave.sweeps.sweep import Sweep
 from wemva_kernels import Array
 from wemva_kernels.backend import Backend
 

@@ -13,7 +13,7 @@ from wemva.core.grid import DepthGrid
 from wemva.core.memory import size_text
 from wemva.core.survey import Survey
 from wemva.wave.imaging_conditions import ImageAndOffsets, TimeLags
-from wemva.wave.parts import Part
+from wemva.wave.sweeps.parts import Part
 from wemva.wave.tasks import stride_for
 from wemva.wave.windows import Windows
 from wemva_kernels.backend import TaskShape
