@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 
 from wemva.compute import progress
 from wemva.compute.settings import INTERPRETER
@@ -51,7 +52,9 @@ def _parts(job: Job, steps: tuple[Step, ...]) -> Iterator[tuple[str, Work]]:
     for step in (each for each in steps if each.when == "always"):
         with suppress(NoReflectors):
             method = METHODS[step.method](job)
-            yield step.method, method.work() + flatness * method.usual_iterations
+            own = method.work()
+            held = own.memory + flatness.memory  # A method keeps its arrays while it is judged.
+            yield step.method, replace(own + flatness * method.usual_iterations, memory=held)
     yield "the image and the checks", final_work(job.engine) + flatness * 4
 
 
