@@ -97,6 +97,24 @@ def test_descent_finds_a_minimum_and_keeps_to_its_evaluations():
     np.testing.assert_allclose(found[1:], TRUTH[1:], atol=2e-4)
 
 
+def test_descent_takes_a_step_from_its_last_gradient_only_if_the_one_before_gained():
+    def last_two(least):
+        tried = []
+
+        def bowl(update):
+            tried.append(update)
+            return np.sum((update - least) ** 2), 2 * (update - least)
+
+        return Descent(bowl, Weighting(np.ones(GRID.shape)), 2).solve(), tried[-1]
+
+    found, tried = last_two(0.05)
+    assert tried.max() < 0.03
+    np.testing.assert_allclose(found, 0.05)
+    found, tried = last_two(0.001)  # The first step overshoots.
+    assert tried.min() > 0.01
+    assert not found.any()
+
+
 def test_wave_prior_eases_where_the_data_have_shown_an_anomaly():
     lens = np.outer(np.hanning(8), np.hanning(9)) ** 2
     faint, strong = (

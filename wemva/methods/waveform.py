@@ -41,8 +41,8 @@ _log = logging.getLogger(__name__)
 
 _HELD_OUT = 8  # One shot in this many is never fitted.
 _SHOT_SPACING = 2.0  # Shortest wavelengths of the last band, between the shots that one band fits.
-_FIRST_EVALUATIONS = 8  # Gradients in the first stage.
-_EVALUATIONS = 13  # And in the last. Lower bands are cheap, and get more.
+_FIRST_EVALUATIONS = 7  # Gradients in the first stage.
+_EVALUATIONS = 11  # And in the last. Lower bands are cheap, and get more.
 _NODES_DOWN = 0.2  # Shortest wavelengths.
 _NODES_ACROSS = 0.4
 _TV_WEIGHT = 0.1  # Total variation supplies the low wavenumbers of blocky formations.
@@ -102,8 +102,11 @@ class Waveform(Method):
 
     def measure(self, model: Model, stage: int) -> Measurement:
         if "density" not in self.state:
-            self.state["density_rule"] = np.array(self._best_density(self._with_q(model)))
+            rule, fitted = self._best_density(self._with_q(model))
+            self.state["density_rule"] = np.array(rule)
             self.state["density"] = np.zeros(model.grid.shape)
+            if stage == 0:  # The trial that won is this stage's fit.
+                return replace(self.judged(model, stage), pose=lambda: self._taken(fitted, model))
         return self.judged(model, stage)
 
     def require_room(self) -> None:
@@ -117,7 +120,7 @@ class Waveform(Method):
             sample = Waveforms(engine, timed, self._bands[stage], self.job.surface())
             # Modelling, half a gradient, is done once for these shots and twice for the others.
             gradients = (self._evaluations(stage) + 0.5) * len(fitted) + len(held)
-            trials = 1 + len(_DENSITIES) * (stage == 0)
+            trials = len(_DENSITIES) if stage == 0 else 1
             work = sample.work(self.job.start) * (trials * gradients / len(timed))
             traces = sample.nbytes * (len(fitted) + len(held)) / len(timed)
             total += replace(work, memory=work.memory + traces)
@@ -133,11 +136,6 @@ class Waveform(Method):
         )
         match = unseen.match(now.model, now.density)
 
-        def pose() -> Solved:
-            fitted = self._fitted(now, stage, rule)
-            self.state["density"] = fitted.departure
-            return Solved(self.update_to(fitted.model, model))
-
         # Even the start must explain something: a direct wave, a sea floor or diving waves. Without
         # those, nothing fixes the wavelet's size, nor therefore that of any contrast.
         significance = _significance(unseen.shot_misfits(match))
@@ -150,7 +148,7 @@ class Waveform(Method):
         )
         return Measurement(
             match.misfit,
-            pose,
+            lambda: self._taken(self._fitted(now, stage, rule), model),
             _panels(unseen, match),
             (_wavelet_table(unseen, match),),
             warning=warning if significance < 1 else "",
@@ -164,6 +162,10 @@ class Waveform(Method):
             for name, values in new.fields.items()
         }
         return {name: each for name, each in changes.items() if name == "slowness" or each.any()}
+
+    def _taken(self, fitted: Unknowns, old: Model) -> Solved:
+        self.state["density"] = fitted.departure
+        return Solved(self.update_to(fitted.model, old))
 
     def _with_q(self, model: Model) -> Model:
         return model if model.q is not None else replace(model, q=self._q)
@@ -183,12 +185,12 @@ class Waveform(Method):
             _log.info("The reflections lose their high frequencies as for Q = %.0f", found.min())
         return found
 
-    def _best_density(self, model: Model) -> int:
-        """Whichever explains the held-out shots best, once the first band has been fitted."""
-        misfits = []
+    def _best_density(self, model: Model) -> tuple[int, Unknowns]:
+        """The rule whose fit of the first band explains the held-out shots best; and that fit."""
+        misfits, fits = [], []
         for rule in _DENSITIES:
             first = self._unknowns(model, 0, rule, np.zeros(model.grid.shape))
-            fitted = self._fitted(first, 0, rule)
+            fits.append(fitted := self._fitted(first, 0, rule))
             match = self._shots(0, True).match(fitted.model, fitted.density)
             misfits.append(match.misfit * rule.handicap)
             _log.debug("With %s, the misfit is %.3f", rule.name, misfits[-1])
@@ -198,12 +200,13 @@ class Waveform(Method):
             self._bands.low,
             _DENSITIES[best].name,
         )
-        return best
+        return best, fits[best]
 
     def _fitted(self, now: Unknowns, stage: int, rule: _Density) -> Unknowns:
         shots, limits = self._shots(stage, False), self.job.inversion
         match = shots.match(now.model, now.density)
-        if (reach := shots.unskipped_reach(match)) < math.inf and "density" in self.state:
+        is_told = "density" in self.state or rule is _DENSITIES[0]  # Once, for all the trials.
+        if (reach := shots.unskipped_reach(match)) < math.inf and is_told:
             _log.info("Cycles are skipped beyond %.0f m of offset; this band stops there", reach)
         misfit, bases = shots.objective(match, reach), self._bases(now.model, stage, rule)
         noise = match.comparison.noise_share

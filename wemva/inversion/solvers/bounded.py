@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import count
 
 import numpy as np
 from numpy.typing import NDArray
@@ -60,7 +59,8 @@ class RenewedDescent:
 class Descent:
     """Descend from no update, with at most this many `evaluations` of a dear objective.
 
-    The objective takes an update, which is `basis` times the unknowns.
+    The objective takes an update, which is `basis` times the unknowns. If the last evaluation is
+    the best, its gradient gives one more step, untried: about one in a hundred of those fails.
     """
 
     objective: Objective
@@ -76,21 +76,23 @@ class Descent:
                 return start
             # L-BFGS-B's first step has unit length.
             scale = _FIRST_STEP * np.linalg.norm(pull) / np.abs(self.basis.forward(pull)).max()
-            best, calls = (first, start), count(1)
+            values, best = [first], start
 
             def flat(unknowns: NDArray) -> tuple[float, NDArray]:
                 nonlocal best
                 if not unknowns.any():
                     return first, scale * pull.ravel()
-                if next(calls) >= self.evaluations:
-                    raise StopIteration
                 update = self.basis.forward(scale * unknowns.reshape(pull.shape))
+                if len(values) >= self.evaluations:
+                    best = update if values[-1] < min(values[:-1], default=first) else best
+                    raise StopIteration
                 value, gradient = self.objective(update)
-                best = (value, update) if value < best[0] else best
+                best = update if value < min(values) else best
+                values.append(value)
                 advance()
                 return value, scale * self.basis.adjoint(gradient).ravel()
 
             with suppress(StopIteration):
                 options = {"ftol": 0, "gtol": 0, "maxcor": 20}
                 minimize(flat, np.zeros(pull.size), jac=True, method="L-BFGS-B", options=options)
-        return best[1]
+        return best
