@@ -21,9 +21,8 @@ from numba.extending import intrinsic
 LANES = 16
 _FLOAT = ir.FloatType()
 _VECTOR, _INDEX, _FAST = ir.VectorType(_FLOAT, LANES), ir.IntType(64), ("fast",)
-_AS_GIVEN = (
-    "contract",
-)  # Free to reorder, LLVM would chain a whole stencil, and wait on each link.
+# If it might reorder sums, LLVM would make one chain of a stencil, and wait on each link.
+_AS_GIVEN = ("contract",)
 
 
 @dataclass
