@@ -43,6 +43,7 @@ _HELD_OUT = 8  # One shot in this many is never fitted.
 _SHOT_SPACING = 2.0  # Shortest wavelengths of the last band, between the shots that one band fits.
 _FIRST_EVALUATIONS = 7  # Gradients in the first stage.
 _EVALUATIONS = 11  # And in the last. Lower bands are cheap, and get more.
+_EVALUATIONS_IN_3D = 16  # A volume has few bands.
 _NODES_DOWN = 0.2  # Shortest wavelengths.
 _NODES_ACROSS = 0.4
 _TV_WEIGHT = 0.1  # Total variation supplies the low wavenumbers of blocky formations.
@@ -328,7 +329,8 @@ class Waveform(Method):
 
     def _evaluations(self, stage: int) -> int:
         more = math.sqrt(self._tops[-1] / self._tops[stage])
-        return round(_EVALUATIONS * more) if stage else _FIRST_EVALUATIONS
+        last = _EVALUATIONS_IN_3D if self.job.survey.is_3d else _EVALUATIONS
+        return round(last * more) if stage else _FIRST_EVALUATIONS
 
 
 def _significance(misfits: NDArray) -> float:
