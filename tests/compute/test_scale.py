@@ -117,8 +117,19 @@ def test_local_cluster_listens_on_loopback_only():
     assert {s.laddr.ip for s in sockets if s.status == psutil.CONN_LISTEN} == {"127.0.0.1"}
 
 
-def test_result_survives_the_death_of_a_worker():
-    victims = list(cluster.connect("local", 2).run(os.getpid).values())[:1]
+@pytest.fixture
+def client():
+    """Of a cluster that no later test gets: on a busy machine, a killed worker may not return."""
+    client = cluster.connect("local", 2)
+    client.wait_for_workers(2, timeout=120)
+    local = client.cluster
+    yield client
+    client.close()
+    local.close()
+
+
+def test_result_survives_the_death_of_a_worker(client):
+    victims = list(client.run(os.getpid).values())[:1]
 
     def kill_once():
         if victims:
@@ -130,11 +141,10 @@ def test_result_survives_the_death_of_a_worker():
     assert_same(found, gathers(Compute())[0])
 
 
-def test_workers_read_and_sum_a_volume_themselves_though_one_dies(tmp_path, monkeypatch):
+def test_workers_read_and_sum_a_volume_themselves_though_one_dies(client, tmp_path, monkeypatch):
     places = [(x, y) for x in (300, 600, 900) for y in (300, 700)]
     volumes.level_beds([400], *volumes.carpet(places)).write(tmp_path / "shots.sgy")
-    survey, client = wemva.read_survey(tmp_path / "shots.sgy"), cluster.connect("local", 2)
-    client.wait_for_workers(2)
+    survey = wemva.read_survey(tmp_path / "shots.sgy")
     here, there = (
         wemva.WemvaOperator(survey, volumes.volume(), conditioning=volumes.PLAIN, compute=compute)
         for compute in (None, LOCAL)
@@ -157,11 +167,9 @@ def test_workers_read_and_sum_a_volume_themselves_though_one_dies(tmp_path, monk
     assert_same(there.adjoint(image), gradient)
 
 
-def test_two_way_gradient_of_a_volume_survives_the_death_of_a_worker():
+def test_two_way_gradient_of_a_volume_survives_the_death_of_a_worker(client):
     survey = volumes.level_beds([400], *volumes.carpet([(x, 500) for x in range(300, 901, 200)]))
-    model, client = volumes.volume(), cluster.connect("local", 2)
-    client.wait_for_workers(2)
-    victims = list(client.run(os.getpid).values())[:1]
+    model, victims = volumes.volume(), list(client.run(os.getpid).values())[:1]
 
     def gradient(compute, kills):
         def residual(shot):
